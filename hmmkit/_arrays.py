@@ -1,0 +1,137 @@
+"""Moves between NumPy and Arrow through buffers.
+
+`pa.array` and `Array.to_numpy` import pandas wherever it is installed, which would add a third to
+the start-up time. These never do.
+"""
+
+from collections.abc import Sequence
+from typing import Any, TypeAlias
+
+import numpy as np
+import pyarrow as pa
+from numpy.typing import ArrayLike, DTypeLike, NDArray
+
+Floats: TypeAlias = NDArray[np.float64]
+Ids: TypeAlias = NDArray[np.int32]
+Offsets: TypeAlias = NDArray[np.int64]
+Bytes: TypeAlias = NDArray[np.uint8]
+Mask: TypeAlias = NDArray[np.bool_]
+
+
+def frozen(values: ArrayLike, dtype: DTypeLike) -> NDArray[Any]:
+    """Give a contiguous, read-only view, so that each kernel is compiled for one signature."""
+    view = np.ascontiguousarray(values, dtype).view()
+    view.flags.writeable = False
+    return view
+
+
+def offsets_of(lengths: ArrayLike) -> Offsets:
+    """Turn n lengths into n + 1 offsets."""
+    sizes = np.asarray(lengths)
+    offsets = np.zeros(len(sizes) + 1, np.int64)
+    np.cumsum(sizes, out=offsets[1:])
+    return offsets
+
+
+def ranges(starts: NDArray[Any], lengths: NDArray[Any]) -> Offsets:
+    """Concatenate `arange(start, start + length)` for each pair."""
+    offsets = offsets_of(lengths)
+    return np.arange(offsets[-1]) + np.repeat(starts - offsets[:-1], lengths)
+
+
+def _buffer(array: pa.Array, index: int, dtype: DTypeLike, count: int) -> NDArray[Any]:
+    if not len(array):
+        return np.zeros(count, dtype)
+    skipped = array.offset * np.dtype(dtype).itemsize
+    return np.frombuffer(array.buffers()[index], dtype, count, skipped)
+
+
+def numbers(array: pa.Array, dtype: DTypeLike) -> NDArray[Any]:
+    """View the values of a numeric array whose type is `dtype`. Those of nulls are arbitrary."""
+    return _buffer(array, 1, dtype, len(array))
+
+
+def _bits(array: pa.Array, index: int) -> Mask:
+    packed = np.frombuffer(array.buffers()[index] or b"", np.uint8)[array.offset // 8 :]
+    lead = array.offset % 8
+    return np.unpackbits(packed, count=lead + len(array), bitorder="little")[lead:].view(np.bool_)
+
+
+def present(array: pa.Array) -> Mask:
+    """Tell which entries are not null."""
+    if array.null_count in (0, len(array)):
+        return np.full(len(array), not array.null_count)
+    return _bits(array, 0)
+
+
+def truths(array: pa.Array) -> Mask:
+    """Read a boolean array, with null as false."""
+    return _bits(array, 1) & present(array)
+
+
+def value_offsets(array: pa.Array) -> Offsets:
+    """Read the offsets of a string, binary or list array, large or not."""
+    large = array.type in (pa.large_string(), pa.large_binary())
+    width = np.int64 if large or pa.types.is_large_list(array.type) else np.int32
+    return frozen(_buffer(array, 1, width, len(array) + 1), np.int64)
+
+
+def utf8(texts: pa.Array) -> tuple[Bytes, Offsets]:
+    """View a string array as its bytes and, for n texts, n + 1 offsets into them."""
+    offsets = value_offsets(texts)
+    data = np.frombuffer(texts.buffers()[2] or b"", np.uint8)
+    return frozen(data[offsets[0] : offsets[-1]], np.uint8), frozen(offsets - offsets[0], np.int64)
+
+
+def validity(valid: Mask | None) -> pa.Buffer | None:
+    if valid is None or valid.all():
+        return None
+    return pa.py_buffer(np.packbits(valid, bitorder="little"))
+
+
+def arrow(values: NDArray[Any], valid: Mask | None = None) -> pa.Array:
+    """Wrap numbers or booleans as an Arrow array that is null where `valid` is false."""
+    data = np.packbits(values, bitorder="little") if values.dtype == np.bool_ else values
+    buffers = [validity(valid), pa.py_buffer(np.ascontiguousarray(data))]
+    return pa.Array.from_buffers(pa.from_numpy_dtype(values.dtype), len(values), buffers)
+
+
+def string_array(data: Bytes | bytes, offsets: NDArray[Any], valid: Mask | None = None) -> pa.Array:
+    """Wrap bytes and offsets as a string array, without checking that they are UTF-8."""
+    narrow = pa.py_buffer(offsets.astype(np.int32, copy=False))
+    buffers = [validity(valid), narrow, pa.py_buffer(data)]
+    return pa.Array.from_buffers(pa.string(), len(offsets) - 1, buffers)
+
+
+def strings(texts: Sequence[str]) -> pa.Array:
+    """Make a string array. Lone surrogates become invalid bytes, for a later check to flag."""
+    joined = "".join(texts)
+    if joined.isascii():
+        return string_array(joined.encode(), offsets_of(list(map(len, texts))))
+    encoded = list(map(_encode, texts))
+    return string_array(b"".join(encoded), offsets_of(list(map(len, encoded))))
+
+
+def _encode(text: str) -> bytes:
+    try:
+        return text.encode("utf-8", "surrogateescape")
+    except UnicodeEncodeError:
+        return text.encode("utf-8", "surrogatepass")
+
+
+def list_array(values: pa.Array, offsets: NDArray[Any], valid: Mask | None = None) -> pa.Array:
+    """Wrap flat values as a list array. Null lists must be empty, as Parquet requires."""
+    buffers = [validity(valid), pa.py_buffer(offsets.astype(np.int32))]
+    return pa.Array.from_buffers(
+        pa.list_(values.type), len(offsets) - 1, buffers, children=[values]
+    )
+
+
+def struct_array(members: dict[str, pa.Array], length: int, valid: Mask | None = None) -> pa.Array:
+    kind = pa.struct([(name, member.type) for name, member in members.items()])
+    return pa.Array.from_buffers(kind, length, [validity(valid)], children=list(members.values()))
+
+
+def nullify(array: pa.Array, valid: Mask) -> pa.Array:
+    """Make the entries where `valid` is false null."""
+    return array if valid.all() else array.take(arrow(np.arange(len(array)), valid))

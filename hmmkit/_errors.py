@@ -1,0 +1,66 @@
+"""The one error and the one warning that hmmkit raises, and help in wording them."""
+
+import difflib
+import warnings
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+_MOST_NAMES_LISTED = 60
+_LONGEST_QUOTE = 60
+
+
+class HmmkitError(ValueError):
+    """A mistake in the input, the settings or a plugin. The message says how to fix it."""
+
+
+class HmmkitWarning(UserWarning):
+    """Something that the user should know, which does not stop the work."""
+
+
+def warn(message: str) -> None:
+    warnings.warn(message, HmmkitWarning, stacklevel=2)
+
+
+def quote(value: object) -> str:
+    """Show a user's value in a message, cut short so that a huge line cannot flood it."""
+    shown = repr(value)
+    return shown if len(shown) <= _LONGEST_QUOTE else shown[:_LONGEST_QUOTE] + "..."
+
+
+def unknown_name(kind: str, name: object, valid: Iterable[str]) -> str:
+    """Word the message for a name that is not among the valid ones."""
+    names = list(valid)
+    close = difflib.get_close_matches(str(name)[:_LONGEST_QUOTE], names, n=1)
+    guess = f" Did you mean {close[0]!r}?" if close else ""
+    listed = ", ".join(names[:_MOST_NAMES_LISTED]) or "none"
+    more = ", ..." if len(names) > _MOST_NAMES_LISTED else ""
+    return f"unknown {kind} {quote(name)}.{guess} Valid: {listed}{more}."
+
+
+@contextmanager
+def reading(path: Path | str) -> Iterator[None]:
+    """Turn the operating system's failure to read `path` into our own error."""
+    try:
+        yield
+    except FileNotFoundError:
+        raise HmmkitError(f"{path}: no such file. Check the path.") from None
+    except IsADirectoryError:
+        raise HmmkitError(f"{path}: this is a folder. Give the path of a file.") from None
+    except OSError as error:
+        cause = error.strerror or error
+        raise HmmkitError(f"{path}: cannot be read ({cause}). Check the file.") from None
+
+
+@contextmanager
+def writing(path: Path | str) -> Iterator[None]:
+    """Turn the operating system's failure to write `path` into our own error."""
+    try:
+        yield
+    except BrokenPipeError:
+        raise
+    except OSError as error:
+        raise HmmkitError(
+            f"{path}: cannot be written ({error.strerror or error}). Any earlier output is "
+            "untouched. Check the path, its permissions and the free space, then run again."
+        ) from None

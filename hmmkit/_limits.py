@@ -1,0 +1,18 @@
+"""Bounds on what input may cost. docs/limits.md states each one."""
+
+MAX_ROW_BYTES = 1_000_000
+MAX_ROW_CELLS = 2**25  # one row's tokens times the larger of the states and k
+MAX_LINE_BYTES = 64 * 2**20
+MAX_K = 10_000
+
+MAX_STATES = 2_048
+MAX_SYMBOLS = 5_000_000
+MAX_COUNT = 10**15
+MAX_MODEL_BYTES = 128 * 2**20
+MAX_DATA_FILE_BYTES = 256 * 2**20
+
+MAX_YAML_BYTES = 2**20
+MAX_YAML_DEPTH = 32
+MAX_YAML_NODES = 100_000  # with aliases expanded
+
+BATCH_ROWS = 32_768

@@ -1,0 +1,22 @@
+"""The compiled building blocks of the built-in plugins, for any plugin to compose."""
+
+from hmmkit._arrays import utf8
+from hmmkit._limits import MAX_K
+from hmmkit.kernels._best import top_k, viterbi
+from hmmkit.kernels._jit import jit
+from hmmkit.kernels._single_run import single_run_viterbi
+from hmmkit.kernels._sums import log_likelihood, posteriors, score_labels
+from hmmkit.kernels._text import char_at
+
+__all__ = [
+    "MAX_K",
+    "char_at",
+    "jit",
+    "log_likelihood",
+    "posteriors",
+    "score_labels",
+    "single_run_viterbi",
+    "top_k",
+    "utf8",
+    "viterbi",
+]
