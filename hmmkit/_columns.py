@@ -1,0 +1,126 @@
+"""The output columns of one decoded batch."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pyarrow as pa
+
+from hmmkit import _arrays, kernels
+from hmmkit._arrays import Ids, Mask
+from hmmkit._errors import HmmkitError, unknown_name
+from hmmkit._fields import cut_fields, normalize
+from hmmkit._lattice import Lattice, Paths
+from hmmkit._model import Model
+from hmmkit._tokens import Tokens
+
+DEFAULT_COLUMNS = ("tokens", "labels", "log_prob", "fields", "error")
+OPTIONAL_COLUMNS = ("alternatives", "confidence", "token_confidence", "spans", "normalized")
+
+
+def choose_columns(requested: Sequence[str] | None, ranked: bool) -> tuple[str, ...]:
+    """Optional columns alone add to the defaults; a list with a default one is taken exactly."""
+    names = (requested,) if isinstance(requested, str) else tuple(requested or ())
+    for name in names:
+        if name not in DEFAULT_COLUMNS + OPTIONAL_COLUMNS:
+            raise HmmkitError(
+                unknown_name("output column", name, DEFAULT_COLUMNS + OPTIONAL_COLUMNS)
+            )
+    if set(names).isdisjoint(DEFAULT_COLUMNS):
+        names = DEFAULT_COLUMNS + ("alternatives",) * ranked + names
+    return tuple(dict.fromkeys(names))
+
+
+@dataclass(frozen=True, eq=False)
+class Decoded:
+    """Has a method for each column but `error`. A row without a path has only tokens and spans."""
+
+    model: Model
+    batch: Tokens
+    lattice: Lattice
+    paths: Paths
+
+    @cached_property
+    def _found(self) -> Mask:
+        return self.paths.found > 0
+
+    @cached_property
+    def _best(self) -> Ids:
+        if self._found.all():
+            return np.asarray(self.paths.labels[0])
+        return np.where(
+            np.repeat(self._found, np.diff(self.batch.offsets)), self.paths.labels[0], 0
+        )
+
+    def _per_token(self, values: pa.Array) -> pa.Array:
+        return _arrays.nullify(_arrays.list_array(values, self.batch.offsets), self._found)
+
+    def _named(self, labels: Ids) -> pa.Array:
+        names = _arrays.strings(self.model.counts.labels)
+        return pa.DictionaryArray.from_arrays(_arrays.arrow(labels), names, safe=False)
+
+    @cached_property
+    def _field_texts(self) -> dict[str, pa.Array]:
+        names = self.model.fields
+        field_of = np.full(len(self.model.counts.labels), -1, np.int32)
+        field_of[list(map(self.model.counts.labels.index, names))] = np.arange(len(names))
+        token_fields = field_of[self._best]
+        if not self._found.all():
+            token_fields[np.repeat(~self._found, np.diff(self.batch.offsets))] = -1
+        return dict(zip(names, cut_fields(self.batch, token_fields, len(names)), strict=True))
+
+    def tokens(self) -> pa.Array:
+        return _arrays.list_array(self.batch.strings, self.batch.offsets)
+
+    def labels(self) -> pa.Array:
+        return self._per_token(self._named(self._best))
+
+    def log_prob(self) -> pa.Array:
+        return _arrays.arrow(self.paths.scores[0], self._found)
+
+    def fields(self) -> pa.Array:
+        return _arrays.struct_array(self._field_texts, self.lattice.rows, self._found)
+
+    def normalized(self) -> pa.Array:
+        members = normalize(self._field_texts, self.model.profile.normalization)
+        return _arrays.struct_array(members, self.lattice.rows, self._found)
+
+    def alternatives(self) -> pa.Array:
+        found, offsets = self.paths.found, self.batch.offsets
+        rows = np.repeat(np.arange(len(found)), found)
+        ranks = _arrays.ranges(np.zeros_like(found), found)
+        lengths = np.diff(offsets)[rows]
+        labels = self.paths.labels.ravel()[
+            _arrays.ranges(ranks * offsets[-1] + offsets[rows], lengths)
+        ]
+        members = {
+            "labels": _arrays.list_array(self._named(labels), _arrays.offsets_of(lengths)),
+            "log_prob": _arrays.arrow(self.paths.scores[ranks, rows]),
+        }
+        ranked = _arrays.struct_array(members, len(rows))
+        return _arrays.list_array(ranked, _arrays.offsets_of(found), self._found)
+
+    def confidence(self) -> pa.Array:
+        chosen = kernels.score_labels(self.lattice, self._best, summed=True)
+        total = kernels.log_likelihood(self.lattice)
+        share = np.exp(np.minimum(chosen - np.where(np.isfinite(total), total, 0.0), 0.0))
+        if background := self.model.profile.background:
+            # Being sure that a row is only background is no confidence in a parse.
+            foreground = self._best != self.model.counts.labels.index(background)
+            share[np.diff(_arrays.offsets_of(foreground)[self.batch.offsets]) == 0] = 0.0
+        return _arrays.arrow(share, self._found)
+
+    def token_confidence(self) -> pa.Array:
+        chosen = kernels.posteriors(self.lattice)[np.arange(len(self._best)), self._best]
+        return self._per_token(_arrays.arrow(chosen))
+
+    def spans(self) -> pa.Array:
+        data, bounds = _arrays.utf8(self.batch.texts)
+        characters = _arrays.offsets_of(data & 0xC0 != 0x80)
+        base = np.repeat(characters[bounds[:-1]], np.diff(self.batch.offsets))
+        members = {
+            name: _arrays.arrow((characters[edges] - base).astype(np.int32))
+            for name, edges in (("start", self.batch.starts), ("end", self.batch.ends))
+        }
+        return _arrays.list_array(_arrays.struct_array(members, len(base)), self.batch.offsets)

@@ -1,0 +1,71 @@
+"""Adds the output columns to record batches of one schema."""
+
+import json
+from collections.abc import Sequence
+from typing import Literal, TypeAlias
+
+import pyarrow as pa
+
+from hmmkit._columns import choose_columns
+from hmmkit._decoding import Decoding
+from hmmkit._errors import HmmkitError
+from hmmkit._rows import is_list, join_columns, select_columns
+from hmmkit._version import __version__
+
+OnError: TypeAlias = Literal["flag", "fail"]
+DEFAULT_SEPARATOR = ", "
+
+
+def row_failure(place: str, problem: str) -> HmmkitError:
+    return HmmkitError(f"{place}: {problem}. To flag such rows and go on, set on_error to flag.")
+
+
+class Job:
+    """What `Labeller.label` and every pipeline engine do to a batch."""
+
+    def __init__(
+        self,
+        decoding: Decoding,
+        schema: pa.Schema,
+        column: str | Sequence[str] | None,
+        separator: str,
+        columns: Sequence[str] | None,
+        prefix: str,
+    ) -> None:
+        self.decoding, self._separator = decoding, separator
+        self._sources = select_columns(schema, column)
+        source = schema.field(self._sources[0])
+        self._names = [
+            name
+            for name in choose_columns(columns, decoding.alternatives > 0)
+            # A list of tokens under that very name already is the `tokens` column.
+            if not (name == "tokens" and source.name == prefix + name and is_list(source.type))
+        ]
+        if clashes := [prefix + name for name in self._names if prefix + name in schema.names]:
+            raise HmmkitError(
+                f"the input already has a column named {', '.join(map(repr, clashes))}. Set "
+                "output.prefix (prefix= in Python), such as 'hmm_', to keep both."
+            )
+        settings = decoding.settings() | {
+            "column": [schema.names[at] for at in self._sources],
+            "separator": separator,
+            "columns": self._names,
+            "prefix": prefix,
+        }
+        metadata = {
+            b"hmmkit.version": __version__,
+            b"hmmkit.model_hash": decoding.model.digest,
+            b"hmmkit.settings": json.dumps(settings),
+        }
+        empty = decoding.columns(pa.nulls(0, pa.string()), self._names, {})[0]
+        added = [pa.field(prefix + name, array.type) for name, array in empty.items()]
+        self.schema = pa.schema([*schema, *added], (schema.metadata or {}) | metadata)
+
+    def label(
+        self, batch: pa.RecordBatch, errors: dict[int, str]
+    ) -> tuple[pa.RecordBatch, dict[int, str]]:
+        """Label a batch, some of whose rows may already have `errors`, and give all its errors."""
+        text = join_columns([batch.column(at) for at in self._sources], self._separator)
+        added, errors = self.decoding.columns(text, self._names, errors)
+        arrays = [*batch.columns, *added.values()]
+        return pa.RecordBatch.from_arrays(arrays, schema=self.schema), errors

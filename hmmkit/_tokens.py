@@ -1,0 +1,77 @@
+"""A batch of tokenized rows, as flat arrays."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pyarrow as pa
+
+from hmmkit import _arrays
+from hmmkit._arrays import Bytes, Ids, Offsets
+from hmmkit._errors import HmmkitError
+from hmmkit._lattice import checked_ids, checked_offsets
+from hmmkit.kernels._jit import jit
+from hmmkit.kernels._text import cut
+
+
+@jit
+def _first_misplaced_row(
+    data: Bytes, bounds: Offsets, offsets: Offsets, starts: Offsets, ends: Offsets
+) -> int:
+    for row in range(len(offsets) - 1):
+        reached = bounds[row]
+        for token in range(offsets[row], offsets[row + 1]):
+            start, end = starts[token], ends[token]
+            if not reached <= start <= end <= bounds[row + 1]:
+                return row
+            for edge in (start, end):
+                if edge < len(data) and data[edge] & 0xC0 == 0x80:
+                    return row
+            reached = end
+    return -1
+
+
+@dataclass(frozen=True, eq=False)
+class Tokens:
+    """The tokens of a string array `texts`.
+
+    Row r has the tokens `offsets[r]` to `offsets[r + 1]`. Token t is the bytes `starts[t]` to
+    `ends[t]` of `hmmkit.kernels.utf8(texts)[0]`.
+    """
+
+    texts: pa.Array
+    offsets: Offsets
+    starts: Offsets
+    ends: Offsets
+
+    def __post_init__(self) -> None:
+        data, bounds = _arrays.utf8(self.texts)
+        starts = checked_ids("starts", self.starts, len(data) + 1, np.int64)
+        ends = checked_ids("ends", self.ends, len(data) + 1, np.int64)
+        offsets = checked_offsets("offsets", self.offsets, len(starts))
+        if len(ends) != len(starts) or len(offsets) != len(bounds):
+            raise HmmkitError("there must be an end for each start, and an offset for each row")
+        if (row := _first_misplaced_row(data, bounds, offsets, starts, ends)) >= 0:
+            raise HmmkitError(
+                f"the tokens of row {row} overlap, leave the row or split a character"
+            )
+        vars(self).update(offsets=offsets, starts=starts, ends=ends)
+
+    @cached_property
+    def strings(self) -> pa.Array:
+        """Every token's text, as one flat string array."""
+        return cut(_arrays.utf8(self.texts)[0], self.starts, self.ends)
+
+    @cached_property
+    def _encoded(self) -> pa.DictionaryArray:
+        return self.strings.dictionary_encode()
+
+    @property
+    def distinct(self) -> pa.Array:
+        """The batch's distinct tokens, as a string array."""
+        return self._encoded.dictionary
+
+    @property
+    def ids(self) -> Ids:
+        """Each token's index into `distinct`."""
+        return _arrays.numbers(self._encoded.indices, np.int32)

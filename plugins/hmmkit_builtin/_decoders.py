@@ -1,0 +1,67 @@
+"""The decoders that need no constraints."""
+
+from collections.abc import Callable
+from typing import TypeAlias
+
+import numpy as np
+from pydantic import Field
+
+from hmmkit import Counts, Decoder, Lattice, Paths, Tokens, kernels
+from hmmkit_builtin._types import Ids
+
+Decode: TypeAlias = Callable[[Lattice, Tokens], Paths]
+
+# Posteriors this close are equal but for rounding.
+_POSTERIOR_TIE = 1e-12
+
+
+class Viterbi(Decoder):
+    """The most probable path."""
+
+    def build(self, counts: Counts) -> Decode:
+        return lambda lattice, tokens: kernels.viterbi(lattice)
+
+
+class TopK(Decoder):
+    """The k most probable distinct labellings, best first."""
+
+    k: int = Field(default=3, ge=1, le=kernels.MAX_K)
+
+    @property
+    def alternatives(self) -> int:
+        return self.k
+
+    def build(self, counts: Counts) -> Decode:
+        return lambda lattice, tokens: kernels.top_k(lattice, self.k)
+
+
+def _as_paths(lattice: Lattice, labels: Ids, found: Ids) -> Paths:
+    return Paths(labels[None], kernels.score_labels(lattice, labels)[None], found)
+
+
+class Posterior(Decoder):
+    """Each token's most probable label given the whole row, by forward-backward."""
+
+    def build(self, counts: Counts) -> Decode:
+        def decode(lattice: Lattice, tokens: Tokens) -> Paths:
+            shares = kernels.posteriors(lattice)
+            tied_for_best = shares >= shares.max(axis=1, keepdims=True) - _POSTERIOR_TIE
+            labels = tied_for_best.argmax(axis=1).astype(np.int32)
+            return _as_paths(lattice, labels, kernels.viterbi(lattice).found)
+
+        return decode
+
+
+class MostFrequent(Decoder):
+    """The baseline: each token's commonest label, or the commonest of all for an unknown token."""
+
+    def build(self, counts: Counts) -> Decode:
+        plain = counts.by_label()
+        commonest = plain.emitted.argmax()
+
+        def decode(lattice: Lattice, tokens: Tokens) -> Paths:
+            seen = plain.emission_rows(plain.symbol_ids(tokens.distinct))
+            best = np.where(seen.any(axis=1), seen.argmax(axis=1), commonest).astype(np.int32)
+            return _as_paths(lattice, best[tokens.ids], np.ones(lattice.rows, np.int32))
+
+        return decode

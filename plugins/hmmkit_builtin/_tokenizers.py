@@ -1,0 +1,157 @@
+"""The general tokenizers, as kernels over UTF-8 bytes."""
+
+import unicodedata
+from collections.abc import Callable
+from functools import cache
+
+import numpy as np
+import pyarrow as pa
+
+from hmmkit import Tokenizer, Tokens
+from hmmkit.kernels import char_at, jit, utf8
+from hmmkit_builtin._types import Bytes, Offsets
+
+WORD, SPACE, MARK = 0, 1, 2
+_JOINER, _NUMBER_MARK, _DIGIT = 3, 4, 5
+
+# What `str.isspace` accepts.
+WHITE_SPACE = (
+    "\t\n\v\f\r\x1c\x1d\x1e\x1f \x85\xa0\u1680\u2000\u2001\u2002\u2003\u2004\u2005\u2006\u2007"
+    "\u2008\u2009\u200a\u2028\u2029\u202f\u205f\u3000"
+)
+# Characters from here on share the table's last entry.
+LAST_CODE = 0xFFFF
+
+Splitter = Callable[[Bytes, Offsets, Bytes, Offsets, Offsets, Offsets], None]
+
+
+def character_classes(members: dict[int, str]) -> Bytes:
+    classes = np.full(LAST_CODE + 1, WORD, np.uint8)
+    for kind, characters in {SPACE: WHITE_SPACE, **members}.items():
+        classes[list(map(ord, characters))] = kind
+    return classes
+
+
+def run_splitter(splitter: Splitter, classes: Bytes, texts: pa.Array) -> Tokens:
+    data, bounds = utf8(texts)
+    offsets = np.zeros(len(bounds), np.int64)
+    starts, ends = np.empty(len(data) + 1, np.int64), np.empty(len(data) + 1, np.int64)
+    splitter(data, bounds, classes, offsets, starts, ends)
+    return Tokens(texts, offsets, starts[: offsets[-1]], ends[: offsets[-1]])
+
+
+@jit
+def _split_at_marks(
+    data: Bytes, bounds: Offsets, classes: Bytes, offsets: Offsets, starts: Offsets, ends: Offsets
+) -> None:
+    opened = closed = 0
+    for row in range(len(bounds) - 1):
+        at, before = bounds[row], SPACE
+        while at < bounds[row + 1]:
+            code, width = char_at(data, at)
+            kind = classes[min(code, LAST_CODE)]
+            # Writing always and advancing by a flag leaves no branch to mispredict.
+            edge = (kind | before) != WORD
+            ends[closed] = starts[opened] = at
+            closed += edge & (before != SPACE)
+            opened += edge & (kind != SPACE)
+            at, before = at + width, kind
+        ends[closed] = at
+        closed = offsets[row + 1] = opened
+
+
+@jit
+def _class_at(data: Bytes, classes: Bytes, at: int, stop: int) -> int:
+    return int(classes[min(char_at(data, at)[0], LAST_CODE)]) if at < stop else SPACE
+
+
+@jit
+def _link_end(data: Bytes, classes: Bytes, at: int, stop: int) -> int:
+    """Give where a URL ends: at the last letter, digit or slash before white space."""
+    end = at
+    while _class_at(data, classes, at, stop) != SPACE:
+        kind = _class_at(data, classes, at, stop)
+        code, width = char_at(data, at)
+        at += width
+        if kind in (WORD, _DIGIT) or code == ord("/"):
+            end = at
+    return end
+
+
+@jit
+def _word_end(data: Bytes, classes: Bytes, at: int, stop: int) -> int:
+    before = WORD
+    while at < stop:
+        code, width = char_at(data, at)
+        kind = classes[min(code, LAST_CODE)]
+        if kind in (SPACE, MARK):
+            break
+        if code == ord(":") and at + 2 < stop and data[at + 1] == data[at + 2] == ord("/"):
+            return _link_end(data, classes, at, stop)
+        if kind in (_JOINER, _NUMBER_MARK):
+            after = _class_at(data, classes, at + width, stop)
+            between_digits = before == after == _DIGIT
+            if not (between_digits or (kind == _JOINER and after in (WORD, _DIGIT))):
+                break
+        at, before = at + width, kind
+    return at
+
+
+@jit
+def _split_words(
+    data: Bytes, bounds: Offsets, classes: Bytes, offsets: Offsets, starts: Offsets, ends: Offsets
+) -> None:
+    count = 0
+    for row in range(len(bounds) - 1):
+        at, stop = bounds[row], bounds[row + 1]
+        while at < stop:
+            code, width = char_at(data, at)
+            kind, start = classes[min(code, LAST_CODE)], at
+            if kind in (WORD, _DIGIT):
+                at = _word_end(data, classes, at, stop)
+            else:
+                while at < stop and char_at(data, at)[0] == code:
+                    at += width
+            if kind != SPACE:
+                starts[count], ends[count] = start, at
+                count += 1
+        offsets[row + 1] = count
+
+
+@cache
+def _classes_with_marks(marks: str) -> Bytes:
+    return character_classes({MARK: marks})
+
+
+@cache
+def _word_classes() -> Bytes:
+    characters = list(map(chr, range(LAST_CODE)))
+    return character_classes(
+        {
+            MARK: "".join(c for c in characters if unicodedata.category(c)[0] in "PS"),
+            _DIGIT: "".join(filter(str.isdecimal, characters)),
+            _JOINER: ".'’_@&·",
+            _NUMBER_MARK: ",:/",
+        }
+    )
+
+
+class Address(Tokenizer):
+    """Split at white space, and make each of , ( ) / - & a token."""
+
+    def split(self, texts: pa.Array) -> Tokens:
+        return run_splitter(_split_at_marks, _classes_with_marks(",()/-&"), texts)
+
+
+class Whitespace(Tokenizer):
+    """Split at white space only."""
+
+    def split(self, texts: pa.Array) -> Tokens:
+        return run_splitter(_split_at_marks, _classes_with_marks(""), texts)
+
+
+class Words(Tokenizer):
+    """Split running text into words and punctuation, keeping numbers, emails and URLs whole."""
+
+    def split(self, texts: pa.Array) -> Tokens:
+        return run_splitter(_split_words, _word_classes(), texts)
