@@ -1,0 +1,51 @@
+"""The command line. Commands import their machinery when they run, so that `--help` is quick."""
+
+import gc
+import io
+import logging
+import os
+import signal
+import sys
+import warnings
+from typing import NoReturn
+
+from hmmkit._cli._terminal import printable
+from hmmkit._errors import HmmkitError, HmmkitWarning
+
+_USER_ERROR = 2
+
+
+def _say(kind: str, message: object) -> None:
+    print(f"{kind}: {printable(str(message))}", file=sys.stderr)
+
+
+def _show_warning(message: Warning | str, *details: object, **more: object) -> None:
+    _say("warning", message)
+
+
+def _terminate(number: int, frame: object) -> NoReturn:
+    raise SystemExit(128 + number)  # unwinds, which removes unfinished files
+
+
+def main() -> None:
+    # Start-up makes many long-lived objects and little garbage, so collect rarely.
+    gc.set_threshold(200_000)
+    warnings.showwarning = _show_warning
+    warnings.simplefilter("default", HmmkitWarning)
+    notices = logging.getLogger("hmmkit")
+    notices.setLevel(logging.INFO)
+    notices.addHandler(logging.StreamHandler())
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    signal.signal(signal.SIGTERM, _terminate)
+    from hmmkit._cli._commands import app
+
+    try:
+        app(prog_name="hmmkit")
+    except HmmkitError as error:
+        if os.environ.get("HMMKIT_TRACEBACK"):
+            raise
+        _say("error", error)
+        sys.exit(_USER_ERROR)
+    finally:
+        gc.freeze()  # the collection at exit would walk all of Numba for nothing

@@ -1,0 +1,1 @@
+"""Config, readers, writers and engines. Private: `hmmkit.run` and `hmmkit.train` lead here."""

@@ -1,0 +1,102 @@
+"""Labelling and writing some rows: the code that every engine shares."""
+
+import os
+from collections import deque
+from collections.abc import Callable, Generator, Iterable
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import closing
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, TypeVar
+from uuid import uuid4
+
+import pyarrow as pa
+
+from hmmkit._atomic import publish
+from hmmkit._job import Job, OnError, row_failure
+from hmmkit.pipeline._readers._base import Chunk
+from hmmkit.pipeline._source import Part
+from hmmkit.pipeline._writers import Writer
+
+T = TypeVar("T")
+R = TypeVar("R")
+
+Advance = Callable[[int], None]
+# Batches in flight beyond one for each thread, so that a slow write does not idle the threads.
+_READ_AHEAD = 2
+
+
+@dataclass(frozen=True)
+class Tally:
+    rows: int = 0
+    errors: int = 0
+
+    def __add__(self, other: "Tally") -> "Tally":
+        return Tally(self.rows + other.rows, self.errors + other.errors)
+
+
+def usable_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def map_in_order(
+    function: Callable[[T], R],
+    items: Iterable[T],
+    threads: int,
+    stop: Callable[[], None] = lambda: None,
+) -> Generator[R]:
+    """Like `map`, on threads, taking only a few items ahead. `stop` hurries those still at work."""
+    if threads == 1:
+        yield from map(function, items)
+        return
+    pending: deque[Future[R]] = deque()
+    pool = ThreadPoolExecutor(threads, "hmmkit")
+    try:
+        for item in items:
+            pending.append(pool.submit(function, item))
+            if len(pending) >= threads + _READ_AHEAD:
+                yield pending.popleft().result()
+        while pending:
+            yield pending.popleft().result()
+    finally:
+        stop()
+        pool.shutdown(cancel_futures=True)
+
+
+@dataclass(frozen=True)
+class Work:
+    job: Job
+    writer: Writer
+    on_error: OnError
+
+    def _label(self, chunk: Chunk) -> tuple[Any, Tally]:
+        batch, errors = self.job.label(chunk.batch, chunk.errors)
+        if errors and self.on_error == "fail":
+            raise row_failure(chunk.place(min(errors)), errors[min(errors)])
+        return self.writer.encode(batch), Tally(len(batch), len(errors))
+
+    def write(
+        self, parts: Iterable[Part], sink: pa.NativeFile, threads: int, advance: Advance
+    ) -> Tally:
+        chunks = (chunk for part in parts for chunk in part.chunks())
+        total = Tally()
+        with (
+            self.writer.open(sink) as write,
+            closing(map_in_order(self._label, chunks, threads)) as labelled,
+        ):
+            for encoded, tally in labelled:
+                write(encoded)
+                total += tally
+                advance(tally.rows)
+        return total
+
+    def write_part(self, part: Part, path: Path, threads: int, advance: Advance) -> Tally:
+        """Write one part's file. A second attempt at the same time does no harm."""
+        unfinished = path.with_name(f".{uuid4().hex}.unfinished")
+        try:
+            with pa.OSFile(str(unfinished), "wb") as sink:
+                tally = self.write([part], sink, threads, advance)
+            publish(unfinished, path)
+        finally:
+            unfinished.unlink(missing_ok=True)
+        return tally
