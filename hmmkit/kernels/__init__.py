@@ -3,6 +3,7 @@
 from hmmkit._arrays import utf8
 from hmmkit._limits import MAX_K
 from hmmkit.kernels._best import top_k, viterbi
+from hmmkit.kernels._classes import add_by_class
 from hmmkit.kernels._jit import jit
 from hmmkit.kernels._single_run import single_run_viterbi
 from hmmkit.kernels._sums import log_likelihood, posteriors, score_labels
@@ -10,6 +11,7 @@ from hmmkit.kernels._text import char_at
 
 __all__ = [
     "MAX_K",
+    "add_by_class",
     "char_at",
     "jit",
     "log_likelihood",

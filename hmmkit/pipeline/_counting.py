@@ -1,6 +1,6 @@
 """From a stream of examples to counts, with a state of its own for each frequent word's label."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import BinaryIO
 
 import numpy as np
@@ -60,46 +60,53 @@ class Counter:
 
     def counts(self, word_states: int) -> Counts:
         symbols, labels, times = self._merged()
-        names = list(self._labels)
-        words: dict[str, int] = {}
-        word_of = _numbered(words, _arrays.strings([symbol.lower() for symbol in self._symbols]))
-        pair_words, pair_labels, pair_times = merged_emissions(word_of[symbols], labels, times)
-        ranked = np.argsort(-pair_times, kind="stable")[: min(word_states, MAX_STATES - len(names))]
-        special = np.zeros(len(pair_times), np.bool_)
-        special[ranked] = pair_times[ranked] >= _FEWEST_FOR_A_STATE
-
-        # A state is a label and a word; the empty word stands for all the others.
-        word_names = list(words)
-        own = {
-            at: (names[pair_labels[at]], word_names[pair_words[at]] or " ")
-            for at in np.flatnonzero(special)
-        }
-        shared = {label: (names[label], "") for label in np.unique(pair_labels[~special]).tolist()}
-        states = {state: at for at, state in enumerate(sorted({*own.values(), *shared.values()}))}
-        shared_state = np.zeros(len(names), np.int32)
-        shared_state[list(shared)] = [states[state] for state in shared.values()]
-        pair_states = shared_state[pair_labels]
-        pair_states[list(own)] = [states[state] for state in own.values()]
-        pair_keys = pair_words.astype(np.int64) << 32 | pair_labels
-
-        def state_of(symbols: Ids, labels: Ids) -> Ids:
-            keys = word_of[symbols].astype(np.int64) << 32 | labels
-            return pair_states[np.searchsorted(pair_keys, keys)]
-
-        size = len(states)
-        moves = np.zeros((size + 1, size + 1))  # the last row is BEGIN, the last column END
+        states = _States(self._symbols, list(self._labels), (symbols, labels, times), word_states)
+        edge = len(states.names)
+        moves = np.zeros((edge + 1, edge + 1))  # the last row is BEGIN, the last column END
         for row_symbols, row_labels, offsets in self._replay():
-            path = np.insert(state_of(row_symbols, row_labels), offsets, size)
+            path = np.insert(states.of(row_symbols, row_labels), offsets, edge)
             np.add.at(moves, (path[:-1], path[1:]), 1)
-        ordered = sorted(names)
         return Counts(
-            tuple(f"{label}\t{word}" if word else label for label, word in states),
-            tuple(ordered),
-            np.array([ordered.index(label) for label, _ in states], np.int32),
+            states.names,
+            tuple(self._labels),
+            states.labels,
             tuple(self._symbols),
             moves[-1, :-1],
             moves[:-1, :-1],
             moves[:-1, -1],
             0.0,
-            *merged_emissions(symbols, state_of(symbols, labels), times),
+            *merged_emissions(symbols, states.of(symbols, labels), times),
         )
+
+
+class _States:
+    """Gives the commonest pairs of lower-case word and label a state each; the rest share one."""
+
+    def __init__(
+        self,
+        symbols: Iterable[str],
+        label_names: list[str],
+        emissions: tuple[Ids, Ids, Floats],
+        most: int,
+    ) -> None:
+        words: dict[str, int] = {}
+        self._word_of = _numbered(words, _arrays.strings(list(map(str.lower, symbols))))
+        pair_words, pair_labels, times = merged_emissions(
+            self._word_of[emissions[0]], *emissions[1:]
+        )
+        self._pairs = pair_words.astype(np.int64) << 32 | pair_labels
+        ranked = np.argsort(-times, kind="stable")[: min(most, MAX_STATES - len(label_names))]
+        own = ranked[times[ranked] >= _FEWEST_FOR_A_STATE]
+        state_words = np.zeros_like(pair_words)  # a word's number plus 1, or 0 for a shared state
+        state_words[own] = pair_words[own] + 1
+        keys, states = np.unique(
+            pair_labels.astype(np.int64) << 32 | state_words, return_inverse=True
+        )
+        self._states = states.astype(np.int32)
+        self.labels = (keys >> 32).astype(np.int32)
+        endings = ["", *(f"\t{word}" for word in words)]
+        self.names = tuple(label_names[key >> 32] + endings[key & 0xFFFFFFFF] for key in keys)
+
+    def of(self, symbols: Ids, labels: Ids) -> Ids:
+        pairs = self._word_of[symbols].astype(np.int64) << 32 | labels
+        return self._states[np.searchsorted(self._pairs, pairs)]

@@ -1,7 +1,7 @@
 """hmmkit's built-in plugins. They use only the public API, and are selected by name."""
 
 from hmmkit import Decoder, Smoother, Tokenizer, hookimpl
-from hmmkit_builtin import _classic, _decoders, _tokenizers
+from hmmkit_builtin import _advanced, _classic, _decoders, _pattern_unk, _suffix, _tokenizers
 
 
 @hookimpl
@@ -19,6 +19,8 @@ def hmmkit_smoothers() -> dict[str, type[Smoother]]:
         "add-1": _classic.AddOne,
         "add-k": _classic.AddK,
         "absolute-discount": _classic.AbsoluteDiscount,
+        "pattern-unk": _pattern_unk.PatternUnk,
+        "suffix": _suffix.Suffix,
     }
 
 
@@ -27,6 +29,7 @@ def hmmkit_decoders() -> dict[str, type[Decoder]]:
     return {
         "viterbi": _decoders.Viterbi,
         "top-k": _decoders.TopK,
+        "advanced": _advanced.Advanced,
         "posterior": _decoders.Posterior,
         "most-frequent": _decoders.MostFrequent,
     }

@@ -1,0 +1,51 @@
+"""Rescoring tokens by their context."""
+
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from hmmkit._arrays import Floats, Ids
+from hmmkit._errors import HmmkitError
+from hmmkit._lattice import Lattice, checked_ids, checked_scores
+from hmmkit.kernels._jit import jit
+
+
+@jit
+def _number_pairs(index: Ids, classes: Ids, latest: Ids, pairs: Ids, new_index: Ids) -> int:
+    """Number each distinct (row, class). A pair is (row, class, the row's previous pair)."""
+    count = 0
+    for token in range(len(index)):
+        row = index[token]
+        pair = latest[row]
+        while pair >= 0 and pairs[pair, 1] != classes[token]:
+            pair = pairs[pair, 2]
+        if pair < 0:
+            pair = count
+            pairs[pair, 0], pairs[pair, 1], pairs[pair, 2] = row, classes[token], latest[row]
+            latest[row] = pair
+            count += 1
+        new_index[token] = pair
+    return count
+
+
+@jit
+def _add(emissions: Floats, scores: Floats, pairs: Ids, out: Floats) -> None:
+    for pair in range(len(out)):
+        emitted, added, total = emissions[pairs[pair, 0]], scores[pairs[pair, 1]], out[pair]
+        for state in range(len(total)):
+            total[state] = emitted[state] + added[state]
+
+
+def add_by_class(lattice: Lattice, classes: ArrayLike, scores: Floats) -> Lattice:
+    """Add the log scores `scores[classes[t], s]` to the emission of each token t in state s."""
+    scores = checked_scores("scores", scores, (None, len(lattice.state_labels)))
+    of_token = checked_ids("classes", classes, len(scores))
+    if len(of_token) != len(lattice.index):
+        raise HmmkitError(f"there are {len(of_token)} classes for {len(lattice.index)} tokens")
+    pairs, index = np.empty((len(of_token), 3), np.int32), np.empty(len(of_token), np.int32)
+    latest = np.full(len(lattice.emissions), -1, np.int32)
+    count = _number_pairs(lattice.index, of_token, latest, pairs, index)
+    emissions = np.empty((count, scores.shape[1]))
+    _add(lattice.emissions, scores, pairs, emissions)
+    return replace(lattice, emissions=emissions, index=index)

@@ -1,0 +1,81 @@
+"""The decoder `advanced`."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from hmmkit import Counts, Decoder, Lattice, Paths, Tokens, kernels
+from hmmkit_builtin._decoders import Decode
+from hmmkit_builtin._rules import Names, australian, label_ids
+
+_BEGIN, _END = "BEGIN", "END"
+
+
+def _forbidden_moves(counts: Counts, pairs: tuple[tuple[str, str], ...]) -> np.ndarray:
+    """Give a square over the states, whose last row is BEGIN and last column END."""
+    edge = len(counts.labels)
+    forbidden = np.zeros((edge + 1, edge + 1), np.bool_)
+    for source, target in pairs:
+        row = edge if source == _BEGIN else label_ids(counts, [source])[0]
+        column = edge if target == _END else label_ids(counts, [target])[0]
+        forbidden[row, column] = True
+    labels = np.append(counts.state_labels, edge)
+    return forbidden[np.ix_(labels, labels)]
+
+
+class Advanced(Decoder):
+    """The most probable path that obeys constraints, or the plain one if none does."""
+
+    punctuation: bool = True
+    single_run: Names | None = None
+    forbid: tuple[tuple[str, str], ...] = ()
+
+    def build(self, counts: Counts) -> Decode:
+        named = self.single_run
+        if named is None:
+            named = tuple(label for label in australian()["single_run"] if label in counts.labels)
+        single = label_ids(counts, named)
+        forbidden = _forbidden_moves(counts, self.forbid)
+        marks = {
+            label: counts.state_labels == at
+            for at, label in enumerate(counts.labels)
+            if self.punctuation and not any(map(str.isalnum, label))
+        }
+
+        def constrain(lattice: Lattice, tokens: Tokens) -> Lattice:
+            plain = lattice.transitions
+            transitions = (
+                plain
+                if not self.forbid
+                else replace(
+                    plain,
+                    start=np.where(forbidden[-1, :-1], -np.inf, plain.start),
+                    between=np.where(forbidden[:-1, :-1], -np.inf, plain.between),
+                    end=np.where(forbidden[:-1, -1], -np.inf, plain.end),
+                )
+            )
+            if not marks:
+                return replace(lattice, transitions=transitions)
+            # Tokens may share a row of emissions, so each kind of mark gets rows of its own.
+            kind_of = {mark: kind for kind, mark in enumerate(marks, 1)}
+            kinds = np.array([kind_of.get(text, 0) for text in tokens.distinct.to_pylist()], int)
+            others = np.any(list(marks.values()), axis=0)
+            barred = np.array([others, *(others & ~own for own in marks.values())])
+            return replace(
+                kernels.add_by_class(lattice, kinds[tokens.ids], np.where(barred, -np.inf, 0.0)),
+                transitions=transitions,
+            )
+
+        def decode(lattice: Lattice, tokens: Tokens) -> Paths:
+            best = kernels.single_run_viterbi(constrain(lattice, tokens), single)
+            if best.found.all():
+                return best
+            plain = kernels.viterbi(lattice)
+            obeys = best.found > 0
+            return Paths(
+                np.where(np.repeat(obeys, np.diff(lattice.offsets)), best.labels, plain.labels),
+                np.where(obeys, best.scores, plain.scores),
+                plain.found,
+            )
+
+        return decode
