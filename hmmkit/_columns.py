@@ -106,9 +106,11 @@ class Decoded:
         total = kernels.log_likelihood(self.lattice)
         share = np.exp(np.minimum(chosen - np.where(np.isfinite(total), total, 0.0), 0.0))
         if background := self.model.profile.background:
-            # Being sure that a row is only background is no confidence in a parse.
-            foreground = self._best != self.model.counts.labels.index(background)
-            share[np.diff(_arrays.offsets_of(foreground)[self.batch.offsets]) == 0] = 0.0
+            # Being sure that a row is blank or cannot be read is no confidence in a parse.
+            unread = _arrays.offsets_of(self._best == self.model.counts.labels.index(background))
+            share[
+                (np.diff(unread[self.batch.offsets]) > 0) | (np.diff(self.batch.offsets) == 0)
+            ] = 0
         return _arrays.arrow(share, self._found)
 
     def token_confidence(self) -> pa.Array:

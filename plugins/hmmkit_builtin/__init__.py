@@ -1,7 +1,10 @@
 """hmmkit's built-in plugins. They use only the public API, and are selected by name."""
 
+from pathlib import Path
+
 from hmmkit import Decoder, Smoother, Tokenizer, hookimpl
 from hmmkit_builtin import _advanced, _classic, _decoders, _pattern_unk, _suffix, _tokenizers
+from hmmkit_builtin._australia import MODEL_PATH, _smoother, _tokenizer
 
 
 @hookimpl
@@ -10,6 +13,7 @@ def hmmkit_tokenizers() -> dict[str, type[Tokenizer]]:
         "address": _tokenizers.Address,
         "whitespace": _tokenizers.Whitespace,
         "words": _tokenizers.Words,
+        "au-address": _tokenizer.AuAddressTokenizer,
     }
 
 
@@ -21,6 +25,7 @@ def hmmkit_smoothers() -> dict[str, type[Smoother]]:
         "absolute-discount": _classic.AbsoluteDiscount,
         "pattern-unk": _pattern_unk.PatternUnk,
         "suffix": _suffix.Suffix,
+        "au-address": _smoother.AuAddressSmoother,
     }
 
 
@@ -33,3 +38,8 @@ def hmmkit_decoders() -> dict[str, type[Decoder]]:
         "posterior": _decoders.Posterior,
         "most-frequent": _decoders.MostFrequent,
     }
+
+
+@hookimpl
+def hmmkit_models() -> dict[str, Path]:
+    return {"au-address": MODEL_PATH}

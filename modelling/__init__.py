@@ -1,0 +1,1 @@
+"""Builds the bundled model `au-address`. Not part of the wheel."""
