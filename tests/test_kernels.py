@@ -1,0 +1,174 @@
+import math
+import tracemalloc
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from oracle import exact_lattices, has_single_runs, log, ranked
+
+from hmmkit import HmmkitError, Lattice, Transitions, kernels
+
+# Each size selects another form of the kernels.
+paddings = st.sampled_from([0, 9, 20, 27, 40, 70])
+
+
+def found_paths(paths, lattice, row):
+    first, stop = lattice.offsets[row : row + 2]
+    return [
+        (tuple(paths.labels[rank, first:stop]), paths.scores[rank, row])
+        for rank in range(paths.found[row])
+    ]
+
+
+def approximately(expected):
+    return [(labels, pytest.approx(log(p), abs=1e-12)) for labels, p in expected]
+
+
+@settings(max_examples=400)
+@given(exact_lattices(), paddings, st.sampled_from([1, 2, 5, 300]))
+def test_top_k_gives_the_best_distinct_labellings_in_tie_order(exact, padding, k):
+    lattice = exact.lattice(padding)
+    paths = kernels.top_k(lattice, k)
+    for at, row in enumerate(exact.rows):
+        expected = ranked(exact.labellings(row, max))[:k]
+        assert found_paths(paths, lattice, at) == approximately(expected)
+
+
+@settings(max_examples=600)
+@given(exact_lattices(), paddings)
+def test_viterbi_gives_the_first_of_top_k(exact, padding):
+    lattice = exact.lattice(padding)
+    paths = kernels.viterbi(lattice)
+    for at, row in enumerate(exact.rows):
+        expected = ranked(exact.labellings(row, max))[:1]
+        assert found_paths(paths, lattice, at) == approximately(expected)
+
+
+@settings(max_examples=200)
+@given(exact_lattices(), paddings)
+def test_likelihoods_and_posteriors_equal_brute_force(exact, padding):
+    lattice = exact.lattice(padding)
+    totals, shares = kernels.log_likelihood(lattice), kernels.posteriors(lattice)
+    for at, row in enumerate(exact.rows):
+        labellings = exact.labellings(row, sum)
+        total = sum(labellings.values())
+        assert totals[at] == pytest.approx(log(total), abs=1e-12)
+        for t, label in np.ndindex(len(row), shares.shape[1]):
+            through = sum(p for labels, p in labellings.items() if labels[t] == label)
+            expected = float(through / total) if total else 0.0
+            assert shares[lattice.offsets[at] + t, label] == pytest.approx(expected, abs=1e-12)
+
+
+@given(exact_lattices(), paddings, st.randoms())
+def test_any_labelling_is_scored_by_its_best_path_or_its_sum(exact, padding, random):
+    chosen = [tuple(random.choice(exact.state_labels) for _ in row) for row in exact.rows]
+    flat = np.array([label for labels in chosen for label in labels], int)
+    for summed, combine in ((False, max), (True, sum)):
+        scores = kernels.score_labels(exact.lattice(padding), flat, summed=summed)
+        expected = [
+            log(exact.labellings(row, combine).get(labels, 0))
+            for row, labels in zip(exact.rows, chosen, strict=True)
+        ]
+        assert scores.tolist() == pytest.approx(expected, abs=1e-12)
+
+
+@settings(max_examples=400)
+@given(exact_lattices(), paddings, st.data())
+def test_single_run_paths_equal_brute_force(exact, padding, data):
+    single = data.draw(st.sets(st.sampled_from(exact.state_labels)))
+    lattice = exact.lattice(padding)
+    paths = kernels.single_run_viterbi(lattice, sorted(single))
+    for at, row in enumerate(exact.rows):
+        best = ranked(exact.labellings(row, max))
+        expected = [pair for pair in best if has_single_runs(pair[0], single)][:1]
+        assert found_paths(paths, lattice, at) == approximately(expected)
+
+
+def random_lattice(states, lengths, zeros=0.0, spread=3.0):
+    random = np.random.default_rng(states)
+
+    def scores(*shape):
+        return np.where(random.random(shape) < zeros, -np.inf, -spread * random.exponential(size=shape))
+
+    return Lattice(
+        Transitions(scores(states), scores(states, states), scores(states), -1.0),
+        np.arange(states),
+        scores(50, states),
+        random.integers(50, size=sum(lengths)),
+        np.cumsum([0, *lengths]),
+    )
+
+
+def textbook(lattice, row, reduce):
+    moves = lattice.transitions
+    first, *later = lattice.emissions[lattice.index[slice(*lattice.offsets[row : row + 2])]]
+    cells = moves.start + first
+    for emitted in later:
+        cells = reduce(cells[:, None] + moves.between, axis=0) + emitted
+    return reduce(cells + moves.end, axis=0)
+
+
+@pytest.mark.parametrize("zeros", [0.0, 0.3, 0.8])
+@pytest.mark.parametrize("states", [7, 8, 9, 16, 24, 25, 32, 33, 63, 64, 65, 130])
+def test_larger_models_agree_with_the_textbook_recurrences(states, zeros):
+    lattice = random_lattice(states, [1, 2, 3, 9, 30] * 4, zeros)
+    best = [textbook(lattice, row, np.max) for row in range(lattice.rows)]
+    for paths in (kernels.viterbi(lattice), kernels.top_k(lattice, 3)):
+        assert paths.scores[0].tolist() == pytest.approx(best)
+        rescored = np.where(paths.found, kernels.score_labels(lattice, paths.labels[0]), -np.inf)
+        assert rescored.tolist() == pytest.approx(best)
+    totals = [textbook(lattice, row, np.logaddexp.reduce) for row in range(lattice.rows)]
+    assert kernels.log_likelihood(lattice).tolist() == pytest.approx(totals)
+
+
+@pytest.mark.parametrize("zeros", [0.0, 0.5])
+@pytest.mark.parametrize("spread", [30.0, 300.0, 3000.0])
+def test_sums_survive_scores_that_underflow_as_probabilities(spread, zeros):
+    lattice = random_lattice(6, [1, 4, 12] * 30, zeros, spread)
+    totals = np.array([textbook(lattice, row, np.logaddexp.reduce) for row in range(lattice.rows)])
+    assert kernels.log_likelihood(lattice).tolist() == pytest.approx(totals.tolist())
+    possible = np.repeat(np.isfinite(totals), np.diff(lattice.offsets))
+    assert kernels.posteriors(lattice).sum(axis=1) == pytest.approx(possible.astype(float))
+
+
+def test_a_long_row_neither_underflows_nor_takes_more_than_linear_memory():
+    def peak_memory(length):
+        lattice = random_lattice(24, [length])
+        tracemalloc.start()
+        paths, total = kernels.top_k(lattice, 3), kernels.log_likelihood(lattice)[0]
+        peak = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        assert paths.scores[0, 0] == pytest.approx(textbook(lattice, 0, np.max), rel=1e-12)
+        assert -math.inf < paths.scores[2, 0] <= paths.scores[0, 0] < total
+        return peak
+
+    peak_memory(10)  # compiles
+    assert peak_memory(10_000) < 11 * peak_memory(1_000)
+
+
+@given(exact_lattices(), st.randoms())
+def test_add_by_class_rescores_each_token(exact, random):
+    lattice = exact.lattice()
+    classes = np.array([random.randrange(2) for _ in lattice.index], int)
+    added = -np.arange(2.0 * len(exact.state_labels)).reshape(2, -1)
+    changed = kernels.add_by_class(lattice, classes, added)
+    expected = lattice.emissions[lattice.index] + added[classes]
+    assert np.array_equal(changed.emissions[changed.index], expected)
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"index": [0, 50]}, "index must lie from 0 to 49"),
+        ({"index": [0, -1]}, "index must lie"),
+        ({"offsets": [0, 1]}, "offsets must rise from 0 to 2"),
+        ({"emissions": np.zeros((50, 2))}, "emissions has shape"),
+        ({"emissions": np.full((50, 3), np.nan)}, "NaN"),
+        ({"state_labels": [0, 1, 0]}, "adjacent"),
+    ],
+)
+def test_a_lattice_that_would_read_out_of_bounds_is_refused(change, message):
+    with pytest.raises(HmmkitError, match=message):
+        replace(random_lattice(3, [2]), **change)
