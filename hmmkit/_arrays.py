@@ -135,3 +135,21 @@ def struct_array(members: dict[str, pa.Array], length: int, valid: Mask | None =
 def nullify(array: pa.Array, valid: Mask) -> pa.Array:
     """Make the entries where `valid` is false null."""
     return array if valid.all() else array.take(arrow(np.arange(len(array)), valid))
+
+
+def dictionary_array(ids: Ids, values: pa.Array) -> pa.Array:
+    return pa.DictionaryArray.from_arrays(arrow(ids), values, safe=False)
+
+
+def without_dictionaries(kind: pa.DataType) -> pa.DataType:
+    """Give the type that holds the same values written out in full."""
+    if pa.types.is_dictionary(kind):
+        return kind.value_type
+    if pa.types.is_list(kind) or pa.types.is_large_list(kind):
+        listed = pa.list_ if pa.types.is_list(kind) else pa.large_list
+        return listed(kind.value_field.with_type(without_dictionaries(kind.value_type)))
+    if pa.types.is_struct(kind):
+        return pa.struct(field.with_type(without_dictionaries(field.type)) for field in kind)
+    return kind
+
+

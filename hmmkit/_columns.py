@@ -57,21 +57,21 @@ class Decoded:
         return _arrays.nullify(_arrays.list_array(values, self.batch.offsets), self._found)
 
     def _named(self, labels: Ids) -> pa.Array:
-        names = _arrays.strings(self.model.counts.labels)
-        return pa.DictionaryArray.from_arrays(_arrays.arrow(labels), names, safe=False)
+        return _arrays.dictionary_array(labels, _arrays.strings(self.model.counts.labels))
 
     @cached_property
     def _field_texts(self) -> dict[str, pa.Array]:
         names = self.model.fields
         field_of = np.full(len(self.model.counts.labels), -1, np.int32)
         field_of[list(map(self.model.counts.labels.index, names))] = np.arange(len(names))
-        token_fields = field_of[self._best]
+        token_fields = field_of.take(self._best)
         if not self._found.all():
             token_fields[np.repeat(~self._found, np.diff(self.batch.offsets))] = -1
         return dict(zip(names, cut_fields(self.batch, token_fields, len(names)), strict=True))
 
     def tokens(self) -> pa.Array:
-        return _arrays.list_array(self.batch.strings, self.batch.offsets)
+        texts = _arrays.dictionary_array(self.batch.ids, self.batch.distinct)
+        return _arrays.list_array(texts, self.batch.offsets)
 
     def labels(self) -> pa.Array:
         return self._per_token(self._named(self._best))

@@ -81,11 +81,12 @@ class Decoding:
 
     def lattice(self, tokens: Tokens) -> Lattice:
         with self.smoother.blamed():
+            emissions, rows = self._cache.table(tokens.distinct)
             lattice = Lattice(
                 self._scores.transitions,
                 self.counts.state_labels,
-                self._cache.rows(tokens.distinct),
-                tokens.ids,
+                emissions,
+                rows.take(tokens.ids),
                 tokens.offsets,
             )
             if self._scores.in_context:

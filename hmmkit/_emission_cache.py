@@ -2,51 +2,59 @@
 
 import threading
 from collections.abc import Callable
-from itertools import repeat
 
 import numpy as np
 import pyarrow as pa
 
 from hmmkit import _arrays
-from hmmkit._arrays import Floats
+from hmmkit._arrays import Floats, Ids
 from hmmkit._lattice import checked_scores
+from hmmkit.kernels._numbering import Numbering
 
 _CACHE_BYTES = 64 * 2**20
-_BYTES_PER_KEY = 120  # a short string and its slot in the dict
+_SCORES_AT_ONCE = 2**18
 
 
 class EmissionCache:
-    """Bounded: when it is full it starts again, and the common tokens are soon back."""
+    """Tokens with equal scores, as unknown ones often have, share a row.
+
+    It is bounded: when it is full it starts again, and the common tokens are soon back.
+    """
 
     def __init__(self, scorer: Callable[[pa.Array], Floats], states: int) -> None:
-        self._scorer = scorer
+        self._scorer, self._states = scorer, states
         self._lock = threading.Lock()
-        self._slots: dict[str, int] = {}
-        self._size = 0
-        self._rows = np.empty((_CACHE_BYTES // (8 * states + _BYTES_PER_KEY), states))
+        self._clear()
 
-    def rows(self, distinct: pa.Array) -> Floats:
-        """Give `[len(distinct), states]` scores."""
-        texts = distinct.to_pylist()
+    def _clear(self) -> None:
+        self._tokens, self._rows = Numbering(), Numbering()
+        self._row_of_token = np.empty(0, np.int32)
+
+    def table(self, distinct: pa.Array) -> tuple[Floats, Ids]:
+        """Give rows of scores, and the row of each token."""
         with self._lock:
-            slots = np.fromiter(map(self._slots.get, texts, repeat(-1)), np.int64, len(texts))
-            table = self._rows.take(slots, axis=0, mode="clip")
-            missing = np.flatnonzero(slots < 0)
-            if len(missing):
-                new = distinct.take(_arrays.arrow(missing))
-                shape = (len(missing), table.shape[1])
-                scores = checked_scores("its emissions", self._scorer(new), shape)
-                table[missing] = scores
-                self._store(list(map(texts.__getitem__, missing.tolist())), scores)
-        return table
+            try:
+                rows = self._look_up(distinct)
+            except BaseException:
+                self._clear()  # some tokens have a number but no row
+                raise
+            known = self._rows.contents()[0].view(np.float64).reshape(-1, self._states)
+            if self._tokens.nbytes + self._rows.nbytes > _CACHE_BYTES:
+                self._clear()
+        used = np.zeros(len(known), np.bool_)
+        used[rows] = True
+        return known.compress(used, axis=0), (np.cumsum(used, dtype=np.int32) - 1).take(rows)
 
-    def _store(self, texts: list[str], scores: Floats) -> None:
-        size = scores.nbytes + _BYTES_PER_KEY * len(texts) + sum(map(len, texts))
-        if size > _CACHE_BYTES:
-            return
-        if self._size + size > _CACHE_BYTES:
-            self._slots, self._size = {}, 0
-        used = len(self._slots)
-        self._rows[used : used + len(texts)] = scores
-        self._slots.update(zip(texts, range(used, used + len(texts)), strict=True))
-        self._size += size
+    def _look_up(self, distinct: pa.Array) -> Ids:
+        data, bounds = _arrays.utf8(distinct)
+        ids = self._tokens.number(data, bounds[:-1], bounds[1:])
+        if len(missing := np.flatnonzero(ids >= len(self._row_of_token))):
+            new, step = distinct.take(_arrays.arrow(missing)), _SCORES_AT_ONCE // self._states
+            rows = [self._score(new[first : first + step]) for first in range(0, len(new), step)]
+            self._row_of_token = np.concatenate([self._row_of_token, *rows])
+        return self._row_of_token.take(ids)
+
+    def _score(self, tokens: pa.Array) -> Ids:
+        scores = checked_scores("its emissions", self._scorer(tokens), (len(tokens), self._states))
+        bounds = np.arange(len(tokens) + 1) * scores[0].nbytes
+        return self._rows.number(scores.ravel().view(np.uint8), bounds[:-1], bounds[1:])

@@ -12,52 +12,64 @@ from hmmkit._errors import HmmkitError
 from hmmkit._model import Normalization
 from hmmkit._tokens import Tokens
 from hmmkit.kernels._jit import jit
+from hmmkit.kernels._text import SLACK, copy_bytes, with_slack
 
 _SPACE = ord(" ")
 
 
 @jit
-def _cut_fields(
-    data: Bytes,
-    offsets: Offsets,
-    starts: Offsets,
-    ends: Offsets,
-    token_fields: Ids,
-    out: Bytes,
-    sizes: Ids,
-    present: Mask,
-) -> None:
-    """Append each run of a field f to `out[f]`; `sizes[f, r + 1]` is its size after row r."""
+def _find_runs(
+    offsets: Offsets, starts: Offsets, ends: Offsets, token_fields: Ids, runs: Ids, sizes: Offsets
+) -> int:
+    """List each run as (field, row, start, end), and add up the room that each field needs."""
+    count = 0
     for row in range(len(offsets) - 1):
-        for field in range(len(sizes)):
-            sizes[field, row + 1] = sizes[field, row]
-        token, stop = offsets[row], offsets[row + 1]
-        while token < stop:
-            field, start = token_fields[token], starts[token]
-            token += 1
-            while token < stop and token_fields[token] == field:
-                token += 1
-            if field < 0:
-                continue
-            size = sizes[field, row + 1]
-            if present[field, row]:
-                out[field, size] = _SPACE
-                size += 1
-            run, room = data[start : ends[token - 1]], out[field, size:]
-            for at in range(len(run)):
-                room[at] = run[at]
-            sizes[field, row + 1], present[field, row] = size + len(run), True
+        before = -1
+        for token in range(np.uint64(offsets[row]), np.uint64(offsets[row + 1])):
+            field = token_fields[token]
+            # Writing always and advancing by a flag leaves no branch to mispredict.
+            next_run = runs[np.uint64(count + 1)]
+            next_run[0], next_run[1], next_run[2] = field, row, starts[token]
+            count += (field != before) & (field >= 0)
+            runs[np.uint64(count * (field >= 0)), 3] = ends[token]
+            before = field
+    for run in runs[1 : count + 1]:
+        sizes[np.uint64(run[0])] += run[3] - run[2] + 1
+    return count
+
+
+@jit
+def _copy_runs(data: Bytes, runs: Ids, out: Bytes, at: Offsets, sizes: Ids, present: Mask) -> None:
+    """Append each run to its field f, at `out[at[f]]`, with a space between those of one row."""
+    for run in runs:
+        field, row, size = np.uint64(run[0]), np.uint64(run[1]), run[3] - run[2]
+        out[np.uint64(at[field])], spaced = _SPACE, present[field, row]
+        copy_bytes(data, run[2], size, out, at[field] + spaced)
+        at[field] += size + spaced
+        sizes[field, row + np.uint64(1)] += size + spaced
+        present[field, row] = True
+
+
+@jit
+def _accumulate(sizes: Ids) -> None:
+    for field in sizes:
+        total = 0
+        for row in range(len(field)):
+            total = field[row] = total + field[row]
 
 
 def cut_fields(tokens: Tokens, token_fields: Ids, count: int) -> list[pa.Array]:
     """Give a string array for each of `count` fields. A token of field -1 belongs to none."""
-    data, rows = _arrays.utf8(tokens.texts)[0], len(tokens.texts)
-    # Each field has room for the whole batch; only the pages that it fills become memory.
-    out = np.empty((count, len(data) + len(token_fields)), np.uint8)
-    sizes, present = np.zeros((count, rows + 1), np.int32), np.zeros((count, rows), np.bool_)
-    _cut_fields(data, tokens.offsets, tokens.starts, tokens.ends, token_fields, out, sizes, present)
+    runs, room = np.empty((len(token_fields) + 2, 4), np.int32), np.full(count, SLACK)
+    found = _find_runs(tokens.offsets, tokens.starts, tokens.ends, token_fields, runs, room)
+    bases, rows = _arrays.offsets_of(room), len(tokens.texts)
+    out, ends = np.empty(bases[-1], np.uint8), bases.copy()
+    offsets, present = np.zeros((count, rows + 1), np.int32), np.zeros((count, rows), np.bool_)
+    data = with_slack(_arrays.utf8(tokens.texts)[0])
+    _copy_runs(data, runs[1 : found + 1], out, ends, offsets, present)
+    _accumulate(offsets)
     return [
-        _arrays.string_array(out[field, : sizes[field, -1]].copy(), sizes[field], present[field])
+        _arrays.string_array(out[bases[field] : ends[field]], offsets[field], present[field])
         for field in range(count)
     ]
 

@@ -6,6 +6,7 @@ from typing import Literal, TypeAlias
 
 import pyarrow as pa
 
+from hmmkit._arrays import without_dictionaries
 from hmmkit._columns import choose_columns
 from hmmkit._decoding import Decoding
 from hmmkit._errors import HmmkitError
@@ -59,13 +60,18 @@ class Job:
         }
         empty = decoding.columns(pa.nulls(0, pa.string()), self._names, {})[0]
         added = [pa.field(prefix + name, array.type) for name, array in empty.items()]
-        self.schema = pa.schema([*schema, *added], (schema.metadata or {}) | metadata)
+        plain = [field.with_type(without_dictionaries(field.type)) for field in added]
+        self._encoded = pa.schema([*schema, *added])
+        self.schema = pa.schema([*schema, *plain], (schema.metadata or {}) | metadata)
 
     def label(
         self, batch: pa.RecordBatch, errors: dict[int, str]
     ) -> tuple[pa.RecordBatch, dict[int, str]]:
-        """Label a batch, some of whose rows may already have `errors`, and give all its errors."""
+        """Label a batch, some of whose rows may already have `errors`, and give all its errors.
+
+        Tokens and labels stay dictionary-encoded until the batch is cast to `schema`.
+        """
         text = join_columns([batch.column(at) for at in self._sources], self._separator)
         added, errors = self.decoding.columns(text, self._names, errors)
         arrays = [*batch.columns, *added.values()]
-        return pa.RecordBatch.from_arrays(arrays, schema=self.schema), errors
+        return pa.RecordBatch.from_arrays(arrays, schema=self._encoded), errors

@@ -100,7 +100,7 @@ class Labeller:
             labelled, errors = job.label(batch, {})
             if errors and on_error == "fail":
                 raise row_failure(f"row {done + min(errors) + 1}", errors[min(errors)])
-            batches.append(labelled)
+            batches.append(labelled.cast(job.schema))
             done += len(batch)
         return pa.Table.from_batches(batches, job.schema)
 

@@ -26,11 +26,16 @@ def checked_scores(name: str, values: ArrayLike, shape: tuple[int | None, ...]) 
     return scores
 
 
+def integers(name: str, values: ArrayLike) -> NDArray[Any]:
+    array = np.asarray(values)
+    if array.ndim != 1 or (array.size and array.dtype.kind not in "iu"):
+        raise HmmkitError(f"{name} must be a flat array of integers")
+    return array
+
+
 def checked_ids(name: str, values: ArrayLike, stop: int, dtype: Any = np.int32) -> NDArray[Any]:
     """Check a flat array of integers from 0 up to, but not including, `stop`."""
-    ids = np.asarray(values)
-    if ids.ndim != 1 or (ids.size and ids.dtype.kind not in "iu"):
-        raise HmmkitError(f"{name} must be a flat array of integers")
+    ids = integers(name, values)
     if ids.size and (ids.min() < 0 or ids.max() >= stop):
         raise HmmkitError(f"{name} must lie from 0 to {stop - 1}")
     return frozen(ids, dtype)

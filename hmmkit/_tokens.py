@@ -9,9 +9,15 @@ import pyarrow as pa
 from hmmkit import _arrays
 from hmmkit._arrays import Bytes, Ids, Offsets
 from hmmkit._errors import HmmkitError
-from hmmkit._lattice import checked_ids, checked_offsets
+from hmmkit._lattice import checked_offsets, integers
 from hmmkit.kernels._jit import jit
+from hmmkit.kernels._numbering import Numbering
 from hmmkit.kernels._text import cut
+
+
+@jit
+def _splits(data: Bytes, edge: int) -> bool:
+    return bool(edge < len(data) and data[np.uint64(edge)] & 0xC0 == 0x80)
 
 
 @jit
@@ -19,14 +25,11 @@ def _first_misplaced_row(
     data: Bytes, bounds: Offsets, offsets: Offsets, starts: Offsets, ends: Offsets
 ) -> int:
     for row in range(len(offsets) - 1):
-        reached = bounds[row]
-        for token in range(offsets[row], offsets[row + 1]):
+        reached, stop = bounds[row], bounds[row + 1]
+        for token in range(np.uint64(offsets[row]), np.uint64(offsets[row + 1])):
             start, end = starts[token], ends[token]
-            if not reached <= start <= end <= bounds[row + 1]:
+            if not reached <= start <= end <= stop or _splits(data, start) or _splits(data, end):
                 return row
-            for edge in (start, end):
-                if edge < len(data) and data[edge] & 0xC0 == 0x80:
-                    return row
             reached = end
     return -1
 
@@ -46,8 +49,8 @@ class Tokens:
 
     def __post_init__(self) -> None:
         data, bounds = _arrays.utf8(self.texts)
-        starts = checked_ids("starts", self.starts, len(data) + 1, np.int64)
-        ends = checked_ids("ends", self.ends, len(data) + 1, np.int64)
+        starts = _arrays.frozen(integers("starts", self.starts), np.int64)
+        ends = _arrays.frozen(integers("ends", self.ends), np.int64)
         offsets = checked_offsets("offsets", self.offsets, len(starts))
         if len(ends) != len(starts) or len(offsets) != len(bounds):
             raise HmmkitError("there must be an end for each start, and an offset for each row")
@@ -63,15 +66,17 @@ class Tokens:
         return cut(_arrays.utf8(self.texts)[0], self.starts, self.ends)
 
     @cached_property
-    def _encoded(self) -> pa.DictionaryArray:
-        return self.strings.dictionary_encode()
+    def _numbered(self) -> tuple[pa.Array, Ids]:
+        numbering = Numbering()
+        ids = numbering.number(_arrays.utf8(self.texts)[0], self.starts, self.ends)
+        return _arrays.string_array(*numbering.contents()), _arrays.frozen(ids, np.int32)
 
     @property
     def distinct(self) -> pa.Array:
         """The batch's distinct tokens, as a string array."""
-        return self._encoded.dictionary
+        return self._numbered[0]
 
     @property
     def ids(self) -> Ids:
         """Each token's index into `distinct`."""
-        return _arrays.numbers(self._encoded.indices, np.int32)
+        return self._numbered[1]

@@ -1,31 +1,25 @@
-"""A lattice rearranged for the kernels."""
+"""A lattice rearranged for the kernels, with rows of states padded to whole lanes."""
 
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
 import numpy as np
-from numpy.typing import NDArray
 
-from hmmkit._arrays import Floats, Ids, Offsets, frozen, offsets_of
+from hmmkit._arrays import Floats, Ids, Offsets, offsets_of
 from hmmkit._lattice import Lattice, Transitions
 from hmmkit.kernels._jit import jit
+from hmmkit.kernels._lanes import WIDTH, add, larger, largest, load, spread, times
 
-# Past this many states, listing each token's possible states beats sweeping them all.
-_MOST_DENSE_STATES = 64
+_CACHE_LINE = 64
 
 
 class Graph(NamedTuple):
-    """Transitions among S states. Indices are unsigned, which spares Numba's wraparound test."""
+    """Transitions among S states. Row S of `moves` leaves BEGIN, and that of `into` enters END."""
 
-    start: Floats  # [S]
-    between: Floats  # [from, to]
+    moves: Floats  # [from, to]
     into: Floats  # [to, from]
-    end: Floats  # [S]
+    lead: Floats  # [b, i]: the most that i can gain on b in one move
     empty: float
-    dense: bool
-    lead: Floats  # [b, i]: the most that i can gain on b in one move; empty unless dense
-    source_offsets: NDArray[np.uint32]  # [S + 1]
-    sources: NDArray[np.uint32]  # the states that can move into each state
 
 
 class Batch(NamedTuple):
@@ -34,10 +28,33 @@ class Batch(NamedTuple):
     emissions: Floats
     index: Ids
     offsets: Offsets
-    live_offsets: NDArray[np.uint32]  # empty if the graph is dense
-    live: NDArray[np.uint32]  # the states that can emit each row of `emissions`
     state_labels: Ids
     label_offsets: Offsets  # label l has the states from entry l up to entry l + 1
+
+
+def lane_table(rows: int, states: int) -> Floats:
+    """Allocate `[rows, states]`, widened to whole lanes that start on a cache line."""
+    width = -(-states // WIDTH) * WIDTH
+    memory = np.empty(rows * width + _CACHE_LINE // 8)
+    skipped = -memory.__array_interface__["data"][0] % _CACHE_LINE // 8
+    return memory[skipped : skipped + rows * width].reshape(rows, width)
+
+
+def padded(values: Floats, padding: float) -> Floats:
+    table = lane_table(*values.shape)
+    table[:, : values.shape[1]], table[:, values.shape[1] :] = values, padding
+    return table
+
+
+@jit
+def _fill_lead(moves: Floats, lead: Floats) -> None:
+    for leader in range(len(lead)):
+        for other in range(len(lead)):
+            gain = spread(-np.inf)
+            for block in range(0, moves.shape[1], WIDTH):
+                lost = times(load(moves, leader, block), -1.0)
+                gain = larger(gain, add(load(moves, other, block), lost))
+            lead[leader, other] = largest(gain)
 
 
 _graphs: WeakKeyDictionary[Transitions, Graph] = WeakKeyDictionary()
@@ -46,48 +63,21 @@ _graphs: WeakKeyDictionary[Transitions, Graph] = WeakKeyDictionary()
 def graph_of(transitions: Transitions) -> Graph:
     if (graph := _graphs.get(transitions)) is None:
         between = transitions.between
-        possible = np.isfinite(between.T)
-        dense = len(between) <= _MOST_DENSE_STATES and bool(possible.all())
-        lead = (between[None] - between[:, None]).max(axis=2) if dense else np.empty((0, 0))
-        graph = _graphs[transitions] = Graph(
-            transitions.start,
-            between,
-            frozen(between.T, np.float64),
-            transitions.end,
+        graph = Graph(
+            padded(np.vstack([between, transitions.start]), -np.inf),
+            padded(np.vstack([between.T, transitions.end]), -np.inf),
+            padded(between, -np.inf),
             transitions.empty,
-            dense,
-            lead,
-            offsets_of(possible.sum(axis=1)).astype(np.uint32),
-            np.nonzero(possible)[1].astype(np.uint32),
         )
+        _fill_lead(graph.moves, graph.lead)
+        _graphs[transitions] = graph
     return graph
 
 
-@jit
-def _list_live(emissions: Floats, offsets: NDArray[np.uint32], live: NDArray[np.uint32]) -> None:
-    size = 0
-    offsets[0] = 0
-    for row in range(emissions.shape[0]):
-        for state in range(emissions.shape[1]):
-            live[size] = state
-            size += emissions[row, state] > -np.inf
-        offsets[row + 1] = size
-
-
 def batch_of(lattice: Lattice) -> Batch:
-    live_offsets = live = np.empty(0, np.uint32)
-    if not graph_of(lattice.transitions).dense:
-        live_offsets = np.empty(len(lattice.emissions) + 1, np.uint32)
-        live = np.empty(lattice.emissions.size + 1, np.uint32)
-        _list_live(lattice.emissions, live_offsets, live)
+    label_offsets = offsets_of(np.bincount(lattice.state_labels))
     return Batch(
-        lattice.emissions,
-        lattice.index,
-        lattice.offsets,
-        live_offsets,
-        live,
-        lattice.state_labels,
-        offsets_of(np.bincount(lattice.state_labels)),
+        lattice.emissions, lattice.index, lattice.offsets, lattice.state_labels, label_offsets
     )
 
 

@@ -8,9 +8,9 @@ from hmmkit._arrays import Floats, Ids, Mask, Offsets
 from hmmkit._errors import warn
 from hmmkit._lattice import Lattice, Paths, checked_ids
 from hmmkit._limits import MAX_ROW_CELLS
-from hmmkit.kernels._best import tie_margin, viterbi
 from hmmkit.kernels._jit import jit
 from hmmkit.kernels._layout import Batch, Graph, batch_of, graph_of
+from hmmkit.kernels._viterbi import tie_margin, viterbi
 
 
 @jit
@@ -37,7 +37,7 @@ def _best_within(
     The cell (t, allowed, s) is the best prefix that ends in s at t and uses no watched label
     outside the set `allowed`. Stepping back out of a run removes its label from the set.
     """
-    length, states, label_of = len(index), len(graph.start), batch.state_labels
+    length, states, label_of = len(index), len(batch.state_labels), batch.state_labels
     total = 0.0
     for t in range(length):
         now = pool[t * sets * states : (t + 1) * sets * states]
@@ -48,7 +48,7 @@ def _best_within(
                 bit, emitted, best = bits[label_of[j]], batch.emissions[index[t], j], -np.inf
                 if allowed & bit == bit and emitted > -np.inf:
                     if t == 0:
-                        best = graph.start[j]
+                        best = graph.moves[states, j]
                     for i in range(states if t else 0):
                         earlier = allowed if label_of[i] == label_of[j] else allowed - bit
                         best = max(best, before[earlier * states + i] + graph.into[j, i])
@@ -65,7 +65,7 @@ def _best_within(
         now = pool[t * sets * states :]
         best, chosen, chosen_set = -np.inf, -1, allowed
         for i in range(states):
-            earlier, onward = allowed, graph.end[i]
+            earlier, onward = allowed, graph.into[states, i]
             if state >= 0:
                 onward = graph.into[state, i]
                 if label_of[i] != label_of[state]:
@@ -105,7 +105,7 @@ def _repair(
             if repeated < 0:
                 break
             bits[repeated], sets = sets, sets * 2
-            if len(index) * sets * len(graph.start) > len(pool):
+            if len(index) * sets * len(batch.state_labels) > len(pool):
                 scores[row] = -np.inf
                 too_large += 1
             else:

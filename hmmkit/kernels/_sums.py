@@ -1,4 +1,8 @@
-"""Sums over paths: the likelihood of a row, label posteriors, and the score of a labelling."""
+"""Sums over paths: the likelihood of a row, and label posteriors.
+
+They are taken in rescaled probabilities, which is fast. A row in which one gets near underflow is
+done again in logs.
+"""
 
 import math
 from typing import NamedTuple
@@ -7,190 +11,203 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from hmmkit._arrays import Floats, Ids, Offsets
-from hmmkit._errors import HmmkitError
-from hmmkit._lattice import Lattice, Transitions, checked_ids
+from hmmkit._lattice import Lattice, Transitions
 from hmmkit.kernels._jit import jit
-from hmmkit.kernels._layout import Batch, Graph, batch_of, graph_of, longest_row
+from hmmkit.kernels._lanes import (
+    WIDTH,
+    above,
+    add,
+    first_lane,
+    larger,
+    largest,
+    load,
+    load_padded,
+    spread,
+    store,
+    times,
+)
+from hmmkit.kernels._layout import Batch, batch_of, graph_of, lane_table, longest_row, padded
 
-# A product of probabilities above e ** -700 is a normal float.
-_LOWEST_SAFE_LOG = -700.0
-
-
-class _Direction(NamedTuple):
-    """Transitions read forwards or backwards."""
-
-    entry: Floats  # [S]
-    moves: Floats  # [from, to]
-    odds: Floats  # exp(moves - ceiling)
-    ceiling: float
-    floor: float  # the lowest finite move, less the ceiling
-    reach: Offsets  # [from, 2]: the range of states that holds every possible move
-    exit: Floats  # [S]
-
-
-_directions: WeakKeyDictionary[Transitions, tuple[_Direction, _Direction]] = WeakKeyDictionary()
-
-
-def _direction(entry: Floats, moves: Floats, exit: Floats) -> _Direction:
-    possible = np.isfinite(moves)
-    finite = moves[possible] if possible.any() else np.zeros(1)
-    ceiling, floor = float(finite.max()), float(finite.min())
-    reach = np.stack([possible.argmax(axis=1), len(moves) - possible[:, ::-1].argmax(axis=1)], 1)
-    return _Direction(entry, moves, np.exp(moves - ceiling), ceiling, floor - ceiling, reach, exit)
+# Odds are raised to at least e ** _FLOOR, so a cell times two of them is still a normal float. That
+# cannot show in a cell above _TINY, and any smaller one sends its row to the logs.
+_FLOOR = -240.0
+_TINY = math.exp(-190)
 
 
-def _both_directions(transitions: Transitions) -> tuple[_Direction, _Direction]:
-    if (both := _directions.get(transitions)) is None:
-        graph = graph_of(transitions)
-        both = _directions[transitions] = (
-            _direction(graph.start, graph.between, graph.end),
-            _direction(graph.end, graph.into, graph.start),
-        )
-    return both
+class _Odds(NamedTuple):
+    """Log scores, and the same as probabilities relative to the largest of each row or of all."""
+
+    logs: Floats
+    odds: Floats
+    scales: Floats
+
+
+class _Sweep(NamedTuple):
+    """Transitions read forwards or backwards, and the room to do so."""
+
+    moves: _Odds  # [from, to], with the near end as the last row
+    exit: Floats  # [s]: log scores into the far end
+    backwards: bool
+    cells: Floats  # [t, s]: all ways from the near end to s at t, before its emission
+    front: Offsets
+    front_weights: Floats
+
+
+def _odds(logs: Floats, axis: int | None) -> _Odds:
+    scales = np.nan_to_num(logs.max(axis, keepdims=True, initial=-np.inf), neginf=0.0)
+    odds = np.zeros(logs.shape)
+    np.exp(np.maximum(logs - scales, _FLOOR), out=odds, where=logs > -np.inf)
+    return _Odds(logs, odds, scales.ravel())
+
+
+_move_odds: WeakKeyDictionary[Transitions, list[_Odds]] = WeakKeyDictionary()
+
+
+def _sweep_for(lattice: Lattice, backwards: bool) -> _Sweep:
+    transitions, states = lattice.transitions, len(lattice.state_labels)
+    if (both := _move_odds.get(transitions)) is None:
+        both = _move_odds[transitions] = [
+            _Odds(logs, padded(odds, 0.0), scales)
+            for logs, odds, scales in (_odds(table, None) for table in graph_of(transitions)[:2])
+        ]
+    return _Sweep(
+        both[backwards],
+        transitions.start if backwards else transitions.end,
+        backwards,
+        lane_table(longest_row(lattice), states),
+        np.empty(states, np.int64),
+        np.empty(states),
+    )
 
 
 @jit
-def _log_add(one: float, other: float) -> float:
+def log_add(one: float, other: float) -> float:
     high, low = max(one, other), min(one, other)
     return high if low == -np.inf else high + math.log1p(math.exp(low - high))
 
 
 @jit
-def _step(way: _Direction, before: Floats, emitted: Floats, now: Floats) -> None:
-    """Sum in probabilities, which is fast, unless a term could underflow; then sum in logs."""
-    states = len(now)
-    peak, lowest = -np.inf, np.inf
-    for i in range(states):
-        if before[i] > -np.inf:
-            peak, lowest = max(peak, before[i]), min(lowest, before[i])
-    safe = lowest - peak + way.floor > _LOWEST_SAFE_LOG
-    for j in range(states):
-        now[j] = 0.0 if safe else -np.inf
-    for i in range(states):
-        if before[i] > -np.inf:
-            begin, stop = way.reach[i, 0], way.reach[i, 1]
-            if safe:
-                weight = math.exp(before[i] - peak)
-                window, odds = now[begin:stop], way.odds[i, begin:stop]
-                for j in range(len(window)):
-                    window[j] += weight * odds[j]
-            else:
-                for j in range(begin, stop):
-                    now[j] = _log_add(now[j], before[i] + way.moves[i, j])
-    for j in range(states):
-        if not safe:
-            now[j] += emitted[j]
-        elif now[j] > 0.0 and emitted[j] > -np.inf:
-            now[j] = math.log(now[j]) + peak + way.ceiling + emitted[j]
-        else:
-            now[j] = -np.inf
+def _sweep_scaled(sweep: _Sweep, emissions: _Odds, index: Ids) -> float:
+    """Give the row's log total, or NaN if that needs the logs."""
+    front, weights, width = sweep.front, sweep.front_weights, sweep.cells.shape[1]
+    front[0], weights[0], count, peak, total = len(sweep.exit), 1.0, 1, 1.0, 0.0
+    for step in range(len(index)):
+        t = len(index) - 1 - step if sweep.backwards else step
+        tops, rescale = spread(0.0), 1.0 / peak
+        for block in range(0, width, WIDTH):
+            reached = spread(0.0)
+            if above(load_padded(emissions.odds, index[t], block, 0.0), 0.0):
+                for at in range(count):
+                    moved = times(load(sweep.moves.odds, front[at], block), weights[at])
+                    reached = add(reached, moved)
+            store(sweep.cells, t, block, times(reached, rescale))
+        count = 0
+        for block in range(0, width, WIDTH):
+            now = times(
+                load(sweep.cells, t, block), load_padded(emissions.odds, index[t], block, 0.0)
+            )
+            tops, alive = larger(tops, now), above(now, 0.0)
+            if alive != above(now, _TINY):
+                return np.nan
+            while alive:
+                state = block + first_lane(alive)
+                front[count] = state
+                weights[count] = sweep.cells[t, state] * emissions.odds[index[t], state]
+                count, alive = count + 1, alive & (alive - 1)
+        if not count:
+            return -np.inf
+        total += math.log(peak) + sweep.moves.scales[0] + emissions.scales[index[t]]
+        peak = largest(tops)
+    best_exit, ended = -np.inf, 0.0
+    for at in range(count):
+        best_exit = max(best_exit, sweep.exit[front[at]])
+    if best_exit == -np.inf:
+        return best_exit
+    for at in range(count):
+        ended += weights[at] * math.exp(sweep.exit[front[at]] - best_exit)
+    return total + best_exit + math.log(ended)
 
 
 @jit
-def _sweep(way: _Direction, emissions: Floats, index: Ids, backwards: bool, cells: Floats) -> float:
-    """Fill `cells[t, s]`: all ways from the near end through s at t. Give the row's total."""
-    length, states = len(index), cells.shape[1]
-    t = length - 1 if backwards else 0
-    for j in range(states):
-        cells[t, j] = way.entry[j] + emissions[index[t], j]
-    for _ in range(length - 1):
-        before, t = t, t - 1 if backwards else t + 1
-        _step(way, cells[before], emissions[index[t]], cells[t])
+def _sweep_logs(sweep: _Sweep, emissions: Floats, index: Ids) -> float:
+    states, moves = len(sweep.exit), sweep.moves.logs
+    front, scores = sweep.front, sweep.front_weights
+    front[0], scores[0], count = states, 0.0, 1
+    for step in range(len(index)):
+        t = len(index) - 1 - step if sweep.backwards else step
+        for state in range(states):
+            reached = -np.inf
+            for at in range(count if emissions[index[t], state] > -np.inf else 0):
+                reached = log_add(reached, scores[at] + moves[front[at], state])
+            sweep.cells[t, state] = reached
+        count = 0
+        for state in range(states):
+            if sweep.cells[t, state] > -np.inf:
+                front[count], scores[count] = (
+                    state,
+                    sweep.cells[t, state] + emissions[index[t], state],
+                )
+                count += 1
     total = -np.inf
-    for j in range(states):
-        total = _log_add(total, cells[t, j] + way.exit[j])
+    for at in range(count):
+        total = log_add(total, scores[at] + sweep.exit[front[at]])
     return total
 
 
 @jit
-def _likelihoods(
-    way: _Direction, emissions: Floats, index: Ids, offsets: Offsets, cells: Floats, totals: Floats
-) -> None:
+def _likelihoods(sweep: _Sweep, emissions: _Odds, batch: Batch, totals: Floats) -> None:
     for row in range(len(totals)):
-        if offsets[row] < offsets[row + 1]:
-            totals[row] = _sweep(
-                way, emissions, index[offsets[row] : offsets[row + 1]], False, cells
-            )
+        index = batch.index[batch.offsets[row] : batch.offsets[row + 1]]
+        if len(index):
+            totals[row] = _sweep_scaled(sweep, emissions, index)
+            if math.isnan(totals[row]):
+                totals[row] = _sweep_logs(sweep, emissions.logs, index)
 
 
 @jit
-def _posteriors(
-    ways: tuple[_Direction, _Direction], batch: Batch, ahead: Floats, behind: Floats, out: Floats
-) -> None:
+def _posteriors(sweeps: tuple[_Sweep, _Sweep], emissions: _Odds, batch: Batch, out: Floats) -> None:
+    ahead, behind = sweeps[0].cells, sweeps[1].cells
     for row in range(len(batch.offsets) - 1):
-        first = batch.offsets[row]
-        index = batch.index[first : batch.offsets[row + 1]]
-        if not len(index):
-            continue
-        total = _sweep(ways[0], batch.emissions, index, False, ahead)
-        if total == -np.inf:
-            continue
-        _sweep(ways[1], batch.emissions, index, True, behind)
-        for t in range(len(index)):
-            for state in range(ahead.shape[1]):
-                through = ahead[t, state] + behind[t, state]
-                if through > -np.inf:
-                    share = math.exp(through - batch.emissions[index[t], state] - total)
-                    out[first + t, batch.state_labels[state]] += share
-
-
-@jit
-def _score(
-    graph: Graph, batch: Batch, labels: Ids, summed: bool, cells: Floats, scores: Floats
-) -> None:
-    for row in range(len(scores)):
-        first, stop = batch.offsets[row], batch.offsets[row + 1]
-        low = high = 0
-        total = graph.empty if first == stop else -np.inf
-        for t in range(first, stop):
-            now, before = cells[t % 2], cells[1 - t % 2]
-            begin, end = batch.label_offsets[labels[t]], batch.label_offsets[labels[t] + 1]
-            for j in range(begin, end):
-                now[j] = batch.emissions[batch.index[t], j]
-                if now[j] > -np.inf:
-                    reached = graph.start[j] if t == first else -np.inf
-                    for i in range(low, high):
-                        moved = before[i] + graph.into[j, i]
-                        reached = _log_add(reached, moved) if summed else max(reached, moved)
-                    now[j] += reached
-                    if t == stop - 1:
-                        ended = now[j] + graph.end[j]
-                        total = _log_add(total, ended) if summed else max(total, ended)
-            low, high = begin, end
-        scores[row] = total
-
-
-def _cells(lattice: Lattice) -> Floats:
-    return np.empty((longest_row(lattice), len(lattice.state_labels)))
+        index = batch.index[batch.offsets[row] : batch.offsets[row + 1]]
+        total = 0.0 if len(index) else -np.inf
+        for sweep in sweeps:
+            if abs(total) < np.inf:
+                total = _sweep_scaled(sweep, emissions, index)
+        in_logs = math.isnan(total)
+        for at in range(2 * in_logs):
+            total = _sweep_logs(sweeps[at], emissions.logs, index)
+        for t in range(len(index) if total > -np.inf else 0):
+            shares, whole = out[batch.offsets[row] + t], 0.0
+            for block in range(0, ahead.shape[1], WIDTH):
+                if in_logs:
+                    through = above(add(load(ahead, t, block), load(behind, t, block)), -np.inf)
+                    through &= (1 << min(WIDTH, len(batch.state_labels) - block)) - 1
+                else:
+                    through = above(times(load(ahead, t, block), load(behind, t, block)), 0.0)
+                while through:
+                    s, through = block + first_lane(through), through & (through - 1)
+                    if in_logs:
+                        share = math.exp(
+                            ahead[t, s] + behind[t, s] + emissions.logs[index[t], s] - total
+                        )
+                    else:
+                        share = ahead[t, s] * behind[t, s] * emissions.odds[index[t], s]
+                    shares[batch.state_labels[s]] += share
+                    whole += share
+            for label in range(len(shares)):
+                shares[label] /= whole
 
 
 def log_likelihood(lattice: Lattice) -> Floats:
     """Give `[rows]`: the log of the sum over all of a row's paths."""
     totals = np.full(lattice.rows, lattice.transitions.empty)
-    forwards = _both_directions(lattice.transitions)[0]
-    _likelihoods(
-        forwards, lattice.emissions, lattice.index, lattice.offsets, _cells(lattice), totals
-    )
+    _likelihoods(_sweep_for(lattice, False), _odds(lattice.emissions, 1), batch_of(lattice), totals)
     return totals
 
 
 def posteriors(lattice: Lattice) -> Floats:
     """Give `[tokens, labels]`: each label's probability given the whole row; 0 with no path."""
     out = np.zeros((len(lattice.index), lattice.state_labels[-1] + 1))
-    ways = _both_directions(lattice.transitions)
-    _posteriors(ways, batch_of(lattice), _cells(lattice), _cells(lattice), out)
+    sweeps = _sweep_for(lattice, False), _sweep_for(lattice, True)
+    _posteriors(sweeps, _odds(lattice.emissions, 1), batch_of(lattice), out)
     return np.minimum(out, 1.0, out=out)
-
-
-def score_labels(lattice: Lattice, labels: Ids, *, summed: bool = False) -> Floats:
-    """Give `[rows]`: the joint log probability of `labels[tokens]`.
-
-    Where finer states let several paths spell those labels, this is the best one's score, or with
-    `summed` the log of their sum.
-    """
-    labels = checked_ids("labels", labels, lattice.state_labels[-1] + 1)
-    if len(labels) != len(lattice.index):
-        raise HmmkitError(f"there are {len(labels)} labels for {len(lattice.index)} tokens")
-    scores, cells = np.empty(lattice.rows), np.empty((2, len(lattice.state_labels)))
-    _score(graph_of(lattice.transitions), batch_of(lattice), labels, summed, cells, scores)
-    return scores

@@ -49,7 +49,10 @@ def _write_part(delivery: str, part: Part, path: Path) -> tuple[Path, Tally] | E
 
 
 class _Relay(Writer):
-    """Keeps batches just as they are, for the client to join into one file."""
+    """Keeps batches as they are, for the client to join into one file."""
+
+    def encode(self, batch: pa.RecordBatch) -> pa.RecordBatch:
+        return batch.cast(self.schema)
 
     @contextmanager
     def open(self, sink: pa.NativeFile) -> Iterator[Write]:

@@ -1,9 +1,10 @@
 """A writer for each output format. `encode` runs on worker threads, and `write` in order."""
 
+import base64
 import re
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,6 +14,7 @@ import pyarrow.csv
 import pyarrow.parquet as pq
 
 from hmmkit import _arrays
+from hmmkit._arrays import without_dictionaries
 from hmmkit._errors import HmmkitError
 from hmmkit._limits import BATCH_ROWS
 from hmmkit._rows import as_text
@@ -28,6 +30,8 @@ _BLANK_LINE_AT_END = re.compile(rb"(?:\n|\r(?!\n))[ \t]*(?:\r\n|\n|\r)\Z")
 
 @dataclass(frozen=True)
 class Writer(ABC):
+    """Writes `schema`, given batches in which the added columns may be dictionary-encoded."""
+
     schema: pa.Schema
 
     def encode(self, batch: pa.RecordBatch) -> Any:
@@ -39,13 +43,40 @@ class Writer(ABC):
 
 
 class ParquetWriter(Writer):
+    """Takes lists still dictionary-encoded, which is fastest, but records their plain type.
+
+    pyarrow cannot read a list of dictionaries back across row groups.
+    """
+
+    def _open_file(self, sink: pa.NativeFile, given: pa.Schema) -> pq.ParquetWriter:
+        probe = pa.BufferOutputStream()
+        pq.ParquetWriter(probe, given).close()
+        leaves = [leaf.path for leaf in pq.ParquetFile(probe.getvalue()).schema]
+        flat = [leaf for leaf in leaves if leaf in given.names]
+        encoded = tuple(f"{f.name}." for f in given if without_dictionaries(f.type) != f.type)
+        # Inside lists and structs, statistics and a search for repeats cost more than they save.
+        file = pq.ParquetWriter(
+            sink,
+            given,
+            use_dictionary=flat + [leaf for leaf in leaves if leaf.startswith(encoded)],
+            write_statistics=flat,
+            store_schema=False,
+        )
+        recorded = {b"ARROW:schema": base64.b64encode(self.schema.serialize())}
+        file.add_key_value_metadata(self.schema.metadata | recorded)
+        return file
+
     @contextmanager
     def open(self, sink: pa.NativeFile) -> Iterator[Write]:
         held: list[pa.RecordBatch] = []
+        file = None
 
         def flush() -> None:
+            nonlocal file
+            table = pa.Table.from_batches(held, None if held else self.schema)
+            file = file or stack.enter_context(self._open_file(sink, table.schema))
             if held:
-                file.write_table(pa.Table.from_batches(held))
+                file.write_table(table)
                 held.clear()
 
         def write(batch: pa.RecordBatch) -> None:
@@ -53,24 +84,13 @@ class ParquetWriter(Writer):
             if sum(map(len, held)) >= BATCH_ROWS:  # tiny row groups make a slow, large file
                 flush()
 
-        with pq.ParquetWriter(sink, self.schema) as file:
+        with ExitStack() as stack:
             yield write
             flush()
 
 
-def _without_dictionaries(kind: pa.DataType) -> pa.DataType:
-    if pa.types.is_dictionary(kind):
-        return kind.value_type
-    if pa.types.is_list(kind) or pa.types.is_large_list(kind):
-        listed = pa.list_ if pa.types.is_list(kind) else pa.large_list
-        return listed(kind.value_field.with_type(_without_dictionaries(kind.value_type)))
-    if pa.types.is_struct(kind):
-        return pa.struct(field.with_type(_without_dictionaries(field.type)) for field in kind)
-    return kind
-
-
-def plain_schema(schema: pa.Schema) -> pa.Schema:
-    fields = [field.with_type(_without_dictionaries(field.type)) for field in schema]
+def _plain_schema(schema: pa.Schema) -> pa.Schema:
+    fields = [field.with_type(without_dictionaries(field.type)) for field in schema]
     return pa.schema(fields, schema.metadata)
 
 
@@ -78,11 +98,11 @@ class IpcWriter(Writer):
     """The IPC file format allows a column one dictionary, so they are written out in full."""
 
     def encode(self, batch: pa.RecordBatch) -> pa.RecordBatch:
-        return batch.cast(plain_schema(self.schema))
+        return batch.cast(_plain_schema(self.schema))
 
     @contextmanager
     def open(self, sink: pa.NativeFile) -> Iterator[Write]:
-        with pa.ipc.new_file(sink, plain_schema(self.schema)) as file:
+        with pa.ipc.new_file(sink, _plain_schema(self.schema)) as file:
             yield file.write_batch
 
 

@@ -41,18 +41,24 @@ def run_splitter(splitter: Splitter, classes: Bytes, texts: pa.Array) -> Tokens:
 
 
 @jit
+def class_at(data: Bytes, classes: Bytes, at: int) -> tuple[int, int]:
+    """Give the class and the width of a character. Unsigned indices spare a test for wraparound."""
+    code, width = char_at(data, at)
+    return int(classes[np.uint64(min(code, LAST_CODE))]), width
+
+
+@jit
 def _split_at_marks(
     data: Bytes, bounds: Offsets, classes: Bytes, offsets: Offsets, starts: Offsets, ends: Offsets
 ) -> None:
     opened = closed = 0
     for row in range(len(bounds) - 1):
-        at, before = bounds[row], SPACE
-        while at < bounds[row + 1]:
-            code, width = char_at(data, at)
-            kind = classes[min(code, LAST_CODE)]
+        at, stop, before = bounds[row], bounds[row + 1], SPACE
+        while at < stop:
+            kind, width = class_at(data, classes, at)
             # Writing always and advancing by a flag leaves no branch to mispredict.
             edge = (kind | before) != WORD
-            ends[closed] = starts[opened] = at
+            ends[np.uint64(closed)] = starts[np.uint64(opened)] = at
             closed += edge & (before != SPACE)
             opened += edge & (kind != SPACE)
             at, before = at + width, kind
@@ -61,16 +67,16 @@ def _split_at_marks(
 
 
 @jit
-def _class_at(data: Bytes, classes: Bytes, at: int, stop: int) -> int:
-    return int(classes[min(char_at(data, at)[0], LAST_CODE)]) if at < stop else SPACE
+def _class_or_space(data: Bytes, classes: Bytes, at: int, stop: int) -> int:
+    return class_at(data, classes, at)[0] if at < stop else SPACE
 
 
 @jit
 def _link_end(data: Bytes, classes: Bytes, at: int, stop: int) -> int:
     """Give where a URL ends: at the last letter, digit or slash before white space."""
     end = at
-    while _class_at(data, classes, at, stop) != SPACE:
-        kind = _class_at(data, classes, at, stop)
+    while _class_or_space(data, classes, at, stop) != SPACE:
+        kind = _class_or_space(data, classes, at, stop)
         code, width = char_at(data, at)
         at += width
         if kind in (WORD, _DIGIT) or code == ord("/"):
@@ -89,7 +95,7 @@ def _word_end(data: Bytes, classes: Bytes, at: int, stop: int) -> int:
         if code == ord(":") and at + 2 < stop and data[at + 1] == data[at + 2] == ord("/"):
             return _link_end(data, classes, at, stop)
         if kind in (_JOINER, _NUMBER_MARK):
-            after = _class_at(data, classes, at + width, stop)
+            after = _class_or_space(data, classes, at + width, stop)
             between_digits = before == after == _DIGIT
             if not (between_digits or (kind == _JOINER and after in (WORD, _DIGIT))):
                 break

@@ -6,15 +6,15 @@ from functools import cache
 import pyarrow as pa
 
 from hmmkit import Tokenizer, Tokens
-from hmmkit.kernels import char_at, jit
+from hmmkit.kernels import jit
 from hmmkit_builtin._australia._symbols import MARKS
 from hmmkit_builtin._tokenizers import (
-    LAST_CODE,
     MARK,
     SPACE,
     WHITE_SPACE,
     WORD,
     character_classes,
+    class_at,
     run_splitter,
 )
 from hmmkit_builtin._types import Bytes, Offsets
@@ -57,8 +57,7 @@ def _word_end(data: Bytes, classes: Bytes, at: int, stop: int) -> int:
     """A word ends before a digit, and after a stop, unless that follows an initial as in P.O."""
     letters = 0
     while at < stop:
-        code, width = char_at(data, at)
-        kind = classes[min(code, LAST_CODE)]
+        kind, width = class_at(data, classes, at)
         if kind == WORD:
             letters += 1
         elif kind != _STOP:
@@ -79,8 +78,8 @@ def _split(
     for row in range(len(bounds) - 1):
         at, stop = bounds[row], bounds[row + 1]
         while at < stop:
-            code, width = char_at(data, at)
-            kind, starts[count] = classes[min(code, LAST_CODE)], at
+            kind, width = class_at(data, classes, at)
+            starts[count] = at
             if kind in (SPACE, MARK):
                 at += width
             elif kind == _DIGIT:

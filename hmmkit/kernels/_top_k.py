@@ -1,0 +1,205 @@
+"""Exact top-k, as a lazy merge of ranked deviations. docs/algorithms.md explains it."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from hmmkit._arrays import Floats, Ids
+from hmmkit._errors import HmmkitError
+from hmmkit._lattice import Lattice, Paths
+from hmmkit._limits import MAX_K
+from hmmkit.kernels._jit import jit
+from hmmkit.kernels._lanes import WIDTH, load, spread, store, without
+from hmmkit.kernels._layout import Batch, Graph, batch_of, graph_of, lane_table
+from hmmkit.kernels._viterbi import (
+    Trellis,
+    best_moves,
+    best_state,
+    forward,
+    tie_margin,
+    trellis_for,
+)
+
+
+class _Search(NamedTuple):
+    """The deviations that the paths found so far offer. Their values lack the peaks."""
+
+    value: Floats  # [path, t]: the best path that shares the labels after t and differs at t
+    label: Ids  # [path, t]: its label at t
+    only: Ids  # [path, t]: the one state that the path can be in at t, or -1 if there are more
+    onward: Floats  # [path, t]: the score from that state to the end
+    offer: Ids  # [path]: the t of its best unused deviation, or -1
+    parent: Ids  # [path]: the path that it deviates from
+    fork: Ids  # [path]: where it does so
+    rest: Floats  # scratch [1, s]: the best way on from s through the labels already fixed
+
+
+@jit
+def _inherit(batch: Batch, trellis: Trellis, search: _Search, labels: Ids, path: int) -> int:
+    """Copy the parent's labels after the fork. Give the earliest token whose state is certain."""
+    known, parent = labels.shape[1], search.parent[path]
+    state, score = len(batch.state_labels), 0.0
+    for t in range(labels.shape[1] - 1, search.fork[path], -1):
+        labels[path, t] = labels[parent, t]
+        search.only[path, t], search.onward[path, t] = (
+            search.only[parent, t],
+            search.onward[parent, t],
+        )
+        if search.only[path, t] >= 0:
+            known, state, score = t, search.only[path, t], search.onward[path, t]
+    trellis.front[0], trellis.front_scores[0] = state, score
+    return known
+
+
+@jit
+def _bar_used_labels(batch: Batch, search: _Search, labels: Ids, path: int) -> None:
+    fork = search.fork[path]
+    while search.fork[path] == fork:
+        path = search.parent[path]
+        low, high = (
+            batch.label_offsets[labels[path, fork]],
+            batch.label_offsets[labels[path, fork] + 1],
+        )
+        for block in range(0, search.rest.shape[1], WIDTH):
+            store(
+                search.rest,
+                0,
+                block,
+                without(load(search.rest, 0, block), low - block, high - block),
+            )
+
+
+@jit
+def _trace(
+    graph: Graph,
+    batch: Batch,
+    first: int,
+    trellis: Trellis,
+    search: _Search,
+    labels: Ids,
+    path: int,
+    margin: float,
+) -> float:
+    """Complete `path` leftwards from its fork, noting the runner-up label at each token."""
+    fork, rest, cells = search.fork[path], search.rest, trellis.cells
+    value, count = -np.inf, 1
+    for t in range(_inherit(batch, trellis, search, labels, path) - 1, -1, -1):
+        for block in range(0, rest.shape[1], WIDTH):
+            store(rest, 0, block, best_moves(graph.into, trellis, count, block, spread(-np.inf)))
+        if t == fork:
+            _bar_used_labels(batch, search, labels, path)
+        if t <= fork:
+            best, state = best_state(cells, t, rest, 0, margin, 0, 0)
+            if not abs(best) < np.inf:
+                return -np.inf
+            value = best - trellis.peaks[t] if value == -np.inf else value
+            labels[path, t] = batch.state_labels[state]
+        low, high = batch.label_offsets[labels[path, t]], batch.label_offsets[labels[path, t] + 1]
+        if t <= fork:
+            second, state = best_state(cells, t, rest, 0, margin, low, high)
+            search.value[path, t] = second - trellis.peaks[t]
+            search.label[path, t] = batch.state_labels[state]
+        count, emitted = 0, batch.emissions[batch.index[first + t]]
+        for state in range(low, high):
+            trellis.front[count] = state
+            trellis.front_scores[count] = rest[0, state] - trellis.peaks[t] + emitted[state]
+            count += cells[t, state] + rest[0, state] > -np.inf
+        search.only[path, t] = trellis.front[0] if count == 1 else -1
+        search.onward[path, t] = trellis.front_scores[0]
+    return value
+
+
+@jit
+def _renew_offer(search: _Search, labels: Ids, path: int, margin: float) -> None:
+    offer, best = -1, -np.inf
+    for t in range(min(search.fork[path], labels.shape[1] - 1), -1, -1):
+        value = search.value[path, t]
+        if value > best + margin or (
+            offer >= 0
+            and value >= best - margin
+            and search.label[path, offer] > labels[path, offer]
+        ):
+            offer, best = t, value
+    search.offer[path] = offer
+
+
+@jit
+def _offer_precedes(search: _Search, labels: Ids, one: int, other: int) -> bool:
+    """Apply the tie rule to the offers of two paths, which differ in their fixed labels."""
+    for t in range(labels.shape[1] - 1, max(search.offer[one], search.offer[other]) - 1, -1):
+        mine = search.label[one, t] if t == search.offer[one] else labels[one, t]
+        theirs = search.label[other, t] if t == search.offer[other] else labels[other, t]
+        if mine != theirs:
+            return bool(mine < theirs)
+    return False
+
+
+@jit
+def _top_k(
+    graph: Graph,
+    batch: Batch,
+    trellis: Trellis,
+    search: _Search,
+    all_labels: Ids,
+    scores: Floats,
+    found: Ids,
+) -> None:
+    for row in range(len(found)):
+        first = batch.offsets[row]
+        length = batch.offsets[row + 1] - first
+        if not length:
+            scores[0, row], found[row] = graph.empty, graph.empty > -np.inf
+            continue
+        total = forward(graph, batch, first, length, trellis)
+        if total == -np.inf:
+            continue
+        margin = tie_margin(length, total)
+        labels = all_labels[:, first : first + length]
+        search.fork[0] = length
+        for path in range(len(scores)):
+            score = total + _trace(graph, batch, first, trellis, search, labels, path, margin)
+            if score == -np.inf:
+                break
+            # A tie must not show as a rise in the last digit.
+            scores[path, row] = min(score, scores[path - 1, row]) if path else score
+            found[row] = path + 1
+            if path + 1 == len(scores):
+                break
+            _renew_offer(search, labels, path, margin)
+            parent, best = -1, -np.inf
+            for other in range(path + 1):
+                if search.offer[other] >= 0:
+                    value = search.value[other, search.offer[other]]
+                    if value > best + margin or (
+                        value >= best - margin and _offer_precedes(search, labels, other, parent)
+                    ):
+                        parent, best = other, value
+            if parent < 0:
+                break
+            search.parent[path + 1], search.fork[path + 1] = parent, search.offer[parent]
+            search.value[parent, search.offer[parent]] = -np.inf
+            _renew_offer(search, labels, parent, margin)
+
+
+def top_k(lattice: Lattice, k: int) -> Paths:
+    """Find each row's k best distinct labellings, each scored by its most probable path."""
+    if not 1 <= k <= MAX_K:
+        raise HmmkitError(f"k is {k}, but must be from 1 to {MAX_K}")
+    trellis = trellis_for(lattice)
+    each_token = (k, len(trellis.peaks))
+    search = _Search(
+        np.empty(each_token),
+        np.empty(each_token, np.int32),
+        np.empty(each_token, np.int32),
+        np.empty(each_token),
+        *np.empty((3, k), np.int32),
+        lane_table(1, len(lattice.state_labels)),
+    )
+    paths = Paths(
+        np.zeros((k, len(lattice.index)), np.int32),
+        np.full((k, lattice.rows), -np.inf),
+        np.zeros(lattice.rows, np.int32),
+    )
+    graph, batch = graph_of(lattice.transitions), batch_of(lattice)
+    _top_k(graph, batch, trellis, search, paths.labels, paths.scores, paths.found)
+    return paths
