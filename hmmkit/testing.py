@@ -1,0 +1,173 @@
+"""Conformance checks for plugin authors. Each raises AssertionError, saying what is wrong.
+
+Each takes what `hmmkit.load` takes: a name, a mapping of name and options, or an instance.
+"""
+
+import pickle
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+
+from hmmkit import _arrays, kernels
+from hmmkit._catalogue import FunctionTokenizer, Spec
+from hmmkit._counts import Counts, merged_emissions
+from hmmkit._decoding import Decoding
+from hmmkit._errors import HmmkitError
+from hmmkit._hooks import TokenizeFunction
+from hmmkit._interfaces import Decoder, Smoother, Tokenizer
+from hmmkit._loading import ModelSpec, assemble, read_model
+from hmmkit._model import Model
+from hmmkit._options import Origin
+
+__all__ = ["check_decoder", "check_smoother", "check_tokenizer"]
+
+_TEXTS = (
+    "8/23-35 Barker St., Kingsford, NSW 2032",
+    "",
+    " \t\r\n",
+    "a",
+    "a b , 7 a UNK",
+    "  Éé O’Neil – 東京 🏠\u00a0e\u0301\0 ",
+    "x" * 300,
+    "a b " * 200,
+)
+_TOLERANCE = 1e-9
+
+
+def _sample_model(state_labels: Sequence[int], most: int) -> Model:
+    """Make counts up to `most`. Of several states, the last was never seen."""
+    random, size = np.random.default_rng(0), len(state_labels)
+    symbols = ("a", "b", ",", "7", "UNK", "Barker")
+    seen = np.arange(size) < max(size - 1, 1)
+    moves = random.integers(most + 1, size=(size + 2, size)).astype(np.float64) * seen
+    emitted = random.integers(most + 1, size=(len(symbols), size)).astype(np.float64) * seen
+    symbol_ids, state_ids = np.indices(emitted.shape, np.int32).reshape(2, -1)
+    labels = tuple(f"L{label}" for label in sorted(set(state_labels)))
+    fine = tuple(f"S{state}" for state in range(size))
+    counts = Counts(
+        labels if len(labels) == size else fine,
+        labels,
+        np.array(state_labels, np.int32),
+        symbols,
+        moves[0],
+        moves[2:] * seen[:, None],
+        moves[1],
+        0.0,
+        *merged_emissions(symbol_ids, state_ids, emitted.ravel()),
+    )
+    return Model(counts)
+
+
+def _require(holds: object, rule: str) -> None:
+    if not holds:
+        raise AssertionError(rule)
+
+
+@contextmanager
+def _as_assertions() -> Iterator[None]:
+    try:
+        yield
+    except HmmkitError as error:
+        raise AssertionError(str(error)) from error
+
+
+def _same(one: Any, other: Any) -> bool:
+    if isinstance(one, float) and isinstance(other, float):
+        return bool(np.isclose(one, other, _TOLERANCE, _TOLERANCE))
+    if isinstance(one, list) and isinstance(other, list):
+        return len(one) == len(other) and all(map(_same, one, other))
+    return bool(one == other)
+
+
+def _results(decoding: Decoding, texts: Sequence[str]) -> list[list[Any]]:
+    columns = decoding.columns(_arrays.strings(texts), ["spans", "labels", "log_prob"], {})[0]
+    return list(map(list, zip(*(column.to_pylist() for column in columns.values()), strict=True)))
+
+
+def _check_repeatable(decoding: Decoding) -> None:
+    together = _results(decoding, _TEXTS)
+    _require(not _results(decoding, []), "an empty batch must give no rows")
+    try:
+        copy = pickle.loads(pickle.dumps(decoding))
+    except (pickle.PicklingError, AttributeError, TypeError) as error:
+        raise AssertionError(f"it must pickle, so define it at module level ({error})") from error
+    with ThreadPoolExecutor(4) as pool:
+        alone = list(pool.map(lambda text: _results(copy, [text])[0], _TEXTS))
+    _require(
+        _same(together, alone),
+        "a row's result must not depend on its batch, on earlier calls or on the thread",
+    )
+
+
+def _check(
+    settings: dict[str, object], model: ModelSpec | None, own_rules: Callable[[Decoding], None]
+) -> None:
+    with _as_assertions():
+        samples = (([0], 3), ([0, 1, 2], 1), ([0, 0, 1, 2, 2, 3], 3), ([0, 1, 2, 3], 10**6))
+        models = [read_model(model, Origin())] if model else [_sample_model(*s) for s in samples]
+        for each in models:
+            before = Model(each.counts).digest
+            decoding = assemble(each, settings, Origin())
+            _check_repeatable(decoding)
+            own_rules(decoding)
+            _require(Model(each.counts).digest == before, "it must not change the counts")
+
+
+def _tokenizer_rules(decoding: Decoding) -> None:
+    tokens = decoding.tokenize(_arrays.strings(_TEXTS))
+    _require((tokens.starts < tokens.ends).all(), "a token must not be empty")
+
+
+def _smoother_rules(decoding: Decoding) -> None:
+    lattice = decoding.lattice(decoding.tokenize(_arrays.strings(_TEXTS)))
+    moves = lattice.transitions
+    table = np.block([[moves.between, moves.end[:, None]], [moves.start, moves.empty]])
+    _require(
+        np.exp(table).sum(axis=1).max() <= 1 + _TOLERANCE,
+        "the transitions out of a state must be logs of probabilities that sum to at most 1",
+    )
+    _require(
+        lattice.emissions.max() <= _TOLERANCE, "emissions must be log probabilities, at most 0"
+    )
+
+
+def _decoder_rules(decoding: Decoding) -> None:
+    tokens = decoding.tokenize(_arrays.strings(_TEXTS))
+    lattice = decoding.lattice(tokens)
+    paths = decoding.paths(lattice, tokens)
+    _require(
+        (paths.found >= kernels.viterbi(lattice).found).all(),
+        "a row that has a possible path must get labels",
+    )
+    for rank, (labels, scores) in enumerate(zip(paths.labels, paths.scores, strict=True)):
+        counted = paths.found > rank
+        _require(
+            _same(scores[counted].tolist(), kernels.score_labels(lattice, labels)[counted].tolist()),
+            "a score must be the joint log probability of its labels, as score_labels gives it",
+        )
+    for row, found in enumerate(paths.found):
+        ranked = paths.labels[:found, lattice.offsets[row] : lattice.offsets[row + 1]]
+        scores = paths.scores[:found, row]
+        _require(len(set(map(tuple, ranked))) == found, "a row's labellings must be distinct")
+        _require((scores[1:] <= scores[:-1] + _TOLERANCE).all(), "paths must come best first")
+
+
+def check_tokenizer(tokenizer: Spec | Tokenizer | TokenizeFunction) -> None:
+    """Check a tokenizer, which may also be a function of one string, on awkward texts."""
+    if callable(tokenizer):
+        tokenizer = FunctionTokenizer(function=tokenizer)
+    _check({"tokenizer": tokenizer}, None, _tokenizer_rules)
+
+
+def check_smoother(smoother: Spec | Smoother, model: ModelSpec | None = None) -> None:
+    """Check a smoother on small awkward models, or on `model` if it needs a certain one."""
+    _check({"smoother": smoother}, model, _smoother_rules)
+
+
+def check_decoder(decoder: Spec | Decoder, model: ModelSpec | None = None) -> None:
+    """Check a decoder on small awkward models, or on `model` if it needs a certain one."""
+    for smoother in [None] if model else ["add-1", "suffix"]:  # the second keeps fine states
+        _check({"smoother": smoother, "decoder": decoder}, model, _decoder_rules)
