@@ -151,5 +151,3 @@ def without_dictionaries(kind: pa.DataType) -> pa.DataType:
     if pa.types.is_struct(kind):
         return pa.struct(field.with_type(without_dictionaries(field.type)) for field in kind)
     return kind
-
-

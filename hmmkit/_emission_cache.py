@@ -27,7 +27,7 @@ class EmissionCache:
         self._clear()
 
     def _clear(self) -> None:
-        self._tokens, self._rows = Numbering(), Numbering()
+        self._tokens, self._rows = Numbering(), Numbering(_CACHE_BYTES)
         self._row_of_token = np.empty(0, np.int32)
 
     def table(self, distinct: pa.Array) -> tuple[Floats, Ids]:
@@ -41,6 +41,8 @@ class EmissionCache:
             known = self._rows.contents()[0].view(np.float64).reshape(-1, self._states)
             if self._tokens.nbytes + self._rows.nbytes > _CACHE_BYTES:
                 self._clear()
+        if len(known) <= 2 * len(rows):
+            return known, rows
         used = np.zeros(len(known), np.bool_)
         used[rows] = True
         return known.compress(used, axis=0), (np.cumsum(used, dtype=np.int32) - 1).take(rows)

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from hmmkit._arrays import Floats, Ids, Offsets, frozen
 from hmmkit._errors import HmmkitError
+from hmmkit._limits import MAX_STATES
 
 
 def checked_scores(name: str, values: ArrayLike, shape: tuple[int | None, ...]) -> Floats:
@@ -74,8 +75,8 @@ class Transitions:
     def __post_init__(self) -> None:
         start = checked_scores("start", self.start, (None,))
         states = len(start)
-        if not states:
-            raise HmmkitError("start is empty, but there must be at least one state")
+        if not 1 <= states <= MAX_STATES:
+            raise HmmkitError(f"start has {states} states, but must have 1 to {MAX_STATES:,}")
         vars(self).update(
             start=start,
             between=checked_scores("between", self.between, (states, states)),

@@ -5,7 +5,7 @@ MAX_ROW_CELLS = 2**25  # one row's tokens times the larger of the states and k
 MAX_LINE_BYTES = 64 * 2**20
 MAX_K = 10_000
 
-MAX_STATES = 2_048
+MAX_STATES = 2_048  # the kernels keep a bit for every 32 states in one integer
 MAX_SYMBOLS = 5_000_000
 MAX_COUNT = 10**15
 MAX_MODEL_BYTES = 128 * 2**20

@@ -145,7 +145,9 @@ def _decoder_rules(decoding: Decoding) -> None:
     for rank, (labels, scores) in enumerate(zip(paths.labels, paths.scores, strict=True)):
         counted = paths.found > rank
         _require(
-            _same(scores[counted].tolist(), kernels.score_labels(lattice, labels)[counted].tolist()),
+            _same(
+                scores[counted].tolist(), kernels.score_labels(lattice, labels)[counted].tolist()
+            ),
             "a score must be the joint log probability of its labels, as score_labels gives it",
         )
     for row, found in enumerate(paths.found):

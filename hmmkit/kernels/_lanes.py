@@ -154,11 +154,3 @@ def above(typing: Any, one: Any, other: Any) -> Any:
 @intrinsic
 def at_least(typing: Any, one: Any, other: Any) -> Any:
     return types.int64(one, other), _comparison(">=")
-
-
-@intrinsic
-def first_lane(typing: Any, bits: Any) -> Any:
-    """Give the position of the lowest bit that is set."""
-    return types.int64(types.int64), emitting(
-        lambda builder, bits: builder.cttz(bits, ir.IntType(1)(0))
-    )

@@ -8,7 +8,17 @@ import numpy as np
 from hmmkit._arrays import Floats, Ids, Offsets, offsets_of
 from hmmkit._lattice import Lattice, Transitions
 from hmmkit.kernels._jit import jit
-from hmmkit.kernels._lanes import WIDTH, add, larger, largest, load, spread, times
+from hmmkit.kernels._lanes import (
+    WIDTH,
+    above,
+    add,
+    larger,
+    largest,
+    load,
+    load_padded,
+    spread,
+    times,
+)
 
 _CACHE_LINE = 64
 
@@ -30,6 +40,7 @@ class Batch(NamedTuple):
     offsets: Offsets
     state_labels: Ids
     label_offsets: Offsets  # label l has the states from entry l up to entry l + 1
+    live: Offsets  # [emission row]: a bit for each block of lanes that has a finite score
 
 
 def lane_table(rows: int, states: int) -> Floats:
@@ -74,10 +85,25 @@ def graph_of(transitions: Transitions) -> Graph:
     return graph
 
 
+@jit
+def _find_live_blocks(emissions: Floats, live: Offsets) -> None:
+    for row in range(len(emissions)):
+        for block in range(0, emissions.shape[1], WIDTH):
+            finite = above(load_padded(emissions, row, block, -np.inf), -np.inf)
+            live[row] |= (finite != 0) << block // WIDTH
+
+
 def batch_of(lattice: Lattice) -> Batch:
+    live = np.zeros(len(lattice.emissions), np.int64)
+    _find_live_blocks(lattice.emissions, live)
     label_offsets = offsets_of(np.bincount(lattice.state_labels))
     return Batch(
-        lattice.emissions, lattice.index, lattice.offsets, lattice.state_labels, label_offsets
+        lattice.emissions,
+        lattice.index,
+        lattice.offsets,
+        lattice.state_labels,
+        label_offsets,
+        live,
     )
 
 

@@ -42,13 +42,20 @@ def _slot(table: _Table, code: int) -> np.uint64:
 
 
 @jit
+def _tail_hash(data: Bytes, start: int, size: int) -> int:
+    """A sum, so that the words of a long span do not wait for each other."""
+    code = int(word_at(data, start + size - 8))
+    for word in range(2, size // 8):
+        code += _mix(0, _mix(word, word_at(data, start + 8 * word)))
+    return code
+
+
+@jit
 def _same_tail(table: _Table, entry: int, data: Bytes, start: int, size: int) -> bool:
-    differs = 0
-    for skipped in range(16, size, 8):
-        differs |= _word(data, start, size, skipped) ^ _word(
-            table.data, table.offsets[entry], size, skipped
-        )
-    return differs == 0
+    differs, stored = 0, table.offsets[entry]
+    for word in range(2, size // 8):
+        differs |= word_at(data, start + 8 * word) ^ word_at(table.data, stored + 8 * word)
+    return not differs | word_at(data, start + size - 8) ^ word_at(table.data, stored + size - 8)
 
 
 @jit
@@ -61,15 +68,19 @@ def _number(
         start, size = starts[span], ends[span] - starts[span]
         first, second = _word(data, start, size, 0), _word(data, start, size, 8)
         code = _mix(_mix(size, first), second)
-        for skipped in range(16, size, 8):
-            code = _mix(code, _word(data, start, size, skipped))
+        if size > 16:
+            code = _mix(code, _tail_hash(data, start, size))
         probe = code
         while table.slots[_slot(table, probe)]:
             entry = np.uint64(table.slots[_slot(table, probe)] - 1)
             alike = (
                 (keys[entry, 0] == first) & (keys[entry, 1] == second) & (keys[entry, 2] == size)
             )
-            if alike and keys[entry, 3] == code and _same_tail(table, entry, data, start, size):
+            if (
+                alike
+                and keys[entry, 3] == code
+                and (size <= 16 or _same_tail(table, entry, data, start, size))
+            ):
                 break
             probe += 1
         else:
@@ -106,13 +117,14 @@ def _resized(array: np.ndarray, length: int) -> np.ndarray:
 class Numbering:
     """Numbers spans from 0, in the order in which their contents first appear."""
 
-    def __init__(self) -> None:
+    def __init__(self, room: int = 2**14) -> None:
+        """`room` is the bytes to reserve, of which only those in use become memory."""
         self._count, entries = 0, 1024
         self._table = _Table(
             np.zeros(entries * _SLOTS_PER_ENTRY, np.int32),
             np.empty((entries, 4), np.int64),
             np.zeros(entries + 1, np.int64),
-            np.empty(entries * SLACK, np.uint8),
+            np.empty(room, np.uint8),
         )
 
     def __len__(self) -> int:
@@ -120,7 +132,7 @@ class Numbering:
 
     @property
     def nbytes(self) -> int:
-        return sum(array.nbytes for array in self._table)
+        return sum(array.nbytes for array in self._table[:3]) + len(self.contents()[0])
 
     def contents(self) -> tuple[Bytes, Offsets]:
         """Give the bytes of all n entries, and n + 1 offsets into them."""

@@ -12,12 +12,12 @@ import numpy as np
 
 from hmmkit._arrays import Floats, Ids, Offsets
 from hmmkit._lattice import Lattice, Transitions
+from hmmkit.kernels._bits import each_lane
 from hmmkit.kernels._jit import jit
 from hmmkit.kernels._lanes import (
     WIDTH,
     above,
     add,
-    first_lane,
     larger,
     largest,
     load,
@@ -109,11 +109,11 @@ def _sweep_scaled(sweep: _Sweep, emissions: _Odds, index: Ids) -> float:
             tops, alive = larger(tops, now), above(now, 0.0)
             if alive != above(now, _TINY):
                 return np.nan
-            while alive:
-                state = block + first_lane(alive)
+            for lane in each_lane(alive):
+                state = block + lane
                 front[count] = state
                 weights[count] = sweep.cells[t, state] * emissions.odds[index[t], state]
-                count, alive = count + 1, alive & (alive - 1)
+                count += 1
         if not count:
             return -np.inf
         total += math.log(peak) + sweep.moves.scales[0] + emissions.scales[index[t]]
@@ -184,8 +184,8 @@ def _posteriors(sweeps: tuple[_Sweep, _Sweep], emissions: _Odds, batch: Batch, o
                     through &= (1 << min(WIDTH, len(batch.state_labels) - block)) - 1
                 else:
                     through = above(times(load(ahead, t, block), load(behind, t, block)), 0.0)
-                while through:
-                    s, through = block + first_lane(through), through & (through - 1)
+                for lane in each_lane(through):
+                    s = block + lane
                     if in_logs:
                         share = math.exp(
                             ahead[t, s] + behind[t, s] + emissions.logs[index[t], s] - total

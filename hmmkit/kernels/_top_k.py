@@ -8,13 +8,15 @@ from hmmkit._arrays import Floats, Ids
 from hmmkit._errors import HmmkitError
 from hmmkit._lattice import Lattice, Paths
 from hmmkit._limits import MAX_K
+from hmmkit.kernels._bits import each_block
 from hmmkit.kernels._jit import jit
-from hmmkit.kernels._lanes import WIDTH, load, spread, store, without
+from hmmkit.kernels._lanes import load, spread, store, without
 from hmmkit.kernels._layout import Batch, Graph, batch_of, graph_of, lane_table
 from hmmkit.kernels._viterbi import (
     Trellis,
     best_moves,
-    best_state,
+    best_sum,
+    first_state,
     forward,
     tie_margin,
     trellis_for,
@@ -52,28 +54,25 @@ def _inherit(batch: Batch, trellis: Trellis, search: _Search, labels: Ids, path:
 
 
 @jit
-def _bar_used_labels(batch: Batch, search: _Search, labels: Ids, path: int) -> None:
-    fork = search.fork[path]
-    while search.fork[path] == fork:
-        path = search.parent[path]
-        low, high = (
-            batch.label_offsets[labels[path, fork]],
-            batch.label_offsets[labels[path, fork] + 1],
-        )
-        for block in range(0, search.rest.shape[1], WIDTH):
-            store(
-                search.rest,
-                0,
-                block,
-                without(load(search.rest, 0, block), low - block, high - block),
-            )
+def _bar_label(batch: Batch, label: int, rest: Floats, blocks: int) -> None:
+    low, high = batch.label_offsets[label], batch.label_offsets[label + 1]
+    for block in each_block(blocks):
+        store(rest, 0, block, without(load(rest, 0, block), low - block, high - block))
+
+
+@jit
+def _best_label(
+    batch: Batch, cells: Floats, t: int, rest: Floats, blocks: int, margin: float
+) -> tuple[float, int]:
+    best = best_sum(cells, t, rest, 0, blocks)
+    return best, batch.state_labels[first_state(cells, t, rest, 0, blocks, best - margin)]
 
 
 @jit
 def _trace(
     graph: Graph,
     batch: Batch,
-    first: int,
+    index: Ids,
     trellis: Trellis,
     search: _Search,
     labels: Ids,
@@ -84,28 +83,29 @@ def _trace(
     fork, rest, cells = search.fork[path], search.rest, trellis.cells
     value, count = -np.inf, 1
     for t in range(_inherit(batch, trellis, search, labels, path) - 1, -1, -1):
-        for block in range(0, rest.shape[1], WIDTH):
+        blocks, emitted = batch.live[index[t]], batch.emissions[index[t]]
+        for block in each_block(blocks):
             store(rest, 0, block, best_moves(graph.into, trellis, count, block, spread(-np.inf)))
-        if t == fork:
-            _bar_used_labels(batch, search, labels, path)
+        ancestor = path
+        while t == fork == search.fork[ancestor]:
+            ancestor = search.parent[ancestor]
+            _bar_label(batch, labels[ancestor, t], rest, blocks)
         if t <= fork:
-            best, state = best_state(cells, t, rest, 0, margin, 0, 0)
+            best, labels[path, t] = _best_label(batch, cells, t, rest, blocks, margin)
             if not abs(best) < np.inf:
                 return -np.inf
-            value = best - trellis.peaks[t] if value == -np.inf else value
-            labels[path, t] = batch.state_labels[state]
-        low, high = batch.label_offsets[labels[path, t]], batch.label_offsets[labels[path, t] + 1]
-        if t <= fork:
-            second, state = best_state(cells, t, rest, 0, margin, low, high)
-            search.value[path, t] = second - trellis.peaks[t]
-            search.label[path, t] = batch.state_labels[state]
-        count, emitted = 0, batch.emissions[batch.index[first + t]]
-        for state in range(low, high):
+            value = best if value == -np.inf else value
+        label, count = labels[path, t], 0
+        for state in range(batch.label_offsets[label], batch.label_offsets[label + 1]):
             trellis.front[count] = state
-            trellis.front_scores[count] = rest[0, state] - trellis.peaks[t] + emitted[state]
-            count += cells[t, state] + rest[0, state] > -np.inf
+            trellis.front_scores[count] = rest[0, state] + emitted[state] - trellis.peaks[t]
+            count += (emitted[state] > -np.inf) & (cells[t, state] + rest[0, state] > -np.inf)
         search.only[path, t] = trellis.front[0] if count == 1 else -1
         search.onward[path, t] = trellis.front_scores[0]
+        if t <= fork:
+            _bar_label(batch, label, rest, blocks)
+            runner_up = _best_label(batch, cells, t, rest, blocks, margin)
+            search.value[path, t], search.label[path, t] = runner_up
     return value
 
 
@@ -150,14 +150,15 @@ def _top_k(
         if not length:
             scores[0, row], found[row] = graph.empty, graph.empty > -np.inf
             continue
-        total = forward(graph, batch, first, length, trellis)
+        index = batch.index[first : first + length]
+        total = forward(graph, batch, index, trellis)
         if total == -np.inf:
             continue
         margin = tie_margin(length, total)
         labels = all_labels[:, first : first + length]
         search.fork[0] = length
         for path in range(len(scores)):
-            score = total + _trace(graph, batch, first, trellis, search, labels, path, margin)
+            score = total + _trace(graph, batch, index, trellis, search, labels, path, margin)
             if score == -np.inf:
                 break
             # A tie must not show as a rise in the last digit.

@@ -48,12 +48,10 @@ class _Scorer:
         words, symbol_shapes = list(map(plain_word, counts.symbols)), shapes(counts.symbols)
         outlines = {shape: _outline(shape) for shape in set(symbol_shapes)}
         once = np.ones(len(counts.emission_counts))
-        self._by_word = KeyCounts.by_state(counts, words, counts.emission_counts)
-        self._by_prefix = KeyCounts.by_state(counts, map(_prefix, words), once)
-        self._by_shape = KeyCounts.by_state(counts, symbol_shapes, once)
-        self._by_outline = KeyCounts.by_state(
-            counts, map(outlines.__getitem__, symbol_shapes), once
-        )
+        self._by_word = KeyCounts(counts, words, counts.emission_counts)
+        self._by_prefix = KeyCounts(counts, map(_prefix, words), once)
+        self._by_shape = KeyCounts(counts, symbol_shapes, once)
+        self._by_outline = KeyCounts(counts, map(outlines.__getitem__, symbol_shapes), once)
         seen_once = counts.emission_states[counts.emission_counts == 1]
         self._novelty = np.bincount(seen_once, minlength=len(counts.states)) + _LEAST_NOVELTY
         self._totals = counts.emitted + self._novelty

@@ -51,26 +51,20 @@ def look_up(numbers: dict[str, int], keys: Iterable[str]) -> Ids:
 class KeyCounts:
     """A sparse table of weights, with a row for each key, such as a shape, of the symbols."""
 
-    def __init__(
-        self, keys: Iterable[str], symbols: Ids, columns: Ids, weights: Floats, width: int
-    ) -> None:
-        """Entry e adds `weights[e]` in column `columns[e]` to the row of `keys[symbols[e]]`."""
+    def __init__(self, counts: Counts, keys: Iterable[str], weights: Floats) -> None:
+        """`keys` go with the symbols, and `weights` with the emission entries."""
         self._numbers, ids = numbered(keys)
-        self._width = width
-        cells, inverse = np.unique(ids[symbols] * np.int64(width) + columns, return_inverse=True)
+        self._width = width = len(counts.states)
+        pairs = ids[counts.emission_symbols] * np.int64(width) + counts.emission_states
+        cells, inverse = np.unique(pairs, return_inverse=True)
         self._columns = (cells % width).astype(np.int32)
         self._weights = np.bincount(inverse, weights)
         # One empty row more, which the id -1 of an unknown key selects.
         bounds = np.searchsorted(cells, np.arange(len(self._numbers) + 2) * width)
         self._firsts, self._sizes = bounds[:-1], np.diff(bounds)
 
-    @classmethod
-    def by_state(cls, counts: Counts, keys: Iterable[str], weights: Floats) -> "KeyCounts":
-        states = len(counts.states)
-        return cls(keys, counts.emission_symbols, counts.emission_states, weights, states)
-
     def entries(self, keys: Iterable[str]) -> tuple[Ids, Ids, Floats]:
-        """Give the position in `keys`, the column and the weight of each of their entries."""
+        """Give the position in `keys`, the state and the weight of each of their entries."""
         ids = look_up(self._numbers, keys)
         sizes = self._sizes[ids]
         at = np.arange(sizes.sum()) + np.repeat(self._firsts[ids] - (sizes.cumsum() - sizes), sizes)
@@ -78,7 +72,7 @@ class KeyCounts:
         return positions, self._columns[at], self._weights[at]
 
     def rows(self, keys: Sequence[str]) -> Floats:
-        """Give `[len(keys), width]`."""
+        """Give `[len(keys), states]`."""
         positions, columns, weights = self.entries(keys)
         rows = np.zeros((len(keys), self._width))
         rows[positions, columns] = weights
