@@ -41,12 +41,8 @@ class Decoding:
         smoother: Chosen[Smoother],
         decoder: Chosen[Decoder],
     ) -> None:
-        self.model, self.tokenizer, self.smoother, self.decoder = (
-            model,
-            tokenizer,
-            smoother,
-            decoder,
-        )
+        self.model = model
+        self.tokenizer, self.smoother, self.decoder = tokenizer, smoother, decoder
         self.counts = model.counts if smoother.component.fine_states else model.counts.by_label()
         states = len(self.counts.states)
         with smoother.blamed():
@@ -57,6 +53,7 @@ class Decoding:
             self._decode = decoder.component.build(self.counts)
             self.alternatives = int(decoder.component.alternatives)
         self._cache = EmissionCache(self._scores.emissions, states)
+        self._types: dict[str, pa.DataType] = {}
         self._most_tokens = MAX_ROW_CELLS // max(states, self.alternatives)
 
     @property
@@ -111,6 +108,13 @@ class Decoding:
             found = checked_ids("found", paths.found, len(scores) + 1)
         return Paths(labels.reshape(shape), scores, found)
 
+    def types(self, names: Sequence[str]) -> list[tuple[str, pa.DataType]]:
+        """Give the type that `columns` gives each of them."""
+        if missing := [name for name in names if name not in self._types]:
+            empty = self.columns(pa.nulls(0, pa.string()), missing, {})[0]
+            self._types |= {name: array.type for name, array in empty.items()}
+        return [(name, self._types[name]) for name in names]
+
     def columns(
         self, column: pa.Array, names: Sequence[str], errors: dict[int, str]
     ) -> tuple[dict[str, pa.Array], dict[int, str]]:
@@ -164,6 +168,8 @@ class Decoding:
 
 
 def error_column(errors: dict[int, str], rows: int) -> pa.Array:
+    if not errors:
+        return pa.nulls(rows, pa.string())
     source = np.full(rows, -1)
     source[list(errors)] = np.arange(len(errors))
     return _arrays.strings(list(errors.values())).take(_arrays.arrow(source, source >= 0))

@@ -58,8 +58,7 @@ class Job:
             b"hmmkit.model_hash": decoding.model.digest,
             b"hmmkit.settings": json.dumps(settings),
         }
-        empty = decoding.columns(pa.nulls(0, pa.string()), self._names, {})[0]
-        added = [pa.field(prefix + name, array.type) for name, array in empty.items()]
+        added = [pa.field(prefix + name, kind) for name, kind in decoding.types(self._names)]
         plain = [field.with_type(without_dictionaries(field.type)) for field in added]
         self._encoded = pa.schema([*schema, *added])
         self.schema = pa.schema([*schema, *plain], (schema.metadata or {}) | metadata)

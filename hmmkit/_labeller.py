@@ -1,16 +1,22 @@
 """The object that users label text with."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, get_args
 
 import pyarrow as pa
 
 from hmmkit import _arrays
+from hmmkit._columns import DEFAULT_COLUMNS, OPTIONAL_COLUMNS
 from hmmkit._decoding import Decoding
 from hmmkit._errors import HmmkitError, unknown_name
+from hmmkit._fields import normalize
 from hmmkit._job import DEFAULT_SEPARATOR, Job, OnError, row_failure
 from hmmkit._limits import BATCH_ROWS
+from hmmkit._model import Normalization
+
+_PARSE_COLUMNS = [name for name in DEFAULT_COLUMNS + OPTIONAL_COLUMNS if name != "normalized"]
 
 
 @dataclass(frozen=True)
@@ -32,7 +38,14 @@ class Parse:
     confidence: float | None
     token_confidence: list[float]
     spans: list[tuple[int, int]]
-    normalized: dict[str, str | None]
+    _rules: Mapping[str, Normalization] = field(repr=False, compare=False)
+
+    @cached_property
+    def normalized(self) -> dict[str, str | None]:
+        """Worked out on first use, since it costs more than all the rest."""
+        found = {name: _arrays.strings([text]) for name, text in self.fields.items() if text}
+        tidied = normalize(found, self._rules)
+        return self.fields | {name: texts[0].as_py() for name, texts in tidied.items()}
 
 
 class Labeller:
@@ -61,7 +74,7 @@ class Labeller:
             column = _arrays.list_array(_arrays.strings(text), _arrays.offsets_of([len(text)]))
         else:
             raise HmmkitError(f"parse takes a string or a list of tokens, not {type(text)}.")
-        arrays = self._decoding.columns(column, list(Parse.__annotations__), {})[0]
+        arrays = self._decoding.columns(column, _PARSE_COLUMNS, {})[0]
         row = {name: array.to_pylist()[0] for name, array in arrays.items()}
         absent = dict.fromkeys(self._decoding.model.fields)
         return Parse(
@@ -74,7 +87,7 @@ class Labeller:
             confidence=row["confidence"],
             token_confidence=row["token_confidence"] or [],
             spans=[(span["start"], span["end"]) for span in row["spans"] or []],
-            normalized=row["normalized"] or dict(absent),
+            _rules=self._decoding.model.profile.normalization,
         )
 
     def label(

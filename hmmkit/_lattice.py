@@ -44,14 +44,14 @@ def checked_ids(name: str, values: ArrayLike, stop: int, dtype: Any = np.int32) 
 
 def checked_offsets(name: str, values: ArrayLike, total: int) -> Offsets:
     offsets = checked_ids(name, values, total + 1, np.int64)
-    if not len(offsets) or offsets[0] or offsets[-1] != total or (np.diff(offsets) < 0).any():
+    if not len(offsets) or offsets[0] or offsets[-1] != total or (offsets[1:] < offsets[:-1]).any():
         raise HmmkitError(f"{name} must rise from 0 to {total}")
     return offsets
 
 
 def checked_state_labels(values: ArrayLike, states: int) -> Ids:
     labels = checked_ids("state_labels", values, states)
-    if len(labels) != states or labels[0] or not np.isin(np.diff(labels), (0, 1)).all():
+    if len(labels) != states or labels[0] or ((labels[1:] - labels[:-1]) >> 1).any():
         raise HmmkitError(
             f"state_labels must give each of the {states} states a label, counting up from 0, "
             "so that the states of a label are adjacent"

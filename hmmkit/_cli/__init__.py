@@ -30,6 +30,7 @@ def _terminate(number: int, frame: object) -> NoReturn:
 def main() -> None:
     # Start-up makes many long-lived objects and little garbage, so collect rarely.
     gc.set_threshold(200_000)
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its idle threads spin on our cores
     warnings.showwarning = _show_warning
     warnings.simplefilter("default", HmmkitWarning)
     notices = logging.getLogger("hmmkit")
