@@ -10,7 +10,8 @@ from hmmkit._lattice import Lattice, Paths, checked_ids
 from hmmkit._limits import MAX_ROW_CELLS
 from hmmkit.kernels._jit import jit
 from hmmkit.kernels._layout import Batch, Graph, batch_of, graph_of
-from hmmkit.kernels._viterbi import tie_margin, viterbi
+from hmmkit.kernels._trellis import tie_margin
+from hmmkit.kernels._viterbi import viterbi
 
 
 @jit

@@ -12,12 +12,13 @@ from hmmkit.kernels._bits import each_block
 from hmmkit.kernels._jit import jit
 from hmmkit.kernels._lanes import load, spread, store, without
 from hmmkit.kernels._layout import Batch, Graph, batch_of, graph_of, lane_table
-from hmmkit.kernels._viterbi import (
+from hmmkit.kernels._trellis import (
     Trellis,
     best_moves,
     best_sum,
     first_state,
     forward,
+    sum_of_peaks,
     tie_margin,
     trellis_for,
 )
@@ -33,6 +34,7 @@ class _Search(NamedTuple):
     offer: Ids  # [path]: the t of its best unused deviation, or -1
     parent: Ids  # [path]: the path that it deviates from
     fork: Ids  # [path]: where it does so
+    best_value: Floats  # [t]: `value[0]`, before any of it was used
     rest: Floats  # scratch [1, s]: the best way on from s through the labels already fixed
 
 
@@ -51,6 +53,19 @@ def _inherit(batch: Batch, trellis: Trellis, search: _Search, labels: Ids, path:
             known, state, score = t, search.only[path, t], search.onward[path, t]
     trellis.front[0], trellis.front_scores[0] = state, score
     return known
+
+
+@jit
+def _follow_best(search: _Search, labels: Ids, path: int, joined: int) -> None:
+    """Copy the best path's start, once this one has joined it, as most soon do."""
+    behind = search.onward[path, joined] - search.onward[0, joined]
+    for t in range(joined):
+        labels[path, t], search.only[path, t] = labels[0, t], search.only[0, t]
+        search.onward[path, t] = search.onward[0, t] + behind
+        search.value[path, t], search.label[path, t] = (
+            search.best_value[t] + behind,
+            search.label[0, t],
+        )
 
 
 @jit
@@ -106,6 +121,9 @@ def _trace(
             _bar_label(batch, label, rest, blocks)
             runner_up = _best_label(batch, cells, t, rest, blocks, margin)
             search.value[path, t], search.label[path, t] = runner_up
+            if path and search.only[path, t] == search.only[0, t] >= 0:
+                _follow_best(search, labels, path, t)
+                break
     return value
 
 
@@ -151,7 +169,8 @@ def _top_k(
             scores[0, row], found[row] = graph.empty, graph.empty > -np.inf
             continue
         index = batch.index[first : first + length]
-        total = forward(graph, batch, index, trellis)
+        forward(graph, batch, batch.offsets[row : row + 2], trellis)
+        total = sum_of_peaks(trellis, 0, length)
         if total == -np.inf:
             continue
         margin = tie_margin(length, total)
@@ -166,6 +185,8 @@ def _top_k(
             found[row] = path + 1
             if path + 1 == len(scores):
                 break
+            for t in range(0 if path else length):
+                search.best_value[t] = search.value[0, t]
             _renew_offer(search, labels, path, margin)
             parent, best = -1, -np.inf
             for other in range(path + 1):
@@ -194,6 +215,7 @@ def top_k(lattice: Lattice, k: int) -> Paths:
         np.empty(each_token, np.int32),
         np.empty(each_token),
         *np.empty((3, k), np.int32),
+        np.empty(len(trellis.peaks)),
         lane_table(1, len(lattice.state_labels)),
     )
     paths = Paths(
