@@ -90,7 +90,9 @@ def random_lattice(states, lengths, zeros=0.0, spread=3.0):
     random = np.random.default_rng(states)
 
     def scores(*shape):
-        return np.where(random.random(shape) < zeros, -np.inf, -spread * random.exponential(size=shape))
+        return np.where(
+            random.random(shape) < zeros, -np.inf, -spread * random.exponential(size=shape)
+        )
 
     return Lattice(
         Transitions(scores(states), scores(states, states), scores(states), -1.0),
