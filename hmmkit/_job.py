@@ -17,8 +17,8 @@ OnError: TypeAlias = Literal["flag", "fail"]
 DEFAULT_SEPARATOR = ", "
 
 
-def row_failure(place: str, problem: str) -> HmmkitError:
-    return HmmkitError(f"{place}: {problem}. To flag such rows and go on, set on_error to flag.")
+def row_failure(problem: str) -> HmmkitError:
+    return HmmkitError(f"{problem}. To flag such rows and go on, set on_error to flag.")
 
 
 class Job:

@@ -112,7 +112,7 @@ class Labeller:
         for batch in source.to_batches(BATCH_ROWS):
             labelled, errors = job.label(batch, {})
             if errors and on_error == "fail":
-                raise row_failure(f"row {done + min(errors) + 1}", errors[min(errors)])
+                raise row_failure(f"row {done + min(errors) + 1}: {errors[min(errors)]}")
             batches.append(labelled.cast(job.schema))
             done += len(batch)
         return pa.Table.from_batches(batches, job.schema)

@@ -14,7 +14,7 @@ from hmmkit._limits import BATCH_ROWS, MAX_ROW_BYTES
 from hmmkit._tokens import Tokens
 
 INVALID_TEXT = (
-    "the text is not valid UTF-8; save the file as UTF-8, or name its encoding in input.encoding"
+    "the text is not valid UTF-8; save the file as UTF-8, or set the pipeline's input.encoding"
 )
 _TOO_LONG = f"the text is longer than the limit of {MAX_ROW_BYTES:,} bytes; split the row"
 _NULL_TOKEN = "the list of tokens holds a null; remove it"

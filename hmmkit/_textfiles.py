@@ -23,8 +23,8 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _HIGH_RUN = re.compile(rb"[\x80-\xff]+")
-# Bytes that Windows-1252 lacks or Western text hardly uses, or a whole word of accented letters.
-_NOT_WESTERN = re.compile(rb"[\x81\x8d\x8f\x90\x9d\xfe\xff]|[\xc0-\xfd]{3}|[\x80-\x9f]{3}")
+# Bytes that Windows-1252 lacks or Western text hardly uses, or a whole word that is not ASCII.
+_NOT_WESTERN = re.compile(rb"[\x81\x8d\x8f\x90\x9d\xfe\xff]|[\xc0-\xfd]{3}|[^\xa0]{4}")
 _ESCAPED_BYTE = re.compile("[\udc80-\udcff]")
 BOM = "\ufeff"
 

@@ -21,3 +21,14 @@ def data():
             pytest.fail(reason)
         pytest.skip(reason)
     return folder.resolve()
+
+
+@pytest.fixture
+def trap(tmp_path):
+    """The environment in which a command has the tokenizer `trap`, and the file that arms it."""
+    info = tmp_path / "site" / "faulty_plugin-1.dist-info"
+    info.mkdir(parents=True)
+    (info / "METADATA").write_text("Metadata-Version: 2.1\nName: faulty-plugin\nVersion: 1\n")
+    (info / "entry_points.txt").write_text("[hmmkit]\nfaulty = faulty_plugin\n")
+    paths = os.pathsep.join([str(info.parent), str(ROOT / "tests")])
+    return {"PYTHONPATH": paths, "TRAP_FILE": str(tmp_path / "armed")}, tmp_path / "armed"

@@ -77,7 +77,9 @@ def test_a_rule_favours_or_bars_its_labels(test):
 
 def test_the_australian_rules_apply_to_the_labels_that_a_model_has():
     assert label_alone("Townhouse", "pattern-unk") == "UnitType"
-    assert label_alone("Townhouse", {"name": "pattern-unk", "australian_rules": False}) != "UnitType"
+    assert (
+        label_alone("Townhouse", {"name": "pattern-unk", "australian_rules": False}) != "UnitType"
+    )
 
 
 @pytest.mark.parametrize(

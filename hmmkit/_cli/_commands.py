@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from hmmkit._errors import warn
 from hmmkit._version import __version__
 
 if TYPE_CHECKING:
@@ -72,7 +73,10 @@ def run(
     from hmmkit.pipeline import _overrides, _run
 
     overrides = _overrides.parse_assignments(assignments or [])
-    print(_run.run(config, overrides, progress=True), file=sys.stderr)
+    summary = _run.run(config, overrides, progress=True)
+    if summary.example_error:
+        warn(f"some rows have no labels, such as {summary.example_error}.")
+    print(summary, file=sys.stderr)
 
 
 @app.command()

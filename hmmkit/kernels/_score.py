@@ -19,7 +19,7 @@ def _combine(one: float, other: float, summed: bool) -> float:
 def _score(
     graph: Graph, batch: Batch, labels: Ids, summed: bool, live: Ids, cells: Floats, scores: Floats
 ) -> None:
-    """`live` and `cells` hold, for this token and the last, the possible states and their scores."""
+    """`live` and `cells` hold the possible states and their scores at this token and the last."""
     edge = len(batch.state_labels)
     for row in range(len(scores)):
         now, count = 0, 1

@@ -1,6 +1,8 @@
 """Labelled examples, for training and evaluation."""
 
-from collections.abc import Iterator, Sequence
+import unicodedata
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from itertools import chain
 from pathlib import Path
@@ -13,11 +15,13 @@ from hmmkit._arrays import Mask, Offsets
 from hmmkit._decoding import Decoding
 from hmmkit._errors import HmmkitError, quote, warn
 from hmmkit._model import BEGIN, END
+from hmmkit._options import Origin, validate
 from hmmkit._rows import Rows, as_text, find_column, is_list, is_text, list_offsets
 from hmmkit._textfiles import TextFile
+from hmmkit.pipeline._config import Input
 from hmmkit.pipeline._readers._base import Chunk
 from hmmkit.pipeline._readers._conllu import ConlluReader
-from hmmkit.pipeline._source import Part, Source
+from hmmkit.pipeline._source import Part, Source, open_source
 
 QUERY_FILE, QUERY_LABEL = "Query_File", "Query_Label"
 
@@ -29,6 +33,10 @@ class Examples:
     tokens: pa.Array  # flat
     labels: pa.Array  # flat
     offsets: Offsets
+
+
+def open_corpus(path: str, tokens: str) -> AbstractContextManager[Source]:
+    return open_source(validate(Input, {"path": path, "column": tokens}, Origin()), Path())
 
 
 def read_examples(source: Source, tokens: str, labels: str) -> Iterator[Examples]:
@@ -87,6 +95,17 @@ def _checked(
             "be missing, and BEGIN and END are reserved. Correct or remove that row."
         )
     return Examples(tokens, labels, np.unique(offsets))
+
+
+def warn_of_lookalikes(labels: Iterable[str]) -> None:
+    """Labels that people corrected by hand pick up stray spaces, stops and capitals."""
+    first_spellings: dict[str, str] = {}
+    for label in labels:
+        key = unicodedata.normalize("NFKC", label).casefold().strip().rstrip(".") or label
+        if (first := first_spellings.setdefault(key, label)) != label:
+            warn(
+                f"{first!a} and {label!a} count as two labels. If they are one, correct the corpus."
+            )
 
 
 def query_files(paths: Sequence[str]) -> tuple[Path, Path] | None:

@@ -16,7 +16,7 @@ import pyarrow as pa
 from hmmkit._errors import HmmkitError
 from hmmkit.pipeline._source import Part, Source
 from hmmkit.pipeline._work import Advance, Tally, Work
-from hmmkit.pipeline._writers import Write, Writer
+from hmmkit.pipeline._writers._base import Write, Writer
 
 _LOOPBACK = "127.0.0.1"
 _CONNECT_SECONDS = 10

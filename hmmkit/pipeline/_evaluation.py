@@ -3,7 +3,6 @@
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
@@ -13,9 +12,14 @@ from hmmkit import _arrays
 from hmmkit._decoding import Decoding
 from hmmkit._errors import HmmkitError
 from hmmkit._rows import as_text, list_offsets
-from hmmkit.pipeline._config import Input
-from hmmkit.pipeline._corpus import Examples, query_files, read_examples, read_queries
-from hmmkit.pipeline._source import open_source
+from hmmkit.pipeline._corpus import (
+    Examples,
+    open_corpus,
+    query_files,
+    read_examples,
+    read_queries,
+    warn_of_lookalikes,
+)
 
 _CONFUSIONS_SHOWN = 10
 
@@ -59,7 +63,7 @@ def _examples(
         yield from read_queries(*files, decoding)
         return
     for path in paths:
-        with open_source(Input(path=path), Path()) as source:
+        with open_corpus(path, columns[0]) as source:
             yield from read_examples(source, *columns)
 
 
@@ -89,6 +93,7 @@ def evaluate(decoding: Decoding, paths: Sequence[str], columns: tuple[str, str])
     tokens, incorrect = pairs.total(), sum(count for _, count in wrong)
     known, right_known = tokens - unknown, tokens - incorrect - right_unknown
     labels = _label_scores(pairs)
+    warn_of_lookalikes(labels)
     return Report(
         rows=rows,
         tokens=tokens,

@@ -33,6 +33,7 @@ class _Receipt:
     content: str
     rows: int
     errors: int
+    an_error: str | None
 
 
 def _digest(path: Path) -> str:
@@ -83,7 +84,7 @@ def _fingerprints(parts: list[Part], settings: str) -> list[str]:
 
 
 def _reuse(path: Path, source: str, earlier: dict[Path, dict[str, _Receipt]]) -> _Receipt | None:
-    """Bring a finished part to `path`, if an earlier run has one that is still as it was written."""
+    """Bring a finished part to `path`, if an earlier run has one that is still as written."""
     for folder, receipts in earlier.items():
         old, receipt = folder / path.name, receipts.get(source)
         if receipt and old.is_file() and _digest(old) == receipt.content:
@@ -126,7 +127,7 @@ def write_folder(
             total = Tally()
             for receipt in kept.values():
                 _note(building, receipt)
-                total += Tally(receipt.rows, receipt.errors)
+                total += Tally(receipt.rows, receipt.errors, receipt.an_error)
             advance(total.rows)
             missing = {
                 path: part for path, part in zip(paths, parts, strict=True) if path not in kept

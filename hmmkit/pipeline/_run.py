@@ -35,13 +35,14 @@ _MOST_DEFAULT_WORKERS = 8
 
 @dataclass(frozen=True)
 class Summary:
-    """What a run did. `output` is None for standard output."""
+    """What a run did. `output` is None for standard output. `example_error` names its row."""
 
     rows: int
     errors: int
     seconds: float
     output: Path | None
     parts_reused: int
+    example_error: str | None
 
     def __str__(self) -> str:
         reused = f"; {self.parts_reused:,} finished parts reused" if self.parts_reused else ""
@@ -104,6 +105,17 @@ def _engine(config: Config, work: Work, advance: Advance) -> "LocalEngine | Dask
 
 
 @contextmanager
+def _storing(target: _Target) -> Iterator[None]:
+    try:
+        yield
+    except pa.ArrowNotImplementedError as error:
+        raise HmmkitError(
+            f"{target.path or 'standard output'}: a column cannot be written as {target.format} "
+            f"({error}). Choose another output format, or cast that column."
+        ) from None
+
+
+@contextmanager
 def _sink(path: Path | None) -> Iterator[tuple[pa.NativeFile, Path]]:
     """Give the stream to write, and a folder for an engine's scratch files."""
     if path is None:
@@ -148,7 +160,7 @@ def run(
             writer = make_writer(target.format, job.schema, output.prefix, output.escape_formulas)
         except HmmkitError as error:
             raise HmmkitError(f"{source.files[0].reader.name}: {error}") from None
-        with progress_bar(source.rows, progress) as advance:
+        with progress_bar(source.rows, progress) as advance, _storing(target):
             engine = _engine(settings, Work(job, writer, settings.on_error), advance)
             if target.path and target.is_folder:
                 fingerprint = _fingerprint(settings, job)
@@ -163,7 +175,9 @@ def run(
             else:
                 with _sink(target.path) as (sink, scratch):
                     tally, reused = engine.write_whole(source, sink, scratch), 0
-    return Summary(tally.rows, tally.errors, time.perf_counter() - began, target.path, reused)
+    return Summary(
+        tally.rows, tally.errors, time.perf_counter() - began, target.path, reused, tally.an_error
+    )
 
 
 def _fingerprint(settings: Config, job: Job) -> str:

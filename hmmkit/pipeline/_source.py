@@ -119,6 +119,13 @@ def _common_type(one: pa.DataType, other: pa.DataType) -> pa.DataType:
     return pa.unify_schemas(schemas, promote_options="permissive").field(0).type
 
 
+def _writable(kind: pa.DataType) -> pa.DataType:
+    """Polars writes dictionaries of string views, which pyarrow can do little with."""
+    if pa.types.is_dictionary(kind) and kind.value_type == pa.string_view():
+        return pa.dictionary(kind.index_type, pa.large_string(), kind.ordered)
+    return kind
+
+
 def _unified(readers: list[Reader], keys: list[dict[str, str | None]]) -> list[Part]:
     """Match columns across files by name, whatever its case. A column that a file lacks is null."""
     fields = list(readers[0].schema)
@@ -145,6 +152,7 @@ def _unified(readers: list[Reader], keys: list[dict[str, str | None]]) -> list[P
         spellings.append(names)
     if len(readers) > 1:
         fields = [field.with_nullable(True) for field in fields]
+    fields = [field.with_type(_writable(field.type)) for field in fields]
     taken = {field.name for field in fields}
     fields += [
         pa.field(key, pa.string())

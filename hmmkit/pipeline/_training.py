@@ -15,10 +15,9 @@ from hmmkit._loading import PathLike, assemble
 from hmmkit._model import Model, Profile
 from hmmkit._model_file import write_model_file
 from hmmkit._options import Origin, validate
-from hmmkit.pipeline._config import Input
-from hmmkit.pipeline._corpus import read_examples
+from hmmkit.pipeline._corpus import open_corpus, read_examples, warn_of_lookalikes
 from hmmkit.pipeline._counting import DEFAULT_WORD_STATES, Counter
-from hmmkit.pipeline._source import Source, open_source
+from hmmkit.pipeline._source import Source
 
 
 def _recorded_tokenizer(source: Source) -> str | None:
@@ -58,7 +57,7 @@ def train(
     with tempfile.TemporaryFile() as spool:
         counter = Counter(spool)
         for path in paths:
-            with open_source(validate(Input, {"path": path}, Origin()), Path()) as source:
+            with open_corpus(path, tokens_column) as source:
                 if output is not None:
                     refuse_overwriting(Path(output), source.found.keys)
                 recorded = recorded or _recorded_tokenizer(source)
@@ -67,6 +66,7 @@ def train(
         if not counter.rows:
             raise HmmkitError(f"{', '.join(paths)}: no labelled tokens. Check the corpus.")
         counts = counter.counts(word_states)
+    warn_of_lookalikes(counts.labels)
     defaults = {
         "tokenizer": _with_name(tokenizer, recorded or "words"),
         "smoother": _with_name(smoother, "suffix"),

@@ -16,7 +16,7 @@ from hmmkit._atomic import publish
 from hmmkit._job import Job, OnError, row_failure
 from hmmkit.pipeline._readers._base import Chunk
 from hmmkit.pipeline._source import Part
-from hmmkit.pipeline._writers import Writer
+from hmmkit.pipeline._writers._base import Writer
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -24,15 +24,19 @@ R = TypeVar("R")
 Advance = Callable[[int], None]
 # Batches in flight beyond one for each thread, so that a slow write does not idle the threads.
 _READ_AHEAD = 2
+_LONGEST_ERROR = 300
 
 
 @dataclass(frozen=True)
 class Tally:
     rows: int = 0
     errors: int = 0
+    an_error: str | None = None  # with its place
 
     def __add__(self, other: "Tally") -> "Tally":
-        return Tally(self.rows + other.rows, self.errors + other.errors)
+        return Tally(
+            self.rows + other.rows, self.errors + other.errors, self.an_error or other.an_error
+        )
 
 
 def usable_cores() -> int:
@@ -71,9 +75,14 @@ class Work:
 
     def _label(self, chunk: Chunk) -> tuple[Any, Tally]:
         batch, errors = self.job.label(chunk.batch, chunk.errors)
-        if errors and self.on_error == "fail":
-            raise row_failure(chunk.place(min(errors)), errors[min(errors)])
-        return self.writer.encode(batch), Tally(len(batch), len(errors))
+        first = (
+            f"{chunk.place(min(errors))}: {errors[min(errors)][:_LONGEST_ERROR]}"
+            if errors
+            else None
+        )
+        if first and self.on_error == "fail":
+            raise row_failure(first)
+        return self.writer.encode(batch), Tally(len(batch), len(errors), first)
 
     def write(
         self, parts: Iterable[Part], sink: pa.NativeFile, threads: int, advance: Advance

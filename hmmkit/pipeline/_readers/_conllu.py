@@ -14,7 +14,10 @@ from hmmkit.pipeline._conllu import scan
 from hmmkit.pipeline._readers._base import Chunk, Reader
 
 # Up to the last blank line that a later sentence follows.
-_WHOLE_SENTENCES = re.compile(r".*(?:\n|\r(?!\n))[ \t]*(?:\r\n|\n|\r)(?=[#0-9\ufeff])", re.DOTALL)
+_WHOLE_SENTENCES = re.compile(
+    r".*(?:\n|\r(?!\n))[ \t]*(?:\r\n|\n|\r)(?=\ufeff?(?:#[^\r\n]*+(?:\r\n?|\n))*+[0-9])", re.DOTALL
+)
+_WORD_LINE = re.compile(r"(?:^|[\r\n])[\ufeff ]*[0-9]")
 
 
 class ConlluReader(Reader):
@@ -31,7 +34,7 @@ class ConlluReader(Reader):
         held = ""
         for block in self._file.blocks(keep_line_ends=True):
             held += block
-            if whole := _WHOLE_SENTENCES.match(held):
+            if (whole := _WHOLE_SENTENCES.match(held)) and _WORD_LINE.search(whole[0]):
                 yield whole[0]
                 held = held[whole.end() :]
             elif len(held) > MAX_LINE_BYTES // 8:

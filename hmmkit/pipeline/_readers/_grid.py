@@ -38,10 +38,15 @@ def _used_width(row: Row) -> int:
     return max((at + 1 for at, cell in enumerate(row) if cell.strip()), default=0)
 
 
+def _blank_start(row: Row) -> int:
+    return next(at for at, cell in enumerate(row) if cell.strip())
+
+
 class GridReader(Reader):
     """Every cell is read as a string, so that `0800` stays `0800`."""
 
     _joiner = ","
+    _margin = 0  # the empty columns to the left of the table
 
     @abstractmethod
     def _rows(self) -> Iterator[Row]:
@@ -68,8 +73,11 @@ class GridReader(Reader):
                 title = quote(" ".join(titles[0]).strip())
                 warn(f"{self.name}: the header is row {header + 1}; skipped {title} above it.")
             self._header_rows, names = header + 1, sample[header]
+        table = sample[max(self._header_rows - 1, 0) :]
+        self._margin = min(_blank_start(row) for row in table if filled(row))
+        names = names[self._margin :]
         # Cells past the header's last one are overflow; unnamed ones within it are columns.
-        below = (row[: len(names) or None] for row in sample[self._header_rows :])
+        below = (row[self._margin :][: len(names) or None] for row in sample[self._header_rows :])
         width = max(map(_used_width, [names, *below]))
         self.schema = pa.schema([(name, pa.string()) for name in self._named(names, width)])
 
@@ -108,7 +116,8 @@ class GridReader(Reader):
                     text or "kept" * (row == [""]) for text, row in zip(kept, block, strict=True)
                 ]
             if block := list(compress(block, kept)):
-                errors = {} if set(map(len, block)) == {width} else self._square(block, width)
+                square = not self._margin and set(map(len, block)) == {width}
+                errors = {} if square else self._square(block, width)
                 columns = list(map(_arrays.strings, zip(*block, strict=True)))
                 batch = pa.RecordBatch.from_arrays(columns, schema=self.schema)
                 yield Chunk(batch, self.name, "row", list(compress(numbers, kept)), errors)
@@ -117,6 +126,11 @@ class GridReader(Reader):
         """Pad short rows. A long row keeps its extra cells in the last column, and is flagged."""
         errors = {}
         for at, row in enumerate(block):
+            if filled(outside := row[: self._margin]):
+                errors[at] = (
+                    f"left of the header's first name, the row holds {outside!r}; name that column"
+                )
+            row = row[self._margin :]
             if (used := _used_width(row)) > width:
                 errors[at] = (
                     f"the row has {used} cells, but the header has {width}, so the last column "

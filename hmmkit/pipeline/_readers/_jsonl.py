@@ -73,7 +73,7 @@ class JsonLinesReader(Reader):
                 if line:
                     if isinstance(record := _record(line), str):
                         shown = line.encode(errors="backslashreplace").decode()
-                        errors[len(records)] = f"line {number} {record}; correct it: {shown}"
+                        errors[len(records)] = f"the line {record}; correct it: {shown}"
                         record = {}
                     numbers.append(number)
                     records.append(record)
@@ -85,15 +85,16 @@ class JsonLinesReader(Reader):
         self._file = self._text_file()
         kinds: dict[str, pa.DataType | None] = {}
         first_error, rows = None, 0
-        for _, records, errors in self._blocks():
+        for numbers, records, errors in self._blocks():
             rows += len(records)
-            first_error = first_error or next(iter(errors.values()), None)
+            if errors and not first_error:
+                first_error = f"line {numbers[min(errors)]}: {errors[min(errors)]}"
             for key in dict.fromkeys(chain.from_iterable(records)):
                 values = [record.get(key) for record in records]
                 kinds[key] = _wider(kinds.get(key, pa.null()), values)
         if first_error and not kinds:
             raise HmmkitError(
-                f"{self.name}: {first_error[:200]}. JSON Lines has one object on each line."
+                f"{self.name}, {first_error[:200]}. JSON Lines has one object on each line."
             )
         kinds = kinds or dict.fromkeys(self.options.column or ["text"])
         self.rows, self._keys = rows, list(kinds)

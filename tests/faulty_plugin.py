@@ -1,0 +1,25 @@
+"""A tokenizer that makes trouble once, when it meets the row TRAP."""
+
+import os
+import signal
+import time
+from pathlib import Path
+
+import hmmkit
+
+
+class Trap(hmmkit.Tokenizer):
+    def tokenize(self, text):
+        if text == "TRAP":
+            armed = Path(os.environ["TRAP_FILE"])
+            if armed.exists():
+                number = signal.Signals[armed.read_text()]
+                armed.unlink()
+                os.kill(os.getpid(), number)
+                time.sleep(0.5)
+        return text.split()
+
+
+@hmmkit.hookimpl
+def hmmkit_tokenizers():
+    return {"trap": Trap}
