@@ -51,7 +51,7 @@ class Entry:
 
     @property
     def options(self) -> dict[str, Any]:
-        return dict(self.target.model_fields) if isinstance(self.target, type) else {}
+        return dict(getattr(self.target, "model_fields", {}))
 
 
 @dataclass(frozen=True)

@@ -163,7 +163,7 @@ class Rows:
         if is_list(column.type):
             values = _token_lists(column)
             pieces, offsets = values.values, _arrays.value_offsets(values)
-            for piece in np.flatnonzero(~_arrays.present(pieces)):
+            for piece in np.flatnonzero(~_arrays.present(pieces)).tolist():
                 errors.setdefault(int(np.searchsorted(offsets, piece, "right")) - 1, _NULL_TOKEN)
         else:
             values = pieces = as_text(column)

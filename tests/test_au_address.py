@@ -5,7 +5,6 @@ from statistics import fmean
 
 import pyarrow as pa
 import pytest
-from support import FIXTURES, SAMPLE_MODEL
 
 import hmmkit
 from benchmarks.scoring import errors_in_least_confident_tenth, scored
@@ -14,6 +13,7 @@ from hmmkit._model_file import read_model_file
 from hmmkit_builtin._australia import MODEL_PATH
 from modelling.build import FIELDS, build
 from modelling.vocabulary import types
+from support import FIXTURES, SAMPLE_MODEL
 
 SHORT_NAMES = dict(zip("b ut u lt l lot n s t x c bt bn sub st p co".split(), FIELDS, strict=True))  # noqa: SIM905
 MARKED = re.compile(rf"({'|'.join(SHORT_NAMES)})\{{(.*?)\}}")

@@ -4,9 +4,9 @@ import pty
 import subprocess
 
 import pytest
-from support import ADDRESSES, HMMKIT, SAMPLE_MODEL, SAMPLES, cli, write_config
 
 import hmmkit
+from support import ADDRESSES, HMMKIT, SAMPLE_MODEL, SAMPLES, cli, write_config
 
 
 def test_parse_shows_a_table():

@@ -1,9 +1,9 @@
 import pyarrow.parquet as pq
 import pytest
-from support import SAMPLE_MODEL, run, snapshot
 
 import hmmkit
 from hmmkit import HmmkitError
+from support import SAMPLE_MODEL, run, snapshot
 
 BASE = "input: {path: in.txt}\noutput: {path: out.parquet}\n"
 ALIASES = "".join(f"a{n + 1}: &a{n + 1} [{f'*a{n}, ' * 9}]\n" for n in range(12))

@@ -1,8 +1,8 @@
 import pytest
-from support import conllu, labelled, run, word_line
 
 import hmmkit
 from hmmkit import HmmkitError, _textfiles
+from support import conllu, labelled, run, word_line
 
 PLAIN = conllu("a/DET cat/NOUN")
 AWKWARD_FORMS = ["_", "#", "#tag", "10 000", '"', '"open', "a\\tb", "x\u2028y\x0c", "1"]

@@ -4,10 +4,10 @@ import distributed
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
-from support import ADDRESSES, cli, run, write_config
 
 from hmmkit import HmmkitError
 from hmmkit.pipeline._dask import DaskEngine
+from support import ADDRESSES, cli, run, write_config
 
 TEXTS = [f"{at}/{text}" for at in range(30) for text in ADDRESSES]
 

@@ -3,11 +3,11 @@ from itertools import pairwise
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from oracle import TextModel, has_single_runs, log, ranked, text_models
-from support import SAMPLE_MODEL, conllu
 
 import hmmkit
 from hmmkit import HmmkitError
+from oracle import TextModel, has_single_runs, log, ranked, text_models
+from support import SAMPLE_MODEL, conllu
 
 queries = st.lists(st.sampled_from(["a", "7", ","]), min_size=1, max_size=4)
 

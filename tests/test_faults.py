@@ -9,11 +9,11 @@ import subprocess
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
-from support import HMMKIT, ROOT, SAMPLE_MODEL, cli, run, snapshot, write_config
 
 import hmmkit
 from hmmkit import HmmkitError
 from hmmkit._atomic import workspace
+from support import HMMKIT, ROOT, SAMPLE_MODEL, cli, run, snapshot, write_config
 
 TEXTS = [f"{number} Wren St" for number in range(600)]
 outputs = pytest.mark.parametrize("output", ["out/labelled.parquet", "out/labelled/"])

@@ -7,10 +7,10 @@ from collections import Counter
 
 import pyarrow as pa
 import pytest
-from support import FIXTURES, SAMPLE_MODEL, SAMPLES, run
 
 import hmmkit
 from hmmkit import HmmkitError
+from support import FIXTURES, SAMPLE_MODEL, SAMPLES, run
 
 ROUNDS = 250
 PIECES = [

@@ -1,8 +1,14 @@
+import subprocess
+import sysconfig
+import venv
+
 import numpy as np
+import pyarrow.parquet as pq
 import pytest
-from hmmkit_good_turing import GoodTuring, StateEstimate, adjusted_counts
 
 from hmmkit.testing import check_smoother
+from hmmkit_good_turing import GoodTuring, StateEstimate, adjusted_counts
+from support import ROOT, SAMPLE_MODEL, SAMPLES, write_config
 
 
 def test_it_conforms():
@@ -29,3 +35,31 @@ def test_the_unseen_get_the_share_of_those_seen_once(seen, unseen_share):
     estimate = StateEstimate(seen, outcomes=10, z=1.96)
     assert estimate(np.zeros(10 - len(seen))).sum() == pytest.approx(unseen_share)
     assert estimate(seen).sum() == pytest.approx(1 - unseen_share)
+
+
+def test_once_installed_it_is_selected_by_name(tmp_path):
+    """The new environment borrows this one's packages, so nothing is downloaded."""
+    venv.create(tmp_path / "env")
+    python = tmp_path / "env" / "bin" / "python"
+    borrowed = f"import site; site.addsitedir({sysconfig.get_path('purelib')!r})"
+    (next(tmp_path.glob("env/lib/*/site-packages")) / "borrowed.pth").write_text(borrowed)
+    config = write_config(
+        tmp_path,
+        SAMPLES / "addresses.txt",
+        model=SAMPLE_MODEL,
+        smoother={"name": "good-turing", "z": 1.65},
+    )
+
+    def run(*arguments):
+        return subprocess.run(
+            [python, "-m", *arguments], capture_output=True, text=True, cwd=tmp_path
+        )
+
+    assert "unknown smoother 'good-turing'" in run("hmmkit", "run", config).stderr
+    offline = ["--no-index", "--no-deps", "--no-build-isolation", "--disable-pip-version-check"]
+    installed = run("pip", "install", *offline, ROOT / "plugins" / "hmmkit-good-turing")
+    assert installed.returncode == 0, installed.stderr
+    assert run("hmmkit", "run", config).returncode == 0
+    table = pq.read_table(tmp_path / "out.parquet")
+    assert b'{"name": "good-turing", "z": 1.65}' in table.schema.metadata[b"hmmkit.settings"]
+    assert table["fields"][0]["Suburb"].as_py() == "Coburg"

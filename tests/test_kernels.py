@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from oracle import exact_lattices, has_single_runs, log, ranked
 
 from hmmkit import HmmkitError, Lattice, Transitions, kernels
+from oracle import exact_lattices, has_single_runs, log, ranked
 
 # Each size selects another form of the kernels.
 paddings = st.sampled_from([0, 9, 20, 27, 40, 70])

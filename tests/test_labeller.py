@@ -6,10 +6,10 @@ import pandas as pd
 import polars as pl
 import pyarrow as pa
 import pytest
-from support import ADDRESSES, SAMPLE_MODEL
 
 import hmmkit
 from hmmkit import HmmkitError, _decoding, _rows
+from support import ADDRESSES, SAMPLE_MODEL
 
 EXTRA = ["alternatives", "confidence", "token_confidence", "spans", "normalized"]
 TEXTS = [ADDRESSES[0], None, "", ADDRESSES[3], ADDRESSES[0]]

@@ -3,11 +3,11 @@ import json
 import pickle
 
 import pytest
-from support import FIXTURES
 
 import hmmkit
 from hmmkit import HmmkitError, _model_file
 from hmmkit._model_file import FORMAT_VERSION, read_model_file, write_model_file
+from support import FIXTURES
 
 VERSION_1 = FIXTURES / "format-1.hmm"
 

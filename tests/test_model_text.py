@@ -1,10 +1,10 @@
 import tracemalloc
 
 import pytest
-from support import SAMPLE_MODEL, SAMPLES, cli, snapshot
 
 import hmmkit
 from hmmkit import HmmkitError
+from support import SAMPLE_MODEL, SAMPLES, cli, snapshot
 
 STATES = "3\nA\nBEGIN\nEND\n1 0 2\n0 0 1\n0 2 2"
 SYMBOLS = "2\ncafé\n7\n0 0 3\n0 1 0"

@@ -8,10 +8,10 @@ import polars as pl
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
-from support import ADDRESSES, run
 
 import hmmkit
 from hmmkit import _rows
+from support import ADDRESSES, run
 
 COLUMNS = ["alternatives", "confidence", "token_confidence", "spans", "normalized"]
 TABLE = pa.table({"text": [*ADDRESSES, None, "", 'a "b",\\\n\x01é']})

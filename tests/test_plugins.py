@@ -7,7 +7,6 @@ from types import ModuleType
 import numpy as np
 import pyarrow as pa
 import pytest
-from support import SAMPLE_MODEL
 
 import hmmkit
 from hmmkit import (
@@ -21,6 +20,7 @@ from hmmkit import (
     testing,
 )
 from hmmkit._catalogue import Catalogue, installed
+from support import SAMPLE_MODEL
 
 BUILT_IN = {
     "tokenizer": ["address", "au-address", "whitespace", "words"],

@@ -1,11 +1,11 @@
 import numpy as np
 import pyarrow as pa
 import pytest
-from oracle import TextModel
-from support import SAMPLE_MODEL, conllu
 
 import hmmkit
 from hmmkit import HmmkitError
+from oracle import TextModel
+from support import SAMPLE_MODEL, conllu
 
 # A emitted x three times and y once; B emitted nothing.
 MODEL = TextModel(

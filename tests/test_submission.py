@@ -8,12 +8,12 @@ import pyarrow.parquet as pq
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from oracle import TextModel, log, ranked, text_models
-from support import FIXTURES, SAMPLE_MODEL, labelled
 
 import hmmkit.submission
 import submission
 from hmmkit import HmmkitError
+from oracle import TextModel, log, ranked, text_models
+from support import FIXTURES, SAMPLE_MODEL, labelled
 
 SAMPLE = SAMPLE_MODEL / "State_File", SAMPLE_MODEL / "Symbol_File"
 

@@ -7,9 +7,9 @@ import polars as pl
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
-from support import ADDRESSES, labelled, run
 
 from hmmkit import HmmkitError, HmmkitWarning
+from support import ADDRESSES, labelled, run
 
 TABLE = pa.table(
     {

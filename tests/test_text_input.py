@@ -5,9 +5,9 @@ import json
 
 import openpyxl
 import pytest
-from support import labelled
 
 from hmmkit import HmmkitError, HmmkitWarning, _textfiles
+from support import labelled
 
 ROWS = [
     {"id": "1", "address": "Café Rosé, 4 O’Anvil St, Perth", "postcode": "0800"},

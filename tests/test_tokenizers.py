@@ -6,10 +6,10 @@ import pyarrow as pa
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from support import SAMPLE_MODEL
 
 import hmmkit
 from hmmkit.kernels._numbering import Numbering
+from support import SAMPLE_MODEL
 
 texts = st.text(
     st.sampled_from("aZ19 ,()/-&.*:'@é東🏠\t\n\x1c\xa0\u2028\u3000\u200b\0")

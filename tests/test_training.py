@@ -3,10 +3,10 @@ import json
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
-from support import SAMPLES, cli, conllu, run
 
 import hmmkit
 from hmmkit import HmmkitError, HmmkitWarning
+from support import SAMPLES, cli, conllu, run
 
 ROWS = [{"tokens": ["a", "cat"], "labels": ["DET", "NOUN"]}, {"tokens": ["go"], "labels": ["VERB"]}]
 

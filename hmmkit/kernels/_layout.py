@@ -36,7 +36,7 @@ class Batch(NamedTuple):
     """The rows of a lattice."""
 
     emissions: Floats
-    index: Ids
+    token_rows: Ids  # each token's row of `emissions`
     offsets: Offsets
     state_labels: Ids
     label_offsets: Offsets  # label l has the states from entry l up to entry l + 1

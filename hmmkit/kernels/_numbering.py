@@ -51,7 +51,7 @@ def _tail_hash(data: Bytes, start: int, size: int) -> int:
 
 
 @jit
-def _same_tail(table: _Table, entry: int, data: Bytes, start: int, size: int) -> bool:
+def _same_tail(table: _Table, entry: np.uint64, data: Bytes, start: int, size: int) -> bool:
     differs, stored = 0, table.offsets[entry]
     for word in range(2, size // 8):
         differs |= word_at(data, start + 8 * word) ^ word_at(table.data, stored + 8 * word)

@@ -96,7 +96,7 @@ def _repair(
     """Watch one more label, and decode again, for as long as a row's best path repeats one."""
     too_large = 0
     for row in range(len(scores)):
-        index = batch.index[batch.offsets[row] : batch.offsets[row + 1]]
+        index = batch.token_rows[batch.offsets[row] : batch.offsets[row + 1]]
         labels = all_labels[batch.offsets[row] : batch.offsets[row + 1]]
         sets = 1
         for label in range(len(bits)):

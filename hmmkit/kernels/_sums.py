@@ -157,7 +157,7 @@ def _sweep_logs(sweep: _Sweep, emissions: Floats, index: Ids) -> float:
 @jit
 def _likelihoods(sweep: _Sweep, emissions: _Odds, batch: Batch, totals: Floats) -> None:
     for row in range(len(totals)):
-        index = batch.index[batch.offsets[row] : batch.offsets[row + 1]]
+        index = batch.token_rows[batch.offsets[row] : batch.offsets[row + 1]]
         if len(index):
             totals[row] = _sweep_scaled(sweep, emissions, index)
             if math.isnan(totals[row]):
@@ -168,7 +168,7 @@ def _likelihoods(sweep: _Sweep, emissions: _Odds, batch: Batch, totals: Floats) 
 def _posteriors(sweeps: tuple[_Sweep, _Sweep], emissions: _Odds, batch: Batch, out: Floats) -> None:
     ahead, behind = sweeps[0].cells, sweeps[1].cells
     for row in range(len(batch.offsets) - 1):
-        index = batch.index[batch.offsets[row] : batch.offsets[row + 1]]
+        index = batch.token_rows[batch.offsets[row] : batch.offsets[row + 1]]
         total = 0.0 if len(index) else -np.inf
         for sweep in sweeps:
             if abs(total) < np.inf:

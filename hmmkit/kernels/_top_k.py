@@ -41,7 +41,7 @@ class _Search(NamedTuple):
 @jit
 def _inherit(batch: Batch, trellis: Trellis, search: _Search, labels: Ids, path: int) -> int:
     """Copy the parent's labels after the fork. Give the earliest token whose state is certain."""
-    known, parent = labels.shape[1], search.parent[path]
+    known, parent = int(labels.shape[1]), search.parent[path]
     state, score = len(batch.state_labels), 0.0
     for t in range(labels.shape[1] - 1, search.fork[path], -1):
         labels[path, t] = labels[parent, t]
@@ -168,7 +168,7 @@ def _top_k(
         if not length:
             scores[0, row], found[row] = graph.empty, graph.empty > -np.inf
             continue
-        index = batch.index[first : first + length]
+        index = batch.token_rows[first : first + length]
         forward(graph, batch, batch.offsets[row : row + 2], trellis)
         total = sum_of_peaks(trellis, 0, length)
         if total == -np.inf:
@@ -214,7 +214,9 @@ def top_k(lattice: Lattice, k: int) -> Paths:
         np.empty(each_token, np.int32),
         np.empty(each_token, np.int32),
         np.empty(each_token),
-        *np.empty((3, k), np.int32),
+        np.empty(k, np.int32),
+        np.empty(k, np.int32),
+        np.empty(k, np.int32),
         np.empty(len(trellis.peaks)),
         lane_table(1, len(lattice.state_labels)),
     )

@@ -100,7 +100,7 @@ def _forward_row(
 ) -> None:
     cells, leader, count = trellis.cells, len(batch.state_labels), 0
     for t in range(first - base, stop - base):
-        emitted = batch.index[base + t]
+        emitted = batch.token_rows[base + t]
         blocks, tops = batch.live[emitted], spread(-np.inf)
         for block in each_block(blocks):
             reached = best_moves(
@@ -139,7 +139,9 @@ def _forward_side_by_side(graph: Graph, batch: Batch, offsets: Offsets, trellis:
         waiting, count = count, 0
         for row in range(waiting):
             t, stop = pending[row, 0], pending[row, 1]
-            emitted = load_padded(batch.emissions, batch.index[np.uint64(base + t)], 0, -np.inf)
+            emitted = load_padded(
+                batch.emissions, batch.token_rows[np.uint64(base + t)], 0, -np.inf
+            )
             now = add(load(trellis.reached, t, 0), emitted)
             peak = trellis.peaks[np.uint64(t)] = largest(now)
             store(trellis.cells, t, 0, add(now, -peak))

@@ -35,7 +35,7 @@ def _walk_back(
         first, stop = offsets[row] - base, offsets[row + 1] - base
         total = scores[row] = sum_of_peaks(trellis, first, stop) if first < stop else graph.empty
         if first < stop and total > -np.inf:
-            blocks = batch.live[batch.index[base + stop - 1]]
+            blocks = batch.live[batch.token_rows[base + stop - 1]]
             best = best_sum(trellis.cells, stop - 1, graph.into, end, blocks)
             scores[row] = total + best
             goals[row, 0], goals[row, 1] = best, tie_margin(stop - first, total)
@@ -47,7 +47,7 @@ def _walk_back(
         for at in range(waiting):
             t, first, state, row = pending[at, 0], pending[at, 1], pending[at, 2], pending[at, 3]
             goal, token = goals[np.uint64(row)], np.uint64(base + t)
-            blocks = batch.live[np.uint64(batch.index[token])]
+            blocks = batch.live[np.uint64(batch.token_rows[token])]
             state = first_state(trellis.cells, t, graph.into, state, blocks, goal[0] - goal[1])
             goal[0] = trellis.reached[np.uint64(t), np.uint64(state)]
             labels[token] = batch.state_labels[np.uint64(state)]

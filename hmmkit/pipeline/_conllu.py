@@ -67,7 +67,9 @@ def scan(data: Bytes, name: str, lines_before: int = 0) -> Scan:
 
     lead = data[np.minimum(starts, len(data) - 1)]
     blank, comment = starts == ends, lead == _HASH
-    for line in np.flatnonzero(~blank & ~comment & ((lead < ord("0")) | (lead > ord("9")))):
+    for line in np.flatnonzero(
+        ~blank & ~comment & ((lead < ord("0")) | (lead > ord("9")))
+    ).tolist():
         blank[line], comment[line] = not text(line).strip(), text(line).lstrip().startswith("#")
     nodes = np.flatnonzero(~blank & ~comment)
     all_tabs = np.flatnonzero(data == _TAB)

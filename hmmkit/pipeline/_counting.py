@@ -21,7 +21,7 @@ _FEWEST_FOR_A_STATE = 30
 def _numbered(numbers: dict[str, int], texts: pa.Array) -> Ids:
     encoded = texts.dictionary_encode()
     ids = [numbers.setdefault(text, len(numbers)) for text in encoded.dictionary.to_pylist()]
-    return np.array(ids, np.int32)[_arrays.numbers(encoded.indices, np.int32)]
+    return np.asarray(np.take(ids, _arrays.numbers(encoded.indices, np.int32)), np.int32)
 
 
 class Counter:

@@ -49,7 +49,9 @@ def train(
     `corpus` is one or more files, folders or globs. The three components become the model's
     defaults. Up to `word_states` frequent pairs of word and label get a state of their own.
     """
-    paths = list(map(os.fspath, [corpus] if isinstance(corpus, str | os.PathLike) else corpus))
+    paths = [
+        os.fspath(path) for path in ([corpus] if isinstance(corpus, str | os.PathLike) else corpus)
+    ]
     word_states = DEFAULT_WORD_STATES if word_states is None else word_states
     if word_states < 0:
         raise HmmkitError(f"word_states is {word_states}, but must be 0 or more.")

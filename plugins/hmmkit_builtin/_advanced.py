@@ -20,7 +20,7 @@ def _forbidden_moves(counts: Counts, pairs: tuple[tuple[str, str], ...]) -> np.n
         column = edge if target == _END else label_ids(counts, [target])[0]
         forbidden[row, column] = True
     labels = np.append(counts.state_labels, edge)
-    return forbidden[np.ix_(labels, labels)]
+    return np.asarray(forbidden[np.ix_(labels, labels)])
 
 
 class Advanced(Decoder):

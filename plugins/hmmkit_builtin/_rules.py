@@ -78,9 +78,7 @@ class RuleSet:
         for rule, labels in self._rules:
             if len(matched := np.flatnonzero(rule.matches(tokens, words))):
                 rival = np.delete(odds[matched], labels, axis=1).max(axis=1, initial=0)
-                bound, cells = (
-                    np.maximum if rule.weight >= 1 else np.minimum,
-                    np.ix_(matched, labels),
-                )
+                bound = np.maximum if rule.weight >= 1 else np.minimum
+                cells = np.ix_(matched, np.array(labels))
                 odds[cells] = bound(odds[cells], rule.weight * rival[:, None])
         return np.minimum(odds, 1.0)

@@ -68,7 +68,8 @@ class JsonLinesReader(Reader):
     def _blocks(self) -> Iterator[tuple[list[int], list[dict[str, Any]], dict[int, str]]]:
         done = 0
         for lines in self._file.line_batches():
-            numbers, records, errors = [], [], {}
+            records: list[dict[str, Any]] = []
+            numbers, errors = [], {}
             for number, line in enumerate(map(str.strip, lines), done + 1):
                 if line:
                     if isinstance(record := _record(line), str):

@@ -15,4 +15,6 @@ def make_writer(kind: str, schema: pa.Schema, prefix: str, escape_formulas: bool
         return CsvWriter(schema, "," if kind == "csv" else "\t", escape_formulas)
     if kind == "conllu":
         return ConlluWriter(schema, f"{prefix}labels")
-    return {"parquet": ParquetWriter, "arrow": IpcWriter, "jsonl": JsonLinesWriter}[kind](schema)
+    if kind == "jsonl":
+        return JsonLinesWriter(schema)
+    return IpcWriter(schema) if kind == "arrow" else ParquetWriter(schema)

@@ -1,0 +1,1 @@
+"""Speed, memory and accuracy, side by side with peers: `python -m benchmarks`."""

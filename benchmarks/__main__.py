@@ -1,0 +1,42 @@
+"""Runs hmmkit and its peers side by side, and prints the ratios. docs/benchmarks.md explains."""
+
+import argparse
+import sys
+import tempfile
+from pathlib import Path
+
+from benchmarks import chart, kernel, scaling, start_up, tagging, whole_run
+from benchmarks.addresses import Addresses
+from benchmarks.measuring import COURSE, Figure, print_table
+
+_PARTS = {
+    "kernel": kernel.figures,
+    "run": whole_run.figures,
+    "scaling": scaling.figures,
+    "start-up": start_up.figures,
+    "tagging": tagging.figures,
+}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser("python -m benchmarks", description=__doc__)
+    parser.add_argument("--only", action="append", choices=_PARTS, help="repeatable")
+    parser.add_argument("--chart", type=Path, help="also draw a PNG or SVG file")
+    arguments = parser.parse_args()
+    if not COURSE.is_dir():
+        parser.error(f"{COURSE} is missing. Set HMMKIT_DATA to the folder of evaluation data.")
+    addresses = Addresses()
+    figures: list[Figure] = []
+    for name in arguments.only or _PARTS:
+        print(f"measuring {name}", file=sys.stderr)
+        with tempfile.TemporaryDirectory(prefix="hmmkit-") as folder:
+            figures += _PARTS[name](addresses, Path(folder))
+    header = ["Measure", "hmmkit", "Against", "Theirs", "Ratio", "Target"]
+    print_table(header, [figure.cells() for figure in figures])
+    if arguments.chart:
+        chart.draw(figures, arguments.chart)
+    sys.exit(any(figure.missed for figure in figures))
+
+
+if __name__ == "__main__":
+    main()
