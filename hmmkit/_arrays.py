@@ -36,7 +36,7 @@ def offsets_of(lengths: ArrayLike) -> Offsets:
 def ranges(starts: NDArray[Any], lengths: NDArray[Any]) -> Offsets:
     """Concatenate `arange(start, start + length)` for each pair."""
     offsets = offsets_of(lengths)
-    return np.add(np.arange(offsets[-1]), np.repeat(starts - offsets[:-1], lengths), dtype=np.int64)
+    return np.asarray(np.arange(offsets[-1]) + np.repeat(starts - offsets[:-1], lengths))
 
 
 def _buffer(array: pa.Array, index: int, dtype: DTypeLike, count: int) -> NDArray[Any]:

@@ -47,9 +47,10 @@ class _CountFile:
         text = "\n".join(lines)
         if text.isascii() and not text.encode().translate(None, b"0123456789 \t\n"):
             try:
-                entries = np.loadtxt(lines or ["0 0 0"], np.int64, ndmin=2)[: len(lines)]
-                if entries.shape[1] == 3:
-                    return entries
+                # As floats, which hold every allowed number exactly and cannot wrap around.
+                entries = np.loadtxt(lines or ["0 0 0"], ndmin=2)[: len(lines)]
+                if entries.shape[1] == 3 and entries.max(initial=0) <= MAX_COUNT:
+                    return entries.astype(np.int64)
             except ValueError:
                 pass  # the loop below finds the line
         rows = list(map(str.split, lines))
