@@ -5,6 +5,7 @@ It takes a few labelled row groups from a real run, and writes them in turn with
 
 import os
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from itertools import cycle
 
 import pyarrow as pa
@@ -12,17 +13,28 @@ import pyarrow.parquet as pq
 
 _LISTS = ["tokens.list.element", "labels.list.element"]
 _FLAT = ["address", "log_prob", "error"]
+_UNCOMPRESSED = ["tokens.list.element", "log_prob"]
 
 
 def main(source: str, labelled: str, output: str) -> None:
     finished = pq.ParquetFile(labelled, read_dictionary=_LISTS)
     groups = [finished.read_row_group(group) for group in range(2)]
-    settings = {"use_dictionary": _FLAT + _LISTS, "write_statistics": _FLAT}
-    with pa.OSFile(output, "wb") as sink:
+    leaves = [leaf.path for leaf in finished.schema]
+    settings = {
+        "use_dictionary": _LISTS,
+        "write_statistics": _FLAT,
+        "compression": {leaf: "none" if leaf in _UNCOMPRESSED else "snappy" for leaf in leaves},
+    }
+    batch = None
+    with pa.OSFile(output, "wb") as sink, ThreadPoolExecutor(1) as reader:
         with pq.ParquetWriter(sink, groups[0].schema, **settings) as file:
             batches = pq.ParquetFile(source).iter_batches(len(groups[0]))
-            for batch, group in zip(batches, cycle(groups), strict=False):
-                file.write_table(group[: len(batch)].set_column(0, "address", batch["address"]))
+            for group in cycle(groups):
+                upcoming = reader.submit(next, batches, None)
+                if batch is not None:
+                    file.write_table(group[: len(batch)].set_column(0, "address", batch[0]))
+                if (batch := upcoming.result()) is None:
+                    break
         os.fsync(sink.fileno())
 
 

@@ -1,17 +1,20 @@
 """The whole `hmmkit run` process, from Parquet to Parquet, against address parsers."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from importlib import import_module
 from multiprocessing import get_context
 from pathlib import Path
+from statistics import median
 
 from benchmarks.addresses import Addresses
-from benchmarks.measuring import COURSE, ROOT, ROUNDS, Figure, best_seconds, process
+from benchmarks.measuring import COURSE, ROOT, Figure, process, seconds
 
 _ROWS = 2_000_000
 _PEER_ROWS = 100_000
 _CORES = 2
+_ROUNDS = 5
 
 
 def run(model: Path | str, source: Path, *settings: str) -> tuple[float, float]:
@@ -27,26 +30,36 @@ def run(model: Path | str, source: Path, *settings: str) -> tuple[float, float]:
 def _parse_rate(package: str, texts: list[str]) -> float:
     """The peer is timed on strings in memory, with no start-up, reading or writing."""
     parse = import_module(package).parse
-    return len(texts) / best_seconds(lambda: [len(parse(text)) for text in texts])
+    return len(texts) / seconds(lambda: [len(parse(text)) for text in texts])
 
 
 def figures(addresses: Addresses, folder: Path) -> Iterator[Figure]:
     source = addresses.write(folder / "addresses.parquet", _ROWS)
     texts = addresses.draw(_PEER_ROWS)["address"].to_pylist()
-    fastaddress = _parse_rate("fastaddress", texts)
-    with ProcessPoolExecutor(_CORES, get_context("spawn")) as pool:
-        on_both = sum(pool.map(_parse_rate, ["fastaddress"] * _CORES, [texts] * _CORES))
-    for name, model, target in (("course model", COURSE, 8), ("au-address", "au-address", 4)):
-        rate = _ROWS / min(run(model, source)[0] for _ in range(ROUNDS))
-        files = source, folder / "labelled.parquet", folder / "floor.parquet"
-        floor = min(process(ROOT / "benchmarks" / "floor.py", *files)[0] for _ in range(ROUNDS))
-        measure = f"Whole run, {name}"
-        yield Figure(measure, rate, "fastaddress", fastaddress, "rows/s", target)
-        yield Figure(measure, rate, "fastaddress, both cores", on_both, "rows/s")
-        yield Figure(measure, rate, "pyarrow alone (the floor)", _ROWS / floor, "rows/s")
-    usaddress = _parse_rate("usaddress", texts[: _PEER_ROWS // 10])
-    yield Figure(measure, rate, "usaddress", usaddress, "rows/s")
-    timings = (run(model, source, "output.columns=confidence")[0] for _ in range(ROUNDS))
-    yield Figure(
-        f"{measure}, with confidence", _ROWS / min(timings), "fastaddress", fastaddress, "rows/s"
-    )
+    floor = ROOT / "benchmarks" / "floor.py", source, folder / "labelled.parquet", folder / "floor"
+
+    def on_both_cores() -> float:
+        with ProcessPoolExecutor(_CORES, get_context("spawn")) as pool:
+            return sum(pool.map(_parse_rate, ["fastaddress"] * _CORES, [texts] * _CORES))
+
+    contenders: dict[str, Callable[[], float]] = {
+        "fastaddress": lambda: _parse_rate("fastaddress", texts),
+        "course model": lambda: _ROWS / run(COURSE, source)[0],
+        "course model floor": lambda: _ROWS / process(*floor)[0],
+        "au-address": lambda: _ROWS / run("au-address", source)[0],
+        "au-address floor": lambda: _ROWS / process(*floor)[0],
+        "confidence": lambda: _ROWS / run("au-address", source, "output.columns=confidence")[0],
+        "fastaddress, both cores": on_both_cores,
+        "usaddress": lambda: _parse_rate("usaddress", texts[: _PEER_ROWS // 10]),
+    }
+    # In turns, so that a slow spell of the machine does not fall on one of them.
+    rounds = [{name: measure() for name, measure in contenders.items()} for _ in range(_ROUNDS)]
+    rates = {name: median(turn[name] for turn in rounds) for name in contenders}
+    for name, target in (("course model", 8), ("au-address", 4)):
+        figure = partial(Figure, f"Whole run, {name}", rates[name], unit="rows/s")
+        yield figure("fastaddress", rates["fastaddress"], at_least=target)
+        yield figure("fastaddress, both cores", rates["fastaddress, both cores"])
+        yield figure("pyarrow alone (the floor)", rates[f"{name} floor"])
+    yield figure("usaddress", rates["usaddress"])
+    measure = "Whole run, au-address, with confidence"
+    yield Figure(measure, rates["confidence"], "fastaddress", rates["fastaddress"], "rows/s")

@@ -64,10 +64,11 @@ class Decoded:
         names = self.model.fields
         field_of = np.full(len(self.model.counts.labels), -1, np.int32)
         field_of[list(map(self.model.counts.labels.index, names))] = np.arange(len(names))
-        token_fields = field_of.take(self._best)
-        if not self._found.all():
-            token_fields[np.repeat(~self._found, np.diff(self.batch.offsets))] = -1
-        return dict(zip(names, cut_fields(self.batch, token_fields, len(names)), strict=True))
+        texts = cut_fields(self.batch, _arrays.frozen(self._best, np.int32), field_of)
+        return {
+            name: _arrays.nullify(text, self._found)
+            for name, text in zip(names, texts, strict=True)
+        }
 
     def tokens(self) -> pa.Array:
         texts = _arrays.dictionary_array(self.batch.ids, self.batch.distinct)

@@ -27,7 +27,7 @@ class EmissionCache:
         self._clear()
 
     def _clear(self) -> None:
-        self._tokens, self._rows = Numbering(), Numbering(_CACHE_BYTES)
+        self._tokens, self._rows = Numbering(), Numbering(room=_CACHE_BYTES)
         self._row_of_token = np.empty(0, np.int32)
 
     def table(self, distinct: pa.Array) -> tuple[Floats, Ids]:

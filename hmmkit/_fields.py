@@ -19,14 +19,20 @@ _SPACE = ord(" ")
 
 @jit
 def _find_runs(
-    offsets: Offsets, starts: Offsets, ends: Offsets, token_fields: Ids, runs: Ids, sizes: Offsets
+    offsets: Offsets,
+    starts: Offsets,
+    ends: Offsets,
+    labels: Ids,
+    field_of: Ids,
+    runs: Ids,
+    sizes: Offsets,
 ) -> int:
     """List each run as (field, row, start, end), and add up the room that each field needs."""
     count = 0
     for row in range(len(offsets) - 1):
         before = -1
         for token in range(np.uint64(offsets[row]), np.uint64(offsets[row + 1])):
-            field = token_fields[token]
+            field = field_of[np.uint64(labels[token])]
             # Writing always and advancing by a flag leaves no branch to mispredict.
             next_run = runs[np.uint64(count + 1)]
             next_run[0], next_run[1], next_run[2] = field, row, starts[token]
@@ -58,10 +64,11 @@ def _accumulate(sizes: Ids) -> None:
             total = field[row] = total + field[row]
 
 
-def cut_fields(tokens: Tokens, token_fields: Ids, count: int) -> list[pa.Array]:
-    """Give a string array for each of `count` fields. A token of field -1 belongs to none."""
-    runs, room = np.empty((len(token_fields) + 2, 4), np.int32), np.full(count, SLACK)
-    found = _find_runs(tokens.offsets, tokens.starts, tokens.ends, token_fields, runs, room)
+def cut_fields(tokens: Tokens, labels: Ids, field_of: Ids) -> list[pa.Array]:
+    """Give a string array for each field. `field_of` has each label's field, or -1 for none."""
+    count = int(field_of.max()) + 1
+    runs, room = np.empty((len(labels) + 2, 4), np.int32), np.full(count, SLACK)
+    found = _find_runs(tokens.offsets, tokens.starts, tokens.ends, labels, field_of, runs, room)
     bases, rows = _arrays.offsets_of(room), len(tokens.texts)
     out, ends = np.empty(bases[-1], np.uint8), bases.copy()
     offsets, present = np.zeros((count, rows + 1), np.int32), np.zeros((count, rows), np.bool_)

@@ -67,7 +67,7 @@ class Tokens:
 
     @cached_property
     def _numbered(self) -> tuple[pa.Array, Ids]:
-        numbering = Numbering()
+        numbering = Numbering(len(self.starts) // 12)
         ids = numbering.number(_arrays.utf8(self.texts)[0], self.starts, self.ends)
         return _arrays.string_array(*numbering.contents()), _arrays.frozen(ids, np.int32)
 

@@ -69,7 +69,7 @@ def test_numbering_tells_spans_apart_wherever_they_differ():
     random = np.random.default_rng(0)
     spans = [bytes(random.random(random.integers(45)) < 0.03) for _ in range(20_000)]
     bounds = np.cumsum([0, *map(len, spans)])
-    numbering, expected = Numbering(room=1), {}
+    numbering, expected = Numbering(), {}
     ids = numbering.number(np.frombuffer(b"".join(spans), np.uint8), bounds[:-1], bounds[1:])
     assert ids.tolist() == [expected.setdefault(span, len(expected)) for span in spans]
     assert numbering.contents()[0].tobytes() == b"".join(expected)

@@ -117,14 +117,14 @@ def _resized(array: np.ndarray, length: int) -> np.ndarray:
 class Numbering:
     """Numbers spans from 0, in the order in which their contents first appear."""
 
-    def __init__(self, room: int = 2**14) -> None:
-        """`room` is the bytes to reserve, of which only those in use become memory."""
-        self._count, entries = 0, 1024
+    def __init__(self, expected: int = 0, room: int = 0) -> None:
+        """Reserve for `expected` entries, and `room` bytes. Only those in use become memory."""
+        self._count, entries = 0, 1 << max(expected, 64).bit_length()
         self._table = _Table(
             np.zeros(entries * _SLOTS_PER_ENTRY, np.int32),
             np.empty((entries, 4), np.int64),
             np.zeros(entries + 1, np.int64),
-            np.empty(room, np.uint8),
+            np.empty(room + entries * SLACK, np.uint8),
         )
 
     def __len__(self) -> int:

@@ -2,7 +2,7 @@
 
 import os
 from collections import deque
-from collections.abc import Callable, Generator, Iterable
+from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import closing
 from dataclasses import dataclass
@@ -23,7 +23,7 @@ R = TypeVar("R")
 
 Advance = Callable[[int], None]
 # Batches in flight beyond one for each thread, so that a slow write does not idle the threads.
-_READ_AHEAD = 2
+_SPARE_BATCHES = 2
 _LONGEST_ERROR = 300
 
 
@@ -58,13 +58,22 @@ def map_in_order(
     try:
         for item in items:
             pending.append(pool.submit(function, item))
-            if len(pending) >= threads + _READ_AHEAD:
+            if len(pending) >= threads + _SPARE_BATCHES:
                 yield pending.popleft().result()
         while pending:
             yield pending.popleft().result()
     finally:
         stop()
         pool.shutdown(cancel_futures=True)
+
+
+def _read_ahead(chunks: Iterator[Chunk]) -> Generator[Chunk]:
+    """Read on a thread of its own, since the thread that writes is the busiest."""
+    with ThreadPoolExecutor(1, "hmmkit-reader") as reader:
+        upcoming = reader.submit(next, chunks, None)
+        while chunk := upcoming.result():
+            upcoming = reader.submit(next, chunks, None)
+            yield chunk
 
 
 @dataclass(frozen=True)
@@ -91,7 +100,8 @@ class Work:
         total = Tally()
         with (
             self.writer.open(sink) as write,
-            closing(map_in_order(self._label, chunks, threads)) as labelled,
+            closing(_read_ahead(chunks) if threads > 1 else chunks) as read,
+            closing(map_in_order(self._label, read, threads)) as labelled,
         ):
             for encoded, tally in labelled:
                 write(encoded)
