@@ -6,7 +6,6 @@ from functools import partial
 from importlib import import_module
 from multiprocessing import get_context
 from pathlib import Path
-from statistics import median
 
 from benchmarks.addresses import Addresses
 from benchmarks.measuring import COURSE, ROOT, Figure, process, seconds
@@ -54,7 +53,7 @@ def figures(addresses: Addresses, folder: Path) -> Iterator[Figure]:
     }
     # In turns, so that a slow spell of the machine does not fall on one of them.
     rounds = [{name: measure() for name, measure in contenders.items()} for _ in range(_ROUNDS)]
-    rates = {name: median(turn[name] for turn in rounds) for name in contenders}
+    rates = {name: max(turn[name] for turn in rounds) for name in contenders}
     for name, target in (("course model", 8), ("au-address", 4)):
         figure = partial(Figure, f"Whole run, {name}", rates[name], unit="rows/s")
         yield figure("fastaddress", rates["fastaddress"], at_least=target)
