@@ -9,9 +9,9 @@ from benchmarks.measuring import Figure
 
 _OURS, _THEIRS = "#1f6fb2", "#a8adb3"
 _PANELS = {
-    "Whole run, au-address": "Parsing addresses",
+    "Whole run, au-address": "Parsing addresses, whole run",
     "Viterbi kernel, course model": "Viterbi, one thread",
-    "Tagging, first pass": "Part-of-speech tagging",
+    "Tagging, first pass": "Part-of-speech tagging, first pass",
 }
 
 

@@ -7,6 +7,7 @@ from importlib import import_module
 from multiprocessing import get_context
 from pathlib import Path
 
+import hmmkit
 from benchmarks.addresses import Addresses
 from benchmarks.measuring import COURSE, ROOT, Figure, process, seconds
 
@@ -37,6 +38,8 @@ def figures(addresses: Addresses, folder: Path) -> Iterator[Figure]:
     texts = addresses.draw(_PEER_ROWS)["address"].to_pylist()
     floor = ROOT / "benchmarks" / "floor.py", source, folder / "labelled.parquet", folder / "floor"
 
+    labeller = hmmkit.load()
+
     def on_both_cores() -> float:
         with ProcessPoolExecutor(_CORES, get_context("spawn")) as pool:
             return sum(pool.map(_parse_rate, ["fastaddress"] * _CORES, [texts] * _CORES))
@@ -49,6 +52,7 @@ def figures(addresses: Addresses, folder: Path) -> Iterator[Figure]:
         "au-address floor": lambda: _ROWS / process(*floor)[0],
         "confidence": lambda: _ROWS / run("au-address", source, "output.columns=confidence")[0],
         "fastaddress, both cores": on_both_cores,
+        "parse": lambda: 1_000 / seconds(lambda: list(map(labeller.parse, texts[:1_000]))),
         "usaddress": lambda: _parse_rate("usaddress", texts[: _PEER_ROWS // 10]),
     }
     # In turns, so that a slow spell of the machine does not fall on one of them.
@@ -62,3 +66,4 @@ def figures(addresses: Addresses, folder: Path) -> Iterator[Figure]:
     yield figure("usaddress", rates["usaddress"])
     measure = "Whole run, au-address, with confidence"
     yield Figure(measure, rates["confidence"], "fastaddress", rates["fastaddress"], "rows/s")
+    yield Figure("`parse` in a loop", rates["parse"], "usaddress", rates["usaddress"], "rows/s")

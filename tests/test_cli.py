@@ -1,8 +1,11 @@
+import io
 import json
 import os
 import pty
 import subprocess
 
+import pyarrow as pa
+import pyarrow.parquet as pq
 import pytest
 
 import hmmkit
@@ -40,6 +43,16 @@ def test_run_is_a_filter_with_its_summary_on_standard_error(tmp_path):
         "labels": ["state", "postcode"],
     }
     assert result.stderr.splitlines()[-1].startswith("1 row, 0 errors, ")
+
+
+def test_the_format_of_standard_input_is_recognised(tmp_path):
+    table, stream, parquet = pa.table({"text": ["ARROW ST"]}), io.BytesIO(), io.BytesIO()
+    with pa.ipc.new_stream(stream, table.schema) as writer:
+        writer.write_table(table)
+    pq.write_table(table, parquet)
+    for data in (stream.getvalue(), parquet.getvalue(), b"ARROW ST\n"):
+        result = cli("run", write_config(tmp_path, "-", "-"), stdin=data)
+        assert json.loads(result.stdout)["text"] == "ARROW ST"
 
 
 def test_a_closed_pipe_is_no_traceback(tmp_path):

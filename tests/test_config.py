@@ -106,5 +106,7 @@ def test_overrides_reach_into_shorthand_and_errors_name_them(folder):
     )
     assert summary.output == folder / "o" / "k.parquet"
     assert len(pq.read_table(summary.output)["alternatives"][0]) == 2
+    summary = run_yaml(folder, BASE + "decoder: top-k", {"decoder": None, "output.prefix": None})
+    assert "alternatives" not in pq.read_schema(summary.output).names
     with pytest.raises(HmmkitError, match=r"as changed by --set decoder\.k"):
         run_yaml(folder, BASE + "decoder: top-k", {"decoder.k": 0})

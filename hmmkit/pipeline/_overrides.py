@@ -39,7 +39,7 @@ def _spelt_out(settings: dict[str, Any]) -> None:
 
 
 def overridden(settings: Mapping[str, Any], overrides: Mapping[str, Any]) -> dict[str, Any]:
-    """Apply overrides, whose keys are dotted paths."""
+    """Apply overrides, whose keys are dotted paths. None restores the default."""
     result = deepcopy(dict(settings))
     _spelt_out(result)
     for dotted, value in overrides.items():
@@ -50,6 +50,8 @@ def overridden(settings: Mapping[str, Any], overrides: Mapping[str, Any]) -> dic
                 section[parent] = {}
             section = section[parent]
         section[last] = value
+        if value is None:
+            del section[last]
         _spelt_out(result)
     return result
 

@@ -21,6 +21,8 @@ from hmmkit.pipeline._formats import extension, format_of
 from hmmkit.pipeline._readers import open_reader
 from hmmkit.pipeline._readers._base import Chunk, Reader
 
+_SIGNATURES = {"parquet": (b"PAR1\x15",), "arrow": (b"ARROW1", b"\xff" * 4)}
+
 
 @dataclass(frozen=True)
 class Part:
@@ -107,7 +109,8 @@ def _format(path: Path, name: str, options: Input) -> str:
             f"{', '.join(get_args(InputFormat))}."
         )
     with reading(name), path.open("rb") as file:
-        return {b"PAR1": "parquet", b"ARRO": "arrow"}.get(file.read(4), "text")
+        start = file.read(6)
+    return next((kind for kind, marks in _SIGNATURES.items() if start.startswith(marks)), "text")
 
 
 def _common_type(one: pa.DataType, other: pa.DataType) -> pa.DataType:
