@@ -15,7 +15,8 @@ from hmmkit._interfaces import Decoder, Scores, Smoother, Tokenizer
 from hmmkit._lattice import Lattice, Paths, Transitions, checked_ids, checked_scores
 from hmmkit._limits import MAX_ROW_CELLS
 from hmmkit._model import Model
-from hmmkit._rows import Rows, given_tokens, is_list
+from hmmkit._rows import Rows, given_tokens
+from hmmkit._text_arrays import is_list
 from hmmkit._tokens import Tokens
 
 _NO_PATH = "no possible path: the model gives every labelling of this row probability 0"

@@ -10,7 +10,8 @@ from hmmkit._arrays import without_dictionaries
 from hmmkit._columns import choose_columns
 from hmmkit._decoding import Decoding
 from hmmkit._errors import HmmkitError
-from hmmkit._rows import is_list, join_columns, select_columns
+from hmmkit._selection import join_columns, select_columns
+from hmmkit._text_arrays import is_list
 from hmmkit._version import __version__
 
 OnError: TypeAlias = Literal["flag", "fail"]

@@ -15,7 +15,7 @@ class Trap(hmmkit.Tokenizer):
             if armed.exists():
                 number = signal.Signals[armed.read_text()]
                 armed.unlink()
-                os.kill(os.getpid(), number)
+                os.kill(0 if "TRAP_WHOLE_GROUP" in os.environ else os.getpid(), number)
                 time.sleep(0.5)
         return text.split()
 

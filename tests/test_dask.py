@@ -1,4 +1,6 @@
+import os
 import socket
+import subprocess
 
 import distributed
 import pyarrow as pa
@@ -7,7 +9,7 @@ import pytest
 
 from hmmkit import HmmkitError
 from hmmkit.pipeline._dask import DaskEngine
-from support import ADDRESSES, cli, run, write_config
+from support import ADDRESSES, HMMKIT, cli, run, write_config
 
 TEXTS = [f"{at}/{text}" for at in range(30) for text in ADDRESSES]
 
@@ -40,6 +42,21 @@ def test_two_workers_equal_the_local_run(tmp_path, trap, output, killed):
     assert f"{len(texts)} rows, 1 error" in result.stderr.splitlines()[-1]
     assert not armed.exists()
     assert pq.read_table(tmp_path / output).equals(pq.read_table(tmp_path / "local.parquet"), True)
+
+
+def test_ctrl_c_stops_the_cluster_without_a_traceback(tmp_path, trap):
+    environment, armed = trap
+    (tmp_path / "in.txt").write_text("TRAP")
+    armed.write_text("SIGINT")
+    result = subprocess.run(
+        [*HMMKIT, "run", write_config(tmp_path, "in.txt", tokenizer="trap", engine="dask")],
+        env=os.environ | environment | {"TRAP_WHOLE_GROUP": "1"},
+        start_new_session=True,
+        capture_output=True,
+        timeout=120,
+    )
+    assert (result.returncode, b"Traceback" in result.stderr) == (130, False)
+    assert not list(tmp_path.glob("*out.parquet*"))
 
 
 def test_a_users_scheduler_is_used_and_left_clean(tmp_path, cluster):

@@ -11,7 +11,7 @@ from hmmkit import _arrays
 from hmmkit._cli._terminal import show, show_table
 from hmmkit._columns import choose_columns
 from hmmkit._decoding import Decoding
-from hmmkit._rows import escaped
+from hmmkit._text_arrays import escaped
 from hmmkit.pipeline._json import json_lines
 
 _ALSO_SHOWN = ["confidence", "token_confidence", "spans"]

@@ -165,37 +165,41 @@ def _likelihoods(sweep: _Sweep, emissions: _Odds, batch: Batch, totals: Floats) 
 
 
 @jit
-def _posteriors(sweeps: tuple[_Sweep, _Sweep], emissions: _Odds, batch: Batch, out: Floats) -> None:
-    ahead, behind = sweeps[0].cells, sweeps[1].cells
+def _add_scaled_shares(
+    ahead: Floats, behind: Floats, t: int, odds: Floats, state_labels: Ids, shares: Floats
+) -> None:
+    whole = 0.0
+    for block in range(0, ahead.shape[1], WIDTH):
+        for lane in each_lane(above(times(load(ahead, t, block), load(behind, t, block)), 0.0)):
+            state = block + lane
+            share = ahead[t, state] * behind[t, state] * odds[state]
+            shares[state_labels[state]] += share
+            whole += share
+    for label in range(len(shares)):
+        shares[label] /= whole
+
+
+@jit
+def _posteriors(ahead: _Sweep, behind: _Sweep, emissions: _Odds, batch: Batch, out: Floats) -> None:
     for row in range(len(batch.offsets) - 1):
-        index = batch.token_rows[batch.offsets[row] : batch.offsets[row + 1]]
-        total = 0.0 if len(index) else -np.inf
-        for sweep in sweeps:
-            if abs(total) < np.inf:
-                total = _sweep_scaled(sweep, emissions, index)
-        in_logs = math.isnan(total)
-        for at in range(2 * in_logs):
-            total = _sweep_logs(sweeps[at], emissions.logs, index)
+        first, stop = batch.offsets[row], batch.offsets[row + 1]
+        index, shares, labels = batch.token_rows[first:stop], out[first:stop], batch.state_labels
+        total = _sweep_scaled(ahead, emissions, index) if len(index) else -np.inf
+        if total == -np.inf:
+            continue
+        if not math.isnan(total + _sweep_scaled(behind, emissions, index)):
+            for t in range(len(index)):
+                odds = emissions.odds[index[t]]
+                _add_scaled_shares(ahead.cells, behind.cells, t, odds, labels, shares[t])
+            continue
+        total = _sweep_logs(ahead, emissions.logs, index)
+        _sweep_logs(behind, emissions.logs, index)
         for t in range(len(index) if total > -np.inf else 0):
-            shares, whole = out[batch.offsets[row] + t], 0.0
-            for block in range(0, ahead.shape[1], WIDTH):
-                if in_logs:
-                    through = above(add(load(ahead, t, block), load(behind, t, block)), -np.inf)
-                    through &= (1 << min(WIDTH, len(batch.state_labels) - block)) - 1
-                else:
-                    through = above(times(load(ahead, t, block), load(behind, t, block)), 0.0)
-                for lane in each_lane(through):
-                    s = block + lane
-                    if in_logs:
-                        share = math.exp(
-                            ahead[t, s] + behind[t, s] + emissions.logs[index[t], s] - total
-                        )
-                    else:
-                        share = ahead[t, s] * behind[t, s] * emissions.odds[index[t], s]
-                    shares[batch.state_labels[s]] += share
-                    whole += share
-            for label in range(len(shares)):
-                shares[label] /= whole
+            for state in range(len(labels)):
+                through = ahead.cells[t, state] + behind.cells[t, state]
+                shares[t, labels[state]] += math.exp(
+                    through + emissions.logs[index[t], state] - total
+                )
 
 
 def log_likelihood(lattice: Lattice) -> Floats:
@@ -208,6 +212,6 @@ def log_likelihood(lattice: Lattice) -> Floats:
 def posteriors(lattice: Lattice) -> Floats:
     """Give `[tokens, labels]`: each label's probability given the whole row; 0 with no path."""
     out = np.zeros((len(lattice.index), lattice.state_labels[-1] + 1))
-    sweeps = _sweep_for(lattice, False), _sweep_for(lattice, True)
-    _posteriors(sweeps, _odds(lattice.emissions, 1), batch_of(lattice), out)
+    ahead, behind = _sweep_for(lattice, False), _sweep_for(lattice, True)
+    _posteriors(ahead, behind, _odds(lattice.emissions, 1), batch_of(lattice), out)
     return np.minimum(out, 1.0, out=out)

@@ -16,7 +16,9 @@ from hmmkit._decoding import Decoding
 from hmmkit._errors import HmmkitError, quote, warn
 from hmmkit._model import BEGIN, END
 from hmmkit._options import Origin, validate
-from hmmkit._rows import Rows, as_text, find_column, is_list, is_text, list_offsets
+from hmmkit._rows import Rows
+from hmmkit._selection import find_column
+from hmmkit._text_arrays import as_text, is_list, is_text, list_offsets
 from hmmkit._textfiles import TextFile
 from hmmkit.pipeline._config import Input
 from hmmkit.pipeline._readers._base import Chunk

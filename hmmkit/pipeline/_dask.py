@@ -2,6 +2,7 @@
 
 import logging
 import pickle
+import signal
 import warnings
 from collections.abc import Generator, Iterator
 from contextlib import ExitStack, closing, contextmanager
@@ -25,10 +26,15 @@ _CONNECT_SECONDS = 10
 class _Delivery(distributed.WorkerPlugin):  # type: ignore[misc]
     """Brings the model to each worker once, and again to a worker that replaces a dead one."""
 
-    def __init__(self, work: Work) -> None:
+    def __init__(self, work: Work, own_cluster: bool) -> None:
+        self._own_cluster = own_cluster
         # Opened inside a task, so that a missing plugin fails the run and not the worker.
         self._pickled = pickle.dumps(work)
         self._work: Work | None = None
+
+    def setup(self, worker: object) -> None:
+        if self._own_cluster:  # Ctrl-C reaches our workers too, but it is for us to stop them
+            signal.signal(signal.SIGINT, signal.SIG_IGN)
 
     def work(self) -> Work:
         self._work = self._work or pickle.loads(self._pickled)
@@ -89,7 +95,7 @@ class DaskEngine:
             return
         name = f"hmmkit-{uuid4().hex}"
         with self._client() as client:
-            client.register_plugin(_Delivery(work), name=name)
+            client.register_plugin(_Delivery(work, not self._scheduler), name=name)
             futures = [
                 client.submit(_write_part, name, part, path, pure=False, priority=-order)
                 for order, (path, part) in enumerate(parts.items())

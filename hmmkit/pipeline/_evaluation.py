@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 from hmmkit import _arrays
 from hmmkit._decoding import Decoding
 from hmmkit._errors import HmmkitError
-from hmmkit._rows import as_text, list_offsets
+from hmmkit._text_arrays import as_text, list_offsets
 from hmmkit.pipeline._corpus import (
     Examples,
     open_corpus,

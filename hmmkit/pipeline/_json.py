@@ -7,7 +7,15 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from hmmkit import _arrays
-from hmmkit._rows import as_text, escaped, invalid_rows, is_list, is_text, list_offsets, scalar
+from hmmkit._text_arrays import (
+    as_text,
+    escaped,
+    invalid_rows,
+    is_list,
+    is_text,
+    list_offsets,
+    scalar,
+)
 
 _ESCAPES = {chr(code): json.dumps(chr(code))[1:-1] for code in (ord("\\"), ord('"'), *range(32))}
 

@@ -14,7 +14,9 @@ import pyarrow as pa
 
 from hmmkit import _arrays
 from hmmkit._errors import HmmkitError, reading
-from hmmkit._rows import INVALID_TEXT, column_key, escaped, invalid_rows, select_columns
+from hmmkit._rows import INVALID_TEXT
+from hmmkit._selection import column_key, select_columns
+from hmmkit._text_arrays import escaped, invalid_rows
 from hmmkit.pipeline._config import STANDARD_STREAM, Input, InputFormat
 from hmmkit.pipeline._discovery import Found, find_files
 from hmmkit.pipeline._formats import extension, format_of

@@ -10,7 +10,7 @@ import pyarrow as pa
 from hmmkit import _arrays
 from hmmkit._errors import HmmkitError, quote, warn
 from hmmkit._limits import BATCH_ROWS
-from hmmkit._rows import column_key
+from hmmkit._selection import column_key
 from hmmkit._textfiles import BOM
 from hmmkit.pipeline._readers._base import Chunk, Reader
 

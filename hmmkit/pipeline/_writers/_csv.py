@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 import pyarrow.csv
 
 from hmmkit import _arrays
-from hmmkit._rows import as_text
+from hmmkit._text_arrays import as_text
 from hmmkit.pipeline._json import concatenate, to_text
 from hmmkit.pipeline._writers._base import Write, Writer
 
