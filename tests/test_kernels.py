@@ -1,6 +1,7 @@
 import math
 import tracemalloc
 from dataclasses import replace
+from fractions import Fraction
 
 import numpy as np
 import pytest
@@ -8,10 +9,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from hmmkit import HmmkitError, Lattice, Transitions, kernels
-from oracle import exact_lattices, has_single_runs, log, ranked
+from oracle import ExactLattice, exact_lattices, has_single_runs, log, ranked
 
-# Each size selects another form of the kernels.
-paddings = st.sampled_from([0, 9, 20, 27, 40, 70])
+# The kernels take states 32 at a time, and have another form for a single such block.
+paddings = st.sampled_from([0, 27, 30, 70])
 
 
 def found_paths(paths, lattice, row):
@@ -44,6 +45,21 @@ def test_viterbi_gives_the_first_of_top_k(exact, padding):
     for at, row in enumerate(exact.rows):
         expected = ranked(exact.labellings(row, max))[:1]
         assert found_paths(paths, lattice, at) == approximately(expected)
+
+
+@pytest.mark.parametrize("padding", [0, 40])
+def test_a_tie_between_states_of_one_label_goes_by_the_labels_before(padding):
+    half, one = Fraction(1, 2), Fraction(1)
+    # The only paths are the states 3, 0 and 2, 1, which spell the labels 2, 0 and 1, 0.
+    moves = [
+        [0, 0, 0, 0, one],
+        [0, 0, 0, 0, one],
+        [0, one, 0, 0, 0],
+        [one, 0, 0, 0, 0],
+        [0, 0, half, half, 0],
+    ]
+    exact = ExactLattice([0, 0, 1, 2], moves, [[one] * 4], [[], [0, 0]])
+    assert kernels.viterbi(exact.lattice(padding)).labels.tolist() == [[1, 0]]
 
 
 @settings(max_examples=200)
@@ -81,7 +97,11 @@ def test_single_run_paths_equal_brute_force(exact, padding, data):
     lattice = exact.lattice(padding)
     paths = kernels.single_run_viterbi(lattice, sorted(single))
     for at, row in enumerate(exact.rows):
-        best = ranked(exact.labellings(row, max))
+        # Where the best labelling will not do, ties go by states.
+        best = ranked(exact.labellings(row, max))[:1]
+        best += [
+            (tuple(exact.state_labels[s] for s in path), p) for path, p in ranked(exact.paths(row))
+        ]
         expected = [pair for pair in best if has_single_runs(pair[0], single)][:1]
         assert found_paths(paths, lattice, at) == approximately(expected)
 

@@ -80,7 +80,7 @@ def _best_label(
     batch: Batch, cells: Floats, t: int, rest: Floats, blocks: int, margin: float
 ) -> tuple[float, int]:
     best = best_sum(cells, t, rest, 0, blocks)
-    return best, batch.state_labels[first_state(cells, t, rest, 0, blocks, best - margin)]
+    return best, batch.state_labels[first_state(cells, t, rest, 0, blocks, best - margin)[0]]
 
 
 @jit

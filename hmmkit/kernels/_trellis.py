@@ -82,16 +82,19 @@ def best_sum(cells: Floats, t: int, onward: Floats, row: int, blocks: int) -> fl
 
 
 @jit
-def first_state(cells: Floats, t: int, onward: Floats, row: int, blocks: int, least: float) -> int:
-    """Give the first state in which `cells[t] + onward[row]` comes to at least `least`."""
+def first_state(
+    cells: Floats, t: int, onward: Floats, row: int, blocks: int, least: float
+) -> tuple[int, bool]:
+    """Give the first state where `cells[t] + onward[row]` reaches `least`, and whether more do."""
+    base = found = others = 0
     if cells.shape[1] == WIDTH:
-        enough = at_least(add(load(cells, t, 0), load(onward, row, 0)), least)
-        return int(first_lane(enough) & WIDTH - 1)  # 0 if there is none
-    for block in each_block(blocks):
-        enough = at_least(add(load(cells, t, block), load(onward, row, block)), least)
-        if enough:
-            return int(block + first_lane(enough))
-    return 0
+        found = at_least(add(load(cells, t, 0), load(onward, row, 0)), least)
+    else:
+        for block in each_block(blocks):
+            enough = at_least(add(load(cells, t, block), load(onward, row, block)), least)
+            others |= enough if found else 0
+            base, found = (base, found) if found else (block, enough)
+    return base + first_lane(found) if found else 0, others | found & (found - 1) != 0
 
 
 @jit

@@ -1,11 +1,14 @@
 """Viterbi. There are no back-pointers: a state is found again from the score that it passed on."""
 
+from dataclasses import replace
+
 import numpy as np
 
-from hmmkit._arrays import Floats, Ids, Offsets
+from hmmkit._arrays import Floats, Ids, Mask, Offsets, offsets_of
 from hmmkit._lattice import Lattice, Paths
 from hmmkit.kernels._jit import jit
 from hmmkit.kernels._layout import Batch, Graph, batch_of, graph_of
+from hmmkit.kernels._top_k import top_k
 from hmmkit.kernels._trellis import (
     GROUP_ROWS,
     GROUP_TOKENS,
@@ -28,6 +31,7 @@ def _walk_back(
     goals: Floats,
     labels: Ids,
     scores: Floats,
+    tied: Mask,
 ) -> None:
     """`goals[row]` holds the score that the row's next state passed on, and its tie margin."""
     base, pending, end, count = offsets[0], trellis.pending, len(batch.state_labels), 0
@@ -48,7 +52,8 @@ def _walk_back(
             t, first, state, row = pending[at, 0], pending[at, 1], pending[at, 2], pending[at, 3]
             goal, token = goals[np.uint64(row)], np.uint64(base + t)
             blocks = batch.live[np.uint64(batch.token_rows[token])]
-            state = first_state(trellis.cells, t, graph.into, state, blocks, goal[0] - goal[1])
+            state, tie = first_state(trellis.cells, t, graph.into, state, blocks, goal[0] - goal[1])
+            tied[np.uint64(row)] |= tie
             goal[0] = trellis.reached[np.uint64(t), np.uint64(state)]
             labels[token] = batch.state_labels[np.uint64(state)]
             going_on = pending[np.uint64(count)]
@@ -58,7 +63,13 @@ def _walk_back(
 
 @jit
 def _viterbi(
-    graph: Graph, batch: Batch, trellis: Trellis, goals: Floats, labels: Ids, scores: Floats
+    graph: Graph,
+    batch: Batch,
+    trellis: Trellis,
+    goals: Floats,
+    labels: Ids,
+    scores: Floats,
+    tied: Mask,
 ) -> None:
     first = 0
     while first < len(scores):
@@ -67,7 +78,9 @@ def _viterbi(
             stop -= 1
         offsets = batch.offsets[first : stop + 1]
         forward(graph, batch, offsets, trellis)
-        _walk_back(graph, batch, offsets, trellis, goals, labels, scores[first:stop])
+        _walk_back(
+            graph, batch, offsets, trellis, goals, labels, scores[first:stop], tied[first:stop]
+        )
         first = stop
 
 
@@ -75,5 +88,12 @@ def viterbi(lattice: Lattice) -> Paths:
     """Find the labels of each row's most probable path. Ties go to the smaller last label."""
     labels, scores = np.zeros(len(lattice.index), np.int32), np.empty(lattice.rows)
     graph, goals = graph_of(lattice.transitions), np.empty((GROUP_ROWS, 2))
-    _viterbi(graph, batch_of(lattice), trellis_for(lattice), goals, labels, scores)
+    tied = np.zeros(lattice.rows, np.bool_)
+    _viterbi(graph, batch_of(lattice), trellis_for(lattice), goals, labels, scores, tied)
+    if lattice.state_labels[-1] + 1 < len(lattice.state_labels) and tied.any():
+        # Of two tied states with one label, the first need not lead back to the smaller labels.
+        lengths = np.diff(lattice.offsets)
+        tokens = np.repeat(tied, lengths)
+        doubtful = replace(lattice, index=lattice.index[tokens], offsets=offsets_of(lengths[tied]))
+        labels[tokens] = top_k(doubtful, 1).labels[0]
     return Paths(labels[None], scores[None], np.isfinite(scores).astype(np.int32))

@@ -17,8 +17,8 @@ from hmmkit_builtin._spelling import look_up
 from hmmkit_builtin._types import Ids, Offsets
 
 # What a token is to the match: the first or a later word of a locality whose postcode the row
-# lacks or has.
-NO_MATCH, FIRST, LATER, SURE_FIRST, SURE_LATER = range(5)
+# lacks or has. Any other token is 0.
+FIRST, LATER, SURE_FIRST, SURE_LATER = range(1, 5)
 
 _POSTCODES = 10_000
 _GEONAMES_COLUMNS = 5
