@@ -6,13 +6,14 @@ from functools import partial
 from importlib import import_module
 from multiprocessing import get_context
 from pathlib import Path
+from statistics import median
 
 import hmmkit
 from benchmarks.addresses import Addresses
 from benchmarks.measuring import COURSE, ROOT, Figure, process, seconds
 
 _ROWS = 2_000_000
-_PEER_ROWS = 100_000
+_PEER_ROWS = 250_000  # about as long as our run, so that both meet the same share of slow spells
 _CORES = 2
 _ROUNDS = 5
 
@@ -57,7 +58,7 @@ def figures(addresses: Addresses, folder: Path) -> Iterator[Figure]:
     }
     # In turns, so that a slow spell of the machine does not fall on one of them.
     rounds = [{name: measure() for name, measure in contenders.items()} for _ in range(_ROUNDS)]
-    rates = {name: max(turn[name] for turn in rounds) for name in contenders}
+    rates = {name: median(turn[name] for turn in rounds) for name in contenders}
     for name, target in (("course model", 8), ("au-address", 4)):
         figure = partial(Figure, f"Whole run, {name}", rates[name], unit="rows/s")
         yield figure("fastaddress", rates["fastaddress"], at_least=target)

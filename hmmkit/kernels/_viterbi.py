@@ -53,7 +53,8 @@ def _walk_back(
             goal, token = goals[np.uint64(row)], np.uint64(base + t)
             blocks = batch.live[np.uint64(batch.token_rows[token])]
             state, tie = first_state(trellis.cells, t, graph.into, state, blocks, goal[0] - goal[1])
-            tied[np.uint64(row)] |= tie
+            if tie:
+                tied[row] = True
             goal[0] = trellis.reached[np.uint64(t), np.uint64(state)]
             labels[token] = batch.state_labels[np.uint64(state)]
             going_on = pending[np.uint64(count)]
