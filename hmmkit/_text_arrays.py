@@ -40,6 +40,11 @@ def invalid_rows(texts: pa.Array) -> list[int]:
     """Find the entries that hold text that is not UTF-8, by halving."""
     if not texts.type.num_fields and not is_text(texts.type):
         return []
+    if (
+        texts.type in (pa.string(), pa.large_string())
+        and _arrays.utf8(texts)[0].max(initial=0) < 0x80
+    ):
+        return []
     try:
         texts.validate(full=True)
     except pa.ArrowInvalid:

@@ -31,6 +31,8 @@ def main() -> None:
     # Start-up makes many long-lived objects and little garbage, so collect rarely.
     gc.set_threshold(200_000)
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its idle threads spin on our cores
+    # Batches reserve far more than they touch, and a huge page is cleared whole.
+    os.environ.setdefault("NUMPY_MADVISE_HUGEPAGE", "0")
     warnings.showwarning = _show_warning
     warnings.simplefilter("default", HmmkitWarning)
     notices = logging.getLogger("hmmkit")
