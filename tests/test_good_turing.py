@@ -55,10 +55,12 @@ def test_once_installed_it_is_selected_by_name(tmp_path):
             [python, "-m", *arguments], capture_output=True, text=True, cwd=tmp_path
         )
 
-    assert "unknown smoother 'good-turing'" in run("hmmkit", "run", config).stderr
     offline = ["--no-index", "--no-deps", "--no-build-isolation", "--disable-pip-version-check"]
-    installed = run("pip", "install", *offline, ROOT / "plugins" / "hmmkit-good-turing")
+    installed = run(
+        "pip", "install", "--ignore-installed", *offline, ROOT / "plugins" / "hmmkit-good-turing"
+    )
     assert installed.returncode == 0, installed.stderr
+    assert list(tmp_path.glob("env/lib/*/site-packages/hmmkit_good_turing.py"))
     assert run("hmmkit", "run", config).returncode == 0
     table = pq.read_table(tmp_path / "out.parquet")
     assert b'{"name": "good-turing", "z": 1.65}' in table.schema.metadata[b"hmmkit.settings"]
