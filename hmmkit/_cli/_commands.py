@@ -117,7 +117,7 @@ def train(
     tokens_column: TokensColumn = "tokens",
     labels_column: LabelsColumn = "labels",
 ) -> None:
-    """Count a corpus into a model file, which keeps the components as its defaults."""
+    """Count a corpus into a model file. It keeps the components as its defaults."""
     from hmmkit.pipeline import _training
 
     labeller = _training.train(
@@ -172,7 +172,7 @@ def export(
 
 @app.command()
 def plugins() -> None:
-    """List the installed tokenizers, smoothers, decoders and models, with their options."""
+    """List the installed components and models, with their options."""
     from hmmkit._cli._reports import show_plugins
 
     show_plugins()
