@@ -151,3 +151,9 @@ def without_dictionaries(kind: pa.DataType) -> pa.DataType:
     if pa.types.is_struct(kind):
         return pa.struct(field.with_type(without_dictionaries(field.type)) for field in kind)
     return kind
+
+
+def promoted(one: pa.DataType, other: pa.DataType) -> pa.DataType:
+    """Give a type that holds the values of both, or raise an ArrowException."""
+    schemas = [pa.schema([("value", kind)]) for kind in (one, other)]
+    return pa.unify_schemas(schemas, promote_options="permissive").field(0).type

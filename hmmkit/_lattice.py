@@ -116,6 +116,14 @@ class Lattice:
         return len(self.offsets) - 1
 
 
+def checked_token_ids(name: str, values: ArrayLike, stop: int, lattice: Lattice) -> Ids:
+    """Check ids of which there must be one for each token."""
+    ids = checked_ids(name, values, stop)
+    if len(ids) != len(lattice.index):
+        raise HmmkitError(f"there are {len(ids)} {name} for {len(lattice.index)} tokens")
+    return ids
+
+
 @dataclass(frozen=True, eq=False)
 class Paths:
     """Up to k ranked labellings of each row of a lattice, best first.

@@ -63,6 +63,8 @@ def invalid_rows(texts: pa.Array) -> list[int]:
 
 def escaped(array: pa.Array) -> pa.Array:
     """Write each byte that is not UTF-8 as `\\xNN`, so that it is neither lost nor fatal."""
+    if not invalid_rows(array):
+        return array
     if is_list(array.type) and is_text(array.type.value_type):
         lists = token_lists(array)
         present = _arrays.present(lists)

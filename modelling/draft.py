@@ -54,8 +54,8 @@ class Draft:
             own = last if at == len(parts) - 1 else None
             self.tokens.append(Token(own or (later if at else None) or state, part, False))
 
-    def word(self, state: str, name: str, later: str | None = None) -> None:
-        self.say(state, words(name).draw(self.random), later)
+    def word(self, state: str, name: str) -> None:
+        self.say(state, words(name).draw(self.random))
 
     def spelling(self, name: str) -> str:
         return spellings(name).draw(self.random)

@@ -6,8 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hmmkit._arrays import Floats, Ids
-from hmmkit._errors import HmmkitError
-from hmmkit._lattice import Lattice, checked_ids, checked_scores
+from hmmkit._lattice import Lattice, checked_scores, checked_token_ids
 from hmmkit.kernels._jit import jit
 
 
@@ -40,9 +39,7 @@ def _add(emissions: Floats, scores: Floats, pairs: Ids, out: Floats) -> None:
 def add_by_class(lattice: Lattice, classes: ArrayLike, scores: Floats) -> Lattice:
     """Add the log scores `scores[classes[t], s]` to the emission of each token t in state s."""
     scores = checked_scores("scores", scores, (None, len(lattice.state_labels)))
-    of_token = checked_ids("classes", classes, len(scores))
-    if len(of_token) != len(lattice.index):
-        raise HmmkitError(f"there are {len(of_token)} classes for {len(lattice.index)} tokens")
+    of_token = checked_token_ids("classes", classes, len(scores), lattice)
     pairs, index = np.empty((len(of_token), 3), np.int32), np.empty(len(of_token), np.int32)
     latest = np.full(len(lattice.emissions), -1, np.int32)
     count = _number_pairs(lattice.index, of_token, latest, pairs, index)

@@ -3,8 +3,7 @@
 import numpy as np
 
 from hmmkit._arrays import Floats, Ids
-from hmmkit._errors import HmmkitError
-from hmmkit._lattice import Lattice, checked_ids
+from hmmkit._lattice import Lattice, checked_token_ids
 from hmmkit.kernels._jit import jit
 from hmmkit.kernels._layout import Batch, Graph, batch_of, graph_of
 from hmmkit.kernels._sums import log_add
@@ -47,9 +46,7 @@ def score_labels(lattice: Lattice, labels: Ids, *, summed: bool = False) -> Floa
     Where finer states let several paths spell those labels, this is the best one's score, or with
     `summed` the log of their sum.
     """
-    labels = checked_ids("labels", labels, lattice.state_labels[-1] + 1)
-    if len(labels) != len(lattice.index):
-        raise HmmkitError(f"there are {len(labels)} labels for {len(lattice.index)} tokens")
+    labels = checked_token_ids("labels", labels, lattice.state_labels[-1] + 1, lattice)
     scores, cells = np.empty(lattice.rows), np.empty((2, len(lattice.state_labels)))
     live = np.empty(cells.shape, np.int32)
     _score(graph_of(lattice.transitions), batch_of(lattice), labels, summed, live, cells, scores)

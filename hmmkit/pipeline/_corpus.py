@@ -57,9 +57,8 @@ def read_examples(source: Source, tokens: str, labels: str) -> Iterator[Examples
 
 
 def _list_column(file: Part, chunk: Chunk, name: str) -> pa.Array:
-    if chunk.errors:
-        row = min(chunk.errors)
-        raise HmmkitError(f"{chunk.place(row)}: {chunk.errors[row][:300]}.")
+    if problem := chunk.first_error(chunk.errors):
+        raise HmmkitError(f"{problem}.")
     try:
         column = chunk.batch.column(find_column(chunk.batch.schema.names, name))
     except HmmkitError as error:

@@ -28,7 +28,6 @@ _PART = re.compile(r"part-\d{5,}\.\w+")
 class _Receipt:
     """Proof that a part is finished: what it was made from, and what came out."""
 
-    name: str
     source: str
     content: str
     rows: int
@@ -134,7 +133,7 @@ def write_folder(
             }
             with closing(write_parts(missing)) as written:
                 for path, tally in written:
-                    receipt = _Receipt(path.name, sources[path], _digest(path), **asdict(tally))
+                    receipt = _Receipt(sources[path], _digest(path), **asdict(tally))
                     _note(building, receipt)
                     total += tally
             empty_folder(building, keep=[*paths, building / _RECEIPTS])

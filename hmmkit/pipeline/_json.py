@@ -10,7 +10,6 @@ from hmmkit import _arrays
 from hmmkit._text_arrays import (
     as_text,
     escaped,
-    invalid_rows,
     is_list,
     is_text,
     list_offsets,
@@ -49,7 +48,7 @@ def to_text(array: pa.Array) -> pa.Array:
         return as_text(_arrays.nullify(texts, _arrays.present(array)))
     if pa.types.is_floating(array.type):
         return pc.replace_substring_regex(texts, r"^(-?\d+)$", r"\1.0")
-    return as_text(escaped(texts)) if is_text(array.type) and invalid_rows(texts) else texts
+    return as_text(escaped(texts)) if is_text(array.type) else texts
 
 
 def _quoted(texts: pa.Array) -> pa.Array:

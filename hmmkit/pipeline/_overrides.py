@@ -49,9 +49,10 @@ def overridden(settings: Mapping[str, Any], overrides: Mapping[str, Any]) -> dic
             if not isinstance(section.get(parent), dict):
                 section[parent] = {}
             section = section[parent]
-        section[last] = value
         if value is None:
-            del section[last]
+            section.pop(last, None)
+        else:
+            section[last] = value
         _spelt_out(result)
     return result
 

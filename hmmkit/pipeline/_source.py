@@ -120,8 +120,7 @@ def _common_type(one: pa.DataType, other: pa.DataType) -> pa.DataType:
         return one
     plain = [kind.value_type if pa.types.is_dictionary(kind) else kind for kind in (one, other)]
     plain = [pa.large_string() if kind == pa.string_view() else kind for kind in plain]
-    schemas = [pa.schema([("value", kind)]) for kind in plain]
-    return pa.unify_schemas(schemas, promote_options="permissive").field(0).type
+    return _arrays.promoted(*plain)
 
 
 def _writable(kind: pa.DataType) -> pa.DataType:

@@ -24,7 +24,6 @@ R = TypeVar("R")
 Advance = Callable[[int], None]
 # Batches in flight beyond one for each thread, so that a slow write does not idle the threads.
 _SPARE_BATCHES = 2
-_LONGEST_ERROR = 300
 
 
 @dataclass(frozen=True)
@@ -84,11 +83,7 @@ class Work:
 
     def _label(self, chunk: Chunk) -> tuple[Any, Tally]:
         batch, errors = self.job.label(chunk.batch, chunk.errors)
-        first = (
-            f"{chunk.place(min(errors))}: {errors[min(errors)][:_LONGEST_ERROR]}"
-            if errors
-            else None
-        )
+        first = chunk.first_error(errors)
         if first and self.on_error == "fail":
             raise row_failure(first)
         return self.writer.encode(batch), Tally(len(batch), len(errors), first)

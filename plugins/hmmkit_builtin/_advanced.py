@@ -1,12 +1,14 @@
 """The decoder `advanced`."""
 
 from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
 
-from hmmkit import Counts, Decoder, Lattice, Paths, Tokens, kernels
+from hmmkit import Counts, Decoder, Lattice, Paths, Tokens, Transitions, kernels
 from hmmkit_builtin._decoders import Decode
 from hmmkit_builtin._rules import Names, australian, label_ids
+from hmmkit_builtin._types import Floats
 
 _BEGIN, _END = "BEGIN", "END"
 
@@ -23,6 +25,13 @@ def _forbidden_moves(counts: Counts, pairs: tuple[tuple[str, str], ...]) -> np.n
     return np.asarray(forbidden[np.ix_(labels, labels)])
 
 
+def _punctuation_scores(counts: Counts, marks: list[str]) -> Floats:
+    """Give a row for tokens that are no mark, then one for each mark: -inf where it is barred."""
+    own = [counts.state_labels == label for label in label_ids(counts, marks)]
+    any_mark = np.any(own, axis=0)
+    return np.where([any_mark, *(any_mark & ~states for states in own)], -np.inf, 0.0)
+
+
 class Advanced(Decoder):
     """The most probable path that obeys constraints, or the plain one if none does."""
 
@@ -36,35 +45,27 @@ class Advanced(Decoder):
             named = tuple(label for label in australian()["single_run"] if label in counts.labels)
         single = label_ids(counts, named)
         forbidden = _forbidden_moves(counts, self.forbid)
-        marks = {
-            label: counts.state_labels == at
-            for at, label in enumerate(counts.labels)
-            if self.punctuation and not any(map(str.isalnum, label))
-        }
+        marks = [m for m in counts.labels if self.punctuation and not any(map(str.isalnum, m))]
+        kind_of = {mark: kind for kind, mark in enumerate(marks, 1)}
+        barred = _punctuation_scores(counts, marks)
+
+        @lru_cache(1)  # the kernels prepare each new Transitions, at a cost cubic in the states
+        def permitted(plain: Transitions) -> Transitions:
+            return replace(
+                plain,
+                start=np.where(forbidden[-1, :-1], -np.inf, plain.start),
+                between=np.where(forbidden[:-1, :-1], -np.inf, plain.between),
+                end=np.where(forbidden[:-1, -1], -np.inf, plain.end),
+            )
 
         def constrain(lattice: Lattice, tokens: Tokens) -> Lattice:
-            plain = lattice.transitions
-            transitions = (
-                plain
-                if not self.forbid
-                else replace(
-                    plain,
-                    start=np.where(forbidden[-1, :-1], -np.inf, plain.start),
-                    between=np.where(forbidden[:-1, :-1], -np.inf, plain.between),
-                    end=np.where(forbidden[:-1, -1], -np.inf, plain.end),
-                )
-            )
+            if self.forbid:
+                lattice = replace(lattice, transitions=permitted(lattice.transitions))
             if not marks:
-                return replace(lattice, transitions=transitions)
+                return lattice
             # Tokens may share a row of emissions, so each kind of mark gets rows of its own.
-            kind_of = {mark: kind for kind, mark in enumerate(marks, 1)}
             kinds = np.array([kind_of.get(text, 0) for text in tokens.distinct.to_pylist()], int)
-            others = np.any(list(marks.values()), axis=0)
-            barred = np.array([others, *(others & ~own for own in marks.values())])
-            return replace(
-                kernels.add_by_class(lattice, kinds[tokens.ids], np.where(barred, -np.inf, 0.0)),
-                transitions=transitions,
-            )
+            return kernels.add_by_class(lattice, kinds[tokens.ids], barred)
 
         def decode(lattice: Lattice, tokens: Tokens) -> Paths:
             best = kernels.single_run_viterbi(constrain(lattice, tokens), single)

@@ -75,8 +75,10 @@ def _class_or_space(data: Bytes, classes: Bytes, at: int, stop: int) -> int:
 def _link_end(data: Bytes, classes: Bytes, at: int, stop: int) -> int:
     """Give where a URL ends: at the last letter, digit or slash before white space."""
     end = at
-    while _class_or_space(data, classes, at, stop) != SPACE:
-        kind = _class_or_space(data, classes, at, stop)
+    while at < stop:
+        kind = class_at(data, classes, at)[0]
+        if kind == SPACE:
+            break
         code, width = char_at(data, at)
         at += width
         if kind in (WORD, _DIGIT) or code == ord("/"):

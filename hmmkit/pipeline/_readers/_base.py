@@ -10,6 +10,8 @@ import pyarrow as pa
 from hmmkit._textfiles import TextFile
 from hmmkit.pipeline._config import Input
 
+_LONGEST_ERROR = 300
+
 
 @dataclass(frozen=True)
 class Chunk:
@@ -23,6 +25,12 @@ class Chunk:
 
     def place(self, row: int) -> str:
         return f"{self.file}, {self.unit} {self.numbers[row]}"
+
+    def first_error(self, errors: dict[int, str]) -> str | None:
+        """Give the place and the cause of the earliest of these rows' errors."""
+        if not errors:
+            return None
+        return f"{self.place(min(errors))}: {errors[min(errors)][:_LONGEST_ERROR]}"
 
 
 class Reader(ABC):

@@ -47,8 +47,7 @@ def _wider(known: pa.DataType | None, values: list[Any]) -> pa.DataType | None:
         return None
     try:
         found = pa.string() if kinds == {str} else pa.array(values).type
-        both = [pa.schema([("value", kind)]) for kind in (known, found)]
-        return pa.unify_schemas(both, promote_options="permissive").field(0).type
+        return _arrays.promoted(known, found)
     except _MISFITS:
         return None
 

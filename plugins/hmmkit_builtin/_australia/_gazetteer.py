@@ -13,7 +13,7 @@ from hmmkit import DataFile, HmmkitError, Tokens
 from hmmkit.kernels import jit
 from hmmkit_builtin._australia._symbols import key
 from hmmkit_builtin._australia._tokenizer import AuAddressTokenizer
-from hmmkit_builtin._spelling import look_up
+from hmmkit_builtin._spelling import look_up, numbered
 from hmmkit_builtin._types import Ids, Offsets
 
 # What a token is to the match: the first or a later word of a locality whose postcode the row
@@ -146,11 +146,8 @@ class Gazetteer:
         entries = list(_entries(file))
         names = pa.array([name for name, _ in entries], pa.string())
         tokens = AuAddressTokenizer().split(names)
-        self._words: dict[str, int] = {}
-        distinct = [
-            self._words.setdefault(_word(t), len(self._words)) for t in tokens.distinct.to_pylist()
-        ]
-        words, offsets = np.array(distinct, int)[tokens.ids].tolist(), tokens.offsets.tolist()
+        self._words, word_ids = numbered(map(_word, tokens.distinct.to_pylist()))
+        words, offsets = word_ids[tokens.ids].tolist(), tokens.offsets.tolist()
         edges: dict[int, int] = {}
         places = set()
         for (_, postcode), first, stop in zip(entries, offsets, offsets[1:], strict=False):
