@@ -10,24 +10,19 @@ import hmmkit
 from benchmarks.measuring import COURSE, DATA, print_table
 from benchmarks.scoring import errors_in_least_confident_tenth, scored
 from benchmarks.tagging import sentences, tagged_pairs, trained_tnt, treebank
-from hmmkit.pipeline._evaluation import Report, evaluate
 
 _ADDRESSES = DATA / "au-addresses"
 _CONFIDENCE_EDGES = (0.0, 0.5, 0.8, 0.95, 0.99, 1.0)
 
 
-def _report(model: Path, corpus: Path, **components: Any) -> Report:
-    return evaluate(hmmkit.load(model, **components)._decoding, [str(corpus)], ("", ""))
-
-
 def course() -> None:
-    smoothers = {
+    smoothers: dict[str, Any] = {
         "`add-1`": "add-1",
         "`absolute-discount`": "absolute-discount",
         "`pattern-unk`, counts alone": {"name": "pattern-unk", "australian_rules": False},
         "`pattern-unk` with the Australian rules": "pattern-unk",
     }
-    decoders = {
+    decoders: dict[str, Any] = {
         "`viterbi`": "viterbi",
         "`posterior`": "posterior",
         "`advanced`, punctuation alone": {"name": "advanced", "single_run": []},
@@ -37,7 +32,7 @@ def course() -> None:
         [
             name,
             *(
-                _report(COURSE, COURSE, smoother=smoother, decoder=d).incorrect
+                hmmkit.evaluate(COURSE, COURSE, smoother=smoother, decoder=d)["incorrect"]
                 for d in decoders.values()
             ),
         ]
@@ -59,13 +54,13 @@ def tagging(folder: Path) -> None:
     }
     rows = []
     for name, (model, components) in settings.items():
-        report = _report(model, treebank("test"), **components)
+        report = hmmkit.evaluate(model, treebank("test"), **components)
         rows.append(
             [
                 name,
-                f"{report.accuracy:.2%}",
-                f"{report.unknown_accuracy:.1%}",
-                f"{report.macro_f1:.2f}",
+                f"{report['accuracy']:.2%}",
+                f"{report['unknown_accuracy']:.1%}",
+                f"{report['macro_f1']:.2f}",
             ]
         )
     tnt, gold = trained_tnt(tagged_pairs(sentences("train"))), tagged_pairs(sentences("test"))

@@ -1,6 +1,6 @@
 """The decoding kernels on one thread, against hmmlearn."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 import numpy as np
@@ -12,12 +12,29 @@ from benchmarks.addresses import Addresses
 from benchmarks.measuring import COURSE, Figure, best_seconds
 from hmmkit import kernels
 
-_ROWS = 50_000
+_ROWS = 30_000  # one batch
+
+
+def _decoder_input(
+    model: Path | str, texts: pa.Array
+) -> tuple[hmmkit.Counts, hmmkit.Lattice, hmmkit.Tokens]:
+    """Give what a decoder is handed for these texts."""
+    handed = []
+
+    class Watching(hmmkit.Decoder):
+        def build(self, counts: hmmkit.Counts) -> Callable[..., hmmkit.Paths]:
+            def decode(lattice: hmmkit.Lattice, tokens: hmmkit.Tokens) -> hmmkit.Paths:
+                handed.append((counts, lattice, tokens))
+                return kernels.viterbi(lattice)
+
+            return decode
+
+    hmmkit.load(model, decoder=Watching()).label({"text": texts}, columns=["labels"])
+    return next(given for given in handed if given[1].rows == len(texts))
 
 
 def _lattice(model: Path | str, texts: pa.Array) -> hmmkit.Lattice:
-    decoding = hmmkit.load(model)._decoding
-    return decoding.lattice(decoding.tokenize(texts))
+    return _decoder_input(model, texts)[1]
 
 
 def _hmmlearn_seconds(texts: pa.Array) -> float:
@@ -26,8 +43,7 @@ def _hmmlearn_seconds(texts: pa.Array) -> float:
     def add_one(counts: np.ndarray) -> np.ndarray:
         return np.ascontiguousarray((counts + 1) / (counts + 1).sum(axis=-1, keepdims=True))
 
-    decoding = hmmkit.load(COURSE)._decoding
-    counts, tokens = decoding.counts, decoding.tokenize(texts)
+    counts, _, tokens = _decoder_input(COURSE, texts)
     peer = CategoricalHMM(len(counts.states))
     peer.startprob_, peer.transmat_ = add_one(counts.start), add_one(counts.between)
     every_symbol = np.arange(-1, len(counts.symbols), dtype=np.int32)  # -1 is the unknown one

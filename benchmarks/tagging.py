@@ -10,8 +10,8 @@ from nltk.tag.tnt import TnT
 import hmmkit
 from benchmarks.addresses import Addresses
 from benchmarks.measuring import DATA, ROUNDS, Figure, best_seconds, seconds
-from hmmkit.pipeline._config import Input
-from hmmkit.pipeline._source import open_source
+from hmmkit._tables.options import ReadOptions
+from hmmkit._tables.source import open_source
 
 
 def treebank(split: str) -> Path:
@@ -19,7 +19,7 @@ def treebank(split: str) -> Path:
 
 
 def sentences(split: str) -> pa.Table:
-    with open_source(Input(path=str(treebank(split))), Path()) as source:
+    with open_source(str(treebank(split)), Path(), None, ReadOptions()) as source:
         batches = [chunk.batch for chunk in source.files[0].chunks()]
     return pa.Table.from_batches(batches).select(["tokens", "upos"]).combine_chunks()
 

@@ -6,20 +6,23 @@ This list, `hmmkit.kernels`, `hmmkit.submission` and `hmmkit.testing` are the wh
 from importlib import import_module as _import_module
 from typing import TYPE_CHECKING
 
-from hmmkit._errors import HmmkitError, HmmkitWarning
+from hmmkit import _moved
+from hmmkit._base.errors import HmmkitError, HmmkitWarning
 from hmmkit._version import __version__
 
 if TYPE_CHECKING:
-    from hmmkit._counts import Counts
-    from hmmkit._hooks import hookimpl
-    from hmmkit._interfaces import Decoder, Scores, Smoother, Tokenizer
-    from hmmkit._labeller import Alternative, Labeller, Parse
-    from hmmkit._lattice import Lattice, Paths, Transitions
-    from hmmkit._loading import load
-    from hmmkit._options import DataFile, Options
-    from hmmkit._tokens import Tokens
-    from hmmkit.pipeline._run import Summary, run
-    from hmmkit.pipeline._training import train
+    from hmmkit._base.options import DataFile, Options
+    from hmmkit._components.hooks import hookimpl
+    from hmmkit._components.interfaces import Decoder, Scores, Smoother, Tokenizer
+    from hmmkit._components.tokens import Tokens
+    from hmmkit._labelling.labeller import Labeller
+    from hmmkit._labelling.loading import load
+    from hmmkit._labelling.parse import Alternative, Parse
+    from hmmkit._learning.evaluation import evaluate
+    from hmmkit._learning.training import train
+    from hmmkit._model.counts import Counts
+    from hmmkit._model.lattice import Lattice, Paths, Transitions
+    from hmmkit._pipeline.run import Summary, run
 
 __all__ = [
     "Alternative",
@@ -40,6 +43,7 @@ __all__ = [
     "Tokens",
     "Transitions",
     "__version__",
+    "evaluate",
     "hookimpl",
     "load",
     "run",
@@ -48,17 +52,21 @@ __all__ = [
 
 # Imported on first use, so that `hmmkit --help` does not wait for Numba and pyarrow.
 _HOMES = {
-    "_counts": ["Counts"],
-    "_hooks": ["hookimpl"],
-    "_interfaces": ["Decoder", "Scores", "Smoother", "Tokenizer"],
-    "_labeller": ["Alternative", "Labeller", "Parse"],
-    "_lattice": ["Lattice", "Paths", "Transitions"],
-    "_loading": ["load"],
-    "_options": ["DataFile", "Options"],
-    "_tokens": ["Tokens"],
-    "pipeline._run": ["Summary", "run"],
-    "pipeline._training": ["train"],
+    "_base.options": ["DataFile", "Options"],
+    "_components.hooks": ["hookimpl"],
+    "_components.interfaces": ["Decoder", "Scores", "Smoother", "Tokenizer"],
+    "_components.tokens": ["Tokens"],
+    "_labelling.labeller": ["Labeller"],
+    "_labelling.loading": ["load"],
+    "_labelling.parse": ["Alternative", "Parse"],
+    "_learning.evaluation": ["evaluate"],
+    "_learning.training": ["train"],
+    "_model.counts": ["Counts"],
+    "_model.lattice": ["Lattice", "Paths", "Transitions"],
+    "_pipeline.run": ["Summary", "run"],
 }
+
+_moved.install()
 
 if not TYPE_CHECKING:
 

@@ -4,20 +4,21 @@ Each gives a flat list of rows. A row is the state ids, BEGIN and END included, 
 of the joint probability.
 """
 
-from hmmkit import _loading, _queries
+from hmmkit._base import options as _options
+from hmmkit._labelling import queries as _queries
 
 
 def viterbi_algorithm(
-    State_File: _loading.PathLike, Symbol_File: _loading.PathLike, Query_File: _loading.PathLike
+    State_File: _options.PathLike, Symbol_File: _options.PathLike, Query_File: _options.PathLike
 ) -> list[list[int | float]]:
     """Give each query's most probable path under add-1 smoothing."""
     return _queries.decode(State_File, Symbol_File, Query_File, "add-1", "viterbi")
 
 
 def top_k_viterbi(
-    State_File: _loading.PathLike,
-    Symbol_File: _loading.PathLike,
-    Query_File: _loading.PathLike,
+    State_File: _options.PathLike,
+    Symbol_File: _options.PathLike,
+    Query_File: _options.PathLike,
     k: int,
 ) -> list[list[int | float]]:
     """Give each query's k most probable paths under add-1 smoothing, best first."""
@@ -25,7 +26,7 @@ def top_k_viterbi(
 
 
 def advanced_decoding(
-    State_File: _loading.PathLike, Symbol_File: _loading.PathLike, Query_File: _loading.PathLike
+    State_File: _options.PathLike, Symbol_File: _options.PathLike, Query_File: _options.PathLike
 ) -> list[list[int | float]]:
     """Give each query's best path under the smoother `pattern-unk` and the decoder `advanced`."""
     return _queries.decode(State_File, Symbol_File, Query_File, "pattern-unk", "advanced")

@@ -11,16 +11,18 @@ from typing import Any
 
 import numpy as np
 
-from hmmkit import _arrays, kernels
-from hmmkit._catalogue import FunctionTokenizer, Spec
-from hmmkit._counts import Counts, merged_emissions
-from hmmkit._decoding import Decoding
-from hmmkit._errors import HmmkitError
-from hmmkit._hooks import TokenizeFunction
-from hmmkit._interfaces import Decoder, Smoother, Tokenizer
-from hmmkit._loading import ModelSpec, assemble, read_model
-from hmmkit._model import Model
-from hmmkit._options import Origin
+from hmmkit import kernels
+from hmmkit._base import arrays
+from hmmkit._base.errors import HmmkitError
+from hmmkit._base.options import Origin
+from hmmkit._components.catalogue import FunctionTokenizer, Spec
+from hmmkit._components.hooks import TokenizeFunction
+from hmmkit._components.interfaces import Decoder, Smoother, Tokenizer
+from hmmkit._labelling.flow import label_rows
+from hmmkit._labelling.loading import ModelSpec, assemble, read_model
+from hmmkit._labelling.stages import Stages
+from hmmkit._model.counts import Counts, merged_emissions
+from hmmkit._model.model import Model
 
 __all__ = ["check_decoder", "check_smoother", "check_tokenizer"]
 
@@ -82,16 +84,16 @@ def _same(one: Any, other: Any) -> bool:
     return bool(one == other)
 
 
-def _results(decoding: Decoding, texts: Sequence[str]) -> list[list[Any]]:
-    columns = decoding.columns(_arrays.strings(texts), ["spans", "labels", "log_prob"], {})[0]
+def _results(stages: Stages, texts: Sequence[str]) -> list[list[Any]]:
+    columns = label_rows(stages, arrays.strings(texts), ["spans", "labels", "log_prob"]).columns()
     return list(map(list, zip(*(column.to_pylist() for column in columns.values()), strict=True)))
 
 
-def _check_repeatable(decoding: Decoding) -> None:
-    together = _results(decoding, _TEXTS)
-    _require(not _results(decoding, []), "an empty batch must give no rows")
+def _check_repeatable(stages: Stages) -> None:
+    together = _results(stages, _TEXTS)
+    _require(not _results(stages, []), "an empty batch must give no rows")
     try:
-        copy = pickle.loads(pickle.dumps(decoding))
+        copy = pickle.loads(pickle.dumps(stages))
     except (pickle.PicklingError, AttributeError, TypeError) as error:
         raise AssertionError(f"it must pickle, so define it at module level ({error})") from error
     with ThreadPoolExecutor(4) as pool:
@@ -103,26 +105,26 @@ def _check_repeatable(decoding: Decoding) -> None:
 
 
 def _check(
-    settings: dict[str, object], model: ModelSpec | None, own_rules: Callable[[Decoding], None]
+    settings: dict[str, object], model: ModelSpec | None, own_rules: Callable[[Stages], None]
 ) -> None:
     with _as_assertions():
         samples = (([0], 3), ([0, 1, 2], 1), ([0, 0, 1, 2, 2, 3], 3), ([0, 1, 2, 3], 10**6))
         models = [read_model(model, Origin())] if model else [_sample_model(*s) for s in samples]
         for each in models:
             before = Model(each.counts).digest
-            decoding = assemble(each, settings, Origin())
-            _check_repeatable(decoding)
-            own_rules(decoding)
+            stages = assemble(each, settings, Origin())
+            _check_repeatable(stages)
+            own_rules(stages)
             _require(Model(each.counts).digest == before, "it must not change the counts")
 
 
-def _tokenizer_rules(decoding: Decoding) -> None:
-    tokens = decoding.tokenize(_arrays.strings(_TEXTS))
+def _tokenizer_rules(stages: Stages) -> None:
+    tokens = stages.tokenize(arrays.strings(_TEXTS))
     _require((tokens.starts < tokens.ends).all(), "a token must not be empty")
 
 
-def _smoother_rules(decoding: Decoding) -> None:
-    lattice = decoding.lattice(decoding.tokenize(_arrays.strings(_TEXTS)))
+def _smoother_rules(stages: Stages) -> None:
+    lattice = stages.score(stages.tokenize(arrays.strings(_TEXTS)))
     moves = lattice.transitions
     table = np.block([[moves.between, moves.end[:, None]], [moves.start, moves.empty]])
     _require(
@@ -134,10 +136,10 @@ def _smoother_rules(decoding: Decoding) -> None:
     )
 
 
-def _decoder_rules(decoding: Decoding) -> None:
-    tokens = decoding.tokenize(_arrays.strings(_TEXTS))
-    lattice = decoding.lattice(tokens)
-    paths = decoding.paths(lattice, tokens)
+def _decoder_rules(stages: Stages) -> None:
+    tokens = stages.tokenize(arrays.strings(_TEXTS))
+    lattice = stages.score(tokens)
+    paths = stages.decode(lattice, tokens)
     _require(
         (paths.found >= kernels.viterbi(lattice).found).all(),
         "a row that has a possible path must get labels",

@@ -8,11 +8,11 @@ from random import Random
 
 import numpy as np
 
-from hmmkit._counts import Counts, merged_emissions
-from hmmkit._model import Model, Profile
-from hmmkit._model_file import write_model_file
-from hmmkit_builtin._australia import MODEL_PATH
-from hmmkit_builtin._australia._symbols import key, shape
+from hmmkit._model.counts import Counts, merged_emissions
+from hmmkit._model.model import Model, Profile
+from hmmkit._model.model_file import write_model_file
+from hmmkit_builtin.australia import MODEL_PATH
+from hmmkit_builtin.australia.symbols import key, shape
 from modelling.grammar import any_text
 from modelling.normalization import normalization
 

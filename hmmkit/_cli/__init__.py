@@ -1,4 +1,7 @@
-"""The command line. Commands import their machinery when they run, so that `--help` is quick."""
+"""The command line: `app.py` lists the commands, and each has a file. It may import any folder.
+
+Commands import their machinery when they run, so that `--help` is quick.
+"""
 
 import gc
 import io
@@ -9,8 +12,8 @@ import sys
 import warnings
 from typing import NoReturn
 
-from hmmkit._cli._terminal import printable
-from hmmkit._errors import HmmkitError, HmmkitWarning
+from hmmkit._base.errors import HmmkitError, HmmkitWarning
+from hmmkit._cli.terminal import printable
 
 _USER_ERROR = 2
 
@@ -41,7 +44,7 @@ def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     signal.signal(signal.SIGTERM, _terminate)
-    from hmmkit._cli._commands import app
+    from hmmkit._cli.app import app
 
     try:
         app(prog_name="hmmkit")

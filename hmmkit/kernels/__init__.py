@@ -1,7 +1,10 @@
-"""The compiled building blocks of the built-in plugins, for any plugin to compose."""
+"""The compiled building blocks of the built-in plugins, for any plugin to compose.
 
-from hmmkit._arrays import utf8
-from hmmkit._limits import MAX_K
+They may import `_model` and `_base`.
+"""
+
+from hmmkit._base.arrays import utf8
+from hmmkit._base.limits import MAX_K
 from hmmkit.kernels._classes import add_by_class
 from hmmkit.kernels._jit import jit
 from hmmkit.kernels._score import score_labels

@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hmmkit._arrays import Floats, Ids
-from hmmkit._lattice import Lattice, checked_scores, checked_token_ids
+from hmmkit._base.arrays import Floats, Ids
+from hmmkit._model.lattice import Lattice, checked_scores, checked_token_ids
 from hmmkit.kernels._jit import jit
 
 

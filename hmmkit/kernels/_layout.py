@@ -5,8 +5,8 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from hmmkit._arrays import Floats, Ids, Offsets, offsets_of
-from hmmkit._lattice import Lattice, Transitions
+from hmmkit._base.arrays import Floats, Ids, Offsets, offsets_of
+from hmmkit._model.lattice import Lattice, Transitions
 from hmmkit.kernels._jit import jit
 from hmmkit.kernels._lanes import (
     WIDTH,

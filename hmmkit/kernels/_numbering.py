@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hmmkit._arrays import Bytes, Ids, Offsets, frozen
+from hmmkit._base.arrays import Bytes, Ids, Offsets, frozen
 from hmmkit.kernels._jit import jit
 from hmmkit.kernels._text import SLACK, copy_bytes, with_slack, word_at
 

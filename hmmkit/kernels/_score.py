@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from hmmkit._arrays import Floats, Ids
-from hmmkit._lattice import Lattice, checked_token_ids
+from hmmkit._base.arrays import Floats, Ids
+from hmmkit._model.lattice import Lattice, checked_token_ids
 from hmmkit.kernels._jit import jit
 from hmmkit.kernels._layout import Batch, Graph, batch_of, graph_of
 from hmmkit.kernels._sums import log_add

@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from hmmkit._arrays import Floats, Ids, Mask, Offsets
-from hmmkit._errors import warn
-from hmmkit._lattice import Lattice, Paths, checked_ids
-from hmmkit._limits import MAX_ROW_CELLS
+from hmmkit._base.arrays import Floats, Ids, Mask, Offsets
+from hmmkit._base.errors import warn
+from hmmkit._base.limits import MAX_ROW_CELLS
+from hmmkit._model.lattice import Lattice, Paths, checked_ids
 from hmmkit.kernels._jit import jit
 from hmmkit.kernels._layout import Batch, Graph, batch_of, graph_of
 from hmmkit.kernels._trellis import tie_margin

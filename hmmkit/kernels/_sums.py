@@ -10,8 +10,8 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from hmmkit._arrays import Floats, Ids, Offsets
-from hmmkit._lattice import Lattice, Transitions
+from hmmkit._base.arrays import Floats, Ids, Offsets
+from hmmkit._model.lattice import Lattice, Transitions
 from hmmkit.kernels._bits import each_lane
 from hmmkit.kernels._jit import jit
 from hmmkit.kernels._lanes import (

@@ -7,7 +7,7 @@ import pyarrow as pa
 from llvmlite import ir
 from numba import types
 
-from hmmkit._arrays import Bytes, Offsets, frozen, offsets_of, string_array
+from hmmkit._base.arrays import Bytes, Offsets, frozen, offsets_of, string_array
 from hmmkit.kernels._jit import emitting, intrinsic, jit
 
 # Bytes are moved two words at a time, so buffers need this many spare ones at the end.

@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hmmkit._arrays import Floats, Ids
-from hmmkit._errors import HmmkitError
-from hmmkit._lattice import Lattice, Paths
-from hmmkit._limits import MAX_K
+from hmmkit._base.arrays import Floats, Ids
+from hmmkit._base.errors import HmmkitError
+from hmmkit._base.limits import MAX_K
+from hmmkit._model.lattice import Lattice, Paths
 from hmmkit.kernels._bits import each_block
 from hmmkit.kernels._jit import jit
 from hmmkit.kernels._lanes import load, spread, store, without

@@ -4,8 +4,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hmmkit._arrays import Floats, Offsets
-from hmmkit._lattice import Lattice
+from hmmkit._base.arrays import Floats, Offsets
+from hmmkit._model.lattice import Lattice
 from hmmkit.kernels._bits import each_block, each_lane, first_lane
 from hmmkit.kernels._jit import jit
 from hmmkit.kernels._lanes import (

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from hmmkit._arrays import Floats, Ids, Mask, Offsets, offsets_of
-from hmmkit._lattice import Lattice, Paths
+from hmmkit._base.arrays import Floats, Ids, Mask, Offsets, offsets_of
+from hmmkit._model.lattice import Lattice, Paths
 from hmmkit.kernels._jit import jit
 from hmmkit.kernels._layout import Batch, Graph, batch_of, graph_of
 from hmmkit.kernels._top_k import top_k

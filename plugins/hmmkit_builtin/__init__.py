@@ -1,42 +1,49 @@
-"""hmmkit's built-in plugins. They use only the public API, and are selected by name."""
+"""hmmkit's built-in plugins. They use only the public API, and are selected by name.
+
+Nothing in this package is public.
+"""
 
 from pathlib import Path
 
 from hmmkit import Decoder, Smoother, Tokenizer, hookimpl
-from hmmkit_builtin import _advanced, _classic, _decoders, _pattern_unk, _suffix, _tokenizers
-from hmmkit_builtin._australia import MODEL_PATH, _smoother, _tokenizer
+from hmmkit_builtin.australia import MODEL_PATH
+from hmmkit_builtin.australia.smoother import AuAddressSmoother
+from hmmkit_builtin.australia.tokenizer import AuAddressTokenizer
+from hmmkit_builtin.decoders import advanced, plain
+from hmmkit_builtin.smoothers import classic, pattern_unk, suffix
+from hmmkit_builtin.tokenizers import general
 
 
 @hookimpl
 def hmmkit_tokenizers() -> dict[str, type[Tokenizer]]:
     return {
-        "address": _tokenizers.Address,
-        "whitespace": _tokenizers.Whitespace,
-        "words": _tokenizers.Words,
-        "au-address": _tokenizer.AuAddressTokenizer,
+        "address": general.Address,
+        "whitespace": general.Whitespace,
+        "words": general.Words,
+        "au-address": AuAddressTokenizer,
     }
 
 
 @hookimpl
 def hmmkit_smoothers() -> dict[str, type[Smoother]]:
     return {
-        "add-1": _classic.AddOne,
-        "add-k": _classic.AddK,
-        "absolute-discount": _classic.AbsoluteDiscount,
-        "pattern-unk": _pattern_unk.PatternUnk,
-        "suffix": _suffix.Suffix,
-        "au-address": _smoother.AuAddressSmoother,
+        "add-1": classic.AddOne,
+        "add-k": classic.AddK,
+        "absolute-discount": classic.AbsoluteDiscount,
+        "pattern-unk": pattern_unk.PatternUnk,
+        "suffix": suffix.Suffix,
+        "au-address": AuAddressSmoother,
     }
 
 
 @hookimpl
 def hmmkit_decoders() -> dict[str, type[Decoder]]:
     return {
-        "viterbi": _decoders.Viterbi,
-        "top-k": _decoders.TopK,
-        "advanced": _advanced.Advanced,
-        "posterior": _decoders.Posterior,
-        "most-frequent": _decoders.MostFrequent,
+        "viterbi": plain.Viterbi,
+        "top-k": plain.TopK,
+        "advanced": advanced.Advanced,
+        "posterior": plain.Posterior,
+        "most-frequent": plain.MostFrequent,
     }
 
 

@@ -1,0 +1,193 @@
+"""The one place where a text file's compression, encoding and line ends are dealt with."""
+
+import codecs
+import gzip
+import io
+import re
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import BinaryIO, TextIO, cast
+
+from hmmkit._base.errors import HmmkitError, quote, reading, warn
+from hmmkit._base.limits import BATCH_ROWS, MAX_LINE_BYTES
+
+_BLOCK = 2**20
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_HIGH_RUN = re.compile(rb"[\x80-\xff]+")
+# Bytes that Windows-1252 lacks or Western text hardly uses, or a whole word that is not ASCII.
+_NOT_WESTERN = re.compile(rb"[\x81\x8d\x8f\x90\x9d\xfe\xff]|[\xc0-\xfd]{3}|[^\xa0]{4}")
+_ESCAPED_BYTE = re.compile("[\udc80-\udcff]")
+BOM = "\ufeff"
+
+
+def _keep_bytes(error: UnicodeError) -> tuple[str, int]:
+    """Like `surrogateescape`, but for any codec: what cannot be decoded stays visibly invalid."""
+    assert isinstance(error, UnicodeDecodeError)
+    bad = error.object[error.start : error.end]
+    return "".join(chr(0xDC00 + byte if byte >= 0x80 else byte) for byte in bad), error.end
+
+
+codecs.register_error("hmmkit-keep-bytes", _keep_bytes)
+
+
+@contextmanager
+def open_bytes(path: Path, name: str | None = None) -> Iterator[BinaryIO]:
+    """Open a file, through gzip if it starts like one."""
+    with reading(name or path), path.open("rb") as raw:
+        if raw.peek(2)[:2] != b"\x1f\x8b":
+            yield raw
+            return
+        try:
+            with gzip.open(raw) as unpacked:
+                yield cast(BinaryIO, unpacked)
+        except (EOFError, zlib.error, gzip.BadGzipFile) as error:
+            raise HmmkitError(
+                f"{name or path}: the file is truncated or corrupt ({error}). "
+                "Copy or create it again."
+            ) from None
+
+
+def checked_encoding(name: str) -> str:
+    try:
+        io.TextIOWrapper(io.BytesIO(), name)
+    except (LookupError, ValueError):
+        raise HmmkitError(
+            f"unknown encoding {quote(name)}. Use one such as utf-8, utf-16, cp1252 or shift_jis."
+        ) from None
+    return name
+
+
+def _marked_encoding(head: bytes) -> str | None:
+    return next((encoding for mark, encoding in _MARKS if head.startswith(mark)), None)
+
+
+def _guess_encoding(stream: BinaryIO, size_limit: float) -> str:
+    """Choose Windows-1252 only if most non-ASCII text reads well that way and not as UTF-8."""
+    block = stream.read(_BLOCK)
+    even, odd = block[0:4096:2].count(0), block[1:4096:2].count(0)
+    if max(even, odd) > min(len(block), 4096) / 4 and min(even, odd) * 8 < max(even, odd):
+        return "utf-16-le" if odd > even else "utf-16-be"
+    western = other = 0
+    while block and stream.tell() - _BLOCK <= size_limit:
+        block += stream.readline(_BLOCK)
+        if not block.isascii():
+            if _is_utf8(block):
+                return "utf-8"
+            for run in _HIGH_RUN.findall(block):
+                if _is_utf8(run):
+                    other += 100  # hardly ever an accident
+                elif _NOT_WESTERN.search(run):
+                    other += 4
+                else:
+                    western += 1
+        block = stream.read(_BLOCK)
+    return "cp1252" if western > other else "utf-8"
+
+
+def _is_utf8(data: bytes) -> bool:
+    try:
+        data.decode()
+    except UnicodeDecodeError:
+        return False
+    return True
+
+
+@dataclass(frozen=True)
+class TextFile:
+    """A file whose encoding is settled. Undecodable bytes read as lone surrogates."""
+
+    path: Path
+    name: str
+    encoding: str
+
+    @classmethod
+    def detect(
+        cls,
+        path: Path,
+        *,
+        name: str | None = None,
+        encoding: str | None = None,
+        advice: str = "save it as UTF-8",
+        size_limit: float = float("inf"),
+    ) -> "TextFile":
+        """Go by the byte-order mark, else by `encoding`, else by the content."""
+        name = name or str(path)
+        with open_bytes(path, name) as stream:
+            encoding = _marked_encoding(stream.read(4)) or encoding
+            if not encoding:
+                stream.seek(0)
+                encoding = _guess_encoding(stream, size_limit)
+                if encoding == "cp1252":
+                    warn(f"{name}: not UTF-8, so read as Windows-1252. If that is wrong, {advice}.")
+        return cls(path, name, encoding)
+
+    @contextmanager
+    def open(self, *, keep_line_ends: bool = False) -> Iterator[TextIO]:
+        newline = "" if keep_line_ends else None
+        with open_bytes(self.path, self.name) as stream:
+            try:
+                yield io.TextIOWrapper(stream, self.encoding, "hmmkit-keep-bytes", newline)
+            except UnicodeError as error:
+                raise HmmkitError(
+                    f"{self.name}: cannot be read as {self.encoding} ({error}). Save it as UTF-8."
+                ) from None
+
+    def blocks(self, *, keep_line_ends: bool = False) -> Iterator[str]:
+        """Read about a megabyte of whole lines at a time."""
+        with self.open(keep_line_ends=keep_line_ends) as stream:
+            while block := stream.read(_BLOCK):
+                rest = stream.readline(MAX_LINE_BYTES)
+                if len(rest) == MAX_LINE_BYTES:
+                    raise HmmkitError(
+                        f"{self.name}: the line that holds {quote(rest[:80])} is longer than the "
+                        f"limit of {MAX_LINE_BYTES:,} characters. Check the file's format."
+                    )
+                yield block + rest
+
+    def line_batches(self) -> Iterator[list[str]]:
+        """Give every line but the blank ones at the end of the file."""
+        held: list[str] = []
+        for block in self.blocks():
+            # Files that were joined have a byte-order mark at each seam.
+            block = block.removeprefix(BOM).replace(f"\n{BOM}", "\n")
+            lines = block.removesuffix("\n").split("\n")
+            stop = len(lines)
+            while stop and not lines[stop - 1].strip():
+                stop -= 1
+            if stop:
+                ready, held = held + lines[:stop], []
+                for first in range(0, len(ready), BATCH_ROWS):
+                    yield ready[first : first + BATCH_ROWS]
+            held += lines[stop:]
+
+
+def read_text(path: Path, size_limit: int) -> str:
+    """Read a whole file that must be valid text, with every line end as a line feed."""
+    file = TextFile.detect(path, size_limit=size_limit)
+    with file.open() as stream:
+        blocks, size = [], 0
+        while block := stream.read(_BLOCK):
+            blocks.append(block)
+            size += len(block)
+            if size > size_limit:
+                raise HmmkitError(
+                    f"{path}: larger than the limit of {size_limit:,} bytes. "
+                    "Check that it is the right file."
+                )
+    text = "".join(blocks)
+    if not text.isascii() and (bad := _ESCAPED_BYTE.search(text)):
+        line = text.count("\n", 0, bad.start()) + 1
+        raise HmmkitError(
+            f"{path}, line {line}: the byte {ord(bad[0]) - 0xDC00:#x} is not valid "
+            f"{file.encoding}. Save the file as UTF-8."
+        )
+    return text.lstrip(BOM)

@@ -1,0 +1,63 @@
+"""`hmmkit eval`."""
+
+import json
+from typing import Annotated, Any
+
+import typer
+
+from hmmkit._cli.flags import (
+    AsJson,
+    Assignments,
+    Component,
+    LabelsColumn,
+    ModelArgument,
+    TokensColumn,
+    component_flags,
+)
+from hmmkit._cli.terminal import show, show_table
+
+
+def evaluate(
+    model: ModelArgument,
+    corpus: Annotated[
+        list[str], typer.Argument(help="As for train, or a Query_File and its Query_Label.")
+    ],
+    as_json: AsJson = False,
+    tokenizer: Component = None,
+    smoother: Component = None,
+    decoder: Component = None,
+    assignments: Assignments = None,
+    tokens_column: TokensColumn = "tokens",
+    labels_column: LabelsColumn = "labels",
+) -> None:
+    """Score a model against labelled examples."""
+    import hmmkit
+
+    settings = component_flags(tokenizer, smoother, decoder, assignments)
+    figures = hmmkit.evaluate(
+        model, corpus, tokens_column=tokens_column, labels_column=labels_column, **settings
+    )
+    if as_json:
+        print(json.dumps(figures))
+    else:
+        _show_figures(figures)
+
+
+def _figure(value: float | None) -> str:
+    return "-" if value is None else f"{value:.4f}" if isinstance(value, float) else f"{value:,}"
+
+
+def _show_figures(figures: dict[str, Any]) -> None:
+    labels, confusions = figures.pop("labels"), figures.pop("confusions")
+    show_table(["measure", "value"], ([name, _figure(value)] for name, value in figures.items()))
+    show()
+    show_table(
+        ["label", "precision", "recall", "f1", "support"],
+        ([label, *map(_figure, scores.values())] for label, scores in labels.items()),
+    )
+    if confusions:
+        show()
+        show_table(
+            ["expected", "predicted", "count"],
+            ([c["expected"], c["predicted"] or "-", _figure(c["count"])] for c in confusions),
+        )

@@ -1,0 +1,27 @@
+"""The flags that several commands share."""
+
+from typing import Annotated, Any
+
+import typer
+
+MODEL_HELP = "A bundled name, a model file, or a folder with State_File and Symbol_File."
+_SPEC_HELP = "A name, or '{name: ..., option: ...}'."
+
+Assignments = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="KEY.SUB=VALUE", help="Change one setting. Repeatable."),
+]
+ModelArgument = Annotated[str, typer.Argument(help=MODEL_HELP)]
+Component = Annotated[str | None, typer.Option(help=_SPEC_HELP)]
+AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
+TokensColumn = Annotated[str, typer.Option(help="The corpus column that holds lists of tokens.")]
+LabelsColumn = Annotated[str, typer.Option(help="The corpus column that holds lists of labels.")]
+
+
+def component_flags(
+    tokenizer: str | None, smoother: str | None, decoder: str | None, assignments: list[str] | None
+) -> dict[str, Any]:
+    from hmmkit._pipeline.overrides import component_settings
+
+    flags = {"tokenizer": tokenizer, "smoother": smoother, "decoder": decoder}
+    return component_settings(flags, assignments or [])

@@ -1,0 +1,80 @@
+"""What `hmmkit parse` reads and prints."""
+
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import pyarrow as pa
+
+from hmmkit._base import arrays
+from hmmkit._base.text_arrays import escaped
+from hmmkit._cli.terminal import show, show_table
+from hmmkit._labelling.columns import choose_columns
+from hmmkit._labelling.flow import label_rows
+from hmmkit._labelling.stages import Stages
+from hmmkit._tables.json_text import json_lines
+
+_ALSO_SHOWN = ["confidence", "token_confidence", "spans"]
+
+
+def _batches(texts: list[str] | None) -> Iterator[tuple[pa.Array, dict[int, str]]]:
+    if texts and texts != ["-"]:
+        yield arrays.strings(texts), {}
+    elif sys.stdin.isatty():
+        for line in sys.stdin:
+            yield arrays.strings([line.rstrip("\n")]), {}
+    else:
+        from hmmkit._tables.options import STANDARD_STREAM, ReadOptions
+        from hmmkit._tables.source import open_source
+
+        with open_source(STANDARD_STREAM, Path(), "text", ReadOptions()) as source:
+            for chunk in source.files[0].chunks():
+                yield chunk.batch["text"], chunk.errors
+
+
+def parse_texts(stages: Stages, texts: list[str] | None, as_json: bool) -> None:
+    extra = _ALSO_SHOWN + ["normalized"] * (as_json and bool(stages.model.profile.normalization))
+    names = choose_columns(extra, stages.alternatives > 0)
+    shown = 0
+    for column, errors in _batches(texts):
+        columns = {"text": escaped(column), **label_rows(stages, column, names, errors).columns()}
+        rows = arrays.struct_array(columns, len(column))
+        if as_json:
+            sys.stdout.buffer.write(json_lines(rows))
+        else:
+            for row in rows.to_pylist():
+                if shown:
+                    show()
+                _show_row(row)
+                shown += 1
+        sys.stdout.flush()
+
+
+def _show_row(row: dict[str, Any]) -> None:
+    show(row["text"])
+    if row["error"]:
+        show(f"error: {row['error']}")
+        return
+    runs: list[tuple[str, int, int, float]] = []
+    for label, span, share in zip(
+        row["labels"], row["spans"], row["token_confidence"], strict=True
+    ):
+        start = span["start"]
+        if runs and runs[-1][0] == label:
+            _, start, _, lowest = runs.pop()
+            share = min(share, lowest)
+        runs.append((label, start, span["end"], share))
+    show_table(
+        ["label", "text", "confidence"],
+        ([label, row["text"][start:end], f"{share:.3f}"] for label, start, end, share in runs),
+    )
+    show(f"confidence {row['confidence']:.3f}, log_prob {row['log_prob']:.3f}")
+    if "alternatives" in row:
+        show_table(
+            ["rank", "log_prob", "labels"],
+            (
+                [str(rank), f"{path['log_prob']:.3f}", " ".join(path["labels"])]
+                for rank, path in enumerate(row["alternatives"], 1)
+            ),
+        )

@@ -1,0 +1,33 @@
+"""The hooks through which plugins, the built-in ones too, add names to the catalogue."""
+
+from collections.abc import Callable, Iterable, Mapping
+from pathlib import Path
+
+import pluggy
+
+from hmmkit._components.interfaces import Decoder, Smoother, Tokenizer
+
+hookspec = pluggy.HookspecMarker("hmmkit")
+hookimpl = pluggy.HookimplMarker("hmmkit")
+
+TokenizeFunction = Callable[[str], Iterable[str | tuple[int, int]]]
+
+
+@hookspec
+def hmmkit_tokenizers() -> Mapping[str, type[Tokenizer] | TokenizeFunction] | None:
+    """Name Tokenizer subclasses, or functions that do what `Tokenizer.tokenize` does."""
+
+
+@hookspec
+def hmmkit_smoothers() -> Mapping[str, type[Smoother]] | None:
+    """Name Smoother subclasses."""
+
+
+@hookspec
+def hmmkit_decoders() -> Mapping[str, type[Decoder]] | None:
+    """Name Decoder subclasses."""
+
+
+@hookspec
+def hmmkit_models() -> Mapping[str, Path] | None:
+    """Name model files that ship with the plugin."""

@@ -1,0 +1,129 @@
+"""The output columns of one decoded batch."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pyarrow as pa
+
+from hmmkit import kernels
+from hmmkit._base import arrays
+from hmmkit._base.arrays import Ids, Mask
+from hmmkit._base.errors import HmmkitError, unknown_name
+from hmmkit._components.tokens import Tokens
+from hmmkit._labelling.fields import cut_fields, normalize
+from hmmkit._model.lattice import Lattice, Paths
+from hmmkit._model.model import Model
+
+DEFAULT_COLUMNS = ("tokens", "labels", "log_prob", "fields", "error")
+OPTIONAL_COLUMNS = ("alternatives", "confidence", "token_confidence", "spans", "normalized")
+
+
+def choose_columns(requested: Sequence[str] | None, ranked: bool) -> tuple[str, ...]:
+    """Optional columns alone add to the defaults; a list with a default one is taken exactly."""
+    names = (requested,) if isinstance(requested, str) else tuple(requested or ())
+    for name in names:
+        if name not in DEFAULT_COLUMNS + OPTIONAL_COLUMNS:
+            raise HmmkitError(
+                unknown_name("output column", name, DEFAULT_COLUMNS + OPTIONAL_COLUMNS)
+            )
+    if set(names).isdisjoint(DEFAULT_COLUMNS):
+        names = DEFAULT_COLUMNS + ("alternatives",) * ranked + names
+    return tuple(dict.fromkeys(names))
+
+
+@dataclass(frozen=True, eq=False)
+class Decoded:
+    """Has a method for each column but `error`. A row without a path has only tokens and spans."""
+
+    model: Model
+    batch: Tokens
+    lattice: Lattice
+    paths: Paths
+
+    @cached_property
+    def _found(self) -> Mask:
+        return self.paths.found > 0
+
+    @cached_property
+    def _best(self) -> Ids:
+        if self._found.all():
+            return np.asarray(self.paths.labels[0])
+        return np.where(
+            np.repeat(self._found, np.diff(self.batch.offsets)), self.paths.labels[0], 0
+        )
+
+    def _per_token(self, values: pa.Array) -> pa.Array:
+        return arrays.nullify(arrays.list_array(values, self.batch.offsets), self._found)
+
+    def _named(self, labels: Ids) -> pa.Array:
+        return arrays.dictionary_array(labels, arrays.strings(self.model.counts.labels))
+
+    @cached_property
+    def _field_texts(self) -> dict[str, pa.Array]:
+        names = self.model.fields
+        field_of = np.full(len(self.model.counts.labels), -1, np.int32)
+        field_of[list(map(self.model.counts.labels.index, names))] = np.arange(len(names))
+        texts = cut_fields(self.batch, arrays.frozen(self._best, np.int32), field_of)
+        return {
+            name: arrays.nullify(text, self._found) for name, text in zip(names, texts, strict=True)
+        }
+
+    def tokens(self) -> pa.Array:
+        texts = arrays.dictionary_array(self.batch.ids, self.batch.distinct)
+        return arrays.list_array(texts, self.batch.offsets)
+
+    def labels(self) -> pa.Array:
+        return self._per_token(self._named(self._best))
+
+    def log_prob(self) -> pa.Array:
+        return arrays.arrow(self.paths.scores[0], self._found)
+
+    def fields(self) -> pa.Array:
+        return arrays.struct_array(self._field_texts, self.lattice.rows, self._found)
+
+    def normalized(self) -> pa.Array:
+        members = normalize(self._field_texts, self.model.profile.normalization)
+        return arrays.struct_array(members, self.lattice.rows, self._found)
+
+    def alternatives(self) -> pa.Array:
+        found, offsets = self.paths.found, self.batch.offsets
+        rows = np.repeat(np.arange(len(found)), found)
+        ranks = arrays.ranges(np.zeros_like(found), found)
+        lengths = np.diff(offsets)[rows]
+        labels = self.paths.labels.ravel()[
+            arrays.ranges(ranks * offsets[-1] + offsets[rows], lengths)
+        ]
+        members = {
+            "labels": arrays.list_array(self._named(labels), arrays.offsets_of(lengths)),
+            "log_prob": arrays.arrow(self.paths.scores[ranks, rows]),
+        }
+        ranked = arrays.struct_array(members, len(rows))
+        return arrays.list_array(ranked, arrays.offsets_of(found), self._found)
+
+    def confidence(self) -> pa.Array:
+        chosen = kernels.score_labels(self.lattice, self._best, summed=True)
+        total = kernels.log_likelihood(self.lattice)
+        share = np.exp(np.minimum(chosen - np.where(np.isfinite(total), total, 0.0), 0.0))
+        if background := self.model.profile.background:
+            # Being sure that a row is blank or cannot be read is no confidence in a parse.
+            unread = arrays.offsets_of(self._best == self.model.counts.labels.index(background))
+            share[
+                (np.diff(unread[self.batch.offsets]) > 0) | (np.diff(self.batch.offsets) == 0)
+            ] = 0
+        return arrays.arrow(share, self._found)
+
+    def token_confidence(self) -> pa.Array:
+        chosen = kernels.posteriors(self.lattice)[np.arange(len(self._best)), self._best]
+        return self._per_token(arrays.arrow(chosen))
+
+    def spans(self) -> pa.Array:
+        data, bounds = arrays.utf8(self.batch.texts)
+        characters = arrays.offsets_of(data & 0xC0 != 0x80)
+        base = np.repeat(characters[bounds[:-1]], np.diff(self.batch.offsets))
+        members = {
+            name: arrays.arrow((characters[edges] - base).astype(np.int32))
+            for name, edges in (("start", self.batch.starts), ("end", self.batch.ends))
+        }
+        return arrays.list_array(arrays.struct_array(members, len(base)), self.batch.offsets)

@@ -1,0 +1,91 @@
+"""The object that users label text with."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any, get_args
+
+import pyarrow as pa
+
+from hmmkit._base.errors import HmmkitError, unknown_name
+from hmmkit._base.limits import BATCH_ROWS
+from hmmkit._base.options import PathLike
+from hmmkit._labelling import pickling
+from hmmkit._labelling.batch_labeller import DEFAULT_SEPARATOR, BatchLabeller, OnError, row_failure
+from hmmkit._labelling.parse import Parse, parse_one
+from hmmkit._labelling.saving import saved_model
+from hmmkit._labelling.stages import Stages
+from hmmkit._model.model_file import write_model_file
+
+
+class Labeller:
+    """A model with its tokenizer, smoother and decoder. Get one from `load` or `train`.
+
+    It can be pickled, and shared between threads.
+    """
+
+    __module__ = "hmmkit"  # so that pickles hold the public name
+
+    def __init__(self, stages: Stages) -> None:
+        self._stages = stages
+
+    def __getstate__(self) -> dict[str, Any]:
+        return pickling.state_of(self._stages)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self._stages = pickling.restored(state)
+
+    def __repr__(self) -> str:
+        names = (f"{kind}={spec['name']!r}" for kind, spec in self._stages.settings().items())
+        return f"Labeller({', '.join(names)})"
+
+    @property
+    def labels(self) -> tuple[str, ...]:
+        """Every label that the model can give."""
+        return self._stages.counts.labels
+
+    def parse(self, text: str | Sequence[str]) -> Parse:
+        """Label one text, or one list of tokens. For many, `label` is far faster."""
+        return parse_one(self._stages, text)
+
+    def label(
+        self,
+        table: Any,
+        column: str | Sequence[str] | None = None,
+        *,
+        columns: Sequence[str] | None = None,
+        prefix: str = "",
+        separator: str = DEFAULT_SEPARATOR,
+        on_error: OnError = "flag",
+    ) -> pa.Table:
+        """Add the output columns to a pyarrow, pandas or Polars table.
+
+        The arguments mean what the config keys of the same names mean.
+        """
+        if on_error not in get_args(OnError):
+            raise HmmkitError(unknown_name("on_error", on_error, get_args(OnError)))
+        source = _as_arrow(table)
+        labeller = BatchLabeller(self._stages, source.schema, column, separator, columns, prefix)
+        batches, done = [], 0
+        for batch in source.to_batches(BATCH_ROWS):
+            labelled, errors = labeller.label(batch, {})
+            if errors and on_error == "fail":
+                raise row_failure(f"row {done + min(errors) + 1}: {errors[min(errors)]}")
+            batches.append(labelled.cast(labeller.schema))
+            done += len(batch)
+        return pa.Table.from_batches(batches, labeller.schema)
+
+    def save(self, path: PathLike) -> None:
+        """Write the model file, with this Labeller's components as its defaults."""
+        write_model_file(saved_model(self._stages), Path(path))
+
+
+def _as_arrow(table: Any) -> pa.Table:
+    if isinstance(table, pa.Table):
+        return table
+    try:
+        return pa.table(table)
+    except (TypeError, ValueError) as error:
+        raise HmmkitError(
+            f"a {type(table).__name__} cannot be read as a table ({error}). Pass a pyarrow, "
+            "pandas or Polars table whose columns each hold one type."
+        ) from None

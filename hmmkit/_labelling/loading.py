@@ -1,0 +1,94 @@
+"""From a model's name or path, and settings, to a Labeller."""
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import TypeAlias
+
+from hmmkit._base.errors import quote, reading
+from hmmkit._base.options import Origin, PathLike, relative_to
+from hmmkit._components.catalogue import Spec, installed
+from hmmkit._components.interfaces import Decoder, Smoother, Tokenizer
+from hmmkit._labelling.labeller import Labeller
+from hmmkit._labelling.stages import Stages
+from hmmkit._model.model import Model
+from hmmkit._model.model_file import read_model_file
+from hmmkit._model.model_text import STATE_FILE, SYMBOL_FILE, read_text_model
+
+DEFAULT_MODEL = "au-address"
+
+ModelSpec: TypeAlias = PathLike | Mapping[str, PathLike]
+
+
+def model_files(spec: object, origin: Origin) -> list[Path]:
+    """Find a model's one file, or its two text files."""
+    if isinstance(spec, Mapping) and set(spec) == {"states", "symbols"}:
+        return [_path(spec[key], origin) for key in ("states", "symbols")]
+    if isinstance(spec, str) and spec in installed().names("model"):
+        return [Path(installed().find("model", spec).target)]
+    path = _path(spec, origin)
+    with reading(path):
+        if path.is_dir():
+            return [path / STATE_FILE, path / SYMBOL_FILE]
+        if path.exists():
+            return [path]
+    bundled = ", ".join(installed().names("model"))
+    raise origin.error(
+        ("model",), f"{path} is neither a file, a folder nor a bundled model. Bundled: {bundled}."
+    )
+
+
+def _path(value: object, origin: Origin) -> Path:
+    if not isinstance(value, str | os.PathLike) or not str(value) or "\0" in str(value):
+        raise origin.error(
+            ("model",),
+            f"{quote(value)} must be a bundled name, a path, or a mapping with exactly the keys "
+            "states and symbols.",
+        )
+    return relative_to(origin.folder, os.fspath(value))
+
+
+def read_model(spec: object, origin: Origin) -> Model:
+    files = model_files(spec, origin)
+    return read_model_file(*files) if len(files) == 1 else read_text_model(*files)
+
+
+def assemble(model: Model, settings: Mapping[str, object], origin: Origin) -> Stages:
+    """Choose the three components, each from `settings` or else the model's default."""
+    tokenizer, smoother, decoder = (
+        installed().choose(kind, settings.get(kind), getattr(model.profile, kind), origin)
+        for kind in ("tokenizer", "smoother", "decoder")
+    )
+    return Stages(model, tokenizer, smoother, decoder)
+
+
+def stages_of(model: ModelSpec | Labeller, settings: Mapping[str, object]) -> Stages:
+    """Like `load`. A Labeller supplies the components that `settings` leaves out."""
+    if not isinstance(model, Labeller):
+        return assemble(read_model(model, Origin()), settings, Origin())
+    stages = model._stages
+    if all(spec is None for spec in settings.values()):
+        return stages
+    components = (
+        chosen
+        if (spec := settings.get(chosen.kind)) is None
+        else installed().choose(chosen.kind, spec, chosen.name, Origin())
+        for chosen in stages.components
+    )
+    return Stages(stages.model, *components)
+
+
+def load(
+    model: ModelSpec = DEFAULT_MODEL,
+    *,
+    tokenizer: Spec | Tokenizer | None = None,
+    smoother: Spec | Smoother | None = None,
+    decoder: Spec | Decoder | None = None,
+) -> Labeller:
+    """Load a bundled name, a model file, a folder of the text files, or `{states:, symbols:}`.
+
+    Each component is a name, a mapping of `name` and options, or an instance. The model supplies
+    those that are left out.
+    """
+    settings = {"tokenizer": tokenizer, "smoother": smoother, "decoder": decoder}
+    return Labeller(stages_of(model, settings))

@@ -1,0 +1,75 @@
+"""One row's result."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import InitVar, dataclass
+from functools import cached_property
+
+from hmmkit._base import arrays
+from hmmkit._base.errors import HmmkitError
+from hmmkit._labelling.columns import DEFAULT_COLUMNS, OPTIONAL_COLUMNS
+from hmmkit._labelling.fields import normalize
+from hmmkit._labelling.flow import label_rows
+from hmmkit._labelling.stages import Stages
+from hmmkit._model.model import Normalization
+
+_PARSE_COLUMNS = [name for name in DEFAULT_COLUMNS + OPTIONAL_COLUMNS if name != "normalized"]
+
+
+@dataclass(frozen=True)
+class Alternative:
+    __module__ = "hmmkit"
+
+    labels: list[str]
+    log_prob: float
+
+
+@dataclass(frozen=True)
+class Parse:
+    """One row's output columns. With an `error`, the lists are empty and the numbers None."""
+
+    __module__ = "hmmkit"
+
+    tokens: list[str]
+    labels: list[str]
+    log_prob: float | None
+    fields: dict[str, str | None]
+    error: str | None
+    alternatives: list[Alternative]
+    confidence: float | None
+    token_confidence: list[float]
+    spans: list[tuple[int, int]]
+    # No field, so `asdict` leaves it out; with a default, so `replace` carries it over.
+    _rules: InitVar[Mapping[str, Normalization] | None] = None
+
+    def __post_init__(self, _rules: Mapping[str, Normalization] | None) -> None:
+        vars(self)["_rules"] = _rules or {}
+
+    @cached_property
+    def normalized(self) -> dict[str, str | None]:
+        """Worked out on first use, since it costs more than all the rest."""
+        found = {name: arrays.strings([text]) for name, text in self.fields.items() if text}
+        tidied = normalize(found, vars(self)["_rules"])
+        return self.fields | {name: texts[0].as_py() for name, texts in tidied.items()}
+
+
+def parse_one(stages: Stages, text: str | Sequence[str]) -> Parse:
+    if isinstance(text, str):
+        column = arrays.strings([text])
+    elif isinstance(text, Sequence) and all(isinstance(token, str) for token in text):
+        column = arrays.list_array(arrays.strings(text), arrays.offsets_of([len(text)]))
+    else:
+        raise HmmkitError(f"parse takes a string or a list of tokens, not {type(text)}.")
+    columns = label_rows(stages, column, _PARSE_COLUMNS).columns()
+    row = {name: values.to_pylist()[0] for name, values in columns.items()}
+    return Parse(
+        tokens=row["tokens"] or [],
+        labels=row["labels"] or [],
+        log_prob=row["log_prob"],
+        fields=row["fields"] or dict.fromkeys(stages.model.fields),
+        error=row["error"],
+        alternatives=[Alternative(**ranked) for ranked in row["alternatives"] or []],
+        confidence=row["confidence"],
+        token_confidence=row["token_confidence"] or [],
+        spans=[(span["start"], span["end"]) for span in row["spans"] or []],
+        _rules=stages.model.profile.normalization,
+    )

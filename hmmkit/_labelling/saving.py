@@ -1,0 +1,31 @@
+"""A model whose defaults are the components that it is running with."""
+
+from dataclasses import replace
+from typing import Any
+
+from hmmkit._base.errors import warn
+from hmmkit._base.options import DataFile
+from hmmkit._components.catalogue import Chosen
+from hmmkit._labelling.stages import Stages
+from hmmkit._model.model import Model
+
+
+def saved_model(stages: Stages) -> Model:
+    defaults = {chosen.kind: spec for chosen in stages.components if (spec := _spec(chosen))}
+    return replace(stages.model, profile=stages.model.profile.model_copy(update=defaults))
+
+
+def _spec(chosen: Chosen[Any]) -> str | dict[str, Any] | None:
+    if chosen.plugin is None:
+        warn(
+            f"the {chosen.kind} {chosen.name} is an instance, and a model file holds only names. "
+            f"Pass {chosen.kind}= again when you load it."
+        )
+        return None
+    files = {key for key, value in chosen.component if isinstance(value, DataFile)}
+    for key in sorted(files):
+        warn(f"a model file cannot hold the file {chosen.kind}.{key}. Give it again when you load.")
+    options = chosen.component.model_dump(
+        mode="json", by_alias=True, exclude_unset=True, exclude=files
+    )
+    return {"name": chosen.name, **options} if options else chosen.name

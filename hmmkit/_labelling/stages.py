@@ -1,0 +1,101 @@
+"""A model's tokenizer, smoother and decoder, with a check on all that they hand over."""
+
+from typing import Any, TypeVar
+
+import numpy as np
+import pyarrow as pa
+
+from hmmkit._base import arrays
+from hmmkit._base.errors import HmmkitError
+from hmmkit._base.text_arrays import is_list
+from hmmkit._components.catalogue import Chosen
+from hmmkit._components.interfaces import Decoder, Scores, Smoother, Tokenizer
+from hmmkit._components.tokens import Tokens
+from hmmkit._labelling.emission_cache import EmissionCache
+from hmmkit._labelling.rows import given_tokens
+from hmmkit._model.lattice import Lattice, Paths, Transitions, checked_ids, checked_scores
+from hmmkit._model.model import Model
+
+T = TypeVar("T")
+
+
+def _expect(kind: type[T], value: object) -> T:
+    if not isinstance(value, kind):
+        raise HmmkitError(f"it gave a {type(value).__name__} instead of hmmkit.{kind.__name__}")
+    return value
+
+
+class Stages:
+    """One model with its three components, ready for any number of threads."""
+
+    def __init__(
+        self,
+        model: Model,
+        tokenizer: Chosen[Tokenizer],
+        smoother: Chosen[Smoother],
+        decoder: Chosen[Decoder],
+    ) -> None:
+        self.model = model
+        self.tokenizer, self.smoother, self.decoder = tokenizer, smoother, decoder
+        self.counts = model.counts if smoother.component.fine_states else model.counts.by_label()
+        states = len(self.counts.states)
+        with smoother.blamed():
+            self._scores = _expect(Scores, smoother.component.smooth(self.counts))
+            start = _expect(Transitions, self._scores.transitions).start
+            checked_scores("start", start, (states,))
+        with decoder.blamed():
+            self._decode = decoder.component.build(self.counts)
+            self.alternatives = int(decoder.component.alternatives)
+        self._cache = EmissionCache(self._scores.emissions, states)
+
+    @property
+    def components(self) -> tuple[Chosen[Any], ...]:
+        return self.tokenizer, self.smoother, self.decoder
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Stages, (self.model, *self.components)
+
+    def settings(self) -> dict[str, Any]:
+        return {chosen.kind: chosen.settings() for chosen in self.components}
+
+    def tokenize(self, values: pa.Array) -> Tokens:
+        if is_list(values.type):
+            return given_tokens(values)
+        texts = arrays.string_array(*arrays.utf8(values))
+        with self.tokenizer.blamed():
+            tokens = _expect(Tokens, self.tokenizer.component.split(texts))
+            if tokens.texts is not texts:
+                raise HmmkitError("its tokens must belong to the texts that it was given")
+        return tokens
+
+    def score(self, tokens: Tokens) -> Lattice:
+        with self.smoother.blamed():
+            emissions, rows = self._cache.table(tokens.distinct)
+            lattice = Lattice(
+                self._scores.transitions,
+                self.counts.state_labels,
+                emissions,
+                rows.take(tokens.ids),
+                tokens.offsets,
+            )
+            if self._scores.in_context:
+                lattice = _expect(Lattice, self._scores.in_context(lattice, tokens))
+                same_rows = np.array_equal(lattice.offsets, tokens.offsets)
+                if not same_rows or not np.array_equal(
+                    lattice.state_labels, self.counts.state_labels
+                ):
+                    raise HmmkitError("in_context must keep the lattice's rows and states")
+        return lattice
+
+    def decode(self, lattice: Lattice, tokens: Tokens) -> Paths:
+        with self.decoder.blamed():
+            paths = _expect(Paths, self._decode(lattice, tokens))
+            scores = checked_scores("scores", paths.scores, (None, lattice.rows))
+            shape = (max(len(scores), 1), len(lattice.index))
+            if np.shape(paths.labels) != shape or np.shape(paths.found) != (lattice.rows,):
+                raise HmmkitError(
+                    f"labels must have shape {shape}, and found shape ({lattice.rows},)"
+                )
+            labels = checked_ids("labels", np.ravel(paths.labels), len(self.counts.labels))
+            found = checked_ids("found", paths.found, len(scores) + 1)
+        return Paths(labels.reshape(shape), scores, found)

@@ -1,0 +1,148 @@
+"""Scores a model against labelled examples."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from hmmkit._base import arrays
+from hmmkit._base.errors import HmmkitError
+from hmmkit._base.options import PathLike
+from hmmkit._base.text_arrays import as_text, list_offsets
+from hmmkit._components.catalogue import Spec
+from hmmkit._components.interfaces import Decoder, Smoother, Tokenizer
+from hmmkit._labelling.flow import label_rows
+from hmmkit._labelling.labeller import Labeller
+from hmmkit._labelling.loading import ModelSpec, stages_of
+from hmmkit._labelling.stages import Stages
+from hmmkit._learning.corpus import (
+    Examples,
+    corpus_paths,
+    open_corpus,
+    query_files,
+    read_examples,
+    read_queries,
+    warn_of_lookalikes,
+)
+
+_CONFUSIONS_SHOWN = 10
+
+
+@dataclass(frozen=True)
+class LabelScore:
+    precision: float
+    recall: float
+    f1: float
+    support: int
+
+
+@dataclass(frozen=True)
+class Confusion:
+    expected: str
+    predicted: str | None  # None where the row had no labels
+    count: int
+
+
+@dataclass(frozen=True)
+class Report:
+    """The keys of `hmmkit eval --json`. docs/training.md defines them."""
+
+    rows: int
+    tokens: int
+    incorrect: int
+    accuracy: float
+    row_accuracy: float
+    unknown_tokens: int
+    known_accuracy: float | None
+    unknown_accuracy: float | None
+    macro_f1: float
+    labels: dict[str, LabelScore]
+    confusions: list[Confusion]
+
+
+def _examples(stages: Stages, paths: Sequence[str], columns: tuple[str, str]) -> Iterator[Examples]:
+    if files := query_files(paths):
+        yield from read_queries(*files, stages)
+        return
+    for path in paths:
+        with open_corpus(path, columns[0]) as source:
+            yield from read_examples(source, *columns)
+
+
+def _predicted(stages: Stages, examples: Examples) -> pa.Array:
+    """Give each token's label: null throughout a row that has none."""
+    lists = arrays.list_array(examples.tokens, examples.offsets)
+    labels = label_rows(stages, lists, ["labels"]).columns()["labels"]
+    labelled = np.repeat(np.diff(list_offsets(labels)) > 0, np.diff(examples.offsets))
+    return as_text(labels.flatten()).take(arrays.arrow(np.cumsum(labelled) - 1, labelled))
+
+
+def evaluate(
+    model: ModelSpec | Labeller,
+    corpus: PathLike | Sequence[PathLike],
+    *,
+    tokenizer: Spec | Tokenizer | None = None,
+    smoother: Spec | Smoother | None = None,
+    decoder: Spec | Decoder | None = None,
+    tokens_column: str = "tokens",
+    labels_column: str = "labels",
+) -> dict[str, Any]:
+    """Score a Labeller, or what `load` takes, against a corpus. Give what `eval --json` gives."""
+    stages = stages_of(model, {"tokenizer": tokenizer, "smoother": smoother, "decoder": decoder})
+    return asdict(_report(stages, corpus_paths(corpus), (tokens_column, labels_column)))
+
+
+def _report(stages: Stages, paths: Sequence[str], columns: tuple[str, str]) -> Report:
+    pairs: Counter[tuple[str, str | None]] = Counter()
+    rows = right_rows = unknown = right_unknown = 0
+    for examples in _examples(stages, paths, columns):
+        predicted = _predicted(stages, examples)
+        right = arrays.truths(pc.equal(predicted, as_text(examples.labels)))
+        is_unknown = stages.counts.symbol_ids(examples.tokens) < 0
+        pairs.update(zip(examples.labels.to_pylist(), predicted.to_pylist(), strict=True))
+        rows += len(examples.offsets) - 1
+        right_rows += int(np.logical_and.reduceat(right, examples.offsets[:-1]).sum())
+        unknown += int(is_unknown.sum())
+        right_unknown += int((right & is_unknown).sum())
+    if not rows:
+        raise HmmkitError(f"{', '.join(paths)}: no labelled tokens. Check the corpus.")
+    wrong = [(pair, count) for pair, count in pairs.most_common() if pair[0] != pair[1]]
+    tokens, incorrect = pairs.total(), sum(count for _, count in wrong)
+    known, right_known = tokens - unknown, tokens - incorrect - right_unknown
+    labels = _label_scores(pairs)
+    warn_of_lookalikes(labels)
+    return Report(
+        rows=rows,
+        tokens=tokens,
+        incorrect=incorrect,
+        accuracy=1 - incorrect / tokens,
+        row_accuracy=right_rows / rows,
+        unknown_tokens=unknown,
+        known_accuracy=right_known / known if known else None,
+        unknown_accuracy=right_unknown / unknown if unknown else None,
+        macro_f1=sum(score.f1 for score in labels.values()) / len(labels),
+        labels=labels,
+        confusions=[Confusion(*pair, count) for pair, count in wrong[:_CONFUSIONS_SHOWN]],
+    )
+
+
+def _label_scores(pairs: Counter[tuple[str, str | None]]) -> dict[str, LabelScore]:
+    expected: Counter[str] = Counter()
+    predicted: Counter[str] = Counter()
+    for (gold, guess), count in pairs.items():
+        expected[gold] += count
+        if guess is not None:
+            predicted[guess] += count
+    return {
+        label: LabelScore(
+            precision=pairs[label, label] / max(predicted[label], 1),
+            recall=pairs[label, label] / max(expected[label], 1),
+            f1=2 * pairs[label, label] / (predicted[label] + expected[label]),
+            support=expected[label],
+        )
+        for label in sorted(expected | predicted)
+    }

@@ -1,0 +1,70 @@
+"""A model: counts, and the settings that travel with them."""
+
+import hashlib
+import json
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+from pydantic import Field
+
+from hmmkit._base.options import Options
+from hmmkit._model.counts import Counts
+
+BEGIN, END = "BEGIN", "END"
+
+
+class Normalization(Options):
+    """How one field is tidied for the `normalized` column, once it is in upper case."""
+
+    rewrites: tuple[tuple[str, str], ...] = ()  # RE2 patterns and replacements, in order
+    spellings: dict[str, str] = Field(default_factory=dict)  # then whole values are looked up
+
+
+class Profile(Options):
+    """Everything in a model but its counts. docs/models.md describes each key."""
+
+    tokenizer: str | dict[str, Any] = "address"
+    smoother: str | dict[str, Any] = "add-1"
+    decoder: str | dict[str, Any] = "viterbi"
+    fields: tuple[str, ...] | None = None
+    background: str | None = None
+    normalization: dict[str, Normalization] = Field(default_factory=dict)
+    credit: str = ""
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    counts: Counts
+    profile: Profile = field(default_factory=Profile)
+    # A State_File's names by id, with BEGIN and END wherever it had them.
+    file_states: tuple[str, ...] | None = None
+
+    @property
+    def fields(self) -> tuple[str, ...]:
+        if self.profile.fields is not None:
+            return self.profile.fields
+        return tuple(label for label in self.counts.labels if any(map(str.isalnum, label)))
+
+    @property
+    def numbered_labels(self) -> tuple[str, ...]:
+        """The labels, BEGIN and END, in the order of their ids in a State_File."""
+        return self.file_states or (*self.counts.labels, BEGIN, END)
+
+    @cached_property
+    def digest(self) -> str:
+        """A SHA-256 of the content, the same however the model was stored."""
+        counts = self.counts
+        names = [counts.states, counts.labels, counts.symbols, counts.empty]
+        digest = hashlib.sha256(json.dumps([names, self.profile.model_dump()]).encode())
+        for array in (
+            counts.state_labels,
+            counts.start,
+            counts.between,
+            counts.end,
+            counts.emission_symbols,
+            counts.emission_states,
+            counts.emission_counts,
+        ):
+            digest.update(array.astype("<f8").tobytes())
+        return digest.hexdigest()

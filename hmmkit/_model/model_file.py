@@ -1,0 +1,166 @@
+"""The model file: gzipped JSON, so data only. docs/models.md gives the format."""
+
+import gzip
+import json
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from hmmkit._base.arrays import Floats, Ids
+from hmmkit._base.atomic import replacing
+from hmmkit._base.errors import HmmkitError, quote
+from hmmkit._base.limits import MAX_COUNT, MAX_MODEL_BYTES, MAX_STATES, MAX_SYMBOLS
+from hmmkit._base.options import Origin, validate
+from hmmkit._base.textfiles import open_bytes
+from hmmkit._model.counts import Counts, merged_emissions
+from hmmkit._model.lattice import checked_ids, checked_state_labels
+from hmmkit._model.model import BEGIN, END, Model, Profile
+
+FORMAT = "hmmkit-model"
+FORMAT_VERSION = 1
+
+
+def model_bytes(model: Model) -> bytes:
+    """Give the file's content, before it is compressed."""
+    counts = model.counts
+    moves = np.nonzero(counts.between)
+    document = {
+        "format": FORMAT,
+        "version": FORMAT_VERSION,
+        "profile": model.profile.model_dump(mode="json"),
+        "labels": counts.labels,
+        "states": counts.states,
+        "state_labels": counts.state_labels.tolist(),
+        "symbols": counts.symbols,
+        "start": _whole(counts.start),
+        "end": _whole(counts.end),
+        "empty": int(counts.empty),
+        "transitions": [*map(_whole, moves), _whole(counts.between[moves])],
+        "emissions": [
+            _whole(counts.emission_states),
+            _whole(counts.emission_symbols),
+            _whole(counts.emission_counts),
+        ],
+    }
+    return json.dumps(document, ensure_ascii=False, separators=(",", ":")).encode()
+
+
+def write_model_file(model: Model, path: Path) -> None:
+    data = model_bytes(model)
+    if len(data) > MAX_MODEL_BYTES or len(model.counts.symbols) > MAX_SYMBOLS:
+        raise HmmkitError(
+            f"{path}: the model would be over the limit of {MAX_SYMBOLS:,} symbols or "
+            f"{MAX_MODEL_BYTES:,} bytes unpacked. Train on fewer distinct tokens."
+        )
+    with replacing(path) as staged:
+        staged.write_bytes(gzip.compress(data, compresslevel=6, mtime=0))
+
+
+def _whole(values: np.ndarray) -> Any:
+    return values.astype(np.int64).tolist()
+
+
+def read_model_file(path: Path) -> Model:
+    with open_bytes(path) as stream:
+        data = stream.read(MAX_MODEL_BYTES + 1)
+    if len(data) > MAX_MODEL_BYTES:
+        raise HmmkitError(
+            f"{path}: larger than the limit of {MAX_MODEL_BYTES:,} bytes unpacked. "
+            "Check that it is the right file."
+        )
+    return model_from_bytes(data, str(path))
+
+
+def model_from_bytes(data: bytes, path: str) -> Model:
+    try:
+        document = json.loads(data)
+    except (ValueError, RecursionError):
+        document = None
+    if not isinstance(document, dict) or document.get("format") != FORMAT:
+        raise HmmkitError(
+            f"{path}: not an hmmkit model file, or a truncated one. Give a file that `hmmkit "
+            "train` wrote, or the folder that holds State_File and Symbol_File."
+        )
+    version = document.get("version")
+    if isinstance(version, int) and version > FORMAT_VERSION:
+        raise HmmkitError(
+            f"{path}: written by a newer hmmkit, in format version {version}; this one reads up "
+            f"to version {FORMAT_VERSION}. Upgrade hmmkit."
+        )
+    try:
+        return _model(document)
+    except (KeyError, TypeError, ValueError, OverflowError) as error:
+        cause = f"{error} is missing" if isinstance(error, KeyError) else str(error).rstrip(".")
+        raise HmmkitError(
+            f"{path}: the model file is damaged ({cause}). Copy or train it again."
+        ) from None
+
+
+def _model(document: dict[str, Any]) -> Model:
+    if document["version"] != FORMAT_VERSION:
+        raise HmmkitError(f"there is no format version {quote(document['version'])}")
+    states = _names(document, "states", MAX_STATES)
+    labels = _names(document, "labels", MAX_STATES)
+    symbols = _names(document, "symbols", MAX_SYMBOLS)
+    size = len(states)
+    if not size or {BEGIN, END} & set(labels):
+        raise HmmkitError("there must be a state, and no label BEGIN or END")
+    state_labels = checked_state_labels(document["state_labels"], size)
+    if state_labels[-1] + 1 != len(labels):
+        raise HmmkitError("each label must have a state")
+    source, target, moves = _entries(document, "transitions", size, size)
+    between = np.zeros((size, size))
+    between[source, target] = moves
+    state, symbol, emitted = _entries(document, "emissions", size, len(symbols))
+    counts = Counts(
+        states,
+        labels,
+        state_labels,
+        symbols,
+        _counts("start", document["start"], size),
+        between,
+        _counts("end", document["end"], size),
+        float(_counts("empty", [document["empty"]], 1)[0]),
+        *merged_emissions(symbol, state, emitted),
+    )
+    return Model(counts, _profile(document["profile"], labels))
+
+
+def _profile(values: dict[str, Any], labels: tuple[str, ...]) -> Profile:
+    profile = validate(Profile, values, Origin(), ("profile",))
+    named = {*(profile.fields or ()), *profile.normalization, profile.background or labels[0]}
+    if not named <= set(labels) or len(set(profile.fields or ())) < len(profile.fields or ()):
+        raise HmmkitError("the profile names a label twice, or one that the model lacks")
+    for spec in (profile.tokenizer, profile.smoother, profile.decoder):
+        if isinstance(spec, dict) and "name" not in spec:
+            raise HmmkitError("a default in the profile has no name")
+    return profile
+
+
+def _names(document: dict[str, Any], key: str, most: int) -> tuple[str, ...]:
+    names = document[key]
+    if not isinstance(names, list) or len(names) > most or len(set(names)) < len(names):
+        raise HmmkitError(f"{key} must be a list of at most {most:,} distinct names")
+    "".join(names).encode()  # only valid text passes
+    return tuple(names)
+
+
+def _counts(name: str, values: Any, size: int) -> Floats:
+    counts = checked_ids(name, values, MAX_COUNT + 1, np.float64)
+    if len(counts) != size:
+        raise HmmkitError(f"{name} must have {size} counts")
+    return counts
+
+
+def _entries(
+    document: dict[str, Any], key: str, rows: int, columns: int
+) -> tuple[Ids, Ids, Floats]:
+    first, second, counts = document[key]
+    if len(first) != len(second):
+        raise HmmkitError(f"the lists of {key} differ in length")
+    return (
+        checked_ids(key, first, rows),
+        checked_ids(key, second, columns),
+        _counts(key, counts, len(first)),
+    )

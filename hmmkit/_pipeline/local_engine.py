@@ -1,0 +1,34 @@
+"""The local engine: threads in this process."""
+
+import threading
+from collections.abc import Generator
+from concurrent.futures import CancelledError
+from pathlib import Path
+
+import pyarrow as pa
+
+from hmmkit._pipeline.work import Advance, Tally, Work, map_in_order
+from hmmkit._tables.source import Part, Source
+
+
+class LocalEngine:
+    def __init__(self, work: Work, threads: int, advance: Advance) -> None:
+        self._work, self._threads, self._advance = work, threads, advance
+
+    def write_whole(self, source: Source, sink: pa.NativeFile, scratch: Path) -> Tally:
+        return self._work.write(source.files, sink, self._threads, self._advance)
+
+    def write_parts(self, parts: dict[Path, Part]) -> Generator[tuple[Path, Tally]]:
+        side_by_side = max(1, min(self._threads, len(parts)))
+        stopped = threading.Event()
+
+        def advance(rows: int) -> None:
+            if stopped.is_set():
+                raise CancelledError
+            self._advance(rows)
+
+        def write(path: Path) -> tuple[Path, Tally]:
+            threads = self._threads // side_by_side
+            return path, self._work.write_part(parts[path], path, threads, advance)
+
+        return map_in_order(write, parts, side_by_side, stopped.set)

@@ -1,0 +1,68 @@
+"""Settings from the command line."""
+
+from collections.abc import Iterable, Mapping
+from copy import deepcopy
+from pathlib import Path
+from typing import Any
+
+from hmmkit._base.errors import HmmkitError, quote, unknown_name
+
+# The key that a bare string stands for, as in `decoder: viterbi` or `input: addresses.txt`.
+_SHORTHAND = {"input": "path", "output": "path"} | dict.fromkeys(
+    ("tokenizer", "smoother", "decoder", "engine"), "name"
+)
+
+
+def _parse_value(text: str, name: str) -> Any:
+    """Read a value from the command line: YAML if it starts like a list, mapping or quote."""
+    if text.startswith(("[", "{", "'", '"')):
+        from hmmkit._pipeline.yaml_text import parse_yaml  # rarely needed, and slow to import
+
+        return parse_yaml(text, name)[0]
+    return None if text == "null" else text
+
+
+def parse_assignments(assignments: Iterable[str]) -> dict[str, Any]:
+    overrides = {}
+    for assignment in assignments:
+        key, equals, value = assignment.partition("=")
+        if not equals or not all(key.split(".")):
+            raise HmmkitError(f"--set {quote(assignment)}: write it as key.sub=value.")
+        overrides[key.strip()] = _parse_value(value, f"--set {key}")
+    return overrides
+
+
+def _spelt_out(settings: dict[str, Any]) -> None:
+    for key, meant in _SHORTHAND.items():
+        if isinstance(settings.get(key), str | Path):
+            settings[key] = {meant: settings[key]}
+
+
+def overridden(settings: Mapping[str, Any], overrides: Mapping[str, Any]) -> dict[str, Any]:
+    """Apply overrides, whose keys are dotted paths. None restores the default."""
+    result = deepcopy(dict(settings))
+    _spelt_out(result)
+    for dotted, value in overrides.items():
+        *parents, last = dotted.split(".")
+        section = result
+        for parent in parents:
+            if not isinstance(section.get(parent), dict):
+                section[parent] = {}
+            section = section[parent]
+        if value is None:
+            section.pop(last, None)
+        else:
+            section[last] = value
+        _spelt_out(result)
+    return result
+
+
+def component_settings(
+    given: Mapping[str, str | None], assignments: Iterable[str]
+) -> dict[str, Any]:
+    """Combine the flags --tokenizer, --smoother and --decoder with --set."""
+    named = {kind: _parse_value(text, f"--{kind}") for kind, text in given.items() if text}
+    settings = overridden(named, parse_assignments(assignments))
+    for key in settings.keys() - given.keys():
+        raise HmmkitError(f"--set: {unknown_name('key', key, given)}")
+    return settings

@@ -1,0 +1,116 @@
+"""Labelling and writing some rows: the code that every engine shares."""
+
+import os
+from collections import deque
+from collections.abc import Callable, Generator, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import closing
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, TypeVar
+from uuid import uuid4
+
+import pyarrow as pa
+
+from hmmkit._base.atomic import publish
+from hmmkit._labelling.batch_labeller import BatchLabeller, OnError, row_failure
+from hmmkit._tables.reader import Chunk
+from hmmkit._tables.source import Part
+from hmmkit._tables.writer import Writer
+
+T = TypeVar("T")
+R = TypeVar("R")
+
+Advance = Callable[[int], None]
+# Batches in flight beyond one for each thread, so that a slow write does not idle the threads.
+_SPARE_BATCHES = 2
+
+
+@dataclass(frozen=True)
+class Tally:
+    rows: int = 0
+    errors: int = 0
+    an_error: str | None = None  # with its place
+
+    def __add__(self, other: "Tally") -> "Tally":
+        return Tally(
+            self.rows + other.rows, self.errors + other.errors, self.an_error or other.an_error
+        )
+
+
+def usable_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def map_in_order(
+    function: Callable[[T], R],
+    items: Iterable[T],
+    threads: int,
+    stop: Callable[[], None] = lambda: None,
+) -> Generator[R]:
+    """Like `map`, on threads, taking only a few items ahead. `stop` hurries those still at work."""
+    if threads == 1:
+        yield from map(function, items)
+        return
+    pending: deque[Future[R]] = deque()
+    pool = ThreadPoolExecutor(threads, "hmmkit")
+    try:
+        for item in items:
+            pending.append(pool.submit(function, item))
+            if len(pending) >= threads + _SPARE_BATCHES:
+                yield pending.popleft().result()
+        while pending:
+            yield pending.popleft().result()
+    finally:
+        stop()
+        pool.shutdown(cancel_futures=True)
+
+
+def _read_ahead(chunks: Iterator[Chunk]) -> Generator[Chunk]:
+    """Read on a thread of its own, since the thread that writes is the busiest."""
+    with ThreadPoolExecutor(1, "hmmkit-reader") as reader:
+        upcoming = reader.submit(next, chunks, None)
+        while chunk := upcoming.result():
+            upcoming = reader.submit(next, chunks, None)
+            yield chunk
+
+
+@dataclass(frozen=True)
+class Work:
+    labeller: BatchLabeller
+    writer: Writer
+    on_error: OnError
+
+    def _label(self, chunk: Chunk) -> tuple[Any, Tally]:
+        batch, errors = self.labeller.label(chunk.batch, chunk.errors)
+        first = chunk.first_error(errors)
+        if first and self.on_error == "fail":
+            raise row_failure(first)
+        return self.writer.encode(batch), Tally(len(batch), len(errors), first)
+
+    def write(
+        self, parts: Iterable[Part], sink: pa.NativeFile, threads: int, advance: Advance
+    ) -> Tally:
+        chunks = (chunk for part in parts for chunk in part.chunks())
+        total = Tally()
+        with (
+            self.writer.open(sink) as write,
+            closing(_read_ahead(chunks) if threads > 1 else chunks) as read,
+            closing(map_in_order(self._label, read, threads)) as labelled,
+        ):
+            for encoded, tally in labelled:
+                write(encoded)
+                total += tally
+                advance(tally.rows)
+        return total
+
+    def write_part(self, part: Part, path: Path, threads: int, advance: Advance) -> Tally:
+        """Write one part's file. A second attempt at the same time does no harm."""
+        unfinished = path.with_name(f".{uuid4().hex}.unfinished")
+        try:
+            with pa.OSFile(str(unfinished), "wb") as sink:
+                tally = self.write([part], sink, threads, advance)
+            publish(unfinished, path)
+        finally:
+            unfinished.unlink(missing_ok=True)
+        return tally

@@ -1,0 +1,104 @@
+"""Parquet and Arrow IPC."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from itertools import accumulate
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from hmmkit._base.errors import HmmkitError, reading
+from hmmkit._base.limits import BATCH_ROWS
+from hmmkit._tables.reader import Chunk, Reader
+
+_MOST_PIECES = 256
+_READ_BUFFER = 2**20
+
+
+@contextmanager
+def _opened(reader: Reader, kind: str) -> Iterator[pa.NativeFile]:
+    with reading(reader.name):
+        reader.path.open("rb").close()
+    try:
+        with pa.OSFile(str(reader.path)) as file:
+            yield file
+    except (pa.ArrowException, OSError, UnicodeError) as error:
+        cause = str(error).strip().partition("\n")[0]
+        raise HmmkitError(
+            f"{reader.name}: not {kind} file, or a truncated or corrupt one ({cause}). "
+            "Copy it again, or set input.format if it is another kind of file."
+        ) from None
+
+
+def _chunks(name: str, batches: Iterable[pa.RecordBatch], done: int) -> Iterator[Chunk]:
+    for whole in batches:
+        for first in range(0, len(whole), BATCH_ROWS):
+            batch = whole.slice(first, BATCH_ROWS)
+            yield Chunk(batch, name, "row", range(done + 1, done + 1 + len(batch)))
+            done += len(batch)
+
+
+class ParquetReader(Reader):
+    def _inspect(self) -> None:
+        with _opened(self, "a Parquet") as source:
+            file = pq.ParquetFile(source)
+            self.schema = file.schema_arrow
+            sizes = (file.metadata.row_group(at).num_rows for at in range(file.num_row_groups))
+            self._starts = [0, *accumulate(sizes)]
+            self.rows = self._starts[-1]
+
+    def pieces(self) -> Sequence[range | None]:
+        groups = range(len(self._starts) - 1)
+        step = len(groups) // _MOST_PIECES + 1
+        return [groups[first : first + step] for first in groups[::step]] or [groups]
+
+    def read(self, groups: range | None = None) -> Iterator[Chunk]:
+        groups = range(len(self._starts) - 1) if groups is None else groups
+        with _opened(self, "a Parquet") as source:
+            file = pq.ParquetFile(
+                source, buffer_size=_READ_BUFFER, pre_buffer=False, page_checksum_verification=True
+            )
+            # A group at a time: across groups, pyarrow cannot read lists of dictionaries.
+            for group in groups:
+                done, stop = self._starts[group : group + 2]
+                batches = file.iter_batches(BATCH_ROWS, [group], use_threads=False)
+                for chunk in _chunks(self.name, batches, done):
+                    done += len(chunk.batch)
+                    yield chunk
+                if done != stop:
+                    raise OSError(f"row group {group} lacks {stop - done} rows")
+
+
+class IpcReader(Reader):
+    """The file format, or the stream format."""
+
+    @contextmanager
+    def _batches(self) -> Iterator[tuple[pa.Schema, Iterable[pa.RecordBatch]]]:
+        with _opened(self, "an Arrow IPC") as source:
+            is_file = source.read(6) == b"ARROW1"
+            source.seek(0)
+            if is_file:
+                file = pa.ipc.open_file(source)
+                yield file.schema, map(file.get_batch, range(file.num_record_batches))
+            else:
+                stream = pa.ipc.open_stream(source)
+                yield stream.schema, stream
+
+    def _inspect(self) -> None:
+        with self._batches() as (schema, _):
+            self.schema = schema
+
+    def read(self, groups: range | None = None) -> Iterator[Chunk]:
+        with self._batches() as (_, batches):
+            yield from _chunks(self.name, map(_checked, batches), 0)
+
+
+def _checked(batch: pa.RecordBatch) -> pa.RecordBatch:
+    """IPC is read without checks. Bad offsets end the run; bad UTF-8 only flags its row."""
+    for column in batch.columns:
+        try:
+            column.validate(full=True)
+        except pa.ArrowInvalid as error:
+            if "UTF8" not in str(error):
+                raise
+    return batch

@@ -1,0 +1,118 @@
+"""The syntax of CoNLL-U, over whole blocks of bytes."""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+
+from hmmkit._base import arrays
+from hmmkit._base.arrays import Bytes, Offsets
+from hmmkit._base.errors import HmmkitError, quote
+from hmmkit.kernels._text import cut
+
+_TAB, _LF, _CR, _HASH = b"\t\n\r#"
+_BOM = b"\xef\xbb\xbf"
+_COLUMNS = 10
+_WORD_ID = re.compile(rb" *([0-9]{1,9})")
+_OTHER_ID = re.compile(rb" *[0-9]+[-.][0-9]+")
+
+
+@dataclass(frozen=True)
+class Scan:
+    """Where a block's sentences and words are. Multiword ranges and empty nodes are not words."""
+
+    lines: int
+    word_offsets: Offsets  # [sentences + 1]
+    byte_offsets: Offsets  # [sentences + 1]: every byte belongs to a sentence
+    first_lines: Offsets  # [sentences]: the line of its first word
+    tabs: Offsets  # [words, 4]: FORM lies between the first two, UPOS between the last two
+
+
+def _line_spans(data: Bytes) -> tuple[Offsets, Offsets, Offsets]:
+    """Give each line's first byte, and the start and end of its content."""
+    padded = np.concatenate([data, np.zeros(len(_BOM), np.uint8)])
+    breaks = np.flatnonzero(data == _LF)
+    returns = np.flatnonzero(data == _CR)
+    if len(returns):
+        breaks = np.union1d(breaks, returns[padded[returns + 1] != _LF])
+    if len(data) and (not len(breaks) or breaks[-1] != len(data) - 1):
+        breaks = np.append(breaks, len(data))
+    firsts = np.concatenate([[0], breaks + 1])[:-1]
+    ends = breaks - ((breaks > firsts) & (padded[breaks - 1] == _CR))
+    marked = np.all([padded[firsts + at] == byte for at, byte in enumerate(_BOM)], axis=0)
+    return firsts, firsts + len(_BOM) * marked, ends
+
+
+def _word_number(id_text: bytes) -> int:
+    """Give a word's number, 0 for a range or an empty node, and -1 for anything else."""
+    if word := _WORD_ID.fullmatch(id_text):
+        return int(word[1]) or -1
+    return 0 if _OTHER_ID.fullmatch(id_text) else -1
+
+
+def scan(data: Bytes, name: str, lines_before: int = 0) -> Scan:
+    firsts, starts, ends = _line_spans(data)
+
+    def text(line: int) -> str:
+        return data[starts[line] : ends[line]].tobytes().decode(errors="replace")
+
+    def refuse(lines: Offsets, problem: str) -> None:
+        if len(lines):
+            line = lines[0]
+            raise HmmkitError(
+                f"{name}, line {lines_before + line + 1}: {problem}, but the line is "
+                f"{quote(text(line))}. Correct that line."
+            )
+
+    lead = data[np.minimum(starts, len(data) - 1)]
+    blank, comment = starts == ends, lead == _HASH
+    for line in np.flatnonzero(
+        ~blank & ~comment & ((lead < ord("0")) | (lead > ord("9")))
+    ).tolist():
+        blank[line], comment[line] = not text(line).strip(), text(line).lstrip().startswith("#")
+    nodes = np.flatnonzero(~blank & ~comment)
+    all_tabs = np.flatnonzero(data == _TAB)
+    first_tab = np.searchsorted(all_tabs, starts[nodes])
+    columns = np.searchsorted(all_tabs, ends[nodes]) - first_tab + 1
+    for at in np.flatnonzero(columns > _COLUMNS):
+        columns[at] = max(_COLUMNS, text(nodes[at]).rstrip().count("\t") + 1)
+    refuse(nodes[columns != _COLUMNS], f"a word needs {_COLUMNS} columns separated by tabs")
+
+    ids = cut(data, starts[nodes], all_tabs[first_tab]).view(pa.binary()).dictionary_encode()
+    distinct = np.array(list(map(_word_number, ids.dictionary.to_pylist())), np.int64)
+    numbers = distinct[arrays.numbers(ids.indices, np.int32)]
+    refuse(nodes[numbers < 0], "an ID must be like 1, 2-3 or 8.1")
+    is_word = numbers > 0
+    words = nodes[is_word]
+    opens = np.diff(np.cumsum(blank)[words], prepend=-1) > 0
+    refuse(
+        words[opens != (numbers[is_word] == 1)],
+        "a sentence must start with ID 1, after a blank line",
+    )
+    first_words = np.flatnonzero(opens)
+    # A later sentence starts after the last blank line before its first word.
+    blanks = np.flatnonzero(blank)
+    later = blanks[np.searchsorted(blanks, words[first_words[1:]]) - 1] + 1
+    return Scan(
+        len(starts),
+        np.concatenate([[0], first_words[1:], [len(words)]]),
+        np.concatenate([[0], firsts[later], [len(data)]]),
+        lines_before + 1 + (words[first_words] if len(words) else np.zeros(1, np.int64)),
+        all_tabs[first_tab[is_word, None] + np.arange(4)],
+    )
+
+
+def with_upos(sentences: pa.Array, labels: pa.Array) -> pa.Buffer:
+    """Give the sentences' bytes with UPOS replaced. A row without labels stays as it is."""
+    data, bounds = arrays.utf8(sentences)
+    tabs = scan(data, "the conllu column").tabs
+    rows = np.searchsorted(bounds, tabs[:, 0], "right") - 1
+    tabs = tabs[arrays.present(labels)[rows]]
+    names, name_bounds = arrays.utf8(labels.flatten().cast(pa.string()))
+    if len(tabs) != len(name_bounds) - 1:
+        raise HmmkitError("CoNLL-U output needs a label for each word. Remove input.column.")
+    starts, ends = np.empty((2, 2 * len(tabs) + 1), np.int64)
+    starts[::2], ends[::2] = np.append(0, tabs[:, 3]), np.append(tabs[:, 2] + 1, len(data))
+    starts[1::2], ends[1::2] = name_bounds[:-1] + len(data), name_bounds[1:] + len(data)
+    return cut(np.concatenate([data, names]), starts, ends).buffers()[2]

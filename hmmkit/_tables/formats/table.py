@@ -1,0 +1,67 @@
+"""The table of formats. A new format is its own file, and an entry here."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from hmmkit._base.errors import HmmkitError, unknown_name
+from hmmkit._tables.formats.arrow.ipc_writer import IpcWriter
+from hmmkit._tables.formats.arrow.parquet_writer import ParquetWriter
+from hmmkit._tables.formats.arrow.reader import IpcReader, ParquetReader
+from hmmkit._tables.formats.conllu.reader import ConlluReader
+from hmmkit._tables.formats.conllu.writer import ConlluWriter
+from hmmkit._tables.formats.delimited.reader import CsvReader, TsvReader
+from hmmkit._tables.formats.delimited.writer import CsvWriter, TsvWriter
+from hmmkit._tables.formats.jsonl.reader import JsonLinesReader
+from hmmkit._tables.formats.jsonl.writer import JsonLinesWriter
+from hmmkit._tables.formats.lines import LinesReader
+from hmmkit._tables.formats.xlsx.reader import XlsxReader
+from hmmkit._tables.reader import Reader
+from hmmkit._tables.writer import Writer
+
+
+@dataclass(frozen=True)
+class Format:
+    extensions: str  # separated by spaces
+    reader: type[Reader]
+    writer: type[Writer] | None = None
+    signatures: tuple[bytes, ...] = ()  # how a binary format starts; only the others take .gz
+
+
+FORMATS = {
+    "parquet": Format(".parquet .pq .parq", ParquetReader, ParquetWriter, (b"PAR1\x15",)),
+    "arrow": Format(".arrow .arrows .feather .ipc", IpcReader, IpcWriter, (b"ARROW1", b"\xff" * 4)),
+    "text": Format(".txt .text", LinesReader),
+    "csv": Format(".csv", CsvReader, CsvWriter),
+    "tsv": Format(".tsv .tab", TsvReader, TsvWriter),
+    "jsonl": Format(".jsonl .ndjson", JsonLinesReader, JsonLinesWriter),
+    "xlsx": Format(".xlsx .xlsm", XlsxReader),
+    "conllu": Format(".conllu", ConlluReader, ConlluWriter),
+}
+WRITERS = {name: entry.writer for name, entry in FORMATS.items() if entry.writer}
+
+
+def readable(name: str) -> str:
+    if name not in FORMATS:
+        raise HmmkitError(unknown_name("format", name, FORMATS))
+    return name
+
+
+def writable(name: str) -> str:
+    if name not in WRITERS:
+        raise HmmkitError(unknown_name("output format", name, WRITERS))
+    return name
+
+
+def is_gzipped(path: Path) -> bool:
+    return path.suffix.lower() == ".gz"
+
+
+def extension(path: Path) -> str:
+    return (path.with_suffix("") if is_gzipped(path) else path).suffix.lower()
+
+
+def format_of(path: Path) -> str | None:
+    ending = extension(path)
+    return next(
+        (name for name, entry in FORMATS.items() if ending in entry.extensions.split()), None
+    )

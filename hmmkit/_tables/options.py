@@ -1,0 +1,39 @@
+"""What readers and writers can be told. The config's `input` and `output` extend these."""
+
+from typing import Annotated
+
+from pydantic import AfterValidator, BeforeValidator
+
+from hmmkit._base.errors import HmmkitError, quote
+from hmmkit._base.options import Options
+from hmmkit._base.textfiles import checked_encoding
+
+STANDARD_STREAM = "-"
+
+
+def _listed(value: object) -> object:
+    return [value] if isinstance(value, str) else value
+
+
+def _delimiter(value: str) -> str:
+    value = "\t" if value in ("tab", "\\t") else value
+    if len(value) != 1 or value in '"\r\n':
+        raise HmmkitError(f"{quote(value)} must be one character, or the word tab.")
+    return value
+
+
+Names = Annotated[list[str], BeforeValidator(_listed)]
+
+
+class ReadOptions(Options):
+    column: Names | None = None
+    encoding: Annotated[str, AfterValidator(checked_encoding)] | None = None
+    delimiter: Annotated[str, AfterValidator(_delimiter)] | None = None
+    quoting: bool = True
+    header: bool = True
+    sheet: str | None = None
+
+
+class WriteOptions(Options):
+    prefix: str = ""
+    escape_formulas: bool = True

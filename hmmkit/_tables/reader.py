@@ -1,0 +1,62 @@
+"""What every reader has in common."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import pyarrow as pa
+
+from hmmkit._base.textfiles import TextFile
+from hmmkit._tables.options import ReadOptions
+
+_LONGEST_ERROR = 300
+
+
+@dataclass(frozen=True)
+class Chunk:
+    """Some rows of one file, the faults found in them, and where each row stands in the file."""
+
+    batch: pa.RecordBatch
+    file: str
+    unit: str
+    numbers: Sequence[int]
+    errors: dict[int, str] = field(default_factory=dict)
+
+    def place(self, row: int) -> str:
+        return f"{self.file}, {self.unit} {self.numbers[row]}"
+
+    def first_error(self, errors: dict[int, str]) -> str | None:
+        """Give the place and the cause of the earliest of these rows' errors."""
+        if not errors:
+            return None
+        return f"{self.place(min(errors))}: {errors[min(errors)][:_LONGEST_ERROR]}"
+
+
+class Reader(ABC):
+    """One input file. It holds nothing open, so it can be sent to a worker."""
+
+    schema: pa.Schema
+    rows: int | None = None
+    default_column: str | None = None
+
+    def __init__(self, path: Path, name: str, options: ReadOptions) -> None:
+        self.path, self.name, self.options = path.absolute(), name, options
+        self._inspect()
+
+    @abstractmethod
+    def _inspect(self) -> None:
+        """Set `schema`, and `rows` if that is known."""
+
+    @abstractmethod
+    def read(self, groups: range | None = None) -> Iterator[Chunk]:
+        """Stream the whole file, or one of its `pieces`."""
+
+    def pieces(self) -> Sequence[range | None]:
+        """The parts of the file that can be read on their own."""
+        return [None]
+
+    def _text_file(self) -> TextFile:
+        return TextFile.detect(
+            self.path, name=self.name, encoding=self.options.encoding, advice="set input.encoding"
+        )

@@ -1,0 +1,28 @@
+"""What every writer has in common. `encode` runs on worker threads, and `write` in order."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+import pyarrow as pa
+
+from hmmkit._tables.options import WriteOptions
+
+Write = Callable[[Any], None]
+
+
+@dataclass(frozen=True)
+class Writer(ABC):
+    """Writes `schema`, given batches in which the added columns may be dictionary-encoded."""
+
+    schema: pa.Schema
+    options: WriteOptions
+
+    def encode(self, batch: pa.RecordBatch) -> Any:
+        return batch
+
+    @abstractmethod
+    @contextmanager
+    def open(self, sink: pa.NativeFile) -> Iterator[Write]: ...

@@ -1,1 +1,0 @@
-"""Config, readers, writers and engines. Private: `hmmkit.run` and `hmmkit.train` lead here."""

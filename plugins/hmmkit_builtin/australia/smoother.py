@@ -1,0 +1,48 @@
+"""The smoother `au-address`."""
+
+import numpy as np
+import pyarrow as pa
+
+from hmmkit import Counts, DataFile, HmmkitError, Scores, Smoother
+from hmmkit_builtin._types import Floats
+from hmmkit_builtin.australia.context import Context
+from hmmkit_builtin.australia.symbols import SHAPE_SIZES, key, shape
+from hmmkit_builtin.smoothers.classic import add_k_transitions, log, ratio
+from hmmkit_builtin.smoothers.spelling import look_up, numbered
+
+
+class _Scorer:
+    """A state emits a token as that very key, or as one of the many keys of its shape."""
+
+    def __init__(self, counts: Counts) -> None:
+        self._counts = counts
+        self._shape_ids = numbered(SHAPE_SIZES)[0]
+        sizes = np.array(list(SHAPE_SIZES.values()))[:, None]
+        self._by_shape = ratio(counts.emission_rows(counts.symbol_ids(SHAPE_SIZES)), sizes)
+        self._unseen = log(ratio(self._by_shape, counts.emitted))
+
+    def __call__(self, tokens: pa.Array) -> Floats:
+        keys = list(map(key, tokens.to_pylist()))
+        shapes = look_up(self._shape_ids, map(shape, keys))
+        symbols = self._counts.symbol_ids(keys)
+        known = np.flatnonzero(symbols >= 0)
+        evidence = self._counts.emission_rows(symbols[known]) + self._by_shape[shapes[known]]
+        scores: Floats = self._unseen[shapes]
+        scores[known] = log(ratio(evidence, self._counts.emitted))
+        return scores
+
+
+class AuAddressSmoother(Smoother):
+    """Score tokens for the model au-address, in any letter case, with an optional gazetteer."""
+
+    fine_states = True
+
+    gazetteer: DataFile | None = None
+
+    def smooth(self, counts: Counts) -> Scores:
+        if "suburb.first" not in counts.states:
+            raise HmmkitError("it works only with the model au-address. Choose another smoother.")
+        # Unsmoothed: a move that the grammar never makes is impossible.
+        return Scores(
+            add_k_transitions(counts, 0.0), _Scorer(counts), Context(counts, self.gazetteer)
+        )

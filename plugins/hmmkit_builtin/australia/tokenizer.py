@@ -1,0 +1,104 @@
+"""The tokenizer `au-address`."""
+
+import string
+from functools import cache
+
+import pyarrow as pa
+
+from hmmkit import Tokenizer, Tokens
+from hmmkit.kernels import jit
+from hmmkit_builtin._types import Bytes, Offsets
+from hmmkit_builtin.australia.symbols import MARKS
+from hmmkit_builtin.tokenizers.general import (
+    MARK,
+    SPACE,
+    WHITE_SPACE,
+    WORD,
+    character_classes,
+    class_at,
+    run_splitter,
+)
+
+_DIGIT, _STOP = 3, 4
+_INVISIBLE = "\u200b\u200c\u200d\u200e\u200f\u202a\u202b\u202c\u2060\ufeff\0"
+
+
+@jit
+def _letters_at(data: Bytes, at: int, stop: int) -> int:
+    """Count the ASCII letters that start here, up to 5."""
+    count = 0
+    while count < 5 and at + count < stop and ord("a") <= data[at + count] | 0x20 <= ord("z"):
+        count += 1
+    return count
+
+
+@jit
+def _is_ordinal_ending(data: Bytes, at: int) -> bool:
+    """Tell `4thFlr` and `1stFloor` from `4Thomas` and `12Station`."""
+    first, second, third = data[at] | 0x20, data[at + 1] | 0x20, data[at + 2] | 0x20
+    pair = first << 8 | second
+    return pair in (0x7374, 0x6E64, 0x7264, 0x7468) and third in (ord("f"), ord("l"))  # st nd rd th
+
+
+@jit
+def _number_end(data: Bytes, classes: Bytes, at: int, stop: int) -> int:
+    """A number keeps its decimals, one or two letters, and a final stop."""
+    while at < stop and classes[data[at]] in (_DIGIT, _STOP):
+        at += 1
+    letters = _letters_at(data, at, stop)
+    if letters > 2:
+        return at + 2 * _is_ordinal_ending(data, at)
+    at += letters
+    return at + (at < stop and data[at] == ord("."))
+
+
+@jit
+def _word_end(data: Bytes, classes: Bytes, at: int, stop: int) -> int:
+    """A word ends before a digit, and after a stop, unless that follows an initial as in P.O."""
+    letters = 0
+    while at < stop:
+        kind, width = class_at(data, classes, at)
+        if kind == WORD:
+            letters += 1
+        elif kind != _STOP:
+            break
+        elif letters > 1:
+            return at + width
+        else:
+            letters = 0
+        at += width
+    return at
+
+
+@jit
+def _split(
+    data: Bytes, bounds: Offsets, classes: Bytes, offsets: Offsets, starts: Offsets, ends: Offsets
+) -> None:
+    count = 0
+    for row in range(len(bounds) - 1):
+        at, stop = bounds[row], bounds[row + 1]
+        while at < stop:
+            kind, width = class_at(data, classes, at)
+            starts[count] = at
+            if kind in (SPACE, MARK):
+                at += width
+            elif kind == _DIGIT:
+                at = _number_end(data, classes, at, stop)
+            else:
+                at = _word_end(data, classes, at, stop)
+            ends[count] = at
+            count += kind != SPACE
+        offsets[row + 1] = count
+
+
+@cache
+def _classes() -> Bytes:
+    members = {SPACE: WHITE_SPACE + _INVISIBLE, MARK: "".join(MARKS)}
+    return character_classes(members | {_DIGIT: string.digits, _STOP: "."})
+
+
+class AuAddressTokenizer(Tokenizer):
+    """Like address, and also split glued forms such as U3, VIC3551 and St.Kilda."""
+
+    def split(self, texts: pa.Array) -> Tokens:
+        return run_splitter(_split, _classes(), texts)

@@ -1,0 +1,1 @@
+"""The decoders. They may import hmmkit's public API and `_rules`."""

@@ -1,0 +1,1 @@
+"""The smoothers. They may import hmmkit's public API and `_rules`."""

@@ -1,0 +1,160 @@
+import re
+import tomllib
+from itertools import groupby
+from statistics import fmean
+
+import pyarrow as pa
+import pytest
+
+import hmmkit
+from benchmarks.scoring import errors_in_least_confident_tenth, scored
+from hmmkit import HmmkitError
+from hmmkit._model.model_file import read_model_file
+from hmmkit_builtin.australia import MODEL_PATH
+from modelling.build import FIELDS, build
+from modelling.vocabulary import types
+from support import FIXTURES, SAMPLE_MODEL
+
+SHORT_NAMES = dict(zip("b ut u lt l lot n s t x c bt bn sub st p co".split(), FIELDS, strict=True))  # noqa: SIM905
+MARKED = re.compile(rf"({'|'.join(SHORT_NAMES)})\{{(.*?)\}}")
+KINDS = tomllib.loads((FIXTURES / "addresses.toml").read_text(encoding="utf-8"))
+STYLES = {
+    "as written": str,
+    "upper": str.upper,
+    "lower without commas": lambda text: text.lower().replace(", ", " "),
+}
+# Without a comma, a direction may as well open the suburb as close the street.
+NEEDS_COMMAS = ("x{",)
+# On their own, these are read as the end of a street's name or as a building.
+PART_OF_A_NAME = {"beach", "hill", "park", "service way", "sub-basement", "tower"}
+
+
+@pytest.fixture(scope="module")
+def labeller():
+    return hmmkit.load("au-address")
+
+
+def present(fields):
+    return {name: text for name, text in fields.items() if text}
+
+
+@pytest.mark.parametrize(
+    ("marked", "style"),
+    [
+        (marked, style)
+        for examples in KINDS.values()
+        for marked in examples
+        for style in STYLES
+        if not ("commas" in style and any(sign in marked for sign in NEEDS_COMMAS))
+    ],
+)
+def test_each_kind_in_each_style(labeller, marked, style):
+    restyle = STYLES[style]
+    expected = {SHORT_NAMES[name]: restyle(text) for name, text in MARKED.findall(marked)}
+    assert present(labeller.parse(restyle(MARKED.sub(r"\2", marked))).fields) == expected
+
+
+@pytest.mark.parametrize(
+    ("kind", "template", "field"),
+    [
+        ("street", "12 Quillback {}, Coburg VIC 3058", "street_type"),
+        ("unit", "{} 3, 12 Quillback St, Coburg VIC 3058", "unit_type"),
+        ("level", "{} 3, 12 Quillback St, Coburg VIC 3058", "level_type"),
+        ("named_level", "{}, 12 Quillback St, Coburg VIC 3058", "level_type"),
+        ("box", "{} 31, Coburg VIC 3058", "box_type"),
+        ("state", "12 Quillback St, Coburg {} 3058", "state"),
+    ],
+)
+def test_every_listed_type_and_spelling(labeller, kind, template, field):
+    spellings = [s for listed in types()[kind] for s in listed.spellings if s not in PART_OF_A_NAME]
+    table = labeller.label(pa.table({"text": list(map(template.format, spellings))}))
+    found = [fields[field] for fields in table["fields"].to_pylist()]
+    assert [want for want, got in zip(spellings, found, strict=True) if want != got] == []
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "N/A",
+        "unknown",
+        "-",
+        "",
+        "jo@example.org",
+        "https://example.org/contact",
+        "0412 345 678",
+        "see above",
+        "Please leave the parcel with the neighbour if nobody is home.",
+        "The quick brown fox jumps over the lazy dog",
+        "Jo Citizen",
+        "2024-01-02",
+        "東京都",
+    ],
+)
+def test_what_is_no_address_is_not_a_confident_parse(labeller, text):
+    assert labeller.parse(text).confidence < 0.5
+
+
+def test_alternatives_are_distinct_labellings_and_confidence_is_the_labellings():
+    parse = hmmkit.load(decoder={"name": "top-k", "k": 20}).parse("1 Wren St North Zorrow")
+    assert len({tuple(other.labels) for other in parse.alternatives}) == 20
+    assert 0 < parse.confidence <= min(parse.token_confidence) + 1e-12 < 1
+
+
+def test_spellings_of_one_address_normalize_alike(labeller):
+    texts = [
+        "u3/41–43 st. aidan’s cres, mt gravatt, n.t. 870",
+        "Unit 3, 41 - 43 Saint Aidan's Crescent Mount  Gravatt Northern Territory 0870",
+    ]
+    first, second = labeller.label(pa.table({"text": texts}), columns=["normalized"])[
+        "normalized"
+    ].to_pylist()
+    assert first == second == labeller.parse(texts[0]).normalized
+    assert (
+        " ".join(present(first).values())
+        == "UNIT 3 41-43 ST AIDAN'S CRESCENT MOUNT GRAVATT NT 0870"
+    )
+
+
+@pytest.mark.parametrize(
+    "gazetteer",
+    [
+        "locality,state,postcode\n{},VIC,3999\n",
+        "Postcode;Suburb\n3999;{}\n",
+        "{},VIC,3999\n",
+        "AU\t3999\t{}\tVictoria\tVIC\t\t\t\t\t-37.0\t145.0\t4\n",
+    ],
+)
+@pytest.mark.parametrize("suburb", ["Zorrow", "East Zorrow"])
+def test_a_gazetteer_settles_the_suburb(tmp_path, gazetteer, suburb):
+    (tmp_path / "g.txt").write_text(gazetteer.format(suburb.upper()))
+    labeller = hmmkit.load(smoother={"gazetteer": tmp_path / "g.txt"})
+    assert labeller.parse("1 Wren St East Zorrow VIC 3999").fields["suburb"] == suburb
+    assert labeller.parse("1 Wren St Unlisted VIC 3999").fields["suburb"] == "Unlisted"
+
+
+def test_misuse_is_explained(tmp_path):
+    (tmp_path / "g.csv").write_text("locality,state,postcode\nZorrow,VIC,none\n")
+    with pytest.raises(HmmkitError, match=r"g\.csv, line 2: expected a locality and a postcode"):
+        hmmkit.load(smoother={"gazetteer": tmp_path / "g.csv"})
+    with pytest.raises(HmmkitError, match="only with the model au-address"):
+        hmmkit.load(SAMPLE_MODEL, smoother="au-address")
+
+
+def test_the_model_is_small_credited_and_built_from_a_seed():
+    assert MODEL_PATH.stat().st_size < 5_000_000
+    assert "GeoNames" in read_model_file(MODEL_PATH).profile.credit
+    assert build(2_000).digest == build(2_000).digest != build(2_001).digest
+
+
+def test_the_tricky_addresses(labeller, data):
+    rows = scored(labeller, data / "au-addresses" / "tricky.jsonl")
+    assert rows
+    assert [row["text"] for row in rows if not row["right"]] == []
+
+
+def test_real_addresses_and_the_use_of_confidence(labeller, data):
+    rows = scored(labeller, data / "au-addresses" / "real.jsonl")
+    assert fmean(row["right"] for row in rows) >= 0.97
+    for _, style in groupby(sorted(rows, key=lambda r: r["style"]), lambda r: r["style"]):
+        assert fmean(row["right"] for row in style) >= 0.95
+    assert errors_in_least_confident_tenth(rows) >= 0.6 * sum(not row["right"] for row in rows)

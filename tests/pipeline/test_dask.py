@@ -1,0 +1,86 @@
+import os
+import socket
+import subprocess
+
+import distributed
+import pyarrow as pa
+import pyarrow.parquet as pq
+import pytest
+
+from hmmkit import HmmkitError
+from hmmkit._pipeline.dask_engine import DaskEngine
+from support import ADDRESSES, HMMKIT, cli, run, write_config
+
+TEXTS = [f"{at}/{text}" for at in range(30) for text in ADDRESSES]
+
+
+@pytest.fixture(scope="module")
+def cluster():
+    with DaskEngine(None, 2, None, None)._local_cluster() as running:
+        yield running
+
+
+def test_the_local_cluster_listens_on_loopback_only(cluster):
+    addresses = [cluster.scheduler_address, *cluster.scheduler.workers]
+    addresses += [worker.address for worker in cluster.workers.values()]
+    assert {address.split("//")[1].split(":")[0] for address in addresses} == {"127.0.0.1"}
+    pages = cluster.scheduler.http_server._sockets.values()
+    assert {listener.getsockname()[0] for listener in pages} == {"127.0.0.1"}
+
+
+@pytest.mark.parametrize("output", ["out.parquet", "out/"])
+@pytest.mark.parametrize("killed", [False, True])
+def test_two_workers_equal_the_local_run(tmp_path, trap, output, killed):
+    environment, armed = trap
+    texts = [*TEXTS[:200], "TRAP", None, "x" * 1_000_001, *TEXTS[200:]]
+    pq.write_table(pa.table({"text": texts}), tmp_path / "in.parquet", row_group_size=40)
+    config = write_config(tmp_path, "in.parquet", output, tokenizer="trap", decoder="top-k")
+    assert cli("run", config, "--set", "output.path=local.parquet", **environment).returncode == 0
+    if killed:
+        armed.write_text("SIGKILL")
+    result = cli("run", config, "--set", "engine={name: dask, workers: 2}", **environment)
+    assert f"{len(texts)} rows, 1 error" in result.stderr.splitlines()[-1]
+    assert not armed.exists()
+    assert pq.read_table(tmp_path / output).equals(pq.read_table(tmp_path / "local.parquet"), True)
+
+
+def test_ctrl_c_stops_the_cluster_without_a_traceback(tmp_path, trap):
+    environment, armed = trap
+    (tmp_path / "in.txt").write_text("TRAP")
+    armed.write_text("SIGINT")
+    result = subprocess.run(
+        [*HMMKIT, "run", write_config(tmp_path, "in.txt", tokenizer="trap", engine="dask")],
+        env=os.environ | environment | {"TRAP_WHOLE_GROUP": "1"},
+        start_new_session=True,
+        capture_output=True,
+        timeout=120,
+    )
+    assert (result.returncode, b"Traceback" in result.stderr) == (130, False)
+    assert not list(tmp_path.glob("*out.parquet*"))
+
+
+def test_a_users_scheduler_is_used_and_left_clean(tmp_path, cluster):
+    (tmp_path / "in").mkdir()
+    for at, text in enumerate(ADDRESSES):
+        (tmp_path / "in" / f"{at}.txt").write_text(text)
+    engine = {"name": "dask", "scheduler": cluster.scheduler_address}
+    remote, local = run(tmp_path, "in", "a.csv", engine=engine), run(tmp_path, "in", "b.csv")
+    assert remote.output.read_bytes() == local.output.read_bytes()
+    (tmp_path / "in" / "5.txt").write_bytes(b"\xff")
+    with pytest.raises(HmmkitError, match=r"5\.txt, line 1: "):
+        run(tmp_path, "in", "a.csv", engine=engine, on_error="fail")
+    assert remote.output.read_bytes() == local.output.read_bytes()
+    with distributed.Client(cluster) as client:
+        plugins = client.run(lambda dask_worker: list(dask_worker.plugins))
+    assert len(plugins) == 2
+    assert not [name for names in plugins.values() for name in names if "hmmkit" in name]
+
+
+def test_a_scheduler_that_does_not_answer(tmp_path, monkeypatch):
+    monkeypatch.setattr("hmmkit._pipeline.dask_engine._CONNECT_SECONDS", 0.3)
+    (tmp_path / "in.txt").write_text("a")
+    with socket.socket() as ours:
+        ours.bind(("127.0.0.1", 0))
+        engine = {"name": "dask", "scheduler": f"tcp://127.0.0.1:{ours.getsockname()[1]}"}
+        with pytest.raises(HmmkitError, match=r"no Dask scheduler answers.*engine\.scheduler"):
+            run(tmp_path, "in.txt", engine=engine)

@@ -1,0 +1,26 @@
+from importlib import import_module
+
+import pytest
+
+from support import ROOT
+
+PUBLIC = {
+    "hmmkit": "Alternative Counts DataFile Decoder HmmkitError HmmkitWarning Labeller Lattice "
+    "Options Parse Paths Scores Smoother Summary Tokenizer Tokens Transitions __version__ "
+    "evaluate hookimpl load run train",
+    "hmmkit.kernels": "MAX_K add_by_class char_at jit log_likelihood posteriors score_labels "
+    "single_run_viterbi top_k utf8 viterbi",
+    "hmmkit.testing": "check_decoder check_smoother check_tokenizer",
+}
+
+
+@pytest.mark.parametrize("name", PUBLIC)
+def test_the_public_names_are_these_and_exist(name):
+    module = import_module(name)
+    assert sorted(module.__all__) == PUBLIC[name].split()
+    assert all(hasattr(module, member) for member in module.__all__)
+
+
+@pytest.mark.parametrize("package", ["hmmkit", "plugins/hmmkit_builtin"])
+def test_private_modules_stand_in_folders(package):
+    assert len(list((ROOT / package).glob("_[!_]*.py"))) <= 2
