@@ -13,6 +13,7 @@ from hmmkit._version import __version__
 if TYPE_CHECKING:
     from hmmkit._base.options import DataFile, Options
     from hmmkit._components.hooks import hookimpl
+    from hmmkit._components.inspection import Findings, Reading
     from hmmkit._components.interfaces import Decoder, Scores, Smoother, Tokenizer
     from hmmkit._components.tokens import Tokens
     from hmmkit._labelling.labeller import Labeller
@@ -29,6 +30,7 @@ __all__ = [
     "Counts",
     "DataFile",
     "Decoder",
+    "Findings",
     "HmmkitError",
     "HmmkitWarning",
     "Labeller",
@@ -36,6 +38,7 @@ __all__ = [
     "Options",
     "Parse",
     "Paths",
+    "Reading",
     "Scores",
     "Smoother",
     "Summary",
@@ -54,6 +57,7 @@ __all__ = [
 _HOMES = {
     "_base.options": ["DataFile", "Options"],
     "_components.hooks": ["hookimpl"],
+    "_components.inspection": ["Findings", "Reading"],
     "_components.interfaces": ["Decoder", "Scores", "Smoother", "Tokenizer"],
     "_components.tokens": ["Tokens"],
     "_labelling.labeller": ["Labeller"],

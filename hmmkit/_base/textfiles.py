@@ -8,11 +8,11 @@ import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from pathlib import Path
 from typing import BinaryIO, TextIO, cast
 
-from hmmkit._base.errors import HmmkitError, quote, reading, warn
+from hmmkit._base.errors import HmmkitError, quote, warn
 from hmmkit._base.limits import BATCH_ROWS, MAX_LINE_BYTES
+from hmmkit._base.storage import Location, open_binary
 
 _BLOCK = 2**20
 _MARKS = (
@@ -40,9 +40,9 @@ codecs.register_error("hmmkit-keep-bytes", _keep_bytes)
 
 
 @contextmanager
-def open_bytes(path: Path, name: str | None = None) -> Iterator[BinaryIO]:
+def open_bytes(path: Location, name: str | None = None) -> Iterator[BinaryIO]:
     """Open a file, through gzip if it starts like one."""
-    with reading(name or path), path.open("rb") as raw:
+    with open_binary(path, name) as raw:
         if raw.peek(2)[:2] != b"\x1f\x8b":
             yield raw
             return
@@ -105,14 +105,14 @@ def _is_utf8(data: bytes) -> bool:
 class TextFile:
     """A file whose encoding is settled. Undecodable bytes read as lone surrogates."""
 
-    path: Path
+    path: Location
     name: str
     encoding: str
 
     @classmethod
     def detect(
         cls,
-        path: Path,
+        path: Location,
         *,
         name: str | None = None,
         encoding: str | None = None,
@@ -170,7 +170,7 @@ class TextFile:
             held += lines[stop:]
 
 
-def read_text(path: Path, size_limit: int) -> str:
+def read_text(path: Location, size_limit: int) -> str:
     """Read a whole file that must be valid text, with every line end as a line feed."""
     file = TextFile.detect(path, size_limit=size_limit)
     with file.open() as stream:

@@ -11,6 +11,7 @@ from hmmkit._base import arrays
 from hmmkit._base.arrays import Floats
 from hmmkit._base.errors import HmmkitError, quote
 from hmmkit._base.options import Options
+from hmmkit._components.inspection import Findings, Reading
 from hmmkit._components.tokens import Tokens
 from hmmkit._model.counts import Counts
 from hmmkit._model.lattice import Lattice, Paths, Transitions
@@ -63,12 +64,14 @@ class Scores:
 
     `emissions` takes a string array of n distinct tokens and gives `[n, S]` log scores; its
     answers are cached. `in_context`, if given, may then rescore each batch's lattice in the light
-    of neighbouring tokens. Both may be called from several threads.
+    of neighbouring tokens, and `inspect` gives the columns `flags` and `risk` for a decoded batch.
+    All may be called from several threads.
     """
 
     transitions: Transitions
     emissions: Callable[[pa.Array], Floats]
     in_context: Callable[[Lattice, Tokens], Lattice] | None = None
+    inspect: Callable[[Reading], Findings] | None = None
 
 
 class Smoother(Options):

@@ -1,8 +1,9 @@
 """Adds the output columns to record batches of one schema."""
 
 import json
-from collections.abc import Sequence
-from typing import Literal, TypeAlias
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Literal, NamedTuple, TypeAlias
 
 import pyarrow as pa
 
@@ -16,6 +17,7 @@ from hmmkit._labelling.stages import Stages
 from hmmkit._version import __version__
 
 OnError: TypeAlias = Literal["flag", "fail"]
+Layout: TypeAlias = Literal["nested", "flat"]
 DEFAULT_SEPARATOR = ", "
 
 
@@ -23,24 +25,36 @@ def row_failure(problem: str) -> HmmkitError:
     return HmmkitError(f"{problem}. To flag such rows and go on, set on_error to flag.")
 
 
+@dataclass(frozen=True)
+class Request:
+    """Which columns to read and which to add. Each means what its config key means."""
+
+    column: str | Sequence[str] | None = None
+    separator: str = DEFAULT_SEPARATOR
+    known: Mapping[str, str] = field(default_factory=dict)
+    columns: Sequence[str] | None = None
+    prefix: str = ""
+    layout: Layout = "nested"
+
+
+class LabelledBatch(NamedTuple):
+    """In `batch`, tokens and labels stay dictionary-encoded until it is cast to the schema."""
+
+    batch: pa.RecordBatch
+    errors: dict[int, str]
+    doubtful: int  # rows worth reviewing, if the column `risk` was asked for
+
+
 class BatchLabeller:
     """What `Labeller.label` and every pipeline engine do to a batch."""
 
-    def __init__(
-        self,
-        stages: Stages,
-        schema: pa.Schema,
-        column: str | Sequence[str] | None,
-        separator: str,
-        columns: Sequence[str] | None,
-        prefix: str,
-    ) -> None:
-        self.stages, self._separator = stages, separator
-        self._sources = select_columns(schema, column)
+    def __init__(self, stages: Stages, schema: pa.Schema, request: Request) -> None:
+        self.stages, self._separator, prefix = stages, request.separator, request.prefix
+        self._sources = select_columns(schema, request.column)
         source = schema.field(self._sources[0])
         self._names = [
             name
-            for name in choose_columns(columns, stages.alternatives > 0)
+            for name in choose_columns(request.columns, stages.alternatives > 0)
             # A list of tokens under that very name already is the `tokens` column.
             if not (name == "tokens" and source.name == prefix + name and is_list(source.type))
         ]
@@ -51,7 +65,7 @@ class BatchLabeller:
             )
         settings = stages.settings() | {
             "column": [schema.names[at] for at in self._sources],
-            "separator": separator,
+            "separator": request.separator,
             "columns": self._names,
             "prefix": prefix,
         }
@@ -67,13 +81,13 @@ class BatchLabeller:
         self.schema = pa.schema([*schema, *plain], (schema.metadata or {}) | metadata)
 
     def label(
-        self, batch: pa.RecordBatch, errors: dict[int, str]
-    ) -> tuple[pa.RecordBatch, dict[int, str]]:
-        """Label a batch, some of whose rows may already have `errors`, and give all its errors.
-
-        Tokens and labels stay dictionary-encoded until the batch is cast to `schema`.
-        """
+        self, batch: pa.RecordBatch, errors: Mapping[int, str], notes: Mapping[int, str]
+    ) -> LabelledBatch:
+        """Rows with `errors` get no labels. Those with `notes` get labels, and an `error` too."""
         text = join_columns([batch.column(at) for at in self._sources], self._separator)
         labelled = label_rows(self.stages, text, self._names, errors)
+        labelled.errors = {**notes, **labelled.errors}
         columns = [*batch.columns, *labelled.columns().values()]
-        return pa.RecordBatch.from_arrays(columns, schema=self._encoded), labelled.errors
+        return LabelledBatch(
+            pa.RecordBatch.from_arrays(columns, schema=self._encoded), labelled.errors, 0
+        )

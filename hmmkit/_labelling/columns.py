@@ -9,15 +9,24 @@ import pyarrow as pa
 
 from hmmkit import kernels
 from hmmkit._base import arrays
-from hmmkit._base.arrays import Ids, Mask
+from hmmkit._base.arrays import Floats, Ids, Mask
 from hmmkit._base.errors import HmmkitError, unknown_name
+from hmmkit._components.inspection import Findings, Reading
 from hmmkit._components.tokens import Tokens
 from hmmkit._labelling.fields import cut_fields, normalize
+from hmmkit._labelling.stages import Stages
 from hmmkit._model.lattice import Lattice, Paths
-from hmmkit._model.model import Model
 
 DEFAULT_COLUMNS = ("tokens", "labels", "log_prob", "fields", "error")
-OPTIONAL_COLUMNS = ("alternatives", "confidence", "token_confidence", "spans", "normalized")
+OPTIONAL_COLUMNS = (
+    "alternatives",
+    "confidence",
+    "token_confidence",
+    "spans",
+    "normalized",
+    "risk",
+    "flags",
+)
 
 
 def choose_columns(requested: Sequence[str] | None, ranked: bool) -> tuple[str, ...]:
@@ -37,7 +46,7 @@ def choose_columns(requested: Sequence[str] | None, ranked: bool) -> tuple[str, 
 class Decoded:
     """Has a method for each column but `error`. A row without a path has only tokens and spans."""
 
-    model: Model
+    stages: Stages
     batch: Tokens
     lattice: Lattice
     paths: Paths
@@ -58,13 +67,13 @@ class Decoded:
         return arrays.nullify(arrays.list_array(values, self.batch.offsets), self._found)
 
     def _named(self, labels: Ids) -> pa.Array:
-        return arrays.dictionary_array(labels, arrays.strings(self.model.counts.labels))
+        return arrays.dictionary_array(labels, arrays.strings(self.stages.model.counts.labels))
 
     @cached_property
     def _field_texts(self) -> dict[str, pa.Array]:
-        names = self.model.fields
-        field_of = np.full(len(self.model.counts.labels), -1, np.int32)
-        field_of[list(map(self.model.counts.labels.index, names))] = np.arange(len(names))
+        names = self.stages.model.fields
+        field_of = np.full(len(self.stages.model.counts.labels), -1, np.int32)
+        field_of[list(map(self.stages.model.counts.labels.index, names))] = np.arange(len(names))
         texts = cut_fields(self.batch, arrays.frozen(self._best, np.int32), field_of)
         return {
             name: arrays.nullify(text, self._found) for name, text in zip(names, texts, strict=True)
@@ -84,7 +93,7 @@ class Decoded:
         return arrays.struct_array(self._field_texts, self.lattice.rows, self._found)
 
     def normalized(self) -> pa.Array:
-        members = normalize(self._field_texts, self.model.profile.normalization)
+        members = normalize(self._field_texts, self.stages.model.profile.normalization)
         return arrays.struct_array(members, self.lattice.rows, self._found)
 
     def alternatives(self) -> pa.Array:
@@ -102,17 +111,50 @@ class Decoded:
         ranked = arrays.struct_array(members, len(rows))
         return arrays.list_array(ranked, arrays.offsets_of(found), self._found)
 
-    def confidence(self) -> pa.Array:
+    @cached_property
+    def _confidence(self) -> Floats:
         chosen = kernels.score_labels(self.lattice, self._best, summed=True)
         total = kernels.log_likelihood(self.lattice)
         share = np.exp(np.minimum(chosen - np.where(np.isfinite(total), total, 0.0), 0.0))
-        if background := self.model.profile.background:
+        if background := self.stages.model.profile.background:
             # Being sure that a row is blank or cannot be read is no confidence in a parse.
-            unread = arrays.offsets_of(self._best == self.model.counts.labels.index(background))
+            unread = arrays.offsets_of(
+                self._best == self.stages.model.counts.labels.index(background)
+            )
             share[
                 (np.diff(unread[self.batch.offsets]) > 0) | (np.diff(self.batch.offsets) == 0)
             ] = 0
-        return arrays.arrow(share, self._found)
+        return np.asarray(share)
+
+    def confidence(self) -> pa.Array:
+        return arrays.arrow(self._confidence, self._found)
+
+    @cached_property
+    def _findings(self) -> Findings:
+        general = {"blank": np.diff(self.batch.offsets) == 0}
+        reading = Reading(
+            self.batch,
+            self.lattice,
+            self._best,
+            self.paths.scores[0],
+            self._confidence,
+            self._field_texts,
+            general,
+        )
+        own = self.stages.inspect(reading)
+        return Findings({**general, **own.flags}, own.risk)
+
+    def risk(self) -> pa.Array:
+        risk = self._findings.risk
+        return arrays.arrow(1 - self._confidence if risk is None else risk, self._found)
+
+    def flags(self) -> pa.Array:
+        flags = self._findings.flags
+        raised = np.column_stack(list(flags.values())) & self._found[:, None]
+        codes = arrays.dictionary_array(
+            np.nonzero(raised)[1].astype(np.int32), arrays.strings(list(flags))
+        )
+        return arrays.list_array(codes, arrays.offsets_of(raised.sum(axis=1)), self._found)
 
     def token_confidence(self) -> pa.Array:
         chosen = kernels.posteriors(self.lattice)[np.arange(len(self._best)), self._best]

@@ -26,7 +26,7 @@ def label_rows(
     for places, tokens in _tokenized(stages, rows, labelled):
         lattice = stages.score(tokens)
         paths = stages.decode(lattice, tokens)
-        labelled.add(places, Decoded(stages.model, tokens, lattice, paths))
+        labelled.add(places, Decoded(stages, tokens, lattice, paths))
     return labelled
 
 

@@ -10,7 +10,13 @@ from hmmkit._base.errors import HmmkitError, unknown_name
 from hmmkit._base.limits import BATCH_ROWS
 from hmmkit._base.options import PathLike
 from hmmkit._labelling import pickling
-from hmmkit._labelling.batch_labeller import DEFAULT_SEPARATOR, BatchLabeller, OnError, row_failure
+from hmmkit._labelling.batch_labeller import (
+    DEFAULT_SEPARATOR,
+    BatchLabeller,
+    OnError,
+    Request,
+    row_failure,
+)
 from hmmkit._labelling.parse import Parse, parse_one
 from hmmkit._labelling.saving import saved_model
 from hmmkit._labelling.stages import Stages
@@ -64,10 +70,12 @@ class Labeller:
         if on_error not in get_args(OnError):
             raise HmmkitError(unknown_name("on_error", on_error, get_args(OnError)))
         source = _as_arrow(table)
-        labeller = BatchLabeller(self._stages, source.schema, column, separator, columns, prefix)
+        labeller = BatchLabeller(
+            self._stages, source.schema, Request(column, separator, {}, columns, prefix)
+        )
         batches, done = [], 0
         for batch in source.to_batches(BATCH_ROWS):
-            labelled, errors = labeller.label(batch, {})
+            labelled, errors, _ = labeller.label(batch, {}, {})
             if errors and on_error == "fail":
                 raise row_failure(f"row {done + min(errors) + 1}: {errors[min(errors)]}")
             batches.append(labelled.cast(labeller.schema))

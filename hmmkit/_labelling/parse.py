@@ -1,8 +1,9 @@
 """One row's result."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import InitVar, dataclass
+from dataclasses import InitVar, dataclass, field
 from functools import cached_property
+from typing import Any
 
 from hmmkit._base import arrays
 from hmmkit._base.errors import HmmkitError
@@ -38,11 +39,16 @@ class Parse:
     confidence: float | None
     token_confidence: list[float]
     spans: list[tuple[int, int]]
+    risk: float | None = None
+    flags: list[str] = field(default_factory=list)
     # No field, so `asdict` leaves it out; with a default, so `replace` carries it over.
     _rules: InitVar[Mapping[str, Normalization] | None] = None
 
     def __post_init__(self, _rules: Mapping[str, Normalization] | None) -> None:
         vars(self)["_rules"] = _rules or {}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update({"flags": [], **state})  # release 0.1.0 had none
 
     @cached_property
     def normalized(self) -> dict[str, str | None]:
@@ -71,5 +77,7 @@ def parse_one(stages: Stages, text: str | Sequence[str]) -> Parse:
         confidence=row["confidence"],
         token_confidence=row["token_confidence"] or [],
         spans=[(span["start"], span["end"]) for span in row["spans"] or []],
+        risk=row["risk"],
+        flags=row["flags"] or [],
         _rules=stages.model.profile.normalization,
     )

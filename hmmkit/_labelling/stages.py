@@ -9,6 +9,7 @@ from hmmkit._base import arrays
 from hmmkit._base.errors import HmmkitError
 from hmmkit._base.text_arrays import is_list
 from hmmkit._components.catalogue import Chosen
+from hmmkit._components.inspection import Findings, Reading
 from hmmkit._components.interfaces import Decoder, Scores, Smoother, Tokenizer
 from hmmkit._components.tokens import Tokens
 from hmmkit._labelling.emission_cache import EmissionCache
@@ -99,3 +100,22 @@ class Stages:
             labels = checked_ids("labels", np.ravel(paths.labels), len(self.counts.labels))
             found = checked_ids("found", paths.found, len(scores) + 1)
         return Paths(labels.reshape(shape), scores, found)
+
+    def inspect(self, reading: Reading) -> Findings:
+        if not self._scores.inspect:
+            return Findings()
+        rows = (reading.lattice.rows,)
+        with self.smoother.blamed():
+            findings = _expect(Findings, self._scores.inspect(reading))
+            flags = {code: np.asarray(flagged) for code, flagged in findings.flags.items()}
+            for code, flagged in flags.items():
+                if not isinstance(code, str) or flagged.shape != rows or flagged.dtype != np.bool_:
+                    raise HmmkitError(
+                        f"the flag {code!r} must be a string with a bool for each row"
+                    )
+            if findings.risk is None:
+                return Findings(flags)
+            risk = checked_scores("risk", findings.risk, rows)
+            if risk.min(initial=0) < 0 or risk.max(initial=0) > 1:
+                raise HmmkitError("risk must lie from 0 to 1")
+        return Findings(flags, risk)

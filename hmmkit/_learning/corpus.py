@@ -23,8 +23,9 @@ from hmmkit._labelling.stages import Stages
 from hmmkit._model.model import BEGIN, END
 from hmmkit._pipeline.config import Input
 from hmmkit._tables.formats.conllu.reader import ConlluReader
+from hmmkit._tables.parts import Part
 from hmmkit._tables.reader import Chunk
-from hmmkit._tables.source import Part, Source, open_source
+from hmmkit._tables.source import Source, open_source
 
 QUERY_FILE, QUERY_LABEL = "Query_File", "Query_Label"
 

@@ -10,7 +10,7 @@ from hmmkit._base.errors import HmmkitError, quote
 from hmmkit._base.limits import MAX_YAML_BYTES
 from hmmkit._base.options import Key, Options, Origin, validate
 from hmmkit._base.textfiles import read_text
-from hmmkit._labelling.batch_labeller import DEFAULT_SEPARATOR, OnError
+from hmmkit._labelling.batch_labeller import DEFAULT_SEPARATOR, Layout, OnError
 from hmmkit._labelling.columns import choose_columns
 from hmmkit._labelling.loading import DEFAULT_MODEL
 from hmmkit._pipeline.overrides import overridden
@@ -36,6 +36,7 @@ _PathText = Annotated[str, BeforeValidator(_path_text)]
 class Input(ReadOptions):
     path: _PathText
     separator: str = DEFAULT_SEPARATOR
+    known: dict[str, str] = Field(default_factory=dict)
     format: Annotated[str, AfterValidator(readable)] | None = None
 
 
@@ -43,6 +44,7 @@ class Output(WriteOptions):
     path: _PathText
     format: Annotated[str, AfterValidator(writable)] | None = None
     columns: Annotated[Names, AfterValidator(_known_columns)] | None = None
+    layout: Layout = "nested"
 
 
 class Engine(Options):

@@ -16,8 +16,9 @@ import pyarrow as pa
 
 from hmmkit._base.errors import HmmkitError
 from hmmkit._pipeline.work import Advance, Tally, Work
-from hmmkit._tables.source import Part, Source
-from hmmkit._tables.writer import Write, Writer
+from hmmkit._tables.parts import Part
+from hmmkit._tables.source import Source
+from hmmkit._tables.writer import Encoded, Write, Writer
 
 _LOOPBACK = "127.0.0.1"
 _CONNECT_SECONDS = 10
@@ -57,8 +58,8 @@ def _write_part(delivery: str, part: Part, path: Path) -> tuple[Path, Tally] | E
 class _Relay(Writer):
     """Keeps batches as they are, for the client to join into one file."""
 
-    def encode(self, batch: pa.RecordBatch) -> pa.RecordBatch:
-        return batch.cast(self.schema)
+    def encode(self, batch: pa.RecordBatch) -> Encoded:
+        return Encoded(batch.cast(self.schema))
 
     @contextmanager
     def open(self, sink: pa.NativeFile) -> Iterator[Write]:
@@ -83,7 +84,7 @@ class DaskEngine:
                 while waiting and waiting[-1] in done:
                     with pa.OSFile(str(waiting[-1])) as file:
                         for batch in pa.ipc.open_stream(file):
-                            write(writer.encode(batch))
+                            write(writer.encode(batch).data)
                     waiting.pop().unlink()
         return total
 

@@ -17,7 +17,7 @@ from pathlib import Path
 from hmmkit._base.atomic import empty_folder, workspace
 from hmmkit._base.errors import HmmkitError, reading, writing
 from hmmkit._pipeline.work import Advance, Tally
-from hmmkit._tables.source import Part
+from hmmkit._tables.parts import Part
 
 SUCCESS = "_SUCCESS"
 _RECEIPTS = "_hmmkit_parts"
@@ -33,6 +33,8 @@ class _Receipt:
     rows: int
     errors: int
     an_error: str | None
+    doubtful: int = 0
+    guarded: int = 0
 
 
 def _digest(path: Path) -> str:
@@ -126,7 +128,13 @@ def write_folder(
             total = Tally()
             for receipt in kept.values():
                 _note(building, receipt)
-                total += Tally(receipt.rows, receipt.errors, receipt.an_error)
+                total += Tally(
+                    receipt.rows,
+                    receipt.errors,
+                    receipt.an_error,
+                    receipt.doubtful,
+                    receipt.guarded,
+                )
             advance(total.rows)
             missing = {
                 path: part for path, part in zip(paths, parts, strict=True) if path not in kept

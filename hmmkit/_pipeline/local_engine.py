@@ -8,7 +8,8 @@ from pathlib import Path
 import pyarrow as pa
 
 from hmmkit._pipeline.work import Advance, Tally, Work, map_in_order
-from hmmkit._tables.source import Part, Source
+from hmmkit._tables.parts import Part
+from hmmkit._tables.source import Source
 
 
 class LocalEngine:

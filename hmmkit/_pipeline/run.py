@@ -16,15 +16,16 @@ from hmmkit._base.atomic import refuse_overwriting, replacing
 from hmmkit._base.errors import HmmkitError, writing
 from hmmkit._base.options import DataFile, Origin, PathLike, relative_to
 from hmmkit._labelling.batch_labeller import BatchLabeller
-from hmmkit._labelling.loading import assemble, model_files, read_model
+from hmmkit._labelling.loading import model_files
 from hmmkit._pipeline.config import Config, read_config
 from hmmkit._pipeline.folder import write_folder
 from hmmkit._pipeline.local_engine import LocalEngine
+from hmmkit._pipeline.preparing import batch_labeller, open_input, stages_for
 from hmmkit._pipeline.progress import progress_bar
 from hmmkit._pipeline.work import Advance, Work, usable_cores
 from hmmkit._tables.formats.table import FORMATS, WRITERS, extension, format_of, is_gzipped
 from hmmkit._tables.options import STANDARD_STREAM
-from hmmkit._tables.source import Source, open_source
+from hmmkit._tables.source import Source
 
 if TYPE_CHECKING:
     from hmmkit._pipeline.dask_engine import DaskEngine
@@ -43,6 +44,8 @@ class Summary:
     output: Path | None
     parts_reused: int
     example_error: str | None
+    doubtful: int = 0
+    guarded: int = 0
 
     def __str__(self) -> str:
         reused = f"; {self.parts_reused:,} finished parts reused" if self.parts_reused else ""
@@ -134,32 +137,26 @@ def run(
     config: PathLike, overrides: Mapping[str, Any] | None = None, *, progress: bool = False
 ) -> Summary:
     """Run the pipeline in a YAML file. `overrides` maps dotted keys to values, as `--set` does."""
+    return run_config(*read_config(Path(config), overrides or {}), [Path(config)], progress)
+
+
+def run_config(settings: Config, origin: Origin, protected: list[Path], progress: bool) -> Summary:
+    """Run a pipeline. Besides its inputs, it must not overwrite the files in `protected`."""
     began = time.perf_counter()
-    settings, origin = read_config(Path(config), overrides or {})
     target = _target(settings, origin)
-    stages = assemble(read_model(settings.model, origin), dict(settings), origin)
-    with open_source(
-        settings.input.path, origin.folder, settings.input.format, settings.input
-    ) as source:
+    stages = stages_for(settings, origin)
+    with open_input(settings, origin) as source:
         data_files = [
             value.path
             for chosen in stages.components
             for _, value in chosen.component
             if isinstance(value, DataFile)
         ]
-        others = [Path(config), *model_files(settings.model, origin), *data_files]
+        others = [*protected, *model_files(settings.model, origin), *data_files]
         _protect_inputs(target, source, others)
-        output, column = settings.output, source.columns(settings.input.column)
+        labeller = batch_labeller(settings, stages, source)
         try:
-            labeller = BatchLabeller(
-                stages,
-                source.schema,
-                column,
-                settings.input.separator,
-                output.columns,
-                output.prefix,
-            )
-            writer = WRITERS[target.format](labeller.schema, output)
+            writer = WRITERS[target.format](labeller.schema, settings.output)
         except HmmkitError as error:
             raise HmmkitError(f"{source.files[0].reader.name}: {error}") from None
         with progress_bar(source.rows, progress) as advance, _storing(target):
@@ -178,7 +175,14 @@ def run(
                 with _sink(target.path) as (sink, scratch):
                     tally, reused = engine.write_whole(source, sink, scratch), 0
     return Summary(
-        tally.rows, tally.errors, time.perf_counter() - began, target.path, reused, tally.an_error
+        tally.rows,
+        tally.errors,
+        time.perf_counter() - began,
+        target.path,
+        reused,
+        tally.an_error,
+        tally.doubtful,
+        tally.guarded,
     )
 
 

@@ -14,8 +14,8 @@ import pyarrow as pa
 
 from hmmkit._base.atomic import publish
 from hmmkit._labelling.batch_labeller import BatchLabeller, OnError, row_failure
+from hmmkit._tables.parts import Part
 from hmmkit._tables.reader import Chunk
-from hmmkit._tables.source import Part
 from hmmkit._tables.writer import Writer
 
 T = TypeVar("T")
@@ -31,10 +31,16 @@ class Tally:
     rows: int = 0
     errors: int = 0
     an_error: str | None = None  # with its place
+    doubtful: int = 0
+    guarded: int = 0
 
     def __add__(self, other: "Tally") -> "Tally":
         return Tally(
-            self.rows + other.rows, self.errors + other.errors, self.an_error or other.an_error
+            self.rows + other.rows,
+            self.errors + other.errors,
+            self.an_error or other.an_error,
+            self.doubtful + other.doubtful,
+            self.guarded + other.guarded,
         )
 
 
@@ -82,11 +88,12 @@ class Work:
     on_error: OnError
 
     def _label(self, chunk: Chunk) -> tuple[Any, Tally]:
-        batch, errors = self.labeller.label(chunk.batch, chunk.errors)
+        batch, errors, doubtful = self.labeller.label(chunk.batch, chunk.errors, chunk.notes)
         first = chunk.first_error(errors)
         if first and self.on_error == "fail":
             raise row_failure(first)
-        return self.writer.encode(batch), Tally(len(batch), len(errors), first)
+        data, guarded = self.writer.encode(batch)
+        return data, Tally(len(batch), len(errors), first, doubtful, guarded)
 
     def write(
         self, parts: Iterable[Part], sink: pa.NativeFile, threads: int, advance: Advance

@@ -3,10 +3,10 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
-from pathlib import Path
 
 import pyarrow as pa
 
+from hmmkit._base.storage import Location
 from hmmkit._base.textfiles import TextFile
 from hmmkit._tables.options import ReadOptions
 
@@ -21,7 +21,8 @@ class Chunk:
     file: str
     unit: str
     numbers: Sequence[int]
-    errors: dict[int, str] = field(default_factory=dict)
+    errors: dict[int, str] = field(default_factory=dict)  # these rows are not labelled
+    notes: dict[int, str] = field(default_factory=dict)  # these are, and get an `error` too
 
     def place(self, row: int) -> str:
         return f"{self.file}, {self.unit} {self.numbers[row]}"
@@ -40,7 +41,7 @@ class Reader(ABC):
     rows: int | None = None
     default_column: str | None = None
 
-    def __init__(self, path: Path, name: str, options: ReadOptions) -> None:
+    def __init__(self, path: Location, name: str, options: ReadOptions) -> None:
         self.path, self.name, self.options = path.absolute(), name, options
         self._inspect()
 

@@ -4,13 +4,18 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import pyarrow as pa
 
 from hmmkit._tables.options import WriteOptions
 
 Write = Callable[[Any], None]
+
+
+class Encoded(NamedTuple):
+    data: Any  # for `write`
+    guarded: int = 0  # the cells that were changed so that a spreadsheet cannot run them
 
 
 @dataclass(frozen=True)
@@ -20,8 +25,8 @@ class Writer(ABC):
     schema: pa.Schema
     options: WriteOptions
 
-    def encode(self, batch: pa.RecordBatch) -> Any:
-        return batch
+    def encode(self, batch: pa.RecordBatch) -> Encoded:
+        return Encoded(batch)
 
     @abstractmethod
     @contextmanager

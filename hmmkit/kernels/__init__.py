@@ -5,7 +5,7 @@ They may import `_model` and `_base`.
 
 from hmmkit._base.arrays import utf8
 from hmmkit._base.limits import MAX_K
-from hmmkit.kernels._classes import add_by_class
+from hmmkit.kernels._classes import add_by_class, restrict
 from hmmkit.kernels._jit import jit
 from hmmkit.kernels._score import score_labels
 from hmmkit.kernels._single_run import single_run_viterbi
@@ -21,6 +21,7 @@ __all__ = [
     "jit",
     "log_likelihood",
     "posteriors",
+    "restrict",
     "score_labels",
     "single_run_viterbi",
     "top_k",

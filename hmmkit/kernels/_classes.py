@@ -1,4 +1,4 @@
-"""Rescoring tokens by their context."""
+"""Rescoring tokens by their context, or by the labels that they may take."""
 
 from dataclasses import replace
 
@@ -46,3 +46,10 @@ def add_by_class(lattice: Lattice, classes: ArrayLike, scores: Floats) -> Lattic
     emissions = np.empty((count, scores.shape[1]))
     _add(lattice.emissions, scores, pairs, emissions)
     return replace(lattice, emissions=emissions, index=index)
+
+
+def restrict(lattice: Lattice, sets: ArrayLike, allowed: ArrayLike) -> Lattice:
+    """Let each token t take only the labels l for which `allowed[sets[t], l]` is true."""
+    labels = int(lattice.state_labels[-1]) + 1
+    permitted = checked_scores("allowed", allowed, (None, labels)) > 0
+    return add_by_class(lattice, sets, np.where(permitted, 0.0, -np.inf)[:, lattice.state_labels])

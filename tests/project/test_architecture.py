@@ -5,10 +5,13 @@ import pytest
 from support import ROOT
 
 PUBLIC = {
-    "hmmkit": "Alternative Counts DataFile Decoder HmmkitError HmmkitWarning Labeller Lattice "
-    "Options Parse Paths Scores Smoother Summary Tokenizer Tokens Transitions __version__ "
+    "hmmkit": "Alternative Counts DataFile Decoder Findings "
+    "HmmkitError HmmkitWarning Labeller Lattice "
+    "Options Parse Paths Reading "
+    "Scores Smoother Summary Tokenizer Tokens Transitions __version__ "
     "evaluate hookimpl load run train",
-    "hmmkit.kernels": "MAX_K add_by_class char_at jit log_likelihood posteriors score_labels "
+    "hmmkit.kernels": "MAX_K add_by_class char_at jit log_likelihood posteriors restrict "
+    "score_labels "
     "single_run_viterbi top_k utf8 viterbi",
     "hmmkit.testing": "check_decoder check_smoother check_tokenizer",
 }

@@ -8,7 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from hmmkit._base.arrays import without_dictionaries
-from hmmkit._tables.writer import Write, Writer
+from hmmkit._tables.writer import Encoded, Write, Writer
 
 
 def _recoded(column: pa.DictionaryArray, values: pa.Array, kind: pa.DictionaryType) -> pa.Array:
@@ -30,8 +30,8 @@ class IpcWriter(Writer):
         ]
         return pa.schema(fields, self.schema.metadata)
 
-    def encode(self, batch: pa.RecordBatch) -> pa.RecordBatch:
-        return batch.cast(self._stored)
+    def encode(self, batch: pa.RecordBatch) -> Encoded:
+        return Encoded(batch.cast(self._stored))
 
     @contextmanager
     def open(self, sink: pa.NativeFile) -> Iterator[Write]:

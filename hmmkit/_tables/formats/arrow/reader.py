@@ -7,8 +7,9 @@ from itertools import accumulate
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from hmmkit._base.errors import HmmkitError, reading
+from hmmkit._base.errors import HmmkitError
 from hmmkit._base.limits import BATCH_ROWS
+from hmmkit._base.storage import open_native
 from hmmkit._tables.reader import Chunk, Reader
 
 _MOST_PIECES = 256
@@ -17,10 +18,8 @@ _READ_BUFFER = 2**20
 
 @contextmanager
 def _opened(reader: Reader, kind: str) -> Iterator[pa.NativeFile]:
-    with reading(reader.name):
-        reader.path.open("rb").close()
     try:
-        with pa.OSFile(str(reader.path)) as file:
+        with open_native(reader.path, reader.name) as file:
             yield file
     except (pa.ArrowException, OSError, UnicodeError) as error:
         cause = str(error).strip().partition("\n")[0]

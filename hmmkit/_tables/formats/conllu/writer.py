@@ -9,7 +9,7 @@ import pyarrow as pa
 
 from hmmkit._base.errors import HmmkitError
 from hmmkit._tables.formats.conllu.syntax import with_upos
-from hmmkit._tables.writer import Write, Writer
+from hmmkit._tables.writer import Encoded, Write, Writer
 
 _BLANK_LINE_AT_END = re.compile(rb"(?:\n|\r(?!\n))[ \t]*(?:\r\n|\n|\r)\Z")
 
@@ -27,8 +27,8 @@ class ConlluWriter(Writer):
                 "Choose another output format, or add labels to output.columns."
             )
 
-    def encode(self, batch: pa.RecordBatch) -> pa.Buffer:
-        return with_upos(batch["conllu"], batch[self.labels])
+    def encode(self, batch: pa.RecordBatch) -> Encoded:
+        return Encoded(with_upos(batch["conllu"], batch[self.labels]))
 
     @contextmanager
     def open(self, sink: pa.NativeFile) -> Iterator[Write]:

@@ -10,7 +10,7 @@ import pyarrow.csv
 from hmmkit._base import arrays
 from hmmkit._base.text_arrays import as_text
 from hmmkit._tables.json_text import concatenate, to_text
-from hmmkit._tables.writer import Write, Writer
+from hmmkit._tables.writer import Encoded, Write, Writer
 
 _FORMULA = r"^(?:[\s\pZ]*[=+\-@＝＋－＠]|[\t\r])"
 _NUMBER = r"^[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?$"
@@ -41,9 +41,9 @@ class CsvWriter(Writer):
         pyarrow.csv.write_csv(table, buffer, options)
         return buffer.getvalue()
 
-    def encode(self, batch: pa.RecordBatch) -> pa.Buffer:
+    def encode(self, batch: pa.RecordBatch) -> Encoded:
         table = _flattened(pa.Table.from_batches([batch]))
-        return self._lines([column.chunk(0) for column in table.columns])
+        return Encoded(self._lines([column.chunk(0) for column in table.columns]))
 
     @contextmanager
     def open(self, sink: pa.NativeFile) -> Iterator[Write]:

@@ -6,12 +6,12 @@ from contextlib import contextmanager
 import pyarrow as pa
 
 from hmmkit._tables.json_text import json_lines
-from hmmkit._tables.writer import Write, Writer
+from hmmkit._tables.writer import Encoded, Write, Writer
 
 
 class JsonLinesWriter(Writer):
-    def encode(self, batch: pa.RecordBatch) -> bytes:
-        return json_lines(batch.to_struct_array())
+    def encode(self, batch: pa.RecordBatch) -> Encoded:
+        return Encoded(json_lines(batch.to_struct_array()))
 
     @contextmanager
     def open(self, sink: pa.NativeFile) -> Iterator[Write]:

@@ -7,7 +7,8 @@ from contextlib import closing, contextmanager
 from itertools import islice
 from typing import Any
 
-from hmmkit._base.errors import HmmkitError, reading, unknown_name
+from hmmkit._base.errors import HmmkitError, unknown_name
+from hmmkit._base.storage import open_binary
 from hmmkit._tables.grid import SAMPLE_ROWS, GridReader, Row, filled, named_header
 
 
@@ -41,7 +42,7 @@ class XlsxReader(GridReader):
                 f"{self.name}: reading xlsx needs the xlsx extra. In hmmkit's folder, run "
                 "`pip install '.[xlsx]'`, or save the sheet as CSV."
             ) from None
-        with reading(self.name), self.path.open("rb") as file:
+        with open_binary(self.path, self.name) as file:
             try:
                 with warnings.catch_warnings():
                     warnings.filterwarnings("ignore", module="openpyxl")  # about styles

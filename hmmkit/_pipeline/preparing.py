@@ -1,0 +1,35 @@
+"""From a config to its open input, and to what labels that input's batches."""
+
+from contextlib import AbstractContextManager
+
+from hmmkit._base.errors import HmmkitError
+from hmmkit._base.options import Origin
+from hmmkit._labelling.batch_labeller import BatchLabeller, Request
+from hmmkit._labelling.loading import assemble, read_model
+from hmmkit._labelling.stages import Stages
+from hmmkit._pipeline.config import Config
+from hmmkit._tables.source import Source, open_source
+
+
+def stages_for(config: Config, origin: Origin) -> Stages:
+    return assemble(read_model(config.model, origin), dict(config), origin)
+
+
+def open_input(config: Config, origin: Origin) -> AbstractContextManager[Source]:
+    return open_source(config.input.path, origin.folder, config.input.format, config.input)
+
+
+def batch_labeller(config: Config, stages: Stages, source: Source) -> BatchLabeller:
+    given, wanted = config.input, config.output
+    request = Request(
+        source.columns(given.column),
+        given.separator,
+        given.known,
+        wanted.columns,
+        wanted.prefix,
+        wanted.layout,
+    )
+    try:
+        return BatchLabeller(stages, source.schema, request)
+    except HmmkitError as error:
+        raise HmmkitError(f"{source.files[0].reader.name}: {error}") from None
