@@ -17,14 +17,35 @@ from hmmkit._pipeline.config import Config, Engine, Input, Output
 from support import ADDRESSES, ROOT, SAMPLES, cli
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+SPARK_ON_LOOPBACK = {
+    "SPARK_LOCAL_IP": "127.0.0.1",
+    "SPARK_LOCAL_HOSTNAME": "localhost",
+    "PYSPARK_PYTHON": sys.executable,
+    "PYSPARK_SUBMIT_ARGS": "--master local[1] --conf spark.ui.enabled=false "
+    "--conf spark.driver.host=127.0.0.1 --conf spark.driver.bindAddress=127.0.0.1 pyspark-shell",
+}
 
 
 def blocks(page, language):
     return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(encoding="utf-8"), re.M | re.S)
 
 
+def is_remote(example):
+    """Such examples would look for a host. tests/pipeline runs them against a server of its own."""
+    return not set(re.findall(r"(\w+)://", example)) <= {"file", "memory"}
+
+
+def examples(page, language):
+    return [block for block in blocks(page, language) if not is_remote(block)]
+
+
+def run_python(code):
+    result = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
+    assert result.returncode == 0, result.stderr
+
+
 def pages_with(language):
-    pages = [page for page in PAGES if blocks(page, language)]
+    pages = [page for page in PAGES if examples(page, language)]
     return pytest.mark.parametrize("page", pages, ids=lambda page: page.name)
 
 
@@ -35,14 +56,13 @@ def clone(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
     monkeypatch.setenv("PYTHONPATH", str(ROOT / "plugins" / "hmmkit-good-turing"))
-    monkeypatch.setenv("SPARK_LOCAL_IP", "127.0.0.1")
     return tmp_path
 
 
 @pages_with("sh")
 def test_commands(clone, page):
     result = subprocess.run(
-        ["sh", "-ec", "".join(blocks(page, "sh"))], capture_output=True, text=True
+        ["sh", "-ec", "".join(examples(page, "sh"))], capture_output=True, text=True
     )
     assert result.returncode == 0, result.stderr
     for shown in blocks(page, "text"):
@@ -51,20 +71,35 @@ def test_commands(clone, page):
 
 @pages_with("python")
 def test_python(clone, page):
-    has_spark = importlib.util.find_spec("pyspark")
-    code = "".join(block for block in blocks(page, "python") if has_spark or "pyspark" not in block)
-    result = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
-    assert result.returncode == 0, result.stderr
+    run_python("".join(block for block in examples(page, "python") if "pyspark" not in block))
+
+
+def test_the_spark_recipe(clone, monkeypatch):
+    if not (importlib.util.find_spec("pyspark") and shutil.which("java")):
+        missing = pytest.fail if os.environ.get("HMMKIT_REQUIRE_SPARK") else pytest.skip
+        missing("the Spark recipe needs Java, and pyspark: pip install -e '.[test-spark]'")
+    for name in [name for name in os.environ if "SPARK" in name]:
+        monkeypatch.delenv(name)  # they may name a cluster
+    for name, value in SPARK_ON_LOOPBACK.items():
+        monkeypatch.setenv(name, value)
+    opening = examples(ROOT / "docs" / "python.md", "python")[0]
+    [recipe] = [block for page in PAGES for block in examples(page, "python") if "pyspark" in block]
+    run_python(opening + recipe)
 
 
 @pages_with("yaml")
 def test_configs(clone, page):
-    for block in blocks(page, "yaml"):
+    for block in examples(page, "yaml"):
         assert hmmkit.run("config.yaml", yaml.safe_load(block)).rows == len(ADDRESSES)
 
 
 @pytest.mark.parametrize(
-    "config", ["config.yaml", *sorted(f"pipelines/{p.name}" for p in ROOT.glob("pipelines/*.yaml"))]
+    "config",
+    [
+        path.relative_to(ROOT).as_posix()
+        for path in [ROOT / "config.yaml", *sorted(ROOT.glob("pipelines/*.yaml"))]
+        if not is_remote(re.sub("#.*", "", path.read_text(encoding="utf-8")))
+    ],
 )
 def test_sample_pipelines(clone, config):
     assert re.search(r"[1-9]\d* rows, 0 errors", cli("run", config).stderr)
