@@ -46,3 +46,6 @@ class AuAddressSmoother(Smoother):
         return Scores(
             add_k_transitions(counts, 0.0), _Scorer(counts), Context(counts, self.gazetteer)
         )
+
+    def counted_as(self, token: str) -> tuple[str, str]:
+        return key(token), shape(key(token))
