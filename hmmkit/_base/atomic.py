@@ -4,50 +4,68 @@ import os
 import shutil
 import stat
 import sys
+import tempfile
+import time
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from uuid import uuid4
 
 from hmmkit._base.errors import HmmkitError, writing
+from hmmkit._base.storage import Location, LocationT, for_each, names_within
+from hmmkit._base.urls import Url
+
+_ABANDONED_SECONDS = 24 * 3600
 
 
-def refuse_overwriting(output: Path, inputs: Iterable[Path]) -> None:
+def refuse_overwriting(output: Location, inputs: Iterable[Location]) -> None:
     """Raise if writing `output`, a file or a folder, would replace one of `inputs`."""
     with writing(output):
         for path in inputs:
-            same = output.exists() and path.exists() and output.samefile(path)
-            if same or path.resolve().is_relative_to(output.resolve()):
+            if _same_file(output, path) or names_within(path, output) is not None:
                 raise HmmkitError(
                     f"{output}: the output would overwrite the input {path}. "
                     "Choose another output path."
                 )
 
 
-@contextmanager
-def workspace(target: Path) -> Iterator[Path]:
-    """Hold the hidden folder beside `target` in which its next version is built.
+def _same_file(one: Location, other: Location) -> bool:
+    if isinstance(one, Url) or isinstance(other, Url):
+        return False
+    return one.exists() and other.exists() and one.samefile(other)
 
-    A lock keeps two runs apart. Whatever a killed run left is still there; the folder is removed
-    once it is empty.
+
+def space_beside(target: LocationT) -> LocationT:
+    """Name the hidden folder in which the next version of `target` is built."""
+    return target.with_name(f".{target.name}.partial")  # type: ignore[return-value]
+
+
+@contextmanager
+def holding(space: Location, target: Location) -> Iterator[bool]:
+    """Hold the folder `space` while building `target`, and say whether a lock keeps others out.
+
+    Whatever a killed run left is still there; the folder is removed once it is empty.
     """
-    folder = target.with_name(f".{target.name}.partial")
-    folder.mkdir(parents=True, exist_ok=True)
-    with _locked(folder, target):
+    if isinstance(space, Url):
+        yield False
+        return
+    space.mkdir(parents=True, exist_ok=True)
+    with _locked(space, target) as alone:
         try:
-            yield folder
+            yield alone
         finally:
             with suppress(OSError):
-                folder.rmdir()
+                space.rmdir()
 
 
 @contextmanager
-def _locked(folder: Path, target: Path) -> Iterator[None]:
+def _locked(folder: Path, target: Location) -> Iterator[bool]:
     if sys.platform == "win32":
-        yield
+        yield False
         return
     import fcntl
 
-    descriptor = os.open(folder, os.O_RDONLY)
+    descriptor, alone = os.open(folder, os.O_RDONLY), True
     try:
         try:
             fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
@@ -56,13 +74,24 @@ def _locked(folder: Path, target: Path) -> Iterator[None]:
                 f"{target}: another run is writing this. Wait for it, or choose another path."
             ) from None
         except OSError:
-            pass  # some network file systems have no locks
-        yield
+            alone = False  # some network file systems have no locks
+        yield alone
     finally:
         os.close(descriptor)
 
 
-def publish(staged: Path, target: Path) -> None:
+def sync_folder(folder: Location) -> None:
+    """A rename is sure to outlast a power cut only once its folder is on disk."""
+    if isinstance(folder, Path):
+        with suppress(OSError):  # Windows and some network file systems cannot
+            descriptor = os.open(folder, os.O_RDONLY)
+            try:
+                os.fsync(descriptor)
+            finally:
+                os.close(descriptor)
+
+
+def _publish(staged: Path, target: Path) -> None:
     """Move a finished file into place, on disk first, so that a power cut cannot truncate it."""
     with staged.open("rb+") as file:
         os.fsync(file.fileno())
@@ -71,24 +100,70 @@ def publish(staged: Path, target: Path) -> None:
     staged.replace(target)
 
 
-def empty_folder(folder: Path, keep: Iterable[Path] = ()) -> None:
-    for leftover in set(folder.iterdir()) - set(keep):
-        if leftover.is_dir():
-            shutil.rmtree(leftover, ignore_errors=True)
-        else:
-            leftover.unlink(missing_ok=True)
+@contextmanager
+def creating(target: Location) -> Iterator[Path]:
+    """Give a local path to write, which becomes `target` if the block succeeds.
+
+    This is for a file in a folder that is ours. A second attempt at the same time does no harm.
+    """
+    if isinstance(target, Url):
+        with tempfile.TemporaryDirectory(prefix="hmmkit-") as folder:
+            yield Path(folder, "unfinished")
+            target.upload(Path(folder, "unfinished"))
+        return
+    unfinished = target.with_name(f".{uuid4().hex}.unfinished")
+    try:
+        yield unfinished
+        _publish(unfinished, target)
+    finally:
+        unfinished.unlink(missing_ok=True)
+
+
+def remove(path: Location, keep: Iterable[Location] = ()) -> None:
+    """Remove a file, or a folder with all that it holds but the files in `keep`."""
+    kept = set(keep)
+    if isinstance(path, Url):
+        for_each(Url.unlink, set(path.files()) - kept)
+    elif not path.is_dir() or path.is_symlink():
+        path.unlink(missing_ok=True)
+    elif not kept:
+        shutil.rmtree(path, ignore_errors=True)
+    else:
+        for inner in set(path.iterdir()) - kept:
+            remove(inner, (file for file in kept if file.parent == inner))
+
+
+def _abandoned(leftover: Path) -> bool:
+    with suppress(OSError):
+        touched = max(path.stat().st_mtime for path in (leftover, *leftover.glob("*")))
+        return time.time() - touched > _ABANDONED_SECONDS
+    return False
 
 
 @contextmanager
-def replacing(target: Path) -> Iterator[Path]:
-    """Give a path to write, which replaces the file `target` if the block succeeds."""
+def replacing(target: Location) -> Iterator[Path]:
+    """Give a local path to write, which replaces the file `target` if the block succeeds.
+
+    The folder of that path is the block's own, for any scratch files.
+    """
     with writing(target):
         if target.exists() and not target.is_file():
             raise HmmkitError(f"{target}: this exists and is not a file. Choose another path.")
+        if isinstance(target, Url):
+            target.check_writable()
+            with creating(target) as staged:
+                yield staged
+            target.abort_uploads()
+            return
         real = target.resolve()
-        with workspace(real) as folder:
+        with holding(space := space_beside(real), real) as alone:
+            for leftover in list(space.iterdir()):
+                if alone or _abandoned(leftover):  # or else it may be another run's
+                    remove(leftover)
+            (own := space / uuid4().hex).mkdir(parents=True)
             try:
-                yield folder / "unfinished"
-                publish(folder / "unfinished", real)
+                yield own / "unfinished"
+                _publish(own / "unfinished", real)
+                sync_folder(real.parent)
             finally:
-                empty_folder(folder)
+                remove(own)

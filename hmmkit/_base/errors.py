@@ -4,7 +4,6 @@ import difflib
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from pathlib import Path
 
 _MOST_NAMES_LISTED = 60
 _LONGEST_QUOTE = 60
@@ -39,7 +38,7 @@ def unknown_name(kind: str, name: object, valid: Iterable[str]) -> str:
 
 
 @contextmanager
-def reading(path: Path | str) -> Iterator[None]:
+def reading(path: object) -> Iterator[None]:
     """Turn the operating system's failure to read `path` into our own error."""
     try:
         yield
@@ -53,7 +52,7 @@ def reading(path: Path | str) -> Iterator[None]:
 
 
 @contextmanager
-def writing(path: Path | str) -> Iterator[None]:
+def writing(path: object) -> Iterator[None]:
     """Turn the operating system's failure to write `path` into our own error."""
     try:
         yield

@@ -10,8 +10,10 @@ from typing import Any, TypeAlias, TypeVar, get_args
 from pydantic import BaseModel, ConfigDict, ValidationError, ValidationInfo
 from pydantic_core import CoreSchema, core_schema
 
+from hmmkit._base.drivers import StorageOptions
 from hmmkit._base.errors import HmmkitError, quote, unknown_name
 from hmmkit._base.limits import MAX_DATA_FILE_BYTES
+from hmmkit._base.storage import Location, location_of
 from hmmkit._base.textfiles import read_text
 
 Key = tuple[str | int, ...]
@@ -26,7 +28,7 @@ class Options(BaseModel):
 
 @dataclass(frozen=True)
 class DataFile:
-    """An option that names a text file, relative to the config.
+    """An option that names a text file: a URL, or a path relative to the config.
 
     The file is read once, however it was saved. Its text travels to workers with the settings,
     and a change to it counts as a change of settings.
@@ -48,26 +50,16 @@ class DataFile:
     def _read(cls, value: object, info: ValidationInfo) -> "DataFile":
         if isinstance(value, cls):
             return value
-        path = resolve_path(value, info)
-        return cls(path, read_text(path, MAX_DATA_FILE_BYTES))
+        if not isinstance(value, str | Path) or not str(value) or "\0" in str(value):
+            raise HmmkitError(f"{quote(value)} is not a path.")
+        path = (info.context or {}).get("origin", Origin()).location(value)
+        # Only its text is kept of a URL, so that no pickle holds credentials.
+        return cls(Path(str(path)), read_text(path, MAX_DATA_FILE_BYTES))
 
     def _describe(self) -> dict[str, str]:
         if not isinstance(self, DataFile):  # pydantic tries every member of a union
             raise TypeError("not a DataFile")
         return {"file": self.path.name, "sha256": hashlib.sha256(self.text.encode()).hexdigest()}
-
-
-def resolve_path(value: object, info: ValidationInfo) -> Path:
-    if not isinstance(value, str | Path) or not str(value) or "\0" in str(value):
-        raise HmmkitError(f"{quote(value)} is not a path.")
-    return relative_to((info.context or {}).get("folder", Path()), value)
-
-
-def relative_to(folder: Path, path: str | Path) -> Path:
-    try:
-        return folder / Path(path).expanduser()
-    except RuntimeError:  # a name that only looks like another user's home
-        return folder / path
 
 
 def _dotted(key: Key) -> str:
@@ -76,10 +68,14 @@ def _dotted(key: Key) -> str:
 
 @dataclass(frozen=True)
 class Origin:
-    """Where settings came from: the folder of relative paths, and the place of each key."""
+    """Where settings came from: how to find the files that they name, and each key's place."""
 
     folder: Path = Path()
     locate: Callable[[Key], str | None] = lambda key: None
+    storage_options: StorageOptions | None = field(default=None, repr=False)
+
+    def location(self, given: PathLike) -> Location:
+        return location_of(given, self.storage_options, self.folder)
 
     def error(self, key: Key, problem: str) -> HmmkitError:
         return HmmkitError(": ".join(filter(None, [self.locate(key), _dotted(key), problem])))
@@ -93,7 +89,7 @@ def validate(
 ) -> OptionsT:
     """Build options, or explain the first thing that is wrong with them."""
     try:
-        return kind.model_validate(values, context={"folder": origin.folder})
+        return kind.model_validate(values, context={"origin": origin})
     except ValidationError as failure:
         # A misspelt key also shows up as a missing one; the misspelling is the cause.
         first = min(failure.errors(), key=lambda error: error["type"] != "extra_forbidden")

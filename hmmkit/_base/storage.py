@@ -1,23 +1,118 @@
-"""The one place where an input file is opened."""
+"""Where a file is, on a disk or in an object store, and the one place where an input is opened."""
 
-from collections.abc import Iterator
+import os
+import re
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from io import BufferedReader
 from pathlib import Path
-from typing import TYPE_CHECKING, TypeAlias
+from typing import TYPE_CHECKING, TypeAlias, TypeVar
 
-from hmmkit._base.errors import reading
+from hmmkit._base.drivers import DRIVERS, StorageOptions, checked_options
+from hmmkit._base.errors import HmmkitError, reading
+from hmmkit._base.ranges import open_ranges
+from hmmkit._base.urls import Url
 
 if TYPE_CHECKING:
     import pyarrow as pa
 
-Location: TypeAlias = Path
+Location: TypeAlias = Path | Url
+LocationT = TypeVar("LocationT", bound=Location)
+R = TypeVar("R")
+
+# One slash will do, since `Path` drops the second. One letter is a Windows drive.
+_URL = re.compile(r"([A-Za-z][A-Za-z0-9+.:-]+):(/.*)", re.S)
+_REQUESTS_AT_ONCE = 10
+
+
+def location_of(
+    given: str | os.PathLike[str] | Url,
+    storage_options: StorageOptions | None = None,
+    folder: Path = Path(),
+) -> Location:
+    """Read what a user wrote: a URL, or a path relative to `folder`."""
+    if isinstance(given, Url):
+        return given
+    text = os.fspath(given)
+    if not (url := _URL.fullmatch(text)):
+        try:
+            return folder / Path(text).expanduser()
+        except RuntimeError:  # a name that only looks like another user's home
+            return folder / text
+    scheme, key = url[1].lower(), url[2].strip("/")
+    if scheme == "file":
+        return folder / _file_path(url[2])
+    if scheme not in DRIVERS:
+        raise HmmkitError(
+            f"{scheme}:// is not a kind of URL that hmmkit reads or writes. Use a path, or one of "
+            f"{', '.join(f'{known}://' for known in [*DRIVERS, 'file'])}."
+        )
+    if re.match(r"[^/:]*:.*@", key) and not key.startswith("arn:"):
+        raise HmmkitError(
+            f"a {scheme}:// URL holds a password, which messages would show. Put it in the "
+            "environment or in storage_options instead."
+        )
+    try:
+        return Url(scheme, key, checked_options(storage_options or {}))
+    except HmmkitError as error:
+        raise HmmkitError(f"storage_options: {error}") from None
+
+
+def _file_path(text: str) -> Path:
+    """pandas takes a file URL's path as it stands, and `Path.as_uri` escapes it."""
+    from urllib.request import url2pathname  # slow to import
+
+    text = re.sub(r"^//(localhost(?=/))?", "", text)
+    return Path(text if "%" in text and Path(text).exists() else url2pathname(text))
+
+
+def names_within(path: Location, folder: Location) -> tuple[str, ...] | None:
+    """Give the names that lead from `folder` down to `path`, or None if it lies elsewhere."""
+    if isinstance(path, Url) and isinstance(folder, Url):
+        if DRIVERS[path.scheme] != DRIVERS[folder.scheme]:
+            return None
+    elif isinstance(path, Url) or isinstance(folder, Url):
+        return None
+    else:
+        path, folder = path.resolve(), folder.resolve()
+    depth = len(folder.parts)
+    return path.parts[depth:] if path.parts[:depth] == folder.parts else None
+
+
+def files_below(folder: Location) -> list[Location]:
+    if isinstance(folder, Url):
+        return list(folder.files())
+    return [path for path in folder.rglob("*") if path.is_file()]
+
+
+def for_each(function: Callable[[LocationT], R], paths: Iterable[LocationT]) -> list[R]:
+    """Like `map`. A store is slow to answer but can answer many, so URLs go side by side."""
+    paths = list(paths)
+    if len(paths) < 2 or not isinstance(paths[0], Url):
+        return list(map(function, paths))
+    with ThreadPoolExecutor(_REQUESTS_AT_ONCE, "hmmkit-store") as pool:
+        return list(pool.map(function, paths))
+
+
+def stamp(path: Location) -> object:
+    """Give what changes whenever the file is saved, without reading it."""
+    if isinstance(path, Url):
+        return (now := path.seen()) and now.version
+    try:
+        status = path.stat()
+    except OSError:
+        return None
+    return status.st_size, status.st_mtime_ns, status.st_ctime_ns
 
 
 @contextmanager
 def open_binary(path: Location, name: str | None = None) -> Iterator[BufferedReader]:
     """Open a file that can seek and peek. A failure to read it becomes our own error."""
-    with reading(name or path), path.open("rb") as file:
+    with (
+        reading(name or path),
+        open_ranges(path) if isinstance(path, Url) else path.open("rb") as file,
+    ):
         yield file
 
 
@@ -26,6 +121,10 @@ def open_native(path: Location, name: str) -> Iterator["pa.NativeFile"]:
     """Open a file for pyarrow, whose complaints about the content pass through."""
     import pyarrow as pa
 
+    if isinstance(path, Url):
+        with open_ranges(path) as ranges, pa.PythonFile(ranges, "r") as file:
+            yield file
+        return
     with reading(name):
         path.open("rb").close()
     with pa.OSFile(str(path)) as file:

@@ -3,10 +3,12 @@
 import os
 from collections.abc import Mapping
 from pathlib import Path
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
+from hmmkit._base.drivers import StorageOptions
 from hmmkit._base.errors import quote, reading
-from hmmkit._base.options import Origin, PathLike, relative_to
+from hmmkit._base.options import Origin, PathLike
+from hmmkit._base.storage import Location
 from hmmkit._components.catalogue import Spec, installed
 from hmmkit._components.interfaces import Decoder, Smoother, Tokenizer
 from hmmkit._labelling.labeller import Labeller
@@ -20,7 +22,7 @@ DEFAULT_MODEL = "au-address"
 ModelSpec: TypeAlias = PathLike | Mapping[str, PathLike]
 
 
-def model_files(spec: object, origin: Origin) -> list[Path]:
+def model_files(spec: object, origin: Origin) -> list[Location]:
     """Find a model's one file, or its two text files."""
     if isinstance(spec, Mapping) and set(spec) == {"states", "symbols"}:
         return [_path(spec[key], origin) for key in ("states", "symbols")]
@@ -38,14 +40,14 @@ def model_files(spec: object, origin: Origin) -> list[Path]:
     )
 
 
-def _path(value: object, origin: Origin) -> Path:
+def _path(value: object, origin: Origin) -> Location:
     if not isinstance(value, str | os.PathLike) or not str(value) or "\0" in str(value):
         raise origin.error(
             ("model",),
-            f"{quote(value)} must be a bundled name, a path, or a mapping with exactly the keys "
-            "states and symbols.",
+            f"{quote(value)} must be a bundled name, a path, a URL, or a mapping with exactly "
+            "the keys states and symbols.",
         )
-    return relative_to(origin.folder, os.fspath(value))
+    return origin.location(value)
 
 
 def read_model(spec: object, origin: Origin) -> Model:
@@ -62,17 +64,18 @@ def assemble(model: Model, settings: Mapping[str, object], origin: Origin) -> St
     return Stages(model, tokenizer, smoother, decoder)
 
 
-def stages_of(model: ModelSpec | Labeller, settings: Mapping[str, object]) -> Stages:
-    """Like `load`. A Labeller supplies the components that `settings` leaves out."""
+def stages_of(model: ModelSpec | Labeller, settings: Mapping[str, Any]) -> Stages:
+    """Like `load`, whose keywords are `settings`. A Labeller supplies the components left out."""
+    origin = Origin(storage_options=settings.get("storage_options"))
     if not isinstance(model, Labeller):
-        return assemble(read_model(model, Origin()), settings, Origin())
+        return assemble(read_model(model, origin), settings, origin)
     stages = model._stages
-    if all(spec is None for spec in settings.values()):
+    if all(settings.get(chosen.kind) is None for chosen in stages.components):
         return stages
     components = (
         chosen
         if (spec := settings.get(chosen.kind)) is None
-        else installed().choose(chosen.kind, spec, chosen.name, Origin())
+        else installed().choose(chosen.kind, spec, chosen.name, origin)
         for chosen in stages.components
     )
     return Stages(stages.model, *components)
@@ -84,11 +87,12 @@ def load(
     tokenizer: Spec | Tokenizer | None = None,
     smoother: Spec | Smoother | None = None,
     decoder: Spec | Decoder | None = None,
+    storage_options: StorageOptions | None = None,
 ) -> Labeller:
     """Load a bundled name, a model file, a folder of the text files, or `{states:, symbols:}`.
 
     Each component is a name, a mapping of `name` and options, or an instance. The model supplies
-    those that are left out.
+    those that are left out. `storage_options` go to the driver of any URL.
     """
-    settings = {"tokenizer": tokenizer, "smoother": smoother, "decoder": decoder}
-    return Labeller(stages_of(model, settings))
+    settings: dict[str, Any] = {"tokenizer": tokenizer, "smoother": smoother, "decoder": decoder}
+    return Labeller(stages_of(model, settings | {"storage_options": storage_options}))

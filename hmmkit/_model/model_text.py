@@ -11,6 +11,7 @@ from hmmkit._base.arrays import Offsets
 from hmmkit._base.atomic import replacing
 from hmmkit._base.errors import HmmkitError, quote
 from hmmkit._base.limits import MAX_COUNT, MAX_MODEL_BYTES, MAX_STATES, MAX_SYMBOLS
+from hmmkit._base.storage import Location
 from hmmkit._base.textfiles import read_text
 from hmmkit._model.counts import Counts, merged_emissions
 from hmmkit._model.model import BEGIN, END, Model
@@ -26,7 +27,7 @@ def _is_number(text: str) -> bool:
 class _CountFile:
     """A line with a number n, n names, then lines of three numbers. Blank lines are skipped."""
 
-    def __init__(self, path: Path, noun: str, most: int) -> None:
+    def __init__(self, path: Location, noun: str, most: int) -> None:
         self.path = path
         self._text = read_text(path, MAX_MODEL_BYTES)
         lines = filter(None, map(str.strip, io.StringIO(self._text)))
@@ -94,7 +95,7 @@ def _first_repeat(names: Iterable[str]) -> int:
     return next(at for at, name in enumerate(names) if first_places.setdefault(name, at) != at)
 
 
-def read_text_model(state_path: Path, symbol_path: Path) -> Model:
+def read_text_model(state_path: Location, symbol_path: Location) -> Model:
     states = _CountFile(state_path, "state", MAX_STATES)
     names = states.names
     source, target, moves = states.checked_entries(len(names), "state")
@@ -137,7 +138,7 @@ def read_text_model(state_path: Path, symbol_path: Path) -> Model:
     return Model(counts, file_states=names)
 
 
-def write_text_model(model: Model, folder: Path) -> None:
+def write_text_model(model: Model, folder: Location) -> None:
     """Write the two files over the plain labels, since they cannot hold finer states."""
     counts, names = model.counts.by_label(), model.numbered_labels
     for name in (*names, *counts.symbols):

@@ -1,28 +1,43 @@
 """A pipeline's config. docs/config.md describes each key."""
 
+import re
+import shlex
 from collections.abc import Mapping
+from contextlib import AbstractContextManager
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
+from hmmkit._base.drivers import checked_options
 from hmmkit._base.errors import HmmkitError, quote
 from hmmkit._base.limits import MAX_YAML_BYTES
 from hmmkit._base.options import Key, Options, Origin, validate
+from hmmkit._base.storage import Location, location_of, open_binary
 from hmmkit._base.textfiles import read_text
 from hmmkit._labelling.batch_labeller import DEFAULT_SEPARATOR, Layout, OnError
 from hmmkit._labelling.columns import choose_columns
 from hmmkit._labelling.loading import DEFAULT_MODEL
 from hmmkit._pipeline.overrides import overridden
+from hmmkit._pipeline.work import usable_cores
 from hmmkit._pipeline.yaml_text import parse_yaml
-from hmmkit._tables.formats.table import readable, writable
+from hmmkit._tables.detection import open_reader
+from hmmkit._tables.formats.table import format_of, readable, writable
 from hmmkit._tables.options import Names, ReadOptions, WriteOptions
+from hmmkit._tables.source import Opener, Source, open_source
+
+# One writer cannot keep up with more threads than this, and each one holds a batch in memory.
+_MOST_DEFAULT_WORKERS = 8
 
 
 def _path_text(value: object) -> object:
     if isinstance(value, str) and (not value or "\0" in value):
         raise HmmkitError(f"{quote(value)} is not a path.")
-    return str(value) if isinstance(value, Path) else value
+    if not isinstance(value, str | Path):
+        return value
+    location_of(value)  # so that a wrong URL is refused with its line
+    return str(value)
 
 
 def _known_columns(names: list[str]) -> list[str]:
@@ -31,6 +46,12 @@ def _known_columns(names: list[str]) -> list[str]:
 
 
 _PathText = Annotated[str, BeforeValidator(_path_text)]
+_StorageOptions = Annotated[dict[str, Any], BeforeValidator(checked_options)]
+
+
+def _secret() -> Any:
+    """Declare a key that no dump or repr shows, and so no fingerprint or printed config."""
+    return Field(default=None, exclude=True, repr=False)
 
 
 class Input(ReadOptions):
@@ -38,6 +59,11 @@ class Input(ReadOptions):
     separator: str = DEFAULT_SEPARATOR
     known: dict[str, str] = Field(default_factory=dict)
     format: Annotated[str, AfterValidator(readable)] | None = None
+    storage_options: _StorageOptions | None = _secret()
+
+    def open(self, origin: Origin, opener: Opener = open_reader) -> AbstractContextManager[Source]:
+        options = origin.storage_options if self.storage_options is None else self.storage_options
+        return open_source(self.path, origin.folder, self.format, self, options, opener)
 
 
 class Output(WriteOptions):
@@ -45,6 +71,11 @@ class Output(WriteOptions):
     format: Annotated[str, AfterValidator(writable)] | None = None
     columns: Annotated[Names, AfterValidator(_known_columns)] | None = None
     layout: Layout = "nested"
+    storage_options: _StorageOptions | None = _secret()
+
+    def location(self, origin: Origin) -> Location:
+        options = origin.storage_options if self.storage_options is None else self.storage_options
+        return location_of(self.path, options, origin.folder)
 
 
 class Engine(Options):
@@ -58,6 +89,10 @@ class Engine(Options):
             raise HmmkitError("scheduler goes with `name: dask`, and without workers.")
         return self
 
+    @property
+    def worker_count(self) -> int:
+        return self.workers or min(usable_cores(), _MOST_DEFAULT_WORKERS)
+
 
 class Config(Options):
     model: Any = DEFAULT_MODEL
@@ -68,9 +103,30 @@ class Config(Options):
     output: Output
     on_error: OnError = "flag"
     engine: Engine = Field(default_factory=Engine)
+    storage_options: _StorageOptions | None = _secret()
+
+
+def checked_config(settings: Mapping[str, Any], origin: Origin) -> tuple[Config, Origin]:
+    """Give the config, and its origin with the config's `storage_options`."""
+    config = validate(Config, settings, origin)
+    return config, replace(origin, storage_options=config.storage_options)
+
+
+def _refuse_data(path: Path) -> None:
+    """A config may be named .json or .txt, so look for one of its keys too."""
+    if not format_of(path) and path.suffix.lower() not in (".json", ".xls", ".ods"):
+        return
+    with open_binary(path) as file:
+        start = file.peek().replace(b"\0", b"").decode("latin-1")
+    if not re.search(rf"\b({'|'.join(Config.model_fields)})[\"']? *:", start):
+        raise HmmkitError(
+            f"{path}: this is a data file, and `run` takes a pipeline's YAML config. To label it, "
+            f"run `hmmkit label {shlex.quote(str(path))}`."
+        )
 
 
 def read_config(path: Path, overrides: Mapping[str, Any]) -> tuple[Config, Origin]:
+    _refuse_data(path)
     settings, lines = parse_yaml(read_text(path, MAX_YAML_BYTES), str(path))
     if not isinstance(settings, dict):
         raise HmmkitError(
@@ -86,5 +142,4 @@ def read_config(path: Path, overrides: Mapping[str, Any]) -> tuple[Config, Origi
         known = next(key[:size] for size in range(len(key), -1, -1) if key[:size] in lines)
         return f"{path}, line {lines[known]}"
 
-    origin = Origin(path.parent, locate)
-    return validate(Config, overridden(settings, overrides), origin), origin
+    return checked_config(overridden(settings, overrides), Origin(path.parent, locate))

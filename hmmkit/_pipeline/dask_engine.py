@@ -1,20 +1,23 @@
-"""The Dask engine: workers read and write their own parts, on a file system that they share."""
+"""The Dask engine: workers read and write their own parts, in a store or on a shared disk."""
 
 import logging
-import pickle
-import signal
+import queue
 import warnings
 from collections.abc import Generator, Iterator
-from contextlib import ExitStack, closing, contextmanager
+from concurrent.futures import CancelledError
+from contextlib import ExitStack, closing, contextmanager, suppress
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 from uuid import uuid4
 
 import distributed
 import pyarrow as pa
 
-from hmmkit._base.errors import HmmkitError
+from hmmkit._base.errors import HmmkitError, warn
+from hmmkit._base.storage import Location, open_native
+from hmmkit._base.urls import Url
+from hmmkit._pipeline.dask_tasks import SAME_EVERYWHERE, Delivery, task
+from hmmkit._pipeline.target import Target
 from hmmkit._pipeline.work import Advance, Tally, Work
 from hmmkit._tables.parts import Part
 from hmmkit._tables.source import Source
@@ -22,37 +25,7 @@ from hmmkit._tables.writer import Encoded, Write, Writer
 
 _LOOPBACK = "127.0.0.1"
 _CONNECT_SECONDS = 10
-
-
-class _Delivery(distributed.WorkerPlugin):  # type: ignore[misc]
-    """Brings the model to each worker once, and again to a worker that replaces a dead one."""
-
-    def __init__(self, work: Work, own_cluster: bool) -> None:
-        self._own_cluster = own_cluster
-        # Opened inside a task, so that a missing plugin fails the run and not the worker.
-        self._pickled = pickle.dumps(work)
-        self._work: Work | None = None
-
-    def setup(self, worker: object) -> None:
-        if self._own_cluster:  # Ctrl-C reaches our workers too, but it is for us to stop them
-            signal.signal(signal.SIGINT, signal.SIG_IGN)
-
-    def work(self) -> Work:
-        self._work = self._work or pickle.loads(self._pickled)
-        return self._work
-
-
-def _write_part(delivery: str, part: Part, path: Path) -> tuple[Path, Tally] | Exception:
-    try:
-        if not path.parent.is_dir():
-            raise HmmkitError(
-                f"{path.parent}: a Dask worker cannot see this folder. Put the input and the "
-                "output on a file system that every worker has at the same path."
-            )
-        work = distributed.get_worker().plugins[delivery].work()
-        return path, work.write_part(part, path, 1, lambda rows: None)
-    except (HmmkitError, OSError) as error:
-        return error  # if raised, the worker would log a traceback for a user's mistake
+_QUIET_SECONDS = 3
 
 
 class _Relay(Writer):
@@ -67,54 +40,101 @@ class _Relay(Writer):
             yield stream.write_batch
 
 
+def _refuse_memory(parts: dict[Location, Part]) -> None:
+    path, part = next(iter(parts.items()))
+    if any(isinstance(used, Url) and used.scheme == "memory" for used in (path, part.reader.path)):
+        raise HmmkitError(
+            "memory:// belongs to this process, so Dask workers cannot see it. Use engine local."
+        )
+
+
+@contextmanager
+def _explaining() -> Iterator[None]:
+    try:
+        yield
+    except distributed.KilledWorker as error:
+        raise HmmkitError(
+            f"Dask workers kept dying on one part ({error}). Give them more memory."
+        ) from None
+    except ImportError as error:
+        raise HmmkitError(
+            f"a Dask worker lacks a package, or has another version of it ({error}). "
+            + SAME_EVERYWHERE
+        ) from None
+    except (CancelledError, distributed.comm.CommClosedError):
+        raise HmmkitError(
+            "the Dask scheduler went away, or cancelled the work. Check its log, and run again."
+        ) from None
+
+
 class DaskEngine:
     def __init__(self, work: Work, workers: int, scheduler: str | None, advance: Advance) -> None:
         self._work, self._workers, self._scheduler = work, workers, scheduler
         self._advance = advance
 
-    def write_whole(self, source: Source, sink: pa.NativeFile, scratch: Path) -> Tally:
-        parts = {scratch / f".{uuid4().hex}.relay": part for part in source.parts()}
+    def write_whole(self, source: Source, target: Target) -> Tally:
+        with target.sink(source) as (sink, local), target.shared_scratch(local) as scratch:
+            parts = {scratch / f"{at}.relay": part for at, part in enumerate(source.parts())}
+            return self._join(parts, sink)
+
+    def _join(self, parts: dict[Location, Part], sink: pa.NativeFile) -> Tally:
         writer, total = self._work.writer, Tally()
         relayed = replace(self._work, writer=_Relay(writer.schema, writer.options))
-        waiting, done = list(reversed(parts)), set()
+        waiting, done = list(reversed(parts)), {}
         with writer.open(sink) as write, closing(self._run(relayed, parts)) as finished:
             for path, tally in finished:
-                total += tally
-                done.add(path)
+                done[path] = tally
                 while waiting and waiting[-1] in done:
-                    with pa.OSFile(str(waiting[-1])) as file:
+                    total += done[relay := waiting.pop()]
+                    with open_native(relay, str(relay)) as file:
                         for batch in pa.ipc.open_stream(file):
-                            write(writer.encode(batch).data)
-                    waiting.pop().unlink()
+                            data, guarded = writer.encode(batch)
+                            write(data)
+                            total += Tally(guarded=guarded)
+                    relay.unlink()
         return total
 
-    def write_parts(self, parts: dict[Path, Part]) -> Generator[tuple[Path, Tally]]:
+    def write_parts(self, parts: dict[Location, Part]) -> Generator[tuple[Location, Tally]]:
         return self._run(self._work, parts)
 
-    def _run(self, work: Work, parts: dict[Path, Part]) -> Generator[tuple[Path, Tally]]:
+    def _run(self, work: Work, parts: dict[Location, Part]) -> Generator[tuple[Location, Tally]]:
         if not parts:
             return
-        name = f"hmmkit-{uuid4().hex}"
-        with self._client() as client:
-            client.register_plugin(_Delivery(work, not self._scheduler), name=name)
-            futures = [
-                client.submit(_write_part, name, part, path, pure=False, priority=-order)
-                for order, (path, part) in enumerate(parts.items())
-            ]
+        _refuse_memory(parts)
+        name, delivery = f"hmmkit-{uuid4().hex}", Delivery(work, parts, not self._scheduler)
+        with self._client() as client, _explaining():
+            paths = {}
             try:
-                for future in distributed.as_completed(futures, loop=client.loop):
+                client.register_plugin(delivery, name=name)
+                for number, path in enumerate(parts):
+                    key = f"{name}-{number}"
+                    paths[client.submit(*task(name, number), key=key, priority=-number)] = path
+                for future in self._as_completed(client, list(paths)):
                     if isinstance(result := future.result(), Exception):
                         raise result
-                    self._advance(result[1].rows)
-                    yield result
-            except distributed.KilledWorker as error:
-                raise HmmkitError(
-                    f"Dask workers kept dying on one part ({error}). Give them more memory."
-                ) from None
+                    self._advance(result.rows)
+                    yield paths[future], result
             finally:
                 if self._scheduler and client.status == "running":
-                    client.cancel(futures)
-                    client.unregister_worker_plugin(name)
+                    client.cancel(list(paths))
+                    with suppress(Exception):  # a worker that could not load it objects
+                        client.unregister_worker_plugin(name)
+
+    def _as_completed(self, client: Any, futures: list[Any]) -> Iterator[Any]:
+        finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
+        for future in futures:
+            future.add_done_callback(finished.put)
+        left, warned = len(futures), not self._scheduler
+        while left:
+            try:
+                yield finished.get(timeout=_QUIET_SECONDS)
+                left -= 1
+            except queue.Empty:
+                if not warned and (warned := not client.nthreads()):
+                    warn(
+                        f"the Dask scheduler at {self._scheduler} has no workers, so the run is "
+                        f"waiting. Start one with `dask worker {self._scheduler}`."
+                    )
 
     @contextmanager
     def _client(self) -> Iterator[Any]:

@@ -1,160 +1,137 @@
-"""Output as a folder of parts, which a later run can resume.
-
-The next version is built in a hidden folder beside the output, and takes its place when whole.
-"""
+"""Output as a folder of parts, which a later run can resume."""
 
 import hashlib
-import json
-import os
-import re
-import shutil
-from collections.abc import Callable, Generator
-from contextlib import closing, suppress
-from dataclasses import asdict, dataclass
+from collections.abc import Callable, Generator, Iterator
+from contextlib import closing, contextmanager, suppress
+from dataclasses import dataclass
 from functools import cache
-from pathlib import Path
+from typing import Any
 
-from hmmkit._base.atomic import empty_folder, workspace
+from hmmkit._base.atomic import remove
 from hmmkit._base.errors import HmmkitError, reading, writing
+from hmmkit._base.storage import Location
+from hmmkit._base.urls import Url
+from hmmkit._pipeline import in_place, swap
+from hmmkit._pipeline.receipts import Earlier, Finished, as_lines, content_of
+from hmmkit._pipeline.staging import (
+    PART,
+    RECEIPTS,
+    SPACE_INSIDE,
+    Staging,
+    entries,
+    is_ours,
+    is_unfinished,
+)
 from hmmkit._pipeline.work import Advance, Tally
 from hmmkit._tables.parts import Part
+from hmmkit._tables.source import Source
 
-SUCCESS = "_SUCCESS"
-_RECEIPTS = "_hmmkit_parts"
-_PART = re.compile(r"part-\d{5,}\.\w+")
-
-
-@dataclass(frozen=True)
-class _Receipt:
-    """Proof that a part is finished: what it was made from, and what came out."""
-
-    source: str
-    content: str
-    rows: int
-    errors: int
-    an_error: str | None
-    doubtful: int = 0
-    guarded: int = 0
+_HARMLESS = (SPACE_INSIDE, ".DS_Store", "lost+found")
 
 
-def _digest(path: Path) -> str:
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
-
-
-def _receipts(folder: Path) -> dict[str, _Receipt]:
-    receipts = {}
-    with suppress(FileNotFoundError):
-        for line in (folder / _RECEIPTS).read_bytes().splitlines():
-            with suppress(ValueError, TypeError):  # a kill can cut the last line short
-                receipt = _Receipt(**json.loads(line))
-                receipts[receipt.source] = receipt
-    return receipts
-
-
-def _note(folder: Path, receipt: _Receipt) -> None:
-    with (folder / _RECEIPTS).open("a") as file:
-        file.write(json.dumps(asdict(receipt)) + "\n")
-
-
-def _check_replaceable(target: Path) -> None:
+def _check_replaceable(target: Location, staging: Staging) -> None:
     if target.exists() and not target.is_dir():
         raise HmmkitError(f"{target}: this exists and is not a folder. Choose another path.")
-    ours = (target / _RECEIPTS).exists()
-    for entry in sorted(target.iterdir()) if target.exists() else ():
-        known = entry.name in (SUCCESS, _RECEIPTS) or _PART.fullmatch(entry.name)
-        if not (ours and known) and entry.name != ".DS_Store":
+    names = sorted(entries(target).keys() - _HARMLESS)
+    ours = RECEIPTS in names or (names and (staging.space / in_place.JOURNAL).exists())
+    for name in names:
+        if not (ours and is_ours(name)):
             raise HmmkitError(
-                f"{target}: holds {entry.name}, which hmmkit did not write, and a run replaces "
+                f"{target}: holds {name}, which hmmkit did not write, and a run replaces "
                 "the whole folder. Move it away, or choose a new or empty folder."
             )
 
 
-def _fingerprints(parts: list[Part], settings: str) -> list[str]:
+def _fingerprints(parts: list[Part], settings: str) -> Iterator[str]:
     @cache
-    def content(path: Path) -> str:
-        with reading(path):
-            return _digest(path)
+    def content(path: Location) -> tuple[str, str]:
+        with reading(path):  # some stores' versions tell apart only the states of one object
+            return str(path) if isinstance(path, Url) else path.suffix, content_of(path)
 
-    return [
-        hashlib.sha256(
-            repr((settings, order, content(part.reader.path), part.groups, part.keys)).encode()
-        ).hexdigest()
-        for order, part in enumerate(parts)
-    ]
+    for order, part in enumerate(parts):
+        made_from = settings, order, content(part.reader.path), part.groups, part.keys
+        yield hashlib.sha256(repr(made_from).encode()).hexdigest()
 
 
-def _reuse(path: Path, source: str, earlier: dict[Path, dict[str, _Receipt]]) -> _Receipt | None:
-    """Bring a finished part to `path`, if an earlier run has one that is still as written."""
-    for folder, receipts in earlier.items():
-        old, receipt = folder / path.name, receipts.get(source)
-        if receipt and old.is_file() and _digest(old) == receipt.content:
-            if old != path:
-                path.unlink(missing_ok=True)
-                try:
-                    os.link(old, path)
-                except OSError:
-                    shutil.copy2(old, path)
-            return receipt
-    return None
+@contextmanager
+def _recovering(staging: Staging, alone: bool) -> Iterator[None]:
+    """Undo a half-done commit: an earlier run's first, and our own if we fail."""
+
+    def recover() -> None:
+        swap.recover(staging)
+        in_place.recover(staging, alone)
+
+    recover()
+    try:
+        yield
+    except BaseException:
+        with suppress(OSError, HmmkitError):  # then the next run does it
+            staging.check_claim()
+            recover()
+        raise
 
 
-def write_folder(
-    target: Path,
-    extension: str,
-    parts: list[Part],
-    settings: str,
-    write_parts: Callable[[dict[Path, Part]], Generator[tuple[Path, Tally]]],
-    advance: Advance,
-) -> tuple[Tally, int]:
-    """Give the tally, and how many parts were kept from an earlier run."""
-    real = target.resolve()
-    with writing(target):
-        _check_replaceable(target)
-        with workspace(real) as space:
-            building, retired = space / "next", space / "previous"
-            if retired.exists() and not real.exists():  # killed between the two renames below
-                retired.rename(real)
-            empty_folder(space, keep=[building])
-            building.mkdir(exist_ok=True)
-            width = max(5, len(str(len(parts))))
-            paths = [building / f"part-{at:0{width}}.{extension}" for at in range(len(parts))]
-            sources = dict(zip(paths, _fingerprints(parts, settings), strict=True))
-            earlier = {folder: _receipts(folder) for folder in (building, real)}
-            kept = {
-                path: found for path in paths if (found := _reuse(path, sources[path], earlier))
-            }
-            empty_folder(building, keep=kept)
-            total = Tally()
-            for receipt in kept.values():
-                _note(building, receipt)
-                total += Tally(
-                    receipt.rows,
-                    receipt.errors,
-                    receipt.an_error,
-                    receipt.doubtful,
-                    receipt.guarded,
-                )
-            advance(total.rows)
-            missing = {
-                path: part for path, part in zip(paths, parts, strict=True) if path not in kept
-            }
-            with closing(write_parts(missing)) as written:
-                for path, tally in written:
-                    receipt = _Receipt(sources[path], _digest(path), **asdict(tally))
-                    _note(building, receipt)
-                    total += tally
-            empty_folder(building, keep=[*paths, building / _RECEIPTS])
-            _check_replaceable(target)
-            if real.exists():
-                shutil.copymode(real, building)
-                real.rename(retired)
-            try:
-                building.rename(real)
-            except BaseException:
-                if retired.exists() and not real.exists():
-                    retired.rename(real)
-                raise
-            (real / SUCCESS).touch()
-            empty_folder(space)
-    return total, len(kept)
+@dataclass(frozen=True)
+class Folder:
+    target: Location
+    extension: str
+    settings: str  # everything but the input that decides what a part holds
+    notes: list[dict[str, Any]]  # kept among the receipts, for the next run
+    fresh: bool
+
+    def write(
+        self,
+        source: Source,
+        write_parts: Callable[[dict[Location, Part]], Generator[tuple[Location, Tally]]],
+        advance: Advance,
+    ) -> tuple[Tally, int]:
+        """Give the tally, and how many parts were kept from an earlier run."""
+        pieces = source.parts()
+        width = max(5, len(str(len(pieces))))
+        parts = {f"part-{at:0{width}}.{self.extension}": part for at, part in enumerate(pieces)}
+        with writing(self.target):
+            staging = Staging.of(self.target)
+            _check_replaceable(self.target, staging)
+            with staging.claimed() as alone, _recovering(staging, alone):
+                sources = dict(zip(parts, _fingerprints(pieces, self.settings), strict=True))
+                done = self._reusable(staging, sources, alone)
+                reused = len(done)
+                advance(sum(part.tally.rows for part in done.values()))
+                missing = {staging.own / name: parts[name] for name in parts if name not in done}
+                if missing and self.notes:
+                    (staging.own / f"{RECEIPTS}.notes").write_bytes(as_lines(self.notes))
+                with closing(write_parts(missing)) as written:
+                    for path, tally in written:
+                        staging.check_claim()
+                        source.check_unchanged([missing[path]])  # or its receipt would be false
+                        part = Finished(path, sources[path.name], content_of(path), tally)
+                        receipt = path.with_name(f"{RECEIPTS}.{path.stem}")
+                        receipt.write_bytes(as_lines([part.record()]))
+                        done[path.name] = part
+                source.check_unchanged()
+                self._commit(staging, {name: done[name] for name in parts})
+        return sum((done[name].tally for name in parts), Tally()), reused
+
+    def _reusable(
+        self, staging: Staging, sources: dict[str, str], alone: bool
+    ) -> dict[str, Finished]:
+        earlier = Earlier(staging)
+        found = {} if self.fresh else earlier.finished(sources)
+        if alone:  # make room first; without a lock, these may be another run's
+            for file in set(earlier.files) - {part.path for part in found.values()}:
+                is_data = PART.fullmatch(file.name) or is_unfinished(file.name)
+                if is_data and file.parent != staging.target:
+                    file.unlink()
+        return found
+
+    def _commit(self, staging: Staging, parts: dict[str, Finished]) -> None:
+        _check_replaceable(self.target, staging)
+        receipts = as_lines([*(part.record() for part in parts.values()), *self.notes])
+        if not swap.commit(staging, (part.path for part in parts.values()), receipts):
+            in_place.commit(staging, parts, self.notes)
+        with suppress(OSError, HmmkitError):  # the output stands, and the next run clears up
+            staging.check_claim()
+            (staging.space / in_place.JOURNAL).unlink(missing_ok=True)
+            remove(staging.space, keep=[staging.claim])
+            if isinstance(staging.space, Url):
+                staging.space.abort_uploads()

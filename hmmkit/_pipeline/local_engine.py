@@ -3,10 +3,9 @@
 import threading
 from collections.abc import Generator
 from concurrent.futures import CancelledError
-from pathlib import Path
 
-import pyarrow as pa
-
+from hmmkit._base.storage import Location
+from hmmkit._pipeline.target import Target
 from hmmkit._pipeline.work import Advance, Tally, Work, map_in_order
 from hmmkit._tables.parts import Part
 from hmmkit._tables.source import Source
@@ -16,10 +15,11 @@ class LocalEngine:
     def __init__(self, work: Work, threads: int, advance: Advance) -> None:
         self._work, self._threads, self._advance = work, threads, advance
 
-    def write_whole(self, source: Source, sink: pa.NativeFile, scratch: Path) -> Tally:
-        return self._work.write(source.files, sink, self._threads, self._advance)
+    def write_whole(self, source: Source, target: Target) -> Tally:
+        with target.sink(source) as (sink, _):
+            return self._work.write(source.files, sink, self._threads, self._advance)
 
-    def write_parts(self, parts: dict[Path, Part]) -> Generator[tuple[Path, Tally]]:
+    def write_parts(self, parts: dict[Location, Part]) -> Generator[tuple[Location, Tally]]:
         side_by_side = max(1, min(self._threads, len(parts)))
         stopped = threading.Event()
 
@@ -28,7 +28,7 @@ class LocalEngine:
                 raise CancelledError
             self._advance(rows)
 
-        def write(path: Path) -> tuple[Path, Tally]:
+        def write(path: Location) -> tuple[Location, Tally]:
             threads = self._threads // side_by_side
             return path, self._work.write_part(parts[path], path, threads, advance)
 

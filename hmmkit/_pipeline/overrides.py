@@ -27,7 +27,8 @@ def parse_assignments(assignments: Iterable[str]) -> dict[str, Any]:
     for assignment in assignments:
         key, equals, value = assignment.partition("=")
         if not equals or not all(key.split(".")):
-            raise HmmkitError(f"--set {quote(assignment)}: write it as key.sub=value.")
+            shown = "storage_options" if "storage_options" in key else key + equals + value
+            raise HmmkitError(f"--set {quote(shown)}: write it as key.sub=value.")
         overrides[key.strip()] = _parse_value(value, f"--set {key}")
     return overrides
 
@@ -60,9 +61,10 @@ def overridden(settings: Mapping[str, Any], overrides: Mapping[str, Any]) -> dic
 def component_settings(
     given: Mapping[str, str | None], assignments: Iterable[str]
 ) -> dict[str, Any]:
-    """Combine the flags --tokenizer, --smoother and --decoder with --set."""
+    """Combine the flags --tokenizer, --smoother and --decoder with --set, as `load`'s keywords."""
     named = {kind: _parse_value(text, f"--{kind}") for kind, text in given.items() if text}
     settings = overridden(named, parse_assignments(assignments))
-    for key in settings.keys() - given.keys():
-        raise HmmkitError(f"--set: {unknown_name('key', key, given)}")
+    valid = [*given, "storage_options"]
+    for key in settings.keys() - valid:
+        raise HmmkitError(f"--set: {unknown_name('key', key, valid)}")
     return settings

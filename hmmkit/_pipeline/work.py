@@ -6,13 +6,12 @@ from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import closing
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any, TypeVar
-from uuid import uuid4
 
 import pyarrow as pa
 
-from hmmkit._base.atomic import publish
+from hmmkit._base.atomic import creating
+from hmmkit._base.storage import Location
 from hmmkit._labelling.batch_labeller import BatchLabeller, OnError, row_failure
 from hmmkit._tables.parts import Part
 from hmmkit._tables.reader import Chunk
@@ -81,6 +80,13 @@ def _read_ahead(chunks: Iterator[Chunk]) -> Generator[Chunk]:
             yield chunk
 
 
+def map_chunks(function: Callable[[Chunk], R], parts: Iterable[Part], threads: int) -> Generator[R]:
+    """Give the result for each chunk of `parts`, in order."""
+    chunks = (chunk for part in parts for chunk in part.chunks())
+    with closing(_read_ahead(chunks) if threads > 1 else chunks) as read:
+        yield from map_in_order(function, read, threads)
+
+
 @dataclass(frozen=True)
 class Work:
     labeller: BatchLabeller
@@ -98,12 +104,10 @@ class Work:
     def write(
         self, parts: Iterable[Part], sink: pa.NativeFile, threads: int, advance: Advance
     ) -> Tally:
-        chunks = (chunk for part in parts for chunk in part.chunks())
         total = Tally()
         with (
             self.writer.open(sink) as write,
-            closing(_read_ahead(chunks) if threads > 1 else chunks) as read,
-            closing(map_in_order(self._label, read, threads)) as labelled,
+            closing(map_chunks(self._label, parts, threads)) as labelled,
         ):
             for encoded, tally in labelled:
                 write(encoded)
@@ -111,13 +115,6 @@ class Work:
                 advance(tally.rows)
         return total
 
-    def write_part(self, part: Part, path: Path, threads: int, advance: Advance) -> Tally:
-        """Write one part's file. A second attempt at the same time does no harm."""
-        unfinished = path.with_name(f".{uuid4().hex}.unfinished")
-        try:
-            with pa.OSFile(str(unfinished), "wb") as sink:
-                tally = self.write([part], sink, threads, advance)
-            publish(unfinished, path)
-        finally:
-            unfinished.unlink(missing_ok=True)
-        return tally
+    def write_part(self, part: Part, path: Location, threads: int, advance: Advance) -> Tally:
+        with creating(path) as staged, pa.OSFile(str(staged), "wb") as sink:
+            return self.write([part], sink, threads, advance)

@@ -92,5 +92,7 @@ def parse_yaml(text: str, name: str) -> tuple[Any, dict[Key, int]]:
             f"{name}, line {line}: YAML does not allow the character {error.character:#x}. "
             "Remove it."
         ) from None
+    except HmmkitError:  # which is a ValueError too
+        raise
     except (ValueError, OverflowError) as error:
         raise HmmkitError(f"{name}: an escape is not valid ({error}). Correct it.") from None

@@ -3,26 +3,42 @@
 import shutil
 import sys
 import tempfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import BinaryIO
+from typing import BinaryIO, TypeAlias
 
 import pyarrow as pa
 
+from hmmkit._base.drivers import StorageOptions
 from hmmkit._base.errors import HmmkitError, reading
+from hmmkit._base.storage import Location, for_each, stamp
+from hmmkit._base.urls import Url
 from hmmkit._labelling.selection import select_columns
 from hmmkit._tables.detection import open_reader
 from hmmkit._tables.discovery import Found, find_files
 from hmmkit._tables.options import STANDARD_STREAM, ReadOptions
 from hmmkit._tables.parts import Part, unified
+from hmmkit._tables.reader import Reader
+
+Opener: TypeAlias = Callable[[Location, str, str | None, ReadOptions], Reader]
+
+
+def _check_unchanged(stamps: dict[Location, object]) -> None:
+    for path, now in zip(stamps, for_each(stamp, stamps), strict=True):
+        if now != stamps[path]:
+            raise HmmkitError(
+                f"{path}: changed while it was being read, so rows could be missing or mixed. Any "
+                "earlier output is untouched. Wait until it is saved, then run again."
+            ) from None
 
 
 @dataclass(frozen=True)
 class Source:
     files: list[Part]
     found: Found
+    stamps: dict[Location, object]  # from before each file was first read
 
     @property
     def schema(self) -> pa.Schema:
@@ -37,6 +53,11 @@ class Source:
         return [
             replace(file, groups=groups) for file in self.files for groups in file.reader.pieces()
         ]
+
+    def check_unchanged(self, parts: Sequence[Part] | None = None) -> None:
+        """Call this after reading, before anything is published."""
+        paths = (part.reader.path for part in parts or self.files)
+        _check_unchanged({path: self.stamps[path] for path in paths})
 
     def columns(self, wanted: Sequence[str] | None) -> list[str]:
         """Name the columns to label, which every file must have."""
@@ -63,20 +84,39 @@ def _spooled(stream: BinaryIO, name: str) -> Iterator[Path]:
 
 @contextmanager
 def open_source(
-    given: str, folder: Path, kind: str | None, options: ReadOptions
+    given: str,
+    folder: Path,
+    kind: str | None,
+    options: ReadOptions,
+    storage_options: StorageOptions | None = None,
+    opener: Opener = open_reader,
 ) -> Iterator[Source]:
     """Open a file, folder or glob, relative to `folder`, in the format `kind` or else its own."""
     with ExitStack() as stack:
+        names: dict[Location, str] = {}
         if given == STANDARD_STREAM:
             copy = stack.enter_context(_spooled(sys.stdin.buffer, "stdin"))
-            found, named = Found({copy: {}}, lambda path: False), {"standard input": copy}
+            found, names[copy] = Found({copy: {}}, lambda path: False), "standard input"
         else:
-            found = find_files(given, folder, kind)
-            named = {str(path): path for path in found.keys}
-        readers = []
-        for name, path in named.items():
-            if not path.is_file():
-                with reading(name), path.open("rb") as pipe:
-                    path = stack.enter_context(_spooled(pipe, path.name))
-            readers.append(open_reader(path, name, kind, options))
-        yield Source(unified(readers, list(found.keys.values())), found)
+            found = find_files(given, folder, kind, storage_options)
+            for path in found.keys:
+                name = str(path)
+                if isinstance(path, Path) and not path.is_file():
+                    with reading(name), path.open("rb") as pipe:
+                        path = stack.enter_context(_spooled(pipe, path.name))
+                names[path] = name
+        stamps = {
+            path.absolute(): path.version if isinstance(path, Url) else stamp(path)
+            for path in names
+        }
+        try:
+            readers = for_each(lambda path: opener(path, names[path], kind, options), names)
+            yield Source(unified(readers, list(found.keys.values())), found, stamps)
+        except HmmkitError as error:
+            # A file that is being saved looks corrupt.
+            _check_unchanged({at: stamps[at] for at in stamps if _is_named(at, error)})
+            raise
+
+
+def _is_named(path: Location, error: HmmkitError) -> bool:
+    return path.name in str(error).partition(": ")[0]

@@ -26,7 +26,7 @@ def run_yaml(folder, text, overrides=None, encoding="utf-8"):
     [
         (
             BASE + "decodr: viterbi",
-            "line 3: .*unknown key 'decodr'. Did you mean 'decoder'. Valid: model",
+            "line 3: .*unknown key 'decodr'. Did you mean 'decoder'. Valid: input, output, model",
         ),
         (
             "input:\n  path: in.txt\n  colum: a\noutput: o.csv",

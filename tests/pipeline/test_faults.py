@@ -12,7 +12,7 @@ import pytest
 
 import hmmkit
 from hmmkit import HmmkitError
-from hmmkit._base.atomic import workspace
+from hmmkit._base.atomic import replacing
 from support import HMMKIT, ROOT, SAMPLE_MODEL, cli, run, snapshot, write_config
 
 TEXTS = [f"{number} Wren St" for number in range(600)]
@@ -127,8 +127,10 @@ def test_a_folder_of_other_files_is_not_replaced(tmp_path):
 
 def test_two_runs_cannot_write_one_output(tmp_path):
     write_input(tmp_path, TEXTS)
-    with workspace(tmp_path / "out.parquet"), pytest.raises(HmmkitError, match="another run"):
-        run(tmp_path, "in.parquet")
+    with replacing(tmp_path / "out.parquet") as staged:
+        staged.touch()
+        with pytest.raises(HmmkitError, match="another run"):
+            run(tmp_path, "in.parquet")
 
 
 def test_no_writable_cache_or_home(tmp_path):

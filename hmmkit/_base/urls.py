@@ -1,0 +1,163 @@
+"""An object, or a folder of them, in an object store."""
+
+from collections.abc import Iterable
+from contextlib import AbstractContextManager, suppress
+from dataclasses import dataclass, field
+from pathlib import Path, PurePosixPath
+from typing import Any
+
+from hmmkit._base.drivers import DRIVERS, S3, StorageOptions, connected
+from hmmkit._base.errors import HmmkitError
+
+_VERSION_KEYS = ("ETag", "etag", "generation", "created")
+_UPLOAD_PART_BYTES = 8 * 2**20
+_MOST_UPLOAD_PARTS = 10_000
+_PARTS_AT_ONCE = 4
+
+
+@dataclass(frozen=True, order=True)
+class Url:
+    """It has the methods of `Path` that we use. Its text never shows its options."""
+
+    scheme: str
+    key: str  # with the bucket, and no slash at either end
+    options: StorageOptions = field(default_factory=dict, compare=False, repr=False)
+    # Known once it has been listed or `seen`.
+    size: int | None = field(default=None, compare=False)
+    version: str | None = field(default=None, compare=False)
+
+    def __str__(self) -> str:
+        return f"{self.scheme}://{self.key}"
+
+    def __truediv__(self, name: str) -> "Url":
+        return Url(self.scheme, f"{self.key}/{name}".lstrip("/"), self.options)
+
+    @property
+    def parts(self) -> tuple[str, ...]:
+        return tuple(self.key.split("/")) if self.key else ()
+
+    @property
+    def parent(self) -> "Url":
+        return Url(self.scheme, self.key.rpartition("/")[0], self.options)
+
+    @property
+    def name(self) -> str:
+        return self.key.rpartition("/")[2]
+
+    @property
+    def stem(self) -> str:
+        return PurePosixPath(self.name).stem
+
+    @property
+    def suffix(self) -> str:
+        return PurePosixPath(self.name).suffix
+
+    def with_name(self, name: str) -> "Url":
+        return self.parent / name
+
+    def with_suffix(self, suffix: str) -> "Url":
+        return self.with_name(self.stem + suffix)
+
+    def absolute(self) -> "Url":
+        return self
+
+    def _store(self) -> AbstractContextManager[Any]:
+        return connected(self.scheme, self.key.partition("/")[0], self.options, self)
+
+    def _described(self, details: dict[str, Any]) -> "Url":
+        if details["type"] != "file":
+            return Url(self.scheme, self.key, self.options)
+        version = next(filter(None, map(details.get, _VERSION_KEYS)), None)
+        version = version.timestamp() if version and hasattr(version, "timestamp") else version
+        return Url(self.scheme, self.key, self.options, details["size"], str(version).strip('"'))
+
+    def seen(self) -> "Url | None":
+        """Give it with its present size and version, which a folder lacks, or None if absent."""
+        with suppress(FileNotFoundError), self._store() as store:
+            return self._described(store.info(str(self)))
+        return None
+
+    def exists(self) -> bool:
+        return self.seen() is not None
+
+    def is_file(self) -> bool:
+        return (now := self.seen()) is not None and now.size is not None
+
+    def is_dir(self) -> bool:
+        return (now := self.seen()) is not None and now.size is None
+
+    def iterdir(self) -> list["Url"]:
+        with suppress(FileNotFoundError), self._store() as store:
+            return self._inside(store, store.ls(str(self), detail=True))
+        return []
+
+    def files(self) -> list["Url"]:
+        """List the objects below this folder, at any depth."""
+        with suppress(FileNotFoundError), self._store() as store:
+            return self._inside(store, store.find(str(self), detail=True).values())
+        return []
+
+    def _inside(self, store: Any, listing: Iterable[dict[str, Any]]) -> list["Url"]:
+        start = len(store._strip_protocol(str(self))) + 1
+        return [
+            (self / name.rstrip("/"))._described(details)
+            for details in listing
+            # Consoles keep an empty object, NAME/, to show a folder.
+            if (name := details["name"][start:]) and (details["type"], name[-1]) != ("file", "/")
+        ]
+
+    def read_bytes(self, start: int = 0, end: int | None = None) -> bytes:
+        with self._store() as store:
+            span = {"start": start, "end": end} if end else {}
+            return bytes(store.cat_file(str(self), **span))
+
+    def write_bytes(self, data: bytes) -> None:
+        with self._store() as store:
+            store.pipe_file(str(self), data)
+
+    def unlink(self, missing_ok: bool = True) -> None:
+        with suppress(FileNotFoundError), self._store() as store:
+            store.rm_file(str(self))
+
+    def copy(self, target: "Url") -> None:
+        """Copy within the store, without a download."""
+        with target._store() as store:
+            store.cp_file(str(self), str(target))
+
+    def upload(self, file: Path) -> None:
+        """Make this object from a local file. It appears whole or not at all."""
+        size = max(_UPLOAD_PART_BYTES, file.stat().st_size // _MOST_UPLOAD_PARTS + 1)
+        # Left to itself, s3fs would hold 500 MB.
+        limits = {"chunksize": size, "max_concurrency": _PARTS_AT_ONCE} if self._is_s3 else {}
+        try:
+            with self._store() as store:
+                store.put_file(str(file), str(self), **limits)
+        except (KeyboardInterrupt, SystemExit):  # the driver aborts only after its own errors
+            self.abort_uploads()
+            raise
+
+    @property
+    def _is_s3(self) -> bool:
+        return DRIVERS[self.scheme] == S3
+
+    def check_writable(self) -> None:
+        """Start an upload and abort it, to learn before the work whether S3 will take one."""
+        if not self._is_s3:
+            return
+        with self._store() as store:
+            bucket, key, _ = store.split_path(str(self))
+            upload = store.call_s3("create_multipart_upload", Bucket=bucket, Key=key)["UploadId"]
+            with suppress(OSError):
+                store.call_s3("abort_multipart_upload", Bucket=bucket, Key=key, UploadId=upload)
+
+    def abort_uploads(self) -> None:
+        """Try to drop unfinished uploads to or below here. S3 alone keeps them for ever."""
+        if not self._is_s3:
+            return
+        with suppress(HmmkitError, OSError), self._store() as store:
+            bucket, key, _ = store.split_path(str(self))
+            listed = store.call_s3("list_multipart_uploads", Bucket=bucket, Prefix=key)
+            for upload in listed.get("Uploads", ()):
+                if not key or f"{upload['Key']}/".startswith(f"{key}/"):
+                    named = {name: upload[name] for name in ("Key", "UploadId")}
+                    store.call_s3("abort_multipart_upload", Bucket=bucket, **named)

@@ -1,0 +1,118 @@
+"""The hidden place in which a folder's next version is built, and one run's claim on it."""
+
+import os
+import re
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from pathlib import Path
+from uuid import uuid4
+
+from hmmkit._base.atomic import creating, holding, space_beside
+from hmmkit._base.errors import HmmkitError
+from hmmkit._base.storage import Location
+from hmmkit._base.urls import Url
+
+SUCCESS, RECEIPTS = "_SUCCESS", "_hmmkit_parts"
+PART = re.compile(r"part-\d{5,}\.\w+")
+SPACE_INSIDE = ".hmmkit.partial"
+
+
+def is_ours(name: str) -> bool:
+    return name in (SUCCESS, RECEIPTS) or bool(PART.fullmatch(name)) or is_unfinished(name)
+
+
+def is_unfinished(name: str) -> bool:
+    return bool(re.fullmatch(r"\.[0-9a-f]{32}\.unfinished", name))
+
+
+def entries(folder: Location) -> dict[str, Location]:
+    with suppress(FileNotFoundError):
+        return {entry.name: entry for entry in folder.iterdir()}
+    return {}
+
+
+def put(path: Location, data: bytes) -> None:
+    if isinstance(path, Url):
+        path.write_bytes(data)
+        return
+    with creating(path) as staged:
+        staged.write_bytes(data)
+
+
+def copy(source: Location, target: Location) -> None:
+    """Copy within one disk or one store. The copy appears whole or not at all."""
+    if isinstance(source, Url):
+        assert isinstance(target, Url)
+        source.copy(target)
+        return
+    with creating(target) as staged:
+        try:
+            os.link(source, staged)
+        except OSError:
+            shutil.copyfile(source, staged)
+
+
+@dataclass(frozen=True)
+class Staging:
+    """Each run writes only in a folder of its own. Without a lock, the later run's claim wins."""
+
+    target: Location
+    space: Location
+    token: str
+
+    @classmethod
+    def of(cls, target: Location) -> "Staging":
+        if isinstance(target, Path):
+            target = target.resolve()
+            fixed = os.path.ismount(target) or not os.access(target.parent, os.W_OK)
+            if not (fixed and target.is_dir()):
+                return cls(target, space_beside(target), uuid4().hex)
+        return cls(target, target / SPACE_INSIDE, uuid4().hex)
+
+    @property
+    def own(self) -> Location:
+        return self.space / self.token
+
+    @property
+    def claim(self) -> Location:
+        return self.space / "claim"
+
+    def take_claim(self) -> None:
+        put(self.claim, self.token.encode())
+
+    def has_claim(self) -> bool:
+        with suppress(FileNotFoundError):
+            return self.claim.read_bytes() == self.token.encode()
+        return False
+
+    def check_claim(self) -> None:
+        if not self.has_claim():
+            raise self.superseded()
+
+    def superseded(self) -> HmmkitError:
+        return HmmkitError(
+            f"{self.target}: another run has started writing this, so this one stopped. Wait for "
+            "it, or choose another path."
+        )
+
+    @contextmanager
+    def claimed(self) -> Iterator[bool]:
+        """Say whether a lock keeps other runs out."""
+        with holding(self.space, self.target) as alone:
+            self.take_claim()
+            try:
+                if isinstance(self.own, Path):
+                    self.own.mkdir()
+                yield alone
+            except OSError:
+                if not alone:
+                    self.check_claim()  # the run that took over clears our files away
+                raise
+            finally:
+                with suppress(OSError, HmmkitError):
+                    if self.has_claim():
+                        self.claim.unlink()
+                    if isinstance(self.own, Path):
+                        self.own.rmdir()

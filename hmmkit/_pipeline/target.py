@@ -1,0 +1,99 @@
+"""Where a run's output goes, and in what format."""
+
+import os
+import sys
+import tempfile
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from pathlib import Path
+from uuid import uuid4
+
+import pyarrow as pa
+
+from hmmkit._base.atomic import refuse_overwriting, remove, replacing, space_beside
+from hmmkit._base.errors import HmmkitError, writing
+from hmmkit._base.options import Origin
+from hmmkit._base.storage import Location
+from hmmkit._base.urls import Url
+from hmmkit._pipeline.config import Output
+from hmmkit._tables.formats.table import FORMATS, WRITERS, extension, format_of, is_gzipped
+from hmmkit._tables.options import STANDARD_STREAM
+from hmmkit._tables.source import Source
+
+
+@dataclass(frozen=True)
+class Target:
+    path: Location | None  # None for standard output
+    format: str
+    is_folder: bool
+
+    @classmethod
+    def of(cls, output: Output, origin: Origin) -> "Target":
+        given, kind = output.path, output.format
+        if given == STANDARD_STREAM:
+            return cls(None, kind or "jsonl", False)
+        path = output.location(origin)
+        with writing(path):
+            if given.endswith(("/", os.sep)) or not path.suffix or path.is_dir():
+                return cls(path, kind or format_of(path) or "parquet", True)
+        found = kind or format_of(path)
+        if found not in WRITERS or (is_gzipped(path) and FORMATS[found].signatures):
+            raise origin.error(
+                ("output", "path"),
+                f"cannot write {extension(path)}{'.gz' * is_gzipped(path)} files. Use one of "
+                f"{', '.join('.' + name for name in WRITERS)}, set output.format, or "
+                "end the path with / for a folder.",
+            )
+        return cls(path, str(found), False)
+
+    def protect(self, source: Source, others: Iterable[Location]) -> None:
+        if self.path is None:
+            return
+        refuse_overwriting(self.path, [*source.found.keys, *others])
+        written = self.path / f"part-00000.{self.format}" if self.is_folder else self.path
+        if source.found.would_include(written):
+            raise HmmkitError(
+                f"{self.path}: the output lies among the input files, so the next run would read "
+                "it. Choose an output path outside input.path."
+            )
+
+    @contextmanager
+    def storing(self) -> Iterator[None]:
+        try:
+            yield
+        except pa.ArrowNotImplementedError as error:
+            raise HmmkitError(
+                f"{self.path or 'standard output'}: a column cannot be written as {self.format} "
+                f"({error}). Choose another output format, or cast that column."
+            ) from None
+
+    @contextmanager
+    def sink(self, source: Source) -> Iterator[tuple[pa.NativeFile, Path]]:
+        """Give the one file's stream, and a local folder for scratch files."""
+        if self.path is None:
+            with writing("standard output"), tempfile.TemporaryDirectory(prefix="hmmkit-") as own:
+                yield pa.PythonFile(sys.stdout.buffer, "w"), Path(own)
+                sys.stdout.buffer.flush()
+            source.check_unchanged()
+            return
+        with replacing(self.path) as staged:
+            with pa.output_stream(staged, "gzip" if is_gzipped(self.path) else None) as sink:
+                yield sink, staged.parent
+            source.check_unchanged()
+
+    @contextmanager
+    def shared_scratch(self, local: Path) -> Iterator[Location]:
+        """Give a folder that workers can write, if they can write beside the output."""
+        if not isinstance(self.path, Url):
+            yield local
+            return
+        own = (space := space_beside(self.path)) / uuid4().hex
+        leftovers = own
+        try:
+            yield own
+            leftovers = space  # with those of killed runs
+        finally:
+            with suppress(HmmkitError):
+                remove(leftovers)
+                leftovers.abort_uploads()

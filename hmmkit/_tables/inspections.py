@@ -1,0 +1,79 @@
+"""What an earlier run learnt of each object in a store, so that resuming need not read it again."""
+
+import base64
+import hashlib
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
+from functools import cached_property
+from typing import Any
+
+import pyarrow as pa
+
+from hmmkit._base.storage import Location
+from hmmkit._base.urls import Url
+from hmmkit._tables.detection import open_reader
+from hmmkit._tables.options import ReadOptions
+from hmmkit._tables.reader import Chunk, Reader
+
+
+class _Remembered(Reader):
+    """Opens its object only if a part of it has to be read."""
+
+    def __init__(
+        self, path: Location, name: str, kind: str | None, options: ReadOptions, facts: Any
+    ) -> None:
+        self._kind, self._facts = kind, facts
+        super().__init__(path, name, options)
+
+    def _inspect(self) -> None:
+        self.schema = pa.ipc.read_schema(pa.py_buffer(base64.b64decode(self._facts["schema"])))
+        self.rows, self.default_column = self._facts["rows"], self._facts["default_column"]
+        self._pieces = [piece and range(*piece) for piece in self._facts["pieces"]]
+
+    @cached_property
+    def _real(self) -> Reader:
+        return open_reader(self.path, self.name, self._kind, self.options)
+
+    def pieces(self) -> Sequence[range | None]:
+        return self._pieces
+
+    def read(self, groups: range | None = None) -> Iterator[Chunk]:
+        return self._real.read(groups)
+
+
+class Inspections:
+    """Its notes are plain JSON. Each holds for one version of an object, under one `context`."""
+
+    def __init__(self, context: str, earlier: Iterable[dict[str, Any]]) -> None:
+        self._context = context
+        self._earlier = {
+            key: note for note in earlier if "inputs" in note for key in note["inputs"]
+        }
+        self._opened: dict[str, Reader] = {}
+
+    def open_reader(
+        self, path: Location, name: str, kind: str | None, options: ReadOptions
+    ) -> Reader:
+        if not isinstance(path, Url):
+            return open_reader(path, name, kind, options)
+        key = hashlib.sha256(repr((self._context, name, path.version)).encode()).hexdigest()
+        reader: Reader | None = None
+        with suppress(KeyError, TypeError, ValueError, OSError):  # absent or damaged
+            note = self._earlier[key]
+            reader = _Remembered(path, name, kind, options, note | note["inputs"][key])
+        self._opened[key] = reader or open_reader(path, name, kind, options)
+        return self._opened[key]
+
+    def notes(self) -> list[dict[str, Any]]:
+        by_schema: dict[str, dict[str, Any]] = {}
+        for key, reader in sorted(self._opened.items()):
+            schema = base64.b64encode(reader.schema.serialize()).decode()
+            by_schema.setdefault(schema, {})[key] = {
+                "rows": reader.rows,
+                "default_column": reader.default_column,
+                "pieces": [
+                    None if piece is None else [piece.start, piece.stop]
+                    for piece in reader.pieces()
+                ],
+            }
+        return [{"schema": schema, "inputs": inputs} for schema, inputs in by_schema.items()]
