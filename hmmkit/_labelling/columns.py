@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from hmmkit import kernels
 from hmmkit._base import arrays
@@ -13,7 +14,8 @@ from hmmkit._base.arrays import Floats, Ids, Mask
 from hmmkit._base.errors import HmmkitError, unknown_name
 from hmmkit._components.inspection import Findings, Reading
 from hmmkit._components.tokens import Tokens
-from hmmkit._labelling.fields import cut_fields, normalize
+from hmmkit._labelling.fields import cut_fields, label_fields, normalize
+from hmmkit._labelling.known import Known
 from hmmkit._labelling.stages import Stages
 from hmmkit._model.lattice import Lattice, Paths
 
@@ -27,9 +29,12 @@ OPTIONAL_COLUMNS = (
     "risk",
     "flags",
 )
+FLAT_COLUMNS = ("fields", "risk", "flags", "error")
 
 
-def choose_columns(requested: Sequence[str] | None, ranked: bool) -> tuple[str, ...]:
+def choose_columns(
+    requested: Sequence[str] | None, ranked: bool, defaults: tuple[str, ...] = DEFAULT_COLUMNS
+) -> tuple[str, ...]:
     """Optional columns alone add to the defaults; a list with a default one is taken exactly."""
     names = (requested,) if isinstance(requested, str) else tuple(requested or ())
     for name in names:
@@ -38,7 +43,7 @@ def choose_columns(requested: Sequence[str] | None, ranked: bool) -> tuple[str, 
                 unknown_name("output column", name, DEFAULT_COLUMNS + OPTIONAL_COLUMNS)
             )
     if set(names).isdisjoint(DEFAULT_COLUMNS):
-        names = DEFAULT_COLUMNS + ("alternatives",) * ranked + names
+        names = defaults + ("alternatives",) * ranked + names
     return tuple(dict.fromkeys(names))
 
 
@@ -50,6 +55,7 @@ class Decoded:
     batch: Tokens
     lattice: Lattice
     paths: Paths
+    known: Known
 
     @cached_property
     def _found(self) -> Mask:
@@ -70,14 +76,16 @@ class Decoded:
         return arrays.dictionary_array(labels, arrays.strings(self.stages.model.counts.labels))
 
     @cached_property
+    def _fields_in_text(self) -> dict[str, pa.Array]:
+        model = self.stages.model
+        texts = cut_fields(self.batch, arrays.frozen(self._best, np.int32), label_fields(model))
+        return dict(zip(model.fields, texts, strict=True))
+
+    @cached_property
     def _field_texts(self) -> dict[str, pa.Array]:
-        names = self.stages.model.fields
-        field_of = np.full(len(self.stages.model.counts.labels), -1, np.int32)
-        field_of[list(map(self.stages.model.counts.labels.index, names))] = np.arange(len(names))
-        texts = cut_fields(self.batch, arrays.frozen(self._best, np.int32), field_of)
-        return {
-            name: arrays.nullify(text, self._found) for name, text in zip(names, texts, strict=True)
-        }
+        found = self._fields_in_text
+        known = {name: pc.coalesce(texts, found[name]) for name, texts in self.known.values.items()}
+        return {name: arrays.nullify(texts, self._found) for name, texts in (found | known).items()}
 
     def tokens(self) -> pa.Array:
         texts = arrays.dictionary_array(self.batch.ids, self.batch.distinct)
@@ -132,6 +140,8 @@ class Decoded:
     @cached_property
     def _findings(self) -> Findings:
         general = {"blank": np.diff(self.batch.offsets) == 0}
+        if self.known.values:
+            general["known_conflict"] = self.known.conflicts(self._best, self._fields_in_text)
         reading = Reading(
             self.batch,
             self.lattice,

@@ -10,7 +10,7 @@ from hmmkit._base import arrays
 from hmmkit._base.arrays import Bytes, Ids, Mask, Offsets
 from hmmkit._base.errors import HmmkitError
 from hmmkit._components.tokens import Tokens
-from hmmkit._model.model import Normalization
+from hmmkit._model.model import Model, Normalization
 from hmmkit.kernels._jit import jit
 from hmmkit.kernels._text import SLACK, copy_bytes, with_slack
 
@@ -62,6 +62,12 @@ def _accumulate(sizes: Ids) -> None:
         total = 0
         for row in range(len(field)):
             total = field[row] = total + field[row]
+
+
+def label_fields(model: Model) -> Ids:
+    """Give each label's index into the model's fields, or -1 if it belongs to none."""
+    places = {name: at for at, name in enumerate(model.fields)}
+    return np.array([places.get(label, -1) for label in model.counts.labels], np.int32)
 
 
 def cut_fields(tokens: Tokens, labels: Ids, field_of: Ids) -> list[pa.Array]:

@@ -5,10 +5,12 @@ from collections.abc import Iterator, Mapping, Sequence
 import numpy as np
 import pyarrow as pa
 
+from hmmkit._base import arrays
 from hmmkit._base.arrays import Offsets
 from hmmkit._base.limits import MAX_ROW_CELLS
 from hmmkit._components.tokens import Tokens
 from hmmkit._labelling.columns import Decoded
+from hmmkit._labelling.known import Known
 from hmmkit._labelling.labelled import Labelled
 from hmmkit._labelling.rows import Rows
 from hmmkit._labelling.stages import Stages
@@ -18,16 +20,28 @@ _PIECE_CELLS = 2**24
 
 
 def label_rows(
-    stages: Stages, texts: pa.Array, names: Sequence[str], errors: Mapping[int, str] | None = None
+    stages: Stages,
+    texts: pa.Array,
+    names: Sequence[str],
+    errors: Mapping[int, str] | None = None,
+    known: Mapping[str, pa.Array] | None = None,
 ) -> Labelled:
-    """Give the named columns. Rows that already have `errors` are left without labels."""
+    """Give the named columns. Rows that already have `errors` are left without labels.
+
+    `known` has, for some fields, what `known_values` gives.
+    """
     rows = Rows.of(texts, errors or {})
     labelled = Labelled(names, len(texts), rows.errors)
     for places, tokens in _tokenized(stages, rows, labelled):
-        lattice = stages.score(tokens)
+        given = Known(stages.model, tokens, _at(places, known or {}))
+        lattice = given.restricted(stages.score(tokens))
         paths = stages.decode(lattice, tokens)
-        labelled.add(places, Decoded(stages, tokens, lattice, paths))
+        labelled.add(places, Decoded(stages, tokens, lattice, paths, given))
     return labelled
+
+
+def _at(places: Offsets, columns: Mapping[str, pa.Array]) -> dict[str, pa.Array]:
+    return {name: column.take(arrays.arrow(places)) for name, column in columns.items()}
 
 
 def _tokenized(stages: Stages, rows: Rows, labelled: Labelled) -> Iterator[tuple[Offsets, Tokens]]:
@@ -53,3 +67,11 @@ def _tokenized(stages: Stages, rows: Rows, labelled: Labelled) -> Iterator[tuple
             waiting.append((places[:0], values[:0]))  # so that the columns have a type
         else:
             yield places, tokens
+
+
+def column_types(stages: Stages, names: Sequence[str]) -> dict[str, pa.DataType]:
+    """Give the type that `label_rows` gives each column."""
+    if missing := [name for name in names if name not in stages.column_types]:
+        no_rows = label_rows(stages, pa.nulls(0, pa.string()), missing).columns()
+        stages.column_types |= {name: column.type for name, column in no_rows.items()}
+    return {name: stages.column_types[name] for name in names}

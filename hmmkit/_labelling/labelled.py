@@ -20,10 +20,12 @@ class Labelled:
         self._pieces: dict[str, list[pa.Array]] = {name: [] for name in names if name != "error"}
         self._sources = np.full(rows, -1)  # each row's place among the decoded ones
         self._decoded = 0
+        self.worded = np.zeros(rows, np.bool_)  # the rows that have a token
 
     def add(self, places: Offsets, decoded: Decoded) -> None:
         self._sources[places] = np.arange(self._decoded, self._decoded + len(places))
         self._decoded += len(places)
+        self.worded[places] = np.diff(decoded.batch.offsets) > 0
         self.errors |= dict.fromkeys(places[decoded.paths.found == 0].tolist(), _NO_PATH)
         for name, pieces in self._pieces.items():
             pieces.append(getattr(decoded, name)())

@@ -1,14 +1,15 @@
 """The object that users label text with."""
 
-from collections.abc import Sequence
-from pathlib import Path
+from collections.abc import Mapping, Sequence
 from typing import Any, get_args
 
 import pyarrow as pa
 
+from hmmkit._base.drivers import StorageOptions
 from hmmkit._base.errors import HmmkitError, unknown_name
 from hmmkit._base.limits import BATCH_ROWS
 from hmmkit._base.options import PathLike
+from hmmkit._base.storage import location_of
 from hmmkit._labelling import pickling
 from hmmkit._labelling.batch_labeller import (
     DEFAULT_SEPARATOR,
@@ -17,9 +18,11 @@ from hmmkit._labelling.batch_labeller import (
     Request,
     row_failure,
 )
+from hmmkit._labelling.layouts import Layout
 from hmmkit._labelling.parse import Parse, parse_one
 from hmmkit._labelling.saving import saved_model
 from hmmkit._labelling.stages import Stages
+from hmmkit._labelling.user_tables import as_table
 from hmmkit._model.model_file import write_model_file
 
 
@@ -49,9 +52,11 @@ class Labeller:
         """Every label that the model can give."""
         return self._stages.counts.labels
 
-    def parse(self, text: str | Sequence[str]) -> Parse:
-        """Label one text, or one list of tokens. For many, `label` is far faster."""
-        return parse_one(self._stages, text)
+    def parse(
+        self, text: str | Sequence[str], *, known: Mapping[str, object] | None = None
+    ) -> Parse:
+        """Label one text, or one list of tokens. `known` maps fields to values that are known."""
+        return parse_one(self._stages, text, known or {})
 
     def label(
         self,
@@ -62,17 +67,19 @@ class Labeller:
         prefix: str = "",
         separator: str = DEFAULT_SEPARATOR,
         on_error: OnError = "flag",
+        known: Mapping[str, str] | None = None,
+        layout: Layout = "nested",
     ) -> pa.Table:
-        """Add the output columns to a pyarrow, pandas or Polars table.
+        """Add the output columns to a pyarrow, pandas or Polars table, or to a list of texts.
 
         The arguments mean what the config keys of the same names mean.
         """
-        if on_error not in get_args(OnError):
-            raise HmmkitError(unknown_name("on_error", on_error, get_args(OnError)))
-        source = _as_arrow(table)
-        labeller = BatchLabeller(
-            self._stages, source.schema, Request(column, separator, {}, columns, prefix)
-        )
+        for name, value, kind in (("on_error", on_error, OnError), ("layout", layout, Layout)):
+            if value not in get_args(kind):
+                raise HmmkitError(unknown_name(name, value, get_args(kind)))
+        request = Request(column, separator, known or {}, columns, prefix, layout)
+        source = as_table(table)
+        labeller = BatchLabeller(self._stages, source.schema, request)
         batches, done = [], 0
         for batch in source.to_batches(BATCH_ROWS):
             labelled, errors, _ = labeller.label(batch, {}, {})
@@ -82,18 +89,6 @@ class Labeller:
             done += len(batch)
         return pa.Table.from_batches(batches, labeller.schema)
 
-    def save(self, path: PathLike) -> None:
+    def save(self, path: PathLike, *, storage_options: StorageOptions | None = None) -> None:
         """Write the model file, with this Labeller's components as its defaults."""
-        write_model_file(saved_model(self._stages), Path(path))
-
-
-def _as_arrow(table: Any) -> pa.Table:
-    if isinstance(table, pa.Table):
-        return table
-    try:
-        return pa.table(table)
-    except (TypeError, ValueError) as error:
-        raise HmmkitError(
-            f"a {type(table).__name__} cannot be read as a table ({error}). Pass a pyarrow, "
-            "pandas or Polars table whose columns each hold one type."
-        ) from None
+        write_model_file(saved_model(self._stages), location_of(path, storage_options))

@@ -10,6 +10,7 @@ from hmmkit._base.errors import HmmkitError
 from hmmkit._labelling.columns import DEFAULT_COLUMNS, OPTIONAL_COLUMNS
 from hmmkit._labelling.fields import normalize
 from hmmkit._labelling.flow import label_rows
+from hmmkit._labelling.known import check_fields, known_values
 from hmmkit._labelling.stages import Stages
 from hmmkit._model.model import Normalization
 
@@ -58,14 +59,19 @@ class Parse:
         return self.fields | {name: texts[0].as_py() for name, texts in tidied.items()}
 
 
-def parse_one(stages: Stages, text: str | Sequence[str]) -> Parse:
+def parse_one(stages: Stages, text: str | Sequence[str], known: Mapping[str, object]) -> Parse:
     if isinstance(text, str):
         column = arrays.strings([text])
     elif isinstance(text, Sequence) and all(isinstance(token, str) for token in text):
         column = arrays.list_array(arrays.strings(text), arrays.offsets_of([len(text)]))
     else:
         raise HmmkitError(f"parse takes a string or a list of tokens, not {type(text)}.")
-    columns = label_rows(stages, column, _PARSE_COLUMNS).columns()
+    check_fields(known, stages.model.fields)
+    values = {
+        name: known_values(arrays.strings(["" if value is None else str(value)]))
+        for name, value in known.items()
+    }
+    columns = label_rows(stages, column, _PARSE_COLUMNS, known=values).columns()
     row = {name: values.to_pylist()[0] for name, values in columns.items()}
     return Parse(
         tokens=row["tokens"] or [],

@@ -1,15 +1,11 @@
-"""Finds the columns to label, and joins them."""
+"""Finds the columns to label."""
 
 from collections.abc import Sequence
 
-import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
-from hmmkit._base import arrays
-from hmmkit._base.arrays import Mask
 from hmmkit._base.errors import HmmkitError, unknown_name
-from hmmkit._base.text_arrays import as_text, is_list, is_text, scalar
+from hmmkit._base.text_arrays import is_list, is_text
 
 
 def column_key(name: str) -> str:
@@ -41,37 +37,29 @@ def select_columns(schema: pa.Schema, wanted: str | Sequence[str] | None) -> lis
     names = [wanted] if isinstance(wanted, str) else list(wanted)
     if not names:
         raise HmmkitError("the list of columns to label is empty. Name at least one.")
-    positions = [find_column(schema.names, name) for name in names]
-    for field in map(schema.field, positions):
-        if len(names) == 1:
-            fits = is_text(field.type.value_type if is_list(field.type) else field.type)
-        else:
-            # A postcode or a street number is often stored as a number.
-            number = pa.types.is_integer(field.type) or pa.types.is_floating(field.type)
-            fits = is_text(field.type) or number or pa.types.is_dictionary(field.type)
-        if not fits:
-            raise HmmkitError(
-                f"the column {field.name!r} holds {field.type}, but must hold text or, on its own, "
-                "lists of tokens. Choose another column, or cast it to string."
-            )
-    return positions
+    if len(names) > 1:
+        return [cell_column(schema, name) for name in names]
+    field = schema.field(position := find_column(schema.names, names[0]))
+    if not is_text(field.type.value_type if is_list(field.type) else field.type):
+        raise _not_text(field)
+    return [position]
 
 
-def join_columns(columns: Sequence[pa.Array], separator: str) -> pa.Array:
-    """Join each row's cells, leaving out blank ones. A row of nulls gives null."""
-    if len(columns) == 1:
-        return columns[0]
-    joined = None
-    for cells in map(as_text, columns):
-        if joined is None:
-            joined = cells
-            continue
-        both = pc.binary_join_element_wise(joined, cells, scalar(separator))
-        alone = pc.if_else(arrays.arrow(_filled(cells)), cells, pc.coalesce(joined, cells))
-        joined = pc.if_else(arrays.arrow(_filled(joined) & _filled(cells)), both, alone)
-    return joined
+def holds_cells(kind: pa.DataType) -> bool:
+    """Text or numbers: a postcode or a street number is often stored as one."""
+    kinds = pa.types.is_integer, pa.types.is_floating, pa.types.is_decimal, pa.types.is_dictionary
+    return is_text(kind) or any(is_kind(kind) for is_kind in kinds)
 
 
-def _filled(texts: pa.Array) -> Mask:
-    sizes = np.diff(arrays.value_offsets(pc.ascii_trim_whitespace(texts)))
-    return (sizes > 0) & arrays.present(texts)
+def cell_column(schema: pa.Schema, name: str) -> int:
+    field = schema.field(position := find_column(schema.names, name))
+    if not holds_cells(field.type):
+        raise _not_text(field)
+    return position
+
+
+def _not_text(field: pa.Field) -> HmmkitError:
+    return HmmkitError(
+        f"the column {field.name!r} holds {field.type}, but must hold text or, on its own, "
+        "lists of tokens. Choose another column, or cast it to string."
+    )

@@ -48,6 +48,7 @@ class Stages:
             self._decode = decoder.component.build(self.counts)
             self.alternatives = int(decoder.component.alternatives)
         self._cache = EmissionCache(self._scores.emissions, states)
+        self.column_types: dict[str, pa.DataType] = {}  # a cache
 
     @property
     def components(self) -> tuple[Chosen[Any], ...]:

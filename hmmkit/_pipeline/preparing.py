@@ -1,6 +1,4 @@
-"""From a config to its open input, and to what labels that input's batches."""
-
-from contextlib import AbstractContextManager
+"""From a config to what labels its input's batches."""
 
 from hmmkit._base.errors import HmmkitError
 from hmmkit._base.options import Origin
@@ -8,15 +6,11 @@ from hmmkit._labelling.batch_labeller import BatchLabeller, Request
 from hmmkit._labelling.loading import assemble, read_model
 from hmmkit._labelling.stages import Stages
 from hmmkit._pipeline.config import Config
-from hmmkit._tables.source import Source, open_source
+from hmmkit._tables.source import Source
 
 
 def stages_for(config: Config, origin: Origin) -> Stages:
     return assemble(read_model(config.model, origin), dict(config), origin)
-
-
-def open_input(config: Config, origin: Origin) -> AbstractContextManager[Source]:
-    return open_source(config.input.path, origin.folder, config.input.format, config.input)
 
 
 def batch_labeller(config: Config, stages: Stages, source: Source) -> BatchLabeller:
