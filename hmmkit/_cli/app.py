@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from hmmkit._cli import evaluate, export, parse, plugins, run, train
+from hmmkit._cli import evaluate, export, label, parse, plugins, run, train
 from hmmkit._version import __version__
 
 app = typer.Typer(
@@ -13,6 +13,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
+app.command()(label.label)
 app.command()(run.run)
 app.command()(parse.parse)
 app.command()(train.train)

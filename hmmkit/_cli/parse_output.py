@@ -1,5 +1,7 @@
 """What `hmmkit parse` reads and prints."""
 
+import os
+import shlex
 import sys
 from collections.abc import Iterator
 from pathlib import Path
@@ -8,14 +10,16 @@ from typing import Any
 import pyarrow as pa
 
 from hmmkit._base import arrays
+from hmmkit._base.errors import HmmkitError
 from hmmkit._base.text_arrays import escaped
 from hmmkit._cli.terminal import show, show_table
 from hmmkit._labelling.columns import choose_columns
 from hmmkit._labelling.flow import label_rows
 from hmmkit._labelling.stages import Stages
+from hmmkit._tables.formats.table import format_of
 from hmmkit._tables.json_text import json_lines
 
-_ALSO_SHOWN = ["confidence", "token_confidence", "spans"]
+_ALSO_SHOWN = ["confidence", "token_confidence", "spans", "risk", "flags"]
 
 
 def _batches(texts: list[str] | None) -> Iterator[tuple[pa.Array, dict[int, str]]]:
@@ -33,7 +37,16 @@ def _batches(texts: list[str] | None) -> Iterator[tuple[pa.Array, dict[int, str]
                 yield chunk.batch["text"], chunk.errors
 
 
+def _refuse_table(text: str) -> None:
+    if format_of(Path(text)) and ("://" in text or os.path.isfile(text)):  # noqa: PTH113
+        raise HmmkitError(
+            f"{text} is a file, and parse takes texts. Run `hmmkit label {shlex.quote(text)}`."
+        )
+
+
 def parse_texts(stages: Stages, texts: list[str] | None, as_json: bool) -> None:
+    for text in texts or ():
+        _refuse_table(text)
     extra = _ALSO_SHOWN + ["normalized"] * (as_json and bool(stages.model.profile.normalization))
     names = choose_columns(extra, stages.alternatives > 0)
     shown = 0
@@ -69,7 +82,8 @@ def _show_row(row: dict[str, Any]) -> None:
         ["label", "text", "confidence"],
         ([label, row["text"][start:end], f"{share:.3f}"] for label, start, end, share in runs),
     )
-    show(f"confidence {row['confidence']:.3f}, log_prob {row['log_prob']:.3f}")
+    scores = [f"{name} {row[name]:.3f}" for name in ("confidence", "risk", "log_prob")]
+    show(", ".join(scores + [f"flags: {' '.join(row['flags'])}"] * bool(row["flags"])))
     if "alternatives" in row:
         show_table(
             ["rank", "log_prob", "labels"],

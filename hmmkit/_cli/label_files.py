@@ -1,0 +1,70 @@
+"""Where `hmmkit label` writes, and the config that would do the same."""
+
+import re
+from collections.abc import Mapping
+from copy import deepcopy
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from hmmkit._base.errors import HmmkitError, warn
+from hmmkit._base.options import DataFile, Origin
+from hmmkit._base.storage import location_of
+from hmmkit._components.catalogue import installed
+from hmmkit._pipeline.config import checked_config
+from hmmkit._pipeline.preparing import stages_for
+from hmmkit._tables.formats.table import extension, format_of
+from hmmkit._tables.options import STANDARD_STREAM
+
+# Where the input's own extension would not do: it cannot be written, or has no room for fields.
+_OTHER_EXTENSIONS = {
+    ".xls": ".xlsx",
+    ".xlsm": ".xlsx",
+    ".xlsb": ".xlsx",
+    ".ods": ".xlsx",
+    ".json": ".jsonl",
+}
+_KEPT_FORMATS = ("parquet", "arrow", "csv", "tsv", "jsonl", "xlsx")
+
+
+def beside(file: str) -> str:
+    """Give NAME.labelled.EXT."""
+    path = location_of(file)
+    several = bool(re.search(r"[*?]|/$", file))
+    if isinstance(path, Path):
+        several = path.is_dir() or (several and not path.exists())
+    if file == STANDARD_STREAM or several:
+        raise HmmkitError(f"{path}: this is not one file, so name the output with -o.")
+    name = Path(path.name)
+    endings = len(extension(name)) + len(".gz") * (name.suffix.lower() == ".gz")
+    stem, ending = file[: len(file) - endings], file[len(file) - endings :]
+    if extension(name) in _OTHER_EXTENSIONS or format_of(name) not in _KEPT_FORMATS:
+        ending = _OTHER_EXTENSIONS.get(extension(name), ".csv")
+    return f"{stem}.labelled{ending}"
+
+
+def config_text(given: Mapping[str, Any]) -> str:
+    """A config's paths are relative to its file, so these are made absolute."""
+    settings = deepcopy(dict(given))
+    for chosen in stages_for(*checked_config(settings, Origin())).components:
+        for key, value in chosen.component:
+            if isinstance(value, DataFile) and key in settings.get(chosen.kind, ()):
+                settings[chosen.kind][key] = _absolute(settings[chosen.kind][key])
+    for section in ("input", "output"):
+        settings[section]["path"] = _absolute(settings[section]["path"])
+    if isinstance(model := settings["model"], Mapping):
+        settings["model"] = {key: _absolute(path) for key, path in model.items()}
+    elif model not in installed().names("model"):
+        settings["model"] = _absolute(model)
+    sections = settings, settings["input"], settings["output"]
+    left_out = [section.pop("storage_options", None) for section in sections]
+    if any(left_out):
+        warn("storage_options may hold credentials, so they are left out. Add them to the config.")
+    return yaml.safe_dump(settings, sort_keys=False, allow_unicode=True)
+
+
+def _absolute(path: str) -> str:
+    if path == STANDARD_STREAM or "://" in path:
+        return path
+    return str(location_of(path, folder=Path.cwd())) + "/" * path.endswith("/")

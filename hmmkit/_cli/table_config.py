@@ -1,0 +1,92 @@
+"""From the flags of `label` and `review` to a pipeline's config."""
+
+import shlex
+import sys
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import pyarrow as pa
+
+from hmmkit._base.errors import HmmkitError, quote
+from hmmkit._base.options import Origin
+from hmmkit._cli.terminal import printable
+from hmmkit._labelling.guessing import field_columns, text_columns
+from hmmkit._labelling.stages import Stages
+from hmmkit._pipeline.config import checked_config
+from hmmkit._pipeline.overrides import overridden, parse_assignments
+from hmmkit._pipeline.preparing import stages_for
+from hmmkit._tables.options import STANDARD_STREAM
+from hmmkit._tables.source import Source
+
+_SAMPLE_ROWS = 300
+
+
+def table_settings(
+    file: str,
+    output: Mapping[str, Any],
+    columns: Sequence[str] | None,
+    known: Sequence[str] | None,
+    model: str,
+    assignments: Sequence[str] | None,
+) -> dict[str, Any]:
+    """Give what a config file would hold. A column that is not given is found from the values."""
+    source = {"path": file, "column": columns, "known": dict(map(_known_pair, known or ()))}
+    settings = overridden(
+        {"model": model, "input": {k: v for k, v in source.items() if v}, "output": dict(output)},
+        parse_assignments(assignments or ()),
+    )
+    config, origin = checked_config(settings, Origin())
+    if config.input.path == STANDARD_STREAM:  # it can be read only once
+        return settings
+    stages = stages_for(config, origin)
+    with config.input.open(origin) as opened:
+        sample = _sample(opened)
+        if not config.input.column:
+            settings["input"]["column"] = [_text_column(stages, sample, opened)]
+            _say(
+                f"labelling the column {settings['input']['column'][0]!r}; --column chooses another"
+            )
+        sources = opened.columns(config.input.column or settings["input"]["column"])
+    if len(sample) and not config.input.known:
+        _suggest_known(field_columns(stages, sample, sources, config.input.separator))
+    return settings
+
+
+def _say(line: str) -> None:
+    print(printable(line), file=sys.stderr)
+
+
+def _known_pair(given: str) -> tuple[str, str]:
+    field, equals, column = given.partition("=")
+    if not (field and equals and column):
+        raise HmmkitError(f"--known {quote(given)}: write it as FIELD=COLUMN.")
+    return field.strip(), column
+
+
+def _sample(source: Source) -> pa.Table:
+    """Take rows from all over the first batch, since the top of a sorted table is untypical."""
+    first = next((chunk.batch for file in source.files for chunk in file.chunks()), None)
+    if first is None:
+        return source.schema.empty_table()
+    step = len(first) // _SAMPLE_ROWS + 1
+    return pa.Table.from_batches([first[::step]])
+
+
+def _text_column(stages: Stages, sample: pa.Table, source: Source) -> str:
+    reader = source.files[0].reader
+    if reader.default_column or sample.num_columns == 1:
+        return str(reader.default_column or sample.column_names[0])
+    found = text_columns(stages, sample)
+    if len(found) == 1:
+        return found[0]
+    problem = "several columns look" if found else "no column looks"
+    raise HmmkitError(
+        f"{reader.name}: {problem} like text for this model. Choose with --column, or repeat it "
+        f"to join columns: {', '.join(map(quote, found or sample.column_names))}."
+    )
+
+
+def _suggest_known(guesses: Mapping[str, str]) -> None:
+    if guesses:
+        flags = [word for pair in guesses.items() for word in ("--known", "=".join(pair))]
+        _say(f"other columns look like fields; to use them, add {shlex.join(flags)}")
