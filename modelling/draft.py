@@ -1,11 +1,13 @@
 """An address being written: its tokens, each with the state that emitted it."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from math import sqrt
 from random import Random
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple, TypeAlias, TypeVar
 
-from modelling.vocabulary import Weighted, spellings, words
+from modelling.vocabulary import Lexicon, spellings, words
 
 T = TypeVar("T")
 
@@ -15,11 +17,59 @@ _VOWELS = "a e i o u oo ar er ee ay".split()  # noqa: SIM905
 _CODAS = "ton ley son ford wood ra na by ham more ll ng ck s n a le".split()  # noqa: SIM905
 _NO_SPACE_BEFORE, _NO_SPACE_AFTER = set(",)/-"), set("(/-#")
 
+Layout: TypeAlias = Callable[[list[str]], list[str]]  # gives a state to each piece of a phrase
+Renaming: TypeAlias = Callable[[str], str]
+
 
 class Token(NamedTuple):
     state: str  # "label.role"
     text: str
-    is_example: bool  # it stands for any token of its shape, not for itself
+    # It stands for itself, for any token of its shape, or for all of the lexicon that it came from.
+    stands_for: str
+
+
+class Run(NamedTuple):
+    """The usual layout. A phrase's later words, its last, or its only one may have own states."""
+
+    first: str
+    later: str | None = None
+    last: str | None = None
+    only: str | None = None
+
+    def __call__(self, parts: list[str]) -> list[str]:
+        if len(parts) == 1:
+            return [self.only or self.last or self.first]
+        later = self.later or self.first
+        return [self.first, *[later] * (len(parts) - 2), self.last or later]
+
+
+class Town(NamedTuple):
+    """The layout of a locality's name within another name."""
+
+    first: str
+    later: str
+    ending: str
+    hyphen: str
+
+    def __call__(self, parts: list[str]) -> list[str]:
+        endings = words("suburb_ending").shares
+        later = (
+            self.hyphen if part == "-" else self.ending if part in endings else self.later
+            for part in parts[1:]
+        )
+        return [self.first, *later]
+
+
+class Source(NamedTuple):
+    """A lexicon, and the states that its phrases take."""
+
+    lexicon: Lexicon
+    layout: Layout
+    renaming: Renaming
+
+    def laid_out(self, phrase: str) -> Iterator[tuple[str, str]]:
+        parts = pieces(phrase)
+        return zip(map(self.renaming, self.layout(parts)), parts, strict=True)
 
 
 def pieces(phrase: str) -> list[str]:
@@ -27,41 +77,65 @@ def pieces(phrase: str) -> list[str]:
 
 
 class Draft:
-    def __init__(self, random: Random) -> None:
+    def __init__(self, random: Random, *, eccentric: bool = False) -> None:
+        """An eccentric writer takes the rare choices far more often, and so combines them."""
         self.random = random
         self.tokens: list[Token] = []
+        self.sources: list[Source] = []
+        self._eccentric = eccentric
+        self._renaming: Renaming = str
         # Writers tend to use commas everywhere or nowhere.
-        self._commas = self.pick({0.0: 35, 0.5: 15, 0.97: 50})
+        self._commas = self.pick({0.0: 30, 0.5: 15, 0.97: 55})
 
     def chance(self, probability: float) -> bool:
+        if self._eccentric:
+            return self.pick({True: probability, False: 1 - probability})
         return self.random.random() < probability
 
     def below(self, stop: int) -> int:
         return int(self.random.random() * stop)
 
     def pick(self, weights: dict[T, float]) -> T:
-        return Weighted(weights.items()).draw(self.random)
+        shares = list(map(sqrt, weights.values())) if self._eccentric else weights.values()
+        left = self.random.random() * sum(shares)
+        for choice, share in zip(weights, shares, strict=True):  # noqa: B007
+            left -= share
+            if left < 0:
+                break
+        return choice
 
     def one_of(self, choices: dict[Callable[["Draft"], None], float]) -> None:
         self.pick(choices)(self)
 
-    def say(
-        self, state: str, phrase: str, later: str | None = None, last: str | None = None
-    ) -> None:
-        """Write a phrase. Its later words, and its last one, may have states of their own."""
-        parts = pieces(phrase)
-        for at, part in enumerate(parts):
-            own = last if at == len(parts) - 1 else None
-            self.tokens.append(Token(own or (later if at else None) or state, part, False))
+    @contextmanager
+    def renamed(self, renaming: Renaming) -> Iterator[None]:
+        """Write a part in other states, which remember that it stands elsewhere than usual."""
+        self._renaming = renaming
+        yield
+        self._renaming = str
 
-    def word(self, state: str, name: str) -> None:
-        self.say(state, words(name).draw(self.random))
+    def say(self, state: str, phrase: str) -> None:
+        self.tokens += (Token(self._renaming(state), part, "itself") for part in pieces(phrase))
 
-    def spelling(self, name: str) -> str:
-        return spellings(name).draw(self.random)
+    def choose(self, state: str, phrases: dict[str, float]) -> None:
+        self.say(state, self.pick(phrases))
+
+    def draw(self, layout: str | Layout, lexicon: Lexicon) -> str:
+        """Write a phrase of a lexicon. The count goes to all of them, so that none is missed."""
+        source = Source(lexicon, Run(layout) if isinstance(layout, str) else layout, self._renaming)
+        phrase = lexicon.draw(self.random)
+        self.sources.append(source)
+        self.tokens += (Token(state, part, "lexicon") for state, part in source.laid_out(phrase))
+        return phrase
+
+    def word(self, layout: str | Layout, name: str) -> str:
+        return self.draw(layout, words(name))
+
+    def spelling(self, layout: str | Layout, name: str) -> str:
+        return self.draw(layout, spellings(name))
 
     def example(self, state: str, text: str) -> None:
-        self.tokens.append(Token(state, text, True))
+        self.tokens.append(Token(self._renaming(state), text, "shape"))
 
     def invented(self) -> str:
         def any_of(options: list[str]) -> str:
@@ -75,7 +149,7 @@ class Draft:
         if self.chance(short):
             self.example(state, self.letter(26) + self.letter(26) * self.chance(0.6))
         else:
-            ending = "'s" if self.chance(possessive) else "way" if self.chance(0.008) else ""
+            ending = self.pick({"": 1, "'s": possessive, "way": 0.008, "ø": 0.0005})
             self.example(state, self.invented() + ending)
 
     def letter(self, among: int) -> str:
@@ -96,11 +170,24 @@ class Draft:
 
     def pause(self, after: str, likelihood: float = 1.0) -> None:
         """Perhaps write a separator. Its state remembers what came before."""
-        if self.chance(self._commas * likelihood):
+        if self.random.random() < self._commas * likelihood:
             self.separator(after)
 
     def separator(self, after: str) -> None:
-        self.say(f"separator.{after}", self.pick({",": 400, "-": 3, ", ,": 3, "/": 0.5}))
+        self.choose(f"separator.{after}", {",": 400, "-": 6, ", ,": 3, "/": 0.5})
+
+    def drop_separators(self) -> None:
+        while self.ends_in("separator") and self.tokens[-1].text in ",-/":
+            self.tokens.pop()
+
+    def ends_in(self, *labels: str) -> bool:
+        return bool(self.tokens) and self.tokens[-1].state.partition(".")[0] in labels
+
+    @contextmanager
+    def brackets(self, opening: str, closing: str) -> Iterator[None]:
+        self.say(f"separator.{opening}", "(")
+        yield
+        self.say(f"separator.{closing}", ")")
 
     def text(self) -> str:
         written, before = "", "("

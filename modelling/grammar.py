@@ -3,43 +3,58 @@
 from collections.abc import Callable
 from random import Random
 
-from modelling import localities, premises, streets
-from modelling.draft import Draft
-from modelling.vocabulary import words
+from modelling import buildings, localities, premises, remarks, streets
+from modelling.draft import Draft, Run
 
-_NOISE_LENGTHS = {1: 3.0, 2: 3, 3: 3, 4: 3, 5: 1, 8: 1, 10: 1}
-
-
-def _unit(draft: Draft) -> None:
-    premises.typed_unit(draft)
-    _after_subaddress(draft, "unit")
-
-
-def _level(draft: Draft) -> None:
-    premises.level(draft)
-    _after_subaddress(draft, "level")
+# What comes before the street, in order: Building, Unit, Level, Way, Numbered building,
+# and a shop's Code or its Sole number.
+_PREMISES = {"": 56, "B": 14, "U": 9, "L": 6, "UB": 4, "UL": 2, "LB": 2, "BB": 1.2, "BL": 1.2}
+_PREMISES |= {"BU": 1, "ULB": 1, "LU": 0.8, "BLB": 0.4, "BUB": 0.3, "UBL": 0.3, "LUB": 0.2}
+_PREMISES |= {"UBB": 0.2, "BUL": 0.2, "BLU": 0.1, "LBU": 0.1, "C": 0.15, "CB": 0.15, "CL": 0.1}
+_PREMISES |= {"BC": 0.05, "LC": 0.05, "LCB": 0.02, "WU": 0.06, "WL": 0.06, "W": 0.05, "BW": 0.03}
+_PREMISES |= {"WB": 0.02, "UW": 0.06, "LW": 0.04, "N": 0.15, "LN": 0.08, "UN": 0.06, "NL": 0.04}
+_PREMISES |= {"NU": 0.03, "SB": 0.05}
 
 
-def _after_subaddress(draft: Draft, after: str) -> None:
+def _subaddress(draft: Draft, part: Callable[[Draft], None], after: str) -> None:
+    if draft.chance(0.005):
+        with draft.brackets("early_open", after):
+            part(draft)
+    else:
+        part(draft)
     if draft.chance(0.17):
-        draft.say(f"separator.{after}", draft.pick({"/": 15, "-": 1}))
+        draft.choose(f"separator.{after}", {"/": 15, "-": 1})
     else:
         draft.pause(after)
 
 
-def _inside(draft: Draft) -> None:
-    """Write a unit, a level, or both."""
+def _unit(draft: Draft) -> None:
+    if draft.chance(0.006):  # as in "Shop 1 & Shop 2"
+        premises.typed_unit(draft)
+        draft.choose("marker.also", {"&": 3, "and": 1})
+    _subaddress(draft, premises.typed_unit, "unit")
+
+
+def _level(draft: Draft) -> None:
     if draft.chance(0.015):  # as in "Ground & First Floor"
-        draft.one_of({premises.level: 3, premises.typed_unit: 1})
-        draft.say("marker.also", draft.pick({"&": 3, "and": 1}))
-    for part in draft.pick({(_unit,): 60, (_level,): 24, (_unit, _level): 11, (_level, _unit): 5}):
-        part(draft)
+        premises.level(draft)
+        draft.choose("marker.also", {"&": 3, "and": 1})
+    _subaddress(draft, premises.level, "level")
 
 
-def _in_brackets(draft: Draft, part: Callable[[Draft], None], after: str) -> None:
-    draft.say(f"separator.{after}_open", "(")
-    part(draft)
-    draft.say(f"separator.{after}", ")")
+def _code(draft: Draft) -> None:
+    _subaddress(draft, premises.shop_code, "unit")
+
+
+def _shop_numbers(draft: Draft) -> None:
+    premises.bare_unit(draft)
+    draft.pause("numbers")
+
+
+def _lot(draft: Draft) -> None:
+    premises.lot(draft)
+    if draft.chance(0.08):
+        premises.plan(draft)
 
 
 def _box(draft: Draft) -> None:
@@ -47,178 +62,268 @@ def _box(draft: Draft) -> None:
     draft.pause("box")
 
 
-def _street_line(draft: Draft) -> None:
-    named, inside = draft.chance(0.25), draft.chance(0.22)
-    named_first = named and draft.chance(0.4 if inside else 1)
-    if named_first:
-        premises.building(draft)
-    if draft.chance(0.005):
+_PARTS = {
+    "B": buildings.building,
+    "U": _unit,
+    "L": _level,
+    "C": _code,
+    "S": _shop_numbers,
+    "W": buildings.way,
+    "N": buildings.numbered_building,
+}
+
+
+def _early_remark(draft: Draft) -> None:
+    """Perhaps write a remark, in the place of a separator."""
+    if not draft.chance(0.012 if draft.tokens else 0.005):
+        return
+    if draft.tokens and draft.chance(0.6):
+        draft.drop_separators()
+    if draft.chance(0.5):
+        remarks.aside(draft, "early", "early")
+    elif draft.chance(0.9):
+        remarks.remark(draft, "early")
+    else:
+        remarks.placeholder(draft, "early")
+    draft.pause("early")
+
+
+def _opening(draft: Draft) -> None:
+    _early_remark(draft)
+    if draft.chance(0.008):
+        draft.word(Run("marker.care_of", last="marker.care_of_last"), "care_of")
+        draft.pause("start", 0.2)
+    elif draft.chance(0.004):
         draft.word("marker.position", "position")
-        draft.pause("position", 0.2)
-    if inside:
-        _inside(draft)
-    if named and not named_first:
-        premises.building(draft)
-    if named and draft.chance(0.05):
-        premises.building(draft)
+        draft.pause("position", 0.4)
+
+
+def _premises(draft: Draft, parts: str) -> None:
+    for part in parts:
+        _PARTS[part](draft)
+        _early_remark(draft)
+
+
+def _number(draft: Draft, *, inside: bool) -> None:
+    if draft.chance(0.015 if inside else 0.12):
+        premises.bare_unit(draft)
+        draft.choose("separator.slash", {"/": 96, ",": 2, "": 1, "/ ,": 0.1})
+    if draft.chance(0.002):
+        with draft.brackets("early_open", "number"):
+            streets.street_number(draft)
+        return
+    streets.street_number(draft)
+    if draft.chance(0.002):
+        part = draft.pick({_lot: 3, premises.typed_unit: 1})
+        with draft.brackets("early_open", "lot"):
+            part(draft)
+    elif draft.chance(0.0003):
+        _unit(draft)
+    else:
+        draft.pause("number", 0.02)
+
+
+def _street(draft: Draft, parts: str) -> None:
     has_lot = draft.chance(0.03)
     if has_lot:
-        premises.lot(draft)
-        _after_subaddress(draft, "lot")
-    if draft.chance(0.08 if named else 0.015):
+        _subaddress(draft, _lot, "lot")
+    named, needs_number = "B" in parts, parts.endswith(("W", "N"))
+    if not needs_number and draft.chance(0.1 if named else 0.02):
         if draft.chance(0.04):
-            streets.street_number(draft)
+            _number(draft, inside=bool(parts))
         streets.corner(draft)
-        return
-    if draft.chance(0.2 if has_lot else 0.65 if named else 0.96 if inside else 0.9):
-        if draft.chance(0.015 if inside or named else 0.12):
-            premises.bare_unit(draft)
-        streets.street_number(draft)
-        if draft.chance(0.0015):
-            _in_brackets(draft, premises.lot, "lot")
-    streets.street(draft)
+    elif needs_number or draft.chance(0.2 if has_lot else 0.65 if named else 0.93):
+        _number(draft, inside=bool(parts))
+        streets.street(draft, numbered=True)
+        _after_a_numbered_street(draft)
+    else:
+        if draft.chance(0.015):
+            streets.corner_word(draft)
+        streets.street(draft, numbered=False)
+        if draft.chance(0.02):
+            draft.pause("corner", 0.7)
+            streets.late_number(draft)
+        elif draft.chance(0.004):
+            streets.second_street(draft)
+        elif draft.chance(0.95):
+            draft.pause("corner")
+            return
+    draft.pause("street")
 
 
-def _noise(draft: Draft, state: str, length: int) -> None:
-    for _ in range(length):
-        kind = draft.pick(
-            {"prose": 42, "name": 34, "number": 10, "mark": 11, "odd": 3, "place": 1.5}
-        )
-        if kind == "prose":
-            draft.word(state, "prose")
-        elif kind == "place":
-            draft.say(
-                state,
-                draft.spelling("state")
-                if draft.chance(0.5)
-                else words("capital").draw(draft.random),
-            )
-        elif kind == "name":
-            draft.name(state, possessive=0.01, short=0.1)
-        elif kind == "number":
-            draft.example(state, "0" * draft.chance(0.15) + draft.digits(_NOISE_LENGTHS))
-        elif kind == "mark":
-            draft.say(
-                state,
-                draft.pick(
-                    {",": 8, "-": 5, "/": 4, "(": 1, ")": 1, "&": 1, "#": 1, '"': 1, "+": 1}
-                ),
-            )
-        elif draft.chance(0.2):
-            draft.ordinal(state)
-        else:
-            draft.example(state, draft.pick({"@": 8, "1.5": 2, "5x": 2}))
+def _after_a_numbered_street(draft: Draft) -> None:
+    if draft.chance(0.006):
+        streets.second_street(draft)
+    elif draft.chance(0.003):
+        draft.pause("numbered")
+        streets.street_again(draft)
 
 
-def _not_an_address(draft: Draft) -> None:
-    _noise(draft, "other.text", 1)
-    while draft.chance(0.75):
-        _noise(draft, "other.text", 1)
+def _late_subaddress(draft: Draft) -> None:
+    with draft.renamed(premises.after_the_street):
+        form = draft.pick({"unit": 10, "level": 10, "both": 2, "sign": 2, "lot": 1})
+        if form == "sign":
+            draft.say("marker.bare", "#")
+            draft.number("unit_number.typed", {1: 2, 2: 2, 3: 2, 4: 1}, lettered=0.1)
+        elif form == "lot":
+            premises.lot(draft)
+        if form in ("unit", "both"):
+            premises.typed_unit(draft)
+        if form in ("level", "both"):
+            premises.level(draft)
 
 
-def _locality(draft: Draft, postal: bool = False) -> None:
-    (localities.postal_suburb if postal else localities.suburb)(draft)
+def _after_the_street(draft: Draft) -> None:
+    form = draft.pick(
+        {"building": 14, "inside": 10, "aside": 6, "remark": 4, "box": 4, "type": 0.3}
+        | {"bracketed": 1}
+    )
+    if form in ("aside", "bracketed", "type") and draft.chance(0.9):
+        draft.drop_separators()
+    if form == "building":
+        buildings.late_building(draft)
+    elif form == "box":
+        _box(draft)
+    elif form == "bracketed":
+        with draft.brackets("middle_open", "street"):
+            draft.one_of({_late_subaddress: 1, premises.box: 1})
+    elif form == "aside":
+        remarks.aside(draft, "middle", "street")
+    elif form == "inside":
+        _late_subaddress(draft)
+    elif form == "remark":
+        remarks.remark(draft, "middle")
+    if form == "type" or (form == "aside" and draft.chance(0.1)):
+        draft.spelling("note.street_type", "street")
+    if form not in ("building", "box"):
+        draft.pause("street")
+    if draft.chance(0.1):
+        _after_the_street(draft)
+
+
+def _ending(draft: Draft, *, postal: bool = False) -> None:
+    """The locality, or as much of it as a table did not keep in other columns."""
+    form = draft.pick({"locality": 90, "region": 2, "region first": 0.3, "nothing": 8})
     if draft.chance(0.004):
-        draft.separator("suburb")
-        draft.word("note.city", "capital")
-    before = len(draft.tokens)
-    draft.pause("suburb", 0.6)
-    after = len(draft.tokens)
-    localities.region(draft)
-    if len(draft.tokens) == after:
-        del draft.tokens[before:]
+        for _ in range(draft.pick({1: 6, 2: 2, 3: 1})):
+            remarks.placeholder(draft, "middle")
+            draft.pause("placeholder")
+        form = draft.pick({"locality": 3, "region": 5, "nothing": 2})
+    if draft.chance(0.002):
+        draft.word("note.capital", "capital")
+        draft.separator("capital")
+        form = "locality"
+    if form == "locality":
+        localities.locality(draft, postal=postal)
+    elif form == "region":
+        localities.region(draft)
+    elif form == "region first":
+        localities.region_then_suburb(draft)
+    else:
+        draft.drop_separators()
 
 
 def _street_address(draft: Draft) -> None:
-    if draft.chance(0.012):
+    if draft.chance(0.01):
         _box(draft)
-    _street_line(draft)
-    if draft.chance(0.004):
-        premises.late_building(draft)
-    elif draft.chance(0.003):
-        _inside(draft)
-    elif draft.chance(0.005):
-        _box(draft)
-    elif draft.chance(0.002):
-        _in_brackets(draft, premises.box, "box")
-        draft.pause("box")
-    if draft.chance(0.002):
-        localities.region_then_suburb(draft)
-    elif draft.chance(0.94):
-        _locality(draft)
-    elif draft.chance(0.2):
-        localities.region(draft, required=True)
-    else:
-        while draft.tokens[-1].text == ",":
-            draft.tokens.pop()
+    parts = draft.pick(_PREMISES)
+    _premises(draft, parts)
+    _street(draft, parts)
+    if draft.chance(0.04):
+        _after_the_street(draft)
+    _ending(draft)
 
 
 def _postal_address(draft: Draft) -> None:
     if draft.chance(0.08):
-        premises.building(draft)
-    if draft.chance(0.96):
-        _box(draft)
-        _locality(draft, postal=True)
+        _premises(draft, draft.pick({"B": 10, "BB": 1, "U": 0.5, "L": 0.5}))
+    _box(draft)
+    if draft.chance(0.03):
+        buildings.late_building(draft)
+    elif draft.chance(0.005):
+        _after_the_street(draft)
+    _ending(draft, postal=True)
+
+
+def _without_a_street(draft: Draft) -> None:
+    """A campus, a centre or a lot needs no street. A name needs a suburb, or it is no address."""
+    parts = draft.pick(
+        {"B": 30, "UB": 25, "BB": 10, "LB": 6, "ULB": 4, "BLB": 2, "BL": 2, "BU": 2, "U": 2}
+        | {"L": 0.5, "CB": 1, "lot": 10, "number": 0.5}
+    )
+    if parts == "lot":
+        _subaddress(draft, _lot, "lot")
+    elif parts == "number":
+        streets.street_number(draft)
+        draft.separator("number")
     else:
-        premises.box(draft)
+        _premises(draft, parts)
+    if parts.endswith("B") or draft.chance(0.85):
+        localities.locality(draft)
+    else:
+        draft.drop_separators()
 
 
-def _named_place(draft: Draft) -> None:
-    """A campus or a centre needs no street. It does need a suburb: a name alone is no address."""
-    if draft.chance(0.2):
-        _inside(draft)
-    premises.building(draft)
-    _locality(draft)
+def _venue_alone(draft: Draft) -> None:
+    if draft.chance(0.7):
+        draft.one_of({_unit: 4, _level: 1})
+    buildings.venue(draft)
+    if draft.chance(0.3):
+        draft.pause("building")
+        localities.region(draft)
 
 
 def _locality_alone(draft: Draft) -> None:
-    localities.suburb(draft)
-    if draft.chance(0.85):
-        draft.pause("suburb", 0.6)
-        localities.region(draft, required=True)
+    if draft.chance(0.05):
+        if draft.chance(0.5):
+            remarks.aside(draft, "early", "early")
+        else:
+            draft.pick({remarks.remark: 2, remarks.placeholder: 1})(draft, "early")
+        draft.pause("early")
+    localities.locality(draft, required=draft.chance(0.3))
 
 
-def _unreadable_line(draft: Draft) -> None:
-    """However odd the rest is, a suburb before a state and a postcode can be salvaged."""
-    _noise(draft, "other.line", 2 + draft.below(8))
-    if draft.chance(0.7):
-        draft.say("other.line_end", draft.spelling("street"))
-    draft.pause("unreadable")
-    localities.salvaged(draft)
+def _afterword(draft: Draft) -> None:
+    draft.pause("before_note")
+    if draft.chance(0.05):
+        _late_subaddress(draft)
+    else:
+        remarks.stretch(draft, "note.after", remarks.AFTERWORD, 0.7)
 
 
-def _region_alone(draft: Draft) -> None:
-    localities.region(draft, required=True)
+def _address(draft: Draft) -> None:
+    if draft.chance(0.003):
+        draft.choose("separator.start", {",": 5, "-": 1, '"': 2, ", ,": 1, "*": 0.3})
+    form = draft.pick(
+        {
+            _street_address: 85,
+            _postal_address: 9,
+            _without_a_street: 3,
+            _venue_alone: 0.3,
+            _locality_alone: 2.5,
+            localities.region: 0.2,
+        }
+    )
+    if form not in (_locality_alone, localities.region):
+        _opening(draft)
+    form(draft)
+    if draft.chance(0.01):
+        draft.choose("separator.end", {",": 8, '"': 2, "-": 0.5, ", ,": 1, ")": 0.2})
+    elif draft.chance(0.008) and draft.ends_in("postcode", "country", "state"):
+        _afterword(draft)
 
 
 def address(random: Random) -> Draft:
     draft = Draft(random)
-    if draft.chance(0.002):
-        draft.say("separator.start", draft.pick({",": 5, "-": 1, '"': 2}))
-    draft.one_of(
-        {
-            _street_address: 87,
-            _postal_address: 10,
-            _named_place: 0.7,
-            _locality_alone: 2.8,
-            _region_alone: 0.2,
-            _unreadable_line: 0.1,
-        }
-    )
-    if draft.chance(0.01):
-        draft.say("separator.end", draft.pick({",": 8, '"': 2, "-": 0.3}))
-    elif draft.chance(0.003) and draft.tokens[-1].state.startswith(("postcode.last", "country")):
-        draft.pause("before_note")
-        if draft.chance(0.5):
-            draft.word("note.after", "contact")
-        _noise(draft, "note.after", 1 + draft.below(4))
+    _address(draft)
     return draft
 
 
-def any_text(random: Random) -> Draft:
+def any_text(random: Random, *, eccentric: bool = False) -> Draft:
     """What a column of addresses holds: mostly addresses."""
-    if random.random() >= 0.05:
-        return address(random)
-    draft = Draft(random)
-    _not_an_address(draft)
+    draft = Draft(random, eccentric=eccentric)
+    if random.random() < 0.05:
+        remarks.stretch(draft, "other.text", remarks.PROSE, 0.75)
+    else:
+        _address(draft)
     return draft

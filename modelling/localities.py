@@ -2,36 +2,31 @@
 
 from functools import cache
 
-from modelling.draft import Draft, pieces
-from modelling.vocabulary import localities, words
+from modelling import remarks
+from modelling.draft import Draft, Run
+from modelling.vocabulary import COMPASS, cities, foreign_countries, localities, words
 
-_COMPASS = ("north", "south", "east", "west")
+
+def _role(parts: list[str], at: int) -> str:
+    part = parts[at]
+    # Real names such as North Sydney are what tell a suburb's "North" from a street's.
+    if at < 2 and len(parts) > 1 and parts[0] in COMPASS:
+        return f"{parts[0]}_{'later' if at else 'prefix'}"
+    if at == 0:
+        return "prefix" if len(parts) > 1 and part in words("suburb_prefix").shares else "first"
+    if part in words("suburb_direction").shares:
+        return "direction"
+    return (
+        "hyphen" if part == "-" else "ending" if part in words("suburb_ending").shares else "later"
+    )
 
 
-@cache
-def _listed(name: str) -> frozenset[str]:
-    return frozenset(words(name).items)
+def _place_states(parts: list[str]) -> list[str]:
+    return [f"suburb.{_role(parts, at)}" for at in range(len(parts))]
 
 
 def _known_place(draft: Draft) -> None:
-    parts = pieces(localities().draw(draft.random))
-    for at, part in enumerate(parts):
-        if at == 0:
-            role = "prefix" if len(parts) > 1 and part in _listed("suburb_prefix") else "first"
-        elif part in _listed("suburb_direction"):
-            role = "direction"
-        else:
-            role = (
-                "hyphen"
-                if part == "-"
-                else "ending"
-                if part in _listed("suburb_ending")
-                else "later"
-            )
-        # Real names such as North Sydney are what tell a suburb's "North" from a street's.
-        if at < 2 and len(parts) > 1 and parts[0] in _COMPASS:
-            role = f"{parts[0]}_{'later' if at else 'prefix'}"
-        draft.say(f"suburb.{role}", part)
+    draft.draw(_place_states, localities())
 
 
 def _unseen_place(draft: Draft) -> None:
@@ -46,31 +41,37 @@ def _unseen_place(draft: Draft) -> None:
         draft.name("suburb.first", possessive=0.01, short=0.002)
     if draft.chance(0.05):
         if draft.chance(0.15):
-            draft.say("suburb.hyphen", draft.pick({"-": 10, "of": 1, "on": 0.3}))
+            draft.choose("suburb.hyphen", {"-": 10, "of": 1, "on": 0.3})
         draft.name("suburb.later")
     if draft.chance(0.25):
         draft.word("suburb.ending", "suburb_ending")
 
 
+@cache
+def _going_on(state: str) -> str:
+    return "suburb.later" if state.endswith(("first", "prefix")) else state
+
+
 def suburb(draft: Draft) -> None:
     if draft.chance(0.015):
         draft.word("suburb.prefix", "suburb_direction")
-        first = len(draft.tokens)
-        draft.one_of({_known_place: 3, _unseen_place: 1})
-        draft.tokens[first] = draft.tokens[first]._replace(state="suburb.later")
+        with draft.renamed(_going_on):
+            draft.one_of({_known_place: 3, _unseen_place: 1})
         return
-    draft.one_of({_known_place: 65, _unseen_place: 35})
+    draft.one_of({_known_place: 70, _unseen_place: 30})
     if draft.chance(0.05):
         draft.word("suburb.direction", "suburb_direction")
+    elif draft.chance(0.01):
+        draft.choose("suburb.ending", {"cbd": 2, "city": 2, "airport": 1, "university": 0.3})
 
 
 def postal_suburb(draft: Draft) -> None:
     """A post office may be named after its street, or be a delivery centre."""
     if draft.chance(0.015):
         draft.name("suburb.office")
-        draft.say(
+        draft.choose(
             "suburb.office_street",
-            draft.pick({"street": 5, "st": 3, "road": 3, "rd": 2, "square": 2, "place": 1}),
+            {"street": 5, "st": 3, "road": 3, "rd": 2, "square": 2, "place": 1},
         )
         if draft.chance(0.4):
             draft.word("suburb.direction", "suburb_direction")
@@ -80,14 +81,63 @@ def postal_suburb(draft: Draft) -> None:
         draft.word("suburb.postal", "suburb_postal")
 
 
+@cache
+def _as_note(state: str) -> str:
+    if state.endswith("prefix"):
+        return "note.place_prefix"
+    return "note.place" if state == "suburb.first" else "note.place_later"
+
+
+def city(draft: Draft) -> None:
+    draft.draw(Run("note.city_opening", last="note.city_closing", only="note.city"), cities())
+
+
+def _more_localities(draft: Draft) -> None:
+    """A city or region, or the suburb once more, or its neighbour."""
+    form = draft.pick({"city": 70, "place": 20, "both": 8})
+    if form != "city":
+        if draft.chance(0.97):
+            draft.separator("suburb")
+        with draft.renamed(_as_note):
+            draft.one_of({_known_place: 65, _unseen_place: 35})
+    if form != "place":
+        if draft.chance(0.9):
+            draft.separator("suburb")
+        city(draft)
+        if draft.chance(0.01):
+            with draft.renamed(_as_note):
+                _known_place(draft)
+
+
+def _after_the_suburb(draft: Draft) -> None:
+    if draft.chance(0.05):
+        _more_localities(draft)
+    if draft.chance(0.004):
+        draft.pause("suburb", 0.1)
+        remarks.aside(draft, "late", "suburb")
+    elif draft.chance(0.003):
+        draft.pause("suburb")
+        remarks.remark(draft, "late")
+    elif draft.chance(0.004):
+        draft.pause("suburb")
+        remarks.placeholder(draft, "late")
+
+
+def locality(draft: Draft, *, postal: bool = False, required: bool = False) -> None:
+    """Write a suburb and all that may follow it."""
+    (postal_suburb if postal else suburb)(draft)
+    _after_the_suburb(draft)
+    # A second place before a state is more likely the suburb than the first is.
+    likelihood = (
+        0.25 if "place" in draft.tokens[-1].state else 0.6 if draft.ends_in("note") else 0.9
+    )
+    if required or draft.chance(likelihood):
+        draft.pause("suburb", 0.6)
+        region(draft)
+
+
 def _state(draft: Draft, role: str) -> None:
-    name = draft.spelling("state")
-    if len(pieces(name)) > 1 and draft.chance(0.6):
-        name = draft.spelling("state")  # the long forms are rarer than the lists assume
-    if len(pieces(name)) == 1:
-        draft.say(f"state.{role}", name)
-    else:
-        draft.say("state.first", name, "state.later", "state.last")
+    draft.spelling(Run("state.first", "state.later", "state.last", f"state.{role}"), "state")
 
 
 def _postcode(draft: Draft, role: str) -> None:
@@ -99,55 +149,54 @@ def _postcode(draft: Draft, role: str) -> None:
         draft.example(f"postcode.{role}", f"{'0' * draft.chance(0.7)}{code}")
 
 
-def salvaged(draft: Draft) -> None:
-    """A suburb whose states lead only to a state and a postcode, so that prose cannot pass."""
-    if draft.chance(0.15):
-        draft.word("suburb.salvaged", "suburb_prefix")
-        draft.name("suburb.salvaged_later")
-    else:
-        draft.name("suburb.salvaged")
-    if draft.chance(0.3):
-        draft.word("suburb.salvaged_later", draft.pick({"suburb_ending": 2, "suburb_direction": 1}))
-    draft.pause("salvaged", 0.6)
-    _state(draft, "salvaged")
-    _postcode(draft, "last")
-
-
 def region_then_suburb(draft: Draft) -> None:
     """As in "NSW, Kingsford 2032" and "2032 Kingsford, NSW"."""
-    if draft.chance(0.5):
+    order = draft.pick({"s": 4, "p": 4, "sp": 2})
+    if "s" in order:
         _state(draft, "before_suburb")
-    else:
+    if "p" in order:
         _postcode(draft, "before_suburb")
-    draft.pause("before_suburb", 0.5)
-    suburb(draft)
-    draft.pause("suburb", 0.6)
-    region(draft, required=True)
+    draft.pause("before_suburb", 0.7)
+    locality(draft)
 
 
-def region(draft: Draft, *, required: bool = False) -> None:
+def _country(draft: Draft) -> None:
+    if draft.chance(0.93):
+        draft.spelling(Run("country.first", "country.later"), "country")
+    else:
+        layout = Run("country.foreign_opening", last="country.foreign")
+        draft.draw(layout, foreign_countries())
+
+
+def _state_first(draft: Draft) -> None:
+    if draft.chance(0.003):
+        with draft.brackets("late_open", "state"):
+            _state(draft, "only")
+    else:
+        _state(draft, "only")
+    if draft.chance(0.001):
+        draft.pause("state", 0.5)
+        draft.spelling("note.state", "state")
+
+
+def region(draft: Draft) -> None:
     """Write the state, the postcode and the country, or some of them."""
-    order = draft.pick({"sp": 80, "s": 5, "p": 6, "ps": 2, "": 0 if required else 7})
+    order = draft.pick({"sp": 80, "s": 5, "p": 7, "ps": 4, "": 1})
     if order == "ps":
         _postcode(draft, "early")
         draft.pause("early_postcode", 0.6)
         _state(draft, "late")
     elif order:
         if "s" in order:
-            bracketed = draft.chance(0.003)
-            if bracketed:
-                draft.say("separator.state_open", "(")
-            _state(draft, "only")
-            if bracketed:
-                draft.say("separator.state", ")")
+            _state_first(draft)
         if order == "sp":
             draft.pause("state", 0.15)
         if "p" in order:
             _postcode(draft, "last")
-    if draft.chance(0.08 if order else 0.02):
+    if not order or draft.chance(0.08):
         if order:
             draft.pause("region")
-        draft.say("country.first", draft.spelling("country"), "country.later")
-        if order == "s" and draft.chance(0.4):
+        _country(draft)
+        if order in ("s", "") and draft.chance(0.3):
             draft.pause("country", 0.5)
             _postcode(draft, "last")

@@ -1,51 +1,83 @@
-"""The grammar of street numbers, streets and corners."""
+"""The grammar of street numbers, streets and corners.
 
-from modelling.draft import Draft
+A street without a number has states of its own, `corner`, since only it may take a number after it.
+"""
+
+from functools import cache
+
+from modelling.draft import Draft, Run, Town
+from modelling.vocabulary import localities, rarer, spellings, words
 
 _NUMBER_LENGTHS = {1: 22.0, 2: 44, 3: 28, 4: 5.5, 5: 0.2}
 
 
 def street_number(draft: Draft) -> None:
-    bracketed = draft.chance(0.002)
-    if bracketed:
-        draft.say("separator.number_open", "(")
-    if draft.chance(0.006):
-        draft.say("marker.number", draft.pick({"no": 5, "#": 2, "number": 1}))
-    draft.number("street_number.first", _NUMBER_LENGTHS, lettered=0.05)
+    if draft.chance(0.008):
+        draft.choose("marker.number", {"no": 5, "#": 2, "number": 1})
+    if draft.chance(0.002):
+        draft.spelling("street_number.word", "cardinal")
+        return
+    if draft.chance(0.0005):
+        draft.example("street_number.first", f"0{draft.digits({1: 2, 2: 1})}")
+    else:
+        draft.number("street_number.first", _NUMBER_LENGTHS, lettered=0.05)
     if draft.chance(0.003):
         draft.say("street_number.letter", draft.letter(4))
-    if draft.chance(0.14):
-        draft.say("street_number.joiner", draft.pick({"-": 100, "&": 3, "to": 1, "and": 0.7}))
-        draft.number("street_number.last", _NUMBER_LENGTHS, lettered=0.03)
-        if draft.chance(0.01):
-            draft.say("street_number.joiner", draft.pick({"-": 1, "&": 2}))
-            draft.number("street_number.last", _NUMBER_LENGTHS)
-    if bracketed:
-        draft.say("separator.number", ")")
+    more = draft.chance(0.14)
+    while more:
+        draft.choose("street_number.joiner", {"-": 100, "&": 3, "to": 1, "and": 0.7, "+": 0.1})
+        if draft.chance(0.004):
+            draft.say("street_number.letter", draft.letter(4))
+        else:
+            draft.number("street_number.last", _NUMBER_LENGTHS, lettered=0.03)
+        more = draft.chance(0.01)
+
+
+def late_number(draft: Draft) -> None:
+    """As in "Finch Street 24". Four digits there are a postcode."""
+    if draft.chance(0.08):
+        draft.choose("marker.late_number", {"no": 5, "number": 1})
+    draft.number("street_number.late", {1: 25, 2: 48, 3: 27, 4: 0.1}, lettered=0.06)
+    if draft.chance(0.12):
+        draft.say("street_number.late_joiner", "-")
+        draft.number("street_number.late", _NUMBER_LENGTHS)
+
+
+def _counted_name(draft: Draft, role: str) -> None:
+    """As in "Nine Mile", and "2 nd" with its ending apart."""
+    if draft.chance(0.35):
+        draft.number(f"{role}_miles", {1: 3, 2: 1})
+        draft.word(f"{role}_mile", draft.pick({"ordinal_ending": 2, "counted": 0.5}))
     else:
-        draft.pause("number", 0.015)
+        draft.spelling(f"{role}_miles", "cardinal")
+        draft.word(f"{role}_mile", "counted")
 
 
 def _name(draft: Draft, role: str) -> None:
     """Write a street's name in the states `role`, `role`_later and so on."""
     first = role
-    if draft.chance(0.055):
+    if draft.chance(0.06):
         draft.word(f"{role}_prefix", "street_prefix")
+        first = f"{role}_later"
+    elif draft.chance(0.003):  # initials
+        for _ in range(1 + draft.chance(0.5)):
+            draft.example(f"{role}_prefix", draft.letter(26))
         first = f"{role}_later"
     if draft.chance(0.22):
         draft.word(first, "street_word")
-    elif draft.chance(0.003):
+    elif draft.chance(0.1):
+        draft.draw(Town(first, f"{role}_later", f"{role}_ending", f"{role}_hyphen"), localities())
+    elif draft.chance(0.004):
         draft.ordinal(first)
-    elif draft.chance(0.001):
-        draft.number(f"{role}_miles", {1: 1, 2: 1})
-        draft.say(f"{role}_mile", "mile")
+    elif first == role and draft.chance(0.004):
+        _counted_name(draft, role)
     else:
         draft.name(first, short=0.004)
-    if draft.chance(0.075):
+    while draft.chance(0.06):
         draft.word(f"{role}_ending", "street_ending")
     if draft.chance(0.055):
         if draft.chance(0.4):
-            draft.say(f"{role}_hyphen", draft.pick({"-": 30, "of": 1, "of the": 0.3}))
+            draft.choose(f"{role}_hyphen", {"-": 30, "of": 1, "of the": 0.3})
         if draft.chance(0.08):
             draft.word(f"{role}_later", "street_prefix")
         draft.name(f"{role}_later")
@@ -53,63 +85,79 @@ def _name(draft: Draft, role: str) -> None:
             draft.word(f"{role}_ending", "street_ending")
 
 
-def _type(draft: Draft, state: str) -> None:
+def _type(draft: Draft, state: str, *, numbered: bool = False) -> None:
+    layout = Run(state, f"{state.partition('.')[0]}.type_later")
     if draft.chance(0.003):
         draft.name(state, short=0.1)  # misspelt, or missing from our list
-    else:
-        draft.say(state, draft.spelling("street"), f"{state.partition('.')[0]}.type_later")
+    elif numbered:
+        draft.spelling(layout, "street")
+    else:  # without a number, a Plaza is seldom a street
+        draft.draw(layout, rarer(spellings("street"), words("seldom_a_street"), 0.2))
 
 
 def _typeless(draft: Draft, label: str) -> None:
     if draft.chance(0.65):
         draft.say(f"{label}.the", "the")
-        if draft.chance(0.75):
-            draft.word(f"{label}.after_the", "street_after_the")
-        else:
-            if draft.chance(0.3):
-                draft.word(f"{label}.the_adjective", "street_prefix")
-                draft.word(f"{label}.after_the", "street_after_the")
-            else:
-                draft.name(f"{label}.after_the")
+        if draft.chance(0.25):
+            draft.name(f"{label}.after_the")
+            return
+        if draft.chance(0.1):
+            draft.word(f"{label}.the_adjective", "street_prefix")
+        draft.word(f"{label}.after_the", "street_after_the")
     elif draft.chance(0.6):
         draft.word(f"{label}.alone", "street_alone")
-        if draft.chance(0.1):
-            draft.say(f"{label}.of", draft.pick({"of": 2, "of the": 1}))
-            draft.name(f"{label}.after_the")
     else:
         draft.example(f"{label}.alone", draft.invented() + "way")
+        return
+    if draft.chance(0.04):
+        draft.choose(f"{label}.of", {"of": 2, "of the": 1})
+        draft.name(f"{label}.after_the")
 
 
 def _suffix(draft: Draft, state: str) -> None:
     if draft.chance(0.016):
-        draft.say(state, draft.spelling("street_suffix"), f"{state}_later")
+        draft.spelling(Run(state, f"{state}_later"), "street_suffix")
 
 
-def street(draft: Draft) -> None:
-    form = draft.pick({"typed": 975, "typeless": 14, "type left out": 5, "the": 3, "route": 0.5})
+def street(draft: Draft, *, numbered: bool) -> None:
+    role = "first" if numbered else "corner"
+    untyped = 8 if numbered else 1
+    form = draft.pick({"typed": 975, "typeless": 16, "untyped": untyped, "the": 3, "route": 0.5})
     if form == "typeless":
         _typeless(draft, "street_name")
     elif form == "route":
-        draft.say(
-            "street_name.route", draft.pick({"highway": 3, "route": 1, "road": 1, "m": 1, "a": 1})
-        )
+        draft.choose("street_name.route", {"highway": 3, "route": 1, "road": 1, "m": 1, "a": 1})
         draft.number("street_name.route_number", {1: 3, 2: 1})
+    elif form == "the":
+        draft.say(f"street_name.{role}_prefix", "the")
+        draft.name(f"street_name.{role}_later")
     else:
-        if form == "the":
-            draft.say("street_name.first_prefix", "the")
-            draft.name("street_name.first_later")
-        else:
-            _name(draft, "street_name.first")
-        if form == "type left out":
-            draft.pause("street")
-            return
-        _type(draft, "street_type.first")
-    _suffix(draft, "street_suffix.first")
-    if draft.chance(0.006):
-        _second_street(draft)
-    elif draft.chance(0.006):
-        _note(draft)
-    draft.pause("street")
+        _name(draft, f"street_name.{role}")
+    if form in ("typed", "the"):
+        _type(draft, f"street_type.{role}", numbered=numbered)
+    if form != "untyped":
+        _suffix(draft, f"street_suffix.{role}")
+
+
+@cache
+def _as_note(state: str) -> str:
+    label = state.partition(".")[0]
+    if label in ("street_name", "street_type", "street_suffix"):
+        return "note.street_name" if label == "street_name" else "note.street_type"
+    return "note.street_number"
+
+
+def street_again(draft: Draft) -> None:
+    """A street after a numbered one, most often the very same."""
+    with draft.renamed(_as_note):
+        if draft.chance(0.15):
+            if draft.chance(0.4):
+                draft.spelling("unit_type.first", draft.pick({"unit": 3, "level": 1}))
+            draft.number("unit_number.bare", _NUMBER_LENGTHS)
+            draft.choose("separator.slash", {"/": 3, ",": 1})
+        if draft.chance(0.8):
+            street_number(draft)
+        street(draft, numbered=True)
 
 
 def _cross_street(draft: Draft, plural: float) -> None:
@@ -117,31 +165,32 @@ def _cross_street(draft: Draft, plural: float) -> None:
         _typeless(draft, "cross_street")
         return
     _name(draft, "cross_street.first")
+    if draft.chance(0.01):  # a third street
+        draft.choose("cross_street.first_hyphen", {"&": 3, "and": 2})
+        draft.name("cross_street.first_later")
     if draft.chance(plural):
-        draft.say("cross_street.type", draft.spelling("street_plural"))
+        draft.spelling("cross_street.type", "street_plural")
     elif draft.chance(0.98):
         _type(draft, "cross_street.type")
     _suffix(draft, "cross_street.suffix")
 
 
-def _corner_word(draft: Draft, state: str) -> None:
-    draft.say(
-        state,
-        draft.pick(
-            {"cnr": 70, "corner": 25, "crn": 2, "cr": 1, "cor": 1, "c/r": 0.5, "intersection": 0.5}
-        ),
-    )
-    if draft.chance(0.15):
-        draft.say(f"{state}_of", draft.pick({"of": 20, ",": 1}))
+def corner_word(draft: Draft, state: str = "marker.corner") -> None:
+    draft.word(state, "corner")
+    if draft.chance(0.2):
+        draft.choose(f"{state}_of", {"of": 20, ",": 1, "with": 0.3})
 
 
 def _and(draft: Draft) -> None:
-    draft.say("marker.and", draft.pick({"&": 60, "and": 35, "/": 3, "+": 0.5, "at": 0.3}))
+    draft.choose("marker.and", {"&": 60, "and": 35, "/": 3, "+": 0.5, "at": 0.3, "@": 0.2})
+    if draft.chance(0.02):
+        draft.say("separator.and", ",")
 
 
-def _second_street(draft: Draft) -> None:
-    """As in "High St & Low Rd" and "12 High St (cnr Low Rd)"."""
-    if draft.chance(0.45):
+def second_street(draft: Draft) -> None:
+    """As in "12 High St & Low Rd" and "12 High St (cnr Low Rd)"."""
+    form = draft.pick({"and": 40, "bracketed": 25, "plain": 35})
+    if form == "and":
         _and(draft)
         if draft.chance(0.15):
             draft.number("cross_street.number", _NUMBER_LENGTHS)
@@ -149,54 +198,31 @@ def _second_street(draft: Draft) -> None:
                 draft.say("cross_street.number_joiner", "-")
                 draft.number("cross_street.number", _NUMBER_LENGTHS)
         _cross_street(draft, 0.0)
-        return
-    bracketed = draft.chance(0.4)
-    if bracketed:
-        draft.say("separator.street_open", "(")
+    elif form == "bracketed":
+        with draft.brackets("middle_open", "street"):
+            corner_word(draft, "marker.late_corner")
+            _cross_street(draft, 0.0)
     else:
         draft.pause("street")
-    _corner_word(draft, "marker.late_corner")
-    _cross_street(draft, 0.0)
-    if bracketed:
-        draft.say("separator.street", ")")
-
-
-def _note(draft: Draft) -> None:
-    """Directions after the street, such as "(off High St)"."""
-    bracketed = draft.chance(0.7)
-    if bracketed:
-        draft.say("separator.street_open", "(")
-    else:
-        draft.pause("street")
-    state = "note.bracketed" if bracketed else "note.via"
-    if not bracketed or draft.chance(0.5):
-        draft.word(f"{state}_opening" if not bracketed else state, "note_opening")
-    for _ in range(draft.pick({1: 6, 2: 2, 3: 1}) if bracketed else 1):
-        if not bracketed or draft.chance(0.6):
-            draft.name(state)
-        elif draft.chance(0.2):
-            draft.number(state, _NUMBER_LENGTHS)
-        else:
-            draft.word(state, draft.pick({"building_head": 1, "building_part": 1, "prose": 1}))
-    if draft.chance(0.6):
-        draft.say(state if bracketed else f"{state}_type", draft.spelling("street"))
-    if bracketed:
-        draft.say("separator.street", ")")
+        corner_word(draft, "marker.late_corner")
+        _cross_street(draft, 0.0)
 
 
 def corner(draft: Draft) -> None:
-    marked = draft.chance(0.96)
+    marked = draft.chance(0.85)
     if marked:
-        _corner_word(draft, "marker.corner")
-    typed = marked and draft.chance(0.55)
-    if draft.chance(0.02):
-        _typeless(draft, "street_name")
+        corner_word(draft)
+    typed = draft.chance(0.65 if marked else 0.9)
+    if typed:
+        street(draft, numbered=False)
     else:
         _name(draft, "street_name.corner")
-        if typed:
-            _type(draft, "street_type.corner")
-            _suffix(draft, "street_suffix.corner")
-    if not typed or draft.chance(0.97):
+    commas = draft.chance(0.015)
+    if commas:
+        draft.say("separator.before_and", ",")
+    if draft.chance(0.5 if commas else 0.98 if typed else 1):
         _and(draft)
     _cross_street(draft, 0.02 if typed else 0.75)
-    draft.pause("street")
+    if draft.chance(0.01):
+        _and(draft)
+        _cross_street(draft, 0.0)

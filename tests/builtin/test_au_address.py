@@ -25,8 +25,18 @@ STYLES = {
 }
 # Without a comma, a direction may as well open the suburb as close the street.
 NEEDS_COMMAS = ("x{",)
-# On their own, these are read as the end of a street's name or as a building.
-PART_OF_A_NAME = {"beach", "hill", "park", "service way", "sub-basement", "tower"}
+# On their own, these are read as the end of a street's name, a building or a shop's code.
+PART_OF_A_NAME = {
+    "bay",
+    "beach",
+    "hill",
+    "park",
+    "service way",
+    "sub-basement",
+    "tower",
+    "hall",
+    "t",
+}
 
 
 @pytest.fixture(scope="module")

@@ -9,9 +9,10 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from hmmkit import DataFile, HmmkitError, Tokens
+from hmmkit import Counts, DataFile, HmmkitError, Tokens
 from hmmkit.kernels import jit
 from hmmkit_builtin._types import Ids, Offsets
+from hmmkit_builtin.australia.states import ABROAD, having
 from hmmkit_builtin.australia.symbols import key
 from hmmkit_builtin.australia.tokenizer import AuAddressTokenizer
 from hmmkit_builtin.smoothers.spelling import look_up, numbered
@@ -139,10 +140,17 @@ def _match(
             out[token] = (FIRST if token == best_first else LATER) + 2 * best_sure
 
 
+def _region_words(counts: Counts) -> frozenset[str]:
+    """Give the keys of the words and marks that may follow a suburb."""
+    labels = [counts.labels.index(label) for label in ("state", "country", "separator")]
+    follows = np.isin(counts.state_labels, labels) & ~having(ABROAD, counts.states).astype(bool)
+    emitted = follows[counts.emission_states]
+    return frozenset(counts.symbols[symbol] for symbol in counts.emission_symbols[emitted])
+
+
 class Gazetteer:
-    def __init__(self, file: DataFile, region_words: frozenset[str]) -> None:
-        """`region_words` are the keys of the words and marks that may follow a suburb."""
-        self._region_words = region_words
+    def __init__(self, file: DataFile, counts: Counts) -> None:
+        self._region_words = _region_words(counts)
         entries = list(_entries(file))
         names = pa.array([name for name, _ in entries], pa.string())
         tokens = AuAddressTokenizer().split(names)

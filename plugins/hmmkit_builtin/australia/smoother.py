@@ -3,9 +3,11 @@
 import numpy as np
 import pyarrow as pa
 
-from hmmkit import Counts, DataFile, HmmkitError, Scores, Smoother
+from hmmkit import Counts, DataFile, Scores, Smoother
 from hmmkit_builtin._types import Floats
+from hmmkit_builtin.australia import states
 from hmmkit_builtin.australia.context import Context
+from hmmkit_builtin.australia.gazetteer import Gazetteer
 from hmmkit_builtin.australia.symbols import SHAPE_SIZES, key, shape
 from hmmkit_builtin.smoothers.classic import add_k_transitions, log, ratio
 from hmmkit_builtin.smoothers.spelling import look_up, numbered
@@ -40,12 +42,10 @@ class AuAddressSmoother(Smoother):
     gazetteer: DataFile | None = None
 
     def smooth(self, counts: Counts) -> Scores:
-        if "suburb.first" not in counts.states:
-            raise HmmkitError("it works only with the model au-address. Choose another smoother.")
+        states.check(counts.states)
+        gazetteer = self.gazetteer and Gazetteer(self.gazetteer, counts)
         # Unsmoothed: a move that the grammar never makes is impossible.
-        return Scores(
-            add_k_transitions(counts, 0.0), _Scorer(counts), Context(counts, self.gazetteer)
-        )
+        return Scores(add_k_transitions(counts, 0.0), _Scorer(counts), Context(counts, gazetteer))
 
     def counted_as(self, token: str) -> tuple[str, str]:
         return key(token), shape(key(token))

@@ -19,7 +19,7 @@ from hmmkit_builtin.tokenizers.general import (
     run_splitter,
 )
 
-_DIGIT, _STOP = 3, 4
+_DIGIT, _STOP, _CAPITAL = 3, 4, 5
 _INVISIBLE = "\u200b\u200c\u200d\u200e\u200f\u202a\u202b\u202c\u2060\ufeff\0"
 
 
@@ -53,12 +53,37 @@ def _number_end(data: Bytes, classes: Bytes, at: int, stop: int) -> int:
 
 
 @jit
+def _is_small(data: Bytes, at: int, stop: int) -> bool:
+    return bool(at < stop and ord("a") <= data[at] <= ord("z"))
+
+
+@jit
+def _opens_a_word(data: Bytes, at: int, stop: int, letters: int) -> bool:
+    """Tell the second capital of `StreetCoburg`, `RdKew` or `POBox` from that of `McLeod`."""
+    opens_name = _is_small(data, at + 1, stop)
+    ending = (data[at - 2] | 0x20) << 8 | data[at - 1] | 0x20
+    if not _letters_at(data, at - 1, stop) or not _letters_at(data, at - 2, stop):
+        return False
+    if not _is_small(data, at - 1, stop):
+        return opens_name and _is_small(data, at + 2, stop) and ending != 0x6D63  # mc
+    if letters > 3:
+        return bool(ending != 0x747A) and _letters_at(data, at, stop) > 1  # as in Fitz
+    if letters == 3:  # most are types, but for Mac, Van, Von and Del
+        return ending not in (0x6163, 0x616E, 0x6F6E, 0x656C) and _letters_at(data, at, stop) > 1
+    return opens_name and ending in (0x7374, 0x7264, 0x6472, 0x6374, 0x706C)  # st rd dr ct pl
+
+
+@jit
 def _word_end(data: Bytes, classes: Bytes, at: int, stop: int) -> int:
     """A word ends before a digit, and after a stop, unless that follows an initial as in P.O."""
     letters = 0
     while at < stop:
         kind, width = class_at(data, classes, at)
         if kind == WORD:
+            letters += 1
+        elif kind == _CAPITAL:
+            if letters > 1 and _opens_a_word(data, at, stop, letters):
+                break
             letters += 1
         elif kind != _STOP:
             break
@@ -92,13 +117,16 @@ def _split(
 
 
 @cache
-def _classes() -> Bytes:
-    members = {SPACE: WHITE_SPACE + _INVISIBLE, MARK: "".join(MARKS)}
-    return character_classes(members | {_DIGIT: string.digits, _STOP: "."})
+def _classes(split_case: bool) -> Bytes:
+    members = {SPACE: WHITE_SPACE + _INVISIBLE, MARK: "".join(MARKS), _STOP: "."}
+    capitals = string.ascii_uppercase if split_case else ""
+    return character_classes(members | {_DIGIT: string.digits, _CAPITAL: capitals})
 
 
 class AuAddressTokenizer(Tokenizer):
     """Like address, and also split glued forms such as U3, VIC3551 and St.Kilda."""
 
+    split_case: bool = False  # also split StreetCoburg
+
     def split(self, texts: pa.Array) -> Tokens:
-        return run_splitter(_split, _classes(), texts)
+        return run_splitter(_split, _classes(self.split_case), texts)

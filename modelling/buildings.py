@@ -1,0 +1,272 @@
+"""The grammar of the names of buildings, venues and businesses."""
+
+from functools import cache
+
+from modelling.draft import Draft, Run, Town
+from modelling.vocabulary import localities, rarer, words
+
+_NAME, _KIND, _HEAD = "building_name.name", "building_name.kind", "building_name.head"
+_LINK, _PLACE = "building_name.link", "building_name.place"
+_NUMBER_LENGTHS = {1: 6.0, 2: 3, 3: 1, 4: 0.2}
+
+
+def _proper_name(draft: Draft) -> None:
+    opened = draft.chance(0.17)
+    if opened:
+        draft.word("building_name.opening", "building_opening")
+    if draft.chance(0.1):
+        draft.draw(Town(_NAME, _NAME, _PLACE, _LINK), localities())
+    elif draft.chance(0.06):
+        draft.word(_NAME, draft.pick({"street_word": 1, "prose": 0.5, "business_word": 1}))
+    else:
+        draft.name(_NAME, possessive=0.3 if opened else 0.03, short=0.04)
+    while draft.chance(0.2):
+        if draft.chance(0.12):
+            draft.word(_LINK, "building_link")
+        draft.name(_NAME, possessive=0.02, short=0.03)
+    if draft.chance(0.18):
+        draft.word(_PLACE, "suburb_ending")
+    if draft.chance(0.07):
+        draft.word(_PLACE, "suburb_direction")
+
+
+def _kinds(draft: Draft, count: int) -> None:
+    if draft.chance(0.025):
+        draft.choose("building_name.street", {"street": 5, "road": 4, "st": 2, "rd": 1})
+    elif draft.chance(0.008):
+        draft.spelling("building_name.street", "street")
+    if draft.chance(0.004):
+        draft.spelling(_KIND, "state")
+    for at in range(count):
+        if at and draft.chance(0.2):
+            draft.choose(_LINK, {"&": 4, "and": 3, "-": 2, "/": 0.5})
+        if draft.chance(0.07):
+            draft.name(_KIND, possessive=0.05, short=0.1)
+        else:
+            draft.word(_KIND, "building_kind")
+
+
+def _description(draft: Draft) -> None:
+    _kinds(draft, draft.pick({0: 35, 1: 50, 2: 12, 3: 3}))
+    if draft.chance(0.012):  # a range of school years, as in P-12
+        draft.choose("building_name.years", {"p": 5, "k": 2, "r": 2, "prep": 1, "b": 0.3})
+        if draft.chance(0.85):
+            draft.say("building_name.years_dash", "-")
+        draft.number("building_name.years_number", {1: 1, 2: 1})
+    if draft.chance(0.015):
+        draft.name(_HEAD)
+    elif draft.chance(0.03):
+        draft.word(_HEAD, "building_kind")
+    else:
+        draft.word(_HEAD, "building_head")
+
+
+def _block(draft: Draft) -> None:
+    draft.word("building_name.block", "building_block")
+    if draft.chance(0.06):
+        draft.spelling("building_name.block_number", "cardinal")
+        return
+    if draft.chance(0.35):
+        draft.example("building_name.block_letter", draft.letter(26) * (1 + draft.chance(0.15)))
+        if draft.chance(0.7):
+            return
+    draft.number("building_name.block_number", _NUMBER_LENGTHS, lettered=0.08)
+
+
+def _in_brackets(draft: Draft) -> None:
+    inside = "building_name.inside"
+    draft.say("building_name.open", "(")
+    for _ in range(draft.pick({1: 4, 2: 4, 3: 2, 4: 1})):
+        kind = draft.pick(
+            {"name": 8, "building_part": 6, "building_head": 4, "building_kind": 2, "other": 1}
+        )
+        if kind == "name":
+            draft.name(inside, short=0.05)
+        elif kind != "other":
+            draft.word(inside, kind)
+        elif draft.chance(0.3):
+            draft.number(inside, _NUMBER_LENGTHS)
+        else:
+            marks = ("-", "&", "/", ",", "st", "street", "rd", "road", "of")
+            draft.choose(inside, dict.fromkeys(marks, 1))
+    draft.say("building_name.close", ")")
+
+
+def _tail(draft: Draft) -> None:
+    """The place after a name, as in "University of Lakeview"."""
+    if draft.chance(0.4):
+        draft.choose(
+            "building_name.tail_link", {"of": 5, "-": 3, "at": 0.7, "of the": 1, "in": 0.7}
+        )
+    if draft.chance(0.5):
+        draft.draw("building_name.tail", localities())
+    elif draft.chance(0.08):
+        draft.spelling("building_name.tail", draft.pick({"state": 2, "country": 1}))
+    else:
+        draft.name("building_name.tail")
+        if draft.chance(0.25):
+            draft.word("building_name.tail", "suburb_ending")
+
+
+def _institution(draft: Draft) -> None:
+    if draft.chance(0.012):
+        if draft.chance(0.5):
+            draft.ordinal("building_name.count")
+        else:
+            draft.number("building_name.count", {1: 2, 2: 2, 3: 1})
+            if draft.chance(0.15):
+                draft.say(_LINK, "-")
+    if draft.chance(0.88):
+        _proper_name(draft)
+    elif draft.chance(0.4):
+        draft.say("building_name.opening", "the")
+    if draft.chance(0.008):
+        _in_brackets(draft)
+    elif draft.chance(0.006):
+        draft.number("building_name.inner_number", _NUMBER_LENGTHS)
+        if draft.chance(0.4):
+            draft.name(_NAME, short=0.1)
+    _description(draft)
+    if draft.chance(0.13):
+        if draft.chance(0.45):
+            draft.word(_LINK, "building_link")
+        if draft.chance(0.4):
+            _proper_name(draft)
+        _description(draft)
+    if draft.chance(0.06):
+        _tail(draft)
+    if draft.chance(0.03):
+        _in_brackets(draft)
+    elif draft.chance(0.01):
+        _block(draft)
+
+
+def venue(draft: Draft) -> None:
+    """A place of many shops or offices. Unlike other names, it may end a line."""
+    if draft.chance(0.9):
+        _proper_name(draft)
+    elif draft.chance(0.5):
+        draft.say("building_name.opening", "the")
+    if draft.chance(0.08):
+        draft.word(_HEAD, "venue_head")
+    if draft.chance(0.55):
+        draft.word(Run(_KIND, last="building_name.venue"), "venue_phrase")
+    else:
+        draft.word("building_name.venue", "venue_head")
+
+
+def _business(draft: Draft) -> None:
+    if draft.chance(0.7):
+        _proper_name(draft)
+    else:
+        draft.name(_NAME, short=0.1)
+        draft.word(_NAME, "business_word")
+    if draft.chance(0.25):
+        _tail(draft)
+
+
+def _trade(draft: Draft) -> None:
+    """A name that ends in a type of unit. Only a comma, or a word such as Coffee, shows that."""
+    if draft.chance(0.75):
+        _proper_name(draft)
+    elif draft.chance(0.6):
+        draft.say("building_name.opening", "the")
+    if draft.chance(0.6):
+        draft.word(Run("building_name.trade", last="building_name.trade_head"), "trade")
+        draft.pause("building")
+    else:
+        draft.word("building_name.room", "room")
+        draft.separator("building")
+
+
+def _quoted(draft: Draft) -> None:
+    draft.say("separator.quote", '"')
+    draft.one_of({_proper_name: 3, _institution: 1})
+    draft.say("separator.building", '"')
+
+
+def _team(draft: Draft) -> None:
+    """An age group, whose U12 is no unit."""
+    draft.choose("building_name.years", {"u": 3, "under": 1})
+    draft.number("building_name.years_number", {1: 1, 2: 3}, lettered=0.1)
+    draft.word("building_name.sport", "sport")
+    if draft.chance(0.3):
+        _business(draft)
+
+
+def building(draft: Draft) -> None:
+    form = draft.pick(
+        {_institution: 54, venue: 24, _business: 15, _block: 4, _trade: 2, _quoted: 0.6, _team: 0.2}
+    )
+    form(draft)
+    if form is _trade:
+        return
+    if form is venue and draft.chance(0.06):
+        _tail(draft)
+    if form is _business and draft.chance(0.6):
+        draft.separator("building")
+    elif form is _block and draft.chance(0.1):
+        draft.say("separator.building", "/")
+    else:
+        draft.pause("building")
+
+
+def numbered_building(draft: Draft) -> None:
+    """As in "Riverbend Park 2". A street number must follow, or this would be taken for it."""
+    draft.one_of({_institution: 2, venue: 2, _business: 3})
+    draft.number("building_name.number", {1: 8, 2: 2, 3: 0.5}, lettered=0.03)
+    draft.pause("way", 0.7)
+
+
+def way(draft: Draft) -> None:
+    """An arcade or a lane that is named before the street proper."""
+    _proper_name(draft)
+    if draft.chance(0.5):
+        draft.word("building_name.way", "way")
+    else:
+        draft.spelling("building_name.way", "street")
+    draft.pause("way")
+
+
+@cache
+def _late_state(state: str) -> str:
+    label, _, role = state.partition(".")
+    return f"{label}.late_{'block' if role == 'block' else 'number'}"
+
+
+def late_building(draft: Draft) -> None:
+    """A name between the street and the suburb. Without a word such as Centre, commas show it."""
+    name, kind, head = "building_name.late", "building_name.late_kind", "building_name.late_head"
+    if draft.chance(0.08):
+        with draft.renamed(_late_state):
+            _block(draft)
+        draft.pause("late_building")
+        return
+    if draft.chance(0.2):
+        draft.word("building_name.late_opening", "building_opening")
+    names = draft.pick({0: 1, 1: 6, 2: 2.5, 3: 0.5})
+    for at in range(names):
+        if at and draft.chance(0.1):
+            draft.word("building_name.late_link", "building_link")
+        draft.name(name, possessive=0.05, short=0.04)
+    if names and draft.chance(0.15):
+        draft.word(name, draft.pick({"suburb_ending": 4, "way": 1, "suburb_direction": 1}))
+    if names and draft.chance(0.16):
+        draft.separator("late_building")
+        return
+    while draft.chance(0.3):
+        draft.word(kind, "building_kind")
+    if draft.chance(0.16):
+        draft.word(Run(kind, last=head), draft.pick({"venue_phrase": 3, "trade": 1}))
+    elif draft.chance(0.04):
+        draft.word(head, draft.pick({"room": 1, "suburb_postal": 1}))
+    else:
+        # Hyde Park before a city is far more often a suburb.
+        heads = words(draft.pick({"building_head": 4, "venue_head": 1}))
+        draft.draw(head, rarer(heads, words("suburb_ending"), 0.2))
+    if draft.chance(0.08):
+        draft.choose("building_name.late_link", {"of": 6, "-": 1, "&": 1, "and": 1, "for": 1})
+        draft.name(name)
+        draft.separator("late_building")
+    else:
+        draft.pause("late_building")

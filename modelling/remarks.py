@@ -1,0 +1,71 @@
+"""The grammar of text that belongs to no field: remarks, stray stretches and placeholders.
+
+Each place in an address has its own states for these, so that the rest is still read in order.
+"""
+
+from modelling.draft import Draft
+from modelling.vocabulary import cities, localities
+
+_LENGTHS = {1: 3.0, 2: 3, 3: 3, 4: 3, 5: 1, 6: 0.5, 8: 1, 10: 1}
+_MARKS = {"-": 5.0, "/": 4, "&": 2, "(": 1, ")": 1, "#": 1, '"': 1, "+": 1, "*": 1, "!": 0.5}
+
+PROSE = {"prose": 42.0, "name": 34, "number": 10, "mark": 6, ",": 4, "odd": 3, "state": 0.7}
+PROSE |= {"city": 0.7, "building_head": 1}
+# What a remark within an address is made of.
+REMARK = {"prose": 28.0, "name": 30, "number": 10, "mark": 4, "odd": 2, "state": 0.3, "city": 0.5}
+REMARK |= {"building_head": 6, "building_kind": 2, "remark_word": 10, "street": 8}
+BRACKETED = REMARK | {",": 2, "locality": 8, "code": 5, "city": 3, "remark_opening": 10}
+# What follows a whole address is often its locality again, or a way to get in touch.
+AFTERWORD = REMARK | {",": 15, "locality": 20, "city": 10, "state": 5, "number": 25, "odd": 4}
+AFTERWORD |= {"contact": 6, "country": 1, "remark_opening": 4}
+
+
+def _any_token(draft: Draft, state: str, kinds: dict[str, float]) -> None:
+    match kind := draft.pick(kinds):
+        case "name":
+            draft.name(state, possessive=0.01, short=0.1)
+        case "number":
+            draft.example(state, "0" * draft.chance(0.15) + draft.digits(_LENGTHS))
+        case "code":
+            draft.example(state, draft.letter(26))
+            draft.example(state, "0" * draft.chance(0.3) + draft.digits({1: 1, 2: 2}))
+        case "odd":
+            draft.example(state, draft.pick({"@": 8, "1.5": 2, "5x": 3, "5th": 3}))
+        case "mark":
+            draft.choose(state, _MARKS)
+        case ",":
+            draft.say(state, ",")
+        case "city":
+            draft.draw(state, cities())
+        case "locality":
+            draft.draw(state, localities())
+        case "state" | "street" | "country":
+            draft.spelling(state, kind)
+        case _:
+            draft.word(state, kind)
+
+
+def stretch(draft: Draft, state: str, kinds: dict[str, float], goes_on: float = 0.6) -> None:
+    """Write one or more tokens of any sort."""
+    _any_token(draft, state, kinds)
+    while draft.chance(goes_on):
+        _any_token(draft, state, kinds)
+
+
+def remark(draft: Draft, place: str) -> None:
+    """Most remarks open with a word such as "near". The rest are stray text, which costs more."""
+    if draft.chance(0.9):
+        draft.word(f"note.{place}_opening", "remark_opening")
+        if draft.chance(0.25):
+            return
+    stretch(draft, f"note.{place}", REMARK)
+
+
+def aside(draft: Draft, place: str, after: str) -> None:
+    with draft.brackets(f"{place}_open", after):
+        stretch(draft, f"note.{place}_bracketed", BRACKETED)
+
+
+def placeholder(draft: Draft, place: str) -> None:
+    """What a table holds for a missing part."""
+    draft.word(f"note.{place}_placeholder", "placeholder")

@@ -1,0 +1,112 @@
+"""Every state of au-address, and the roles that the smoother's rules give them.
+
+The grammar may use no other name, and the smoother takes no model that has another, so a renamed
+state cannot lose its role unnoticed.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from hmmkit import HmmkitError
+from hmmkit_builtin._types import Floats
+
+
+def _states(**roles_by_label: str) -> frozenset[str]:
+    return frozenset(
+        f"{label}.{role}" for label, roles in roles_by_label.items() for role in roles.split()
+    )
+
+
+# They go on with the part before them, which a new line seldom does.
+_CONTINUING = _states(
+    building_name="late_number number trade_head venue way",
+    unit_type="later",
+    unit_number="late typed typed_prefix",
+    level_type="named_later",
+    level_number="first late",
+    lot_number="first joiner last late late_joiner",
+    street_number="last",
+    street_name="after_the corner_ending corner_hyphen corner_later first_ending first_hyphen "
+    "first_later",
+    street_type="corner first type_later",
+    street_suffix="corner corner_later first first_later",
+    cross_street="after_the first_ending first_hyphen first_later suffix suffix_later type "
+    "type_later",
+    box_type="later",
+    box_number="first last prefix",
+    suburb="direction east_later ending hyphen later north_later south_later west_later",
+    state="later",
+    country="later",
+    note="city_closing place_later",
+)
+_OTHERS = _states(
+    building_name="block block_letter block_number close count head inner_number inside kind late "
+    "late_block late_head late_kind late_link late_opening link name open opening place room sport "
+    "street tail tail_link trade years years_dash years_number",
+    unit_type="first late",
+    unit_number="bare bare_joiner bare_last bare_prefix code_prefix comma joiner last last_prefix "
+    "late_joiner late_prefix letter padded",
+    level_type="adjective after first late late_closing late_leading named",
+    level_number="detached joiner last late_joiner late_leading ordinal word",
+    street_number="first joiner late late_joiner letter word",
+    street_name="alone corner corner_mile corner_miles corner_prefix first first_mile first_miles "
+    "first_prefix of route route_number the the_adjective",
+    cross_street="alone first first_mile first_miles first_prefix number number_joiner of the "
+    "the_adjective",
+    box_type="care care_last first last only",
+    suburb="east_prefix first north_prefix office office_street postal prefix south_prefix "
+    "west_prefix",
+    state="before_suburb first last late only",
+    postcode="before_suburb early last",
+    country="first foreign foreign_opening",
+    marker="also and bare box care_of care_of_last corner corner_of late_corner late_corner_of "
+    "late_level late_lot late_number late_unit level lot lot_sign number position unit",
+    separator="and before_and before_note before_suburb box building capital corner country early "
+    "early_open early_postcode end late_building late_open level lot middle_open number numbered "
+    "numbers placeholder position quote region slash start state street suburb unit way",
+    note="after capital city city_opening early early_bracketed early_opening early_placeholder "
+    "late late_bracketed late_opening late_placeholder middle middle_bracketed middle_opening "
+    "middle_placeholder place place_prefix plan plan_number state street_name street_number "
+    "street_type",
+    other="text",
+)
+STATES = _CONTINUING | _OTHERS
+
+# Only the model of release 0.1.0 has these.
+_RETIRED_CONTINUING = _states(suburb="salvaged_later", note="via_type")
+RETIRED = _RETIRED_CONTINUING | _states(
+    unit_number="listed",
+    suburb="salvaged",
+    state="salvaged",
+    separator="box_open late lot_open number_open salvaged state_open street_open unreadable",
+    note="bracketed via via_opening",
+    other="line line_end",
+)
+
+CONTINUING = _CONTINUING | _RETIRED_CONTINUING
+SUBURB_OPENING = _states(
+    suburb="first prefix north_prefix south_prefix east_prefix west_prefix office salvaged"
+)
+STREET_NUMBER = _states(street_number="first late", unit_number="bare")
+TYPE_OF_A_NUMBER = _states(unit_type="first late", level_type="first late named")
+HYPHEN = _states(street_name="first_hyphen corner_hyphen", cross_street="first_hyphen")
+ABROAD = _states(country="foreign foreign_opening")
+
+_TAUGHT = ".taught("  # teaching adds such states, which have no role
+
+
+def check(states: Sequence[str]) -> None:
+    """Refuse a model with a state that is not declared here."""
+    for state in states:
+        if state not in STATES and state not in RETIRED and _TAUGHT not in state:
+            raise HmmkitError(
+                f"it works only with the model au-address, which has no state {state!r}. "
+                "Choose another smoother."
+            )
+
+
+def having(role: frozenset[str], states: Sequence[str]) -> Floats:
+    """Give 1 for each of a model's states that has a role, and 0 for the others."""
+    check(sorted(role))
+    return np.array([state in role for state in states], np.float64)
