@@ -83,6 +83,10 @@ class Smoother(Options):
     def smooth(self, counts: Counts) -> Scores:
         raise NotImplementedError(f"{type(self).__name__} does not define smooth")
 
+    def counted_as(self, token: str) -> tuple[str, str | None]:
+        """Give the symbol that `train --base` counts a token as, and any symbol for its like."""
+        return token, None
+
 
 class Decoder(Options):
     """Chooses labels, given a lattice."""
