@@ -9,6 +9,8 @@ MAX_STATES = 2_048  # the kernels keep a bit for every 32 states in one integer
 MAX_SYMBOLS = 5_000_000
 MAX_COUNT = 10**15
 MAX_MODEL_BYTES = 128 * 2**20
+MAX_MODEL_STRINGS = MAX_SYMBOLS + 1_000_000
+MAX_MODEL_NESTS = 100_000  # its lists and objects
 MAX_DATA_FILE_BYTES = 256 * 2**20
 
 MAX_YAML_BYTES = 2**20

@@ -2,7 +2,6 @@
 
 import gzip
 import json
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -12,7 +11,9 @@ from hmmkit._base.atomic import replacing
 from hmmkit._base.errors import HmmkitError, quote
 from hmmkit._base.limits import MAX_COUNT, MAX_MODEL_BYTES, MAX_STATES, MAX_SYMBOLS
 from hmmkit._base.options import Origin, validate
+from hmmkit._base.storage import Location
 from hmmkit._base.textfiles import open_bytes
+from hmmkit._model.bounded_json import parse_json
 from hmmkit._model.counts import Counts, merged_emissions
 from hmmkit._model.lattice import checked_ids, checked_state_labels
 from hmmkit._model.model import BEGIN, END, Model, Profile
@@ -46,7 +47,7 @@ def model_bytes(model: Model) -> bytes:
     return json.dumps(document, ensure_ascii=False, separators=(",", ":")).encode()
 
 
-def write_model_file(model: Model, path: Path) -> None:
+def write_model_file(model: Model, path: Location) -> None:
     data = model_bytes(model)
     if len(data) > MAX_MODEL_BYTES or len(model.counts.symbols) > MAX_SYMBOLS:
         raise HmmkitError(
@@ -61,7 +62,7 @@ def _whole(values: np.ndarray) -> Any:
     return values.astype(np.int64).tolist()
 
 
-def read_model_file(path: Path) -> Model:
+def read_model_file(path: Location) -> Model:
     with open_bytes(path) as stream:
         data = stream.read(MAX_MODEL_BYTES + 1)
     if len(data) > MAX_MODEL_BYTES:
@@ -74,7 +75,9 @@ def read_model_file(path: Path) -> Model:
 
 def model_from_bytes(data: bytes, path: str) -> Model:
     try:
-        document = json.loads(data)
+        document = parse_json(data)
+    except HmmkitError as error:
+        raise HmmkitError(f"{path}: {error}. Check that it is the right file.") from None
     except (ValueError, RecursionError):
         document = None
     if not isinstance(document, dict) or document.get("format") != FORMAT:

@@ -84,3 +84,24 @@ def test_a_file_that_unpacks_past_the_limit_is_refused(tmp_path, monkeypatch):
     (tmp_path / "m.hmm").write_bytes(gzip.compress(b" " * 1_000_000))
     with pytest.raises(HmmkitError, match="larger than the limit"):
         hmmkit.load(tmp_path / "m.hmm")
+
+
+@pytest.mark.parametrize(
+    ("value", "times", "what"),
+    [
+        ("[]", 10**6, "lists"),
+        ("{}", 10**6, "lists"),
+        ('""', 7 * 10**6, "strings"),
+        ("1.5", 10**6, "values"),
+    ],
+)
+def test_a_flood_of_values_is_refused_before_it_is_parsed(tmp_path, value, times, what):
+    flood = f'{{"format": "hmmkit-model", "x": "\\\\\\"\\\\", "labels": [{f"{value}," * times}'
+    (tmp_path / "m.hmm").write_text(flood)  # unfinished, so parsing would give another message
+    with pytest.raises(HmmkitError, match=rf"m\.hmm: holds [\d,]+ {what}.* over the limit"):
+        hmmkit.load(tmp_path / "m.hmm")
+
+
+def test_brackets_and_quotes_in_symbols_are_no_flood(tmp_path):
+    symbols = [*read_model_file(VERSION_1).counts.symbols, *(f'"[{{,{n}\\' for n in range(200_000))]
+    assert read_model_file(changed(tmp_path, symbols=symbols)).counts.symbols == tuple(symbols)
