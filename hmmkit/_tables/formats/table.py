@@ -1,9 +1,9 @@
 """The table of formats. A new format is its own file, and an entry here."""
 
 from dataclasses import dataclass
-from pathlib import Path
 
 from hmmkit._base.errors import HmmkitError, unknown_name
+from hmmkit._base.storage import Location
 from hmmkit._tables.formats.arrow.ipc_writer import IpcWriter
 from hmmkit._tables.formats.arrow.parquet_writer import ParquetWriter
 from hmmkit._tables.formats.arrow.reader import IpcReader, ParquetReader
@@ -52,15 +52,15 @@ def writable(name: str) -> str:
     return name
 
 
-def is_gzipped(path: Path) -> bool:
+def is_gzipped(path: Location) -> bool:
     return path.suffix.lower() == ".gz"
 
 
-def extension(path: Path) -> str:
+def extension(path: Location) -> str:
     return (path.with_suffix("") if is_gzipped(path) else path).suffix.lower()
 
 
-def format_of(path: Path) -> str | None:
+def format_of(path: Location) -> str | None:
     ending = extension(path)
     return next(
         (name for name, entry in FORMATS.items() if ending in entry.extensions.split()), None
