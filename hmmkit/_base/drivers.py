@@ -1,11 +1,13 @@
 """fsspec's drivers for object stores: their options, and their failures in our words."""
 
+import errno
 import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any, NamedTuple, TypeAlias
 
 from hmmkit._base.errors import HmmkitError
+from hmmkit._base.scalars import plain_value
 
 StorageOptions: TypeAlias = Mapping[str, Any]
 
@@ -22,7 +24,6 @@ DRIVERS = {"s3": S3, "s3a": S3, "gs": _GCS, "gcs": _GCS, "memory": MEMORY} | dic
 )
 
 _ALWAYS_TEXT = re.compile("key|secret|token|password|user|name|id$|account|project|profile", re.I)
-_NUMBER = re.compile(r"(0|[1-9][0-9]{0,17})(\.[0-9]+)?")
 _UNKNOWN_OPTION = re.compile(r"unexpected keyword argument '(\w+)'")
 
 _NO_BUCKET = re.compile(r"NoSuchBucket|ContainerNotFound|(bucket|container) does not exist", re.I)
@@ -49,11 +50,8 @@ def checked_options(given: object) -> dict[str, Any]:
 def _typed(key: str, value: object) -> object:
     if isinstance(value, Mapping):
         return checked_options(value)
-    if isinstance(value, str) and value.lower() in ("true", "false"):
-        return value.lower() == "true"
-    if isinstance(value, str) and _NUMBER.fullmatch(value) and not _ALWAYS_TEXT.search(key):
-        return float(value) if "." in value else int(value)
-    return value
+    plain = plain_value(value) if isinstance(value, str) else value
+    return plain if isinstance(plain, bool) or not _ALWAYS_TEXT.search(key) else value
 
 
 @contextmanager
@@ -77,7 +75,7 @@ def connected(scheme: str, bucket: str, options: StorageOptions, name: object) -
         if _NO_BUCKET.search(str(error)):
             problem = f"the bucket {bucket} does not exist. Check its name, or create it"
         elif isinstance(error, FileNotFoundError):
-            raise
+            raise FileNotFoundError(errno.ENOENT, "it went missing from the store") from None
         else:
             problem = _explained(error)
         raise HmmkitError(f"{name}: {problem}.") from None

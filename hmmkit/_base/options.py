@@ -4,15 +4,17 @@ import hashlib
 import os
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from functools import reduce
 from pathlib import Path
 from typing import Any, TypeAlias, TypeVar, get_args
 
 from pydantic import BaseModel, ConfigDict, ValidationError, ValidationInfo
-from pydantic_core import CoreSchema, core_schema
+from pydantic_core import CoreSchema, ErrorDetails, core_schema
 
 from hmmkit._base.drivers import StorageOptions
 from hmmkit._base.errors import HmmkitError, quote, unknown_name
 from hmmkit._base.limits import MAX_DATA_FILE_BYTES
+from hmmkit._base.scalars import with_plain_value
 from hmmkit._base.storage import Location, location_of
 from hmmkit._base.textfiles import read_text
 
@@ -91,8 +93,11 @@ def validate(
     try:
         return kind.model_validate(values, context={"origin": origin})
     except ValidationError as failure:
-        # A misspelt key also shows up as a missing one; the misspelling is the cause.
-        first = min(failure.errors(), key=lambda error: error["type"] != "extra_forbidden")
+        errors = failure.errors()
+    if (converted := reduce(_converted, reversed(errors), values)) != values:
+        return validate(kind, converted, origin, at)
+    # A misspelt key also shows up as a missing one; the misspelling is the cause.
+    first = min(errors, key=lambda error: error["type"] != "extra_forbidden")
     key = first["loc"]
     if first["type"] == "extra_forbidden":
         problem = unknown_name("key", key[-1], _keys_at(kind, key[:-1]))
@@ -106,6 +111,15 @@ def validate(
     else:
         problem = f"{first['msg'].replace('Input', 'the value', 1)}, not {quote(first['input'])}."
     raise origin.error(at + key, problem)
+
+
+def _converted(values: Mapping[str, Any], error: ErrorDetails) -> Any:
+    """pydantic reads text as a number or a boolean, but not for a literal or a strict type."""
+    place = error["loc"]
+    if error["type"] == "union_tag_invalid":
+        return with_plain_value(values, (*place, error["ctx"]["discriminator"].strip("'")))
+    exact = error["type"] in ("literal_error", "enum", "int_type", "float_type", "bool_type")
+    return with_plain_value(values, place) if exact else values
 
 
 def _keys_at(kind: type[BaseModel], key: Key) -> list[str]:

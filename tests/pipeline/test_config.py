@@ -1,9 +1,15 @@
+import enum
+from typing import Literal
+
 import pyarrow.parquet as pq
 import pytest
+from pydantic import Field, StrictInt
 
 import hmmkit
 from hmmkit import HmmkitError
-from support import SAMPLE_MODEL, run, snapshot
+from hmmkit._base.options import Origin, validate
+from hmmkit._pipeline.yaml_text import parse_yaml
+from support import SAMPLE_MODEL, SAMPLES, run, snapshot
 
 BASE = "input: {path: in.txt}\noutput: {path: out.parquet}\n"
 ALIASES = "".join(f"a{n + 1}: &a{n + 1} [{f'*a{n}, ' * 9}]\n" for n in range(12))
@@ -51,9 +57,17 @@ def run_yaml(folder, text, overrides=None, encoding="utf-8"):
         (BASE + "input: again.txt", "line 3: the key 'input' is given twice"),
         (BASE + "model: !!python/object/apply:os.getcwd []", "line 3: the tag .* is not data"),
         (BASE + "model: [", "line 3: not valid YAML"),
-        (BASE + "model: " + "[" * 5000, "over the limit of 32 levels"),
+        (
+            BASE + "model: " + "[" * 5000,
+            r"^[^:]*yaml, line 3: with its aliases .* 32 levels.*it\.$",
+        ),
         (BASE + "model: &a [*a]", "over the limit of 32 levels"),
         (BASE + "a0: &a0 x\n" + ALIASES, "100,000 values"),
+        (BASE + 'model: "\\UFFFFFFFF"', "an escape is not valid"),
+        ("input: in.txt\noutput: ftp://127.0.0.1/a.csv", "line 2: output.path: ftp:// is not a"),
+        ("input: in.txt\noutput: 'zip::s3://b/a.csv'", "zip::s3:// is not a kind of URL"),
+        ("input: s3://me:hush@b/a.csv\noutput: o.csv", "^(?!.*hush).*URL holds a password"),
+        (BASE + "storage_options: hush", "^(?!.*hush).*line 3: storage_options: must be a mapping"),
         (BASE + "#" * 2**21, "larger than the limit"),
         ("", "a config must be a mapping"),
         ("input: in.txt", "output: this key is required"),
@@ -110,3 +124,64 @@ def test_overrides_reach_into_shorthand_and_errors_name_them(folder):
     assert "alternatives" not in pq.read_schema(summary.output).names
     with pytest.raises(HmmkitError, match=r"as changed by --set decoder\.k"):
         run_yaml(folder, BASE + "decoder: top-k", {"decoder.k": 0})
+
+
+class One(hmmkit.Options):
+    order: Literal[1]
+
+
+class Two(hmmkit.Options):
+    order: Literal[2]
+
+
+Half = enum.Enum("Half", {"HALF": 0.5, "NONE": False})
+
+
+class Choices(hmmkit.Options):
+    order: Literal[1, 2] = 1
+    either: Literal[-1, True] | Literal["auto"] | None = None
+    texts: list[Literal["1", 2]] = Field(default_factory=list)
+    by_order: dict[Literal[1, 2], Literal[0.5]] = Field(default_factory=dict)
+    half: Half = Half.NONE
+    strict: StrictInt = 0
+    tagged: One | Two = Field(One(order=1), discriminator="order")
+
+
+@pytest.mark.parametrize(
+    ("text", "value"),
+    [
+        ("order: 2", 2),
+        ("either: -1", -1),
+        ("either: true", True),
+        ("either: auto", "auto"),
+        ("texts: [1, 2]", ["1", 2]),
+        ("by_order: {2: 0.5}", {2: 0.5}),
+        ("half: 0.5", Half.HALF),
+        ("strict: 7", 7),
+        ("tagged: {order: 2}", Two(order=2)),
+    ],
+)
+def test_an_option_of_exact_values_is_set_from_yaml(text, value):
+    chosen = validate(Choices, parse_yaml(text, "c.yaml")[0], Origin())
+    assert repr(getattr(chosen, text.partition(":")[0])) == repr(value)
+
+
+def test_a_value_that_is_not_among_the_literals():
+    with pytest.raises(HmmkitError, match=r"order: the value should be 1 or 2, not 3\."):
+        validate(Choices, {"order": "3"}, Origin())
+
+
+@pytest.mark.parametrize("name", ["customers.csv", "addresses.parquet", "addresses.txt"])
+def test_a_data_file_instead_of_a_config_points_to_label(name):
+    with pytest.raises(HmmkitError, match=f"is a data file.*`hmmkit label .*{name}`"):
+        hmmkit.run(SAMPLES / name)
+
+
+def test_a_url_instead_of_a_config():
+    with pytest.raises(HmmkitError, match=r"local file.*`hmmkit label memory://a\.csv`"):
+        hmmkit.run("memory://a.csv")
+
+
+def test_a_config_may_have_a_data_files_extension(folder):
+    (folder / "c.txt").write_text(BASE, encoding="utf-16")
+    assert hmmkit.run(folder / "c.txt").rows == 1
