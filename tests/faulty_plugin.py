@@ -1,7 +1,8 @@
-"""A tokenizer that makes trouble once, when it meets the row TRAP."""
+"""Tokenizers that make trouble. `trap` does so once, when it meets the row TRAP."""
 
 import os
 import signal
+import threading
 import time
 from pathlib import Path
 
@@ -22,4 +23,9 @@ class Trap(hmmkit.Tokenizer):
 
 @hmmkit.hookimpl
 def hmmkit_tokenizers():
-    return {"trap": Trap}
+    lock = threading.Lock()
+    return {
+        "trap": Trap,
+        "lambda": lambda text: text.split(),
+        "locked": lambda text: lock and text.split(),
+    }

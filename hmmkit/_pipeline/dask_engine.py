@@ -48,6 +48,33 @@ def _refuse_memory(parts: dict[Location, Part]) -> None:
         )
 
 
+def _lacking(error: Exception) -> HmmkitError:
+    return HmmkitError(
+        f"a Dask worker lacks a package, or has another version of it ({error}). {SAME_EVERYWHERE}"
+    )
+
+
+def _deliver(client: Any, delivery: Delivery, name: str) -> None:
+    try:
+        client.register_plugin(delivery, name=name)
+    except Exception as error:  # the scheduler passes on only the text of a worker's error
+        if str(error).startswith(("ModuleNotFoundError", "ImportError", "AttributeError")):
+            raise _lacking(error) from None
+        raise
+
+
+@contextmanager
+def _quiet_client() -> Iterator[None]:
+    """It logs tracebacks for failures that we explain."""
+    log = logging.getLogger("distributed.client")
+    level = log.level
+    log.setLevel(logging.CRITICAL)
+    try:
+        yield
+    finally:
+        log.setLevel(level)
+
+
 @contextmanager
 def _explaining() -> Iterator[None]:
     try:
@@ -57,10 +84,7 @@ def _explaining() -> Iterator[None]:
             f"Dask workers kept dying on one part ({error}). Give them more memory."
         ) from None
     except ImportError as error:
-        raise HmmkitError(
-            f"a Dask worker lacks a package, or has another version of it ({error}). "
-            + SAME_EVERYWHERE
-        ) from None
+        raise _lacking(error) from None
     except (CancelledError, distributed.comm.CommClosedError):
         raise HmmkitError(
             "the Dask scheduler went away, or cancelled the work. Check its log, and run again."
@@ -102,10 +126,10 @@ class DaskEngine:
             return
         _refuse_memory(parts)
         name, delivery = f"hmmkit-{uuid4().hex}", Delivery(work, parts, not self._scheduler)
-        with self._client() as client, _explaining():
+        with _quiet_client(), self._client() as client, _explaining():
             paths = {}
             try:
-                client.register_plugin(delivery, name=name)
+                _deliver(client, delivery, name)
                 for number, path in enumerate(parts):
                     key = f"{name}-{number}"
                     paths[client.submit(*task(name, number), key=key, priority=-number)] = path

@@ -1,6 +1,8 @@
 import os
 import socket
 import subprocess
+import sys
+from contextlib import ExitStack, contextmanager
 
 import distributed
 import pyarrow as pa
@@ -9,7 +11,7 @@ import pytest
 
 from hmmkit import HmmkitError
 from hmmkit._pipeline.dask_engine import DaskEngine
-from support import ADDRESSES, HMMKIT, cli, run, write_config
+from support import ADDRESSES, HMMKIT, SAMPLE_MODEL, cli, run, write_config
 
 TEXTS = [f"{at}/{text}" for at in range(30) for text in ADDRESSES]
 
@@ -84,3 +86,94 @@ def test_a_scheduler_that_does_not_answer(tmp_path, monkeypatch):
         engine = {"name": "dask", "scheduler": f"tcp://127.0.0.1:{ours.getsockname()[1]}"}
         with pytest.raises(HmmkitError, match=r"no Dask scheduler answers.*engine\.scheduler"):
             run(tmp_path, "in.txt", engine=engine)
+
+
+def test_a_lambda_is_sent_to_workers_and_what_cannot_be_is_explained(tmp_path, trap):
+    (tmp_path / "in.txt").write_text("a-b c")
+    engine = {"name": "dask", "workers": 1}
+    config = write_config(tmp_path, "in.txt", tokenizer="lambda", engine=engine)
+    assert cli("run", config, **trap[0]).returncode == 0
+    assert pq.read_table(tmp_path / "out.parquet")["tokens"].to_pylist() == [["a-b", "c"]]
+    assert_one_message(cli("run", config, "--set", "tokenizer=locked", **trap[0]), "cannot be sent")
+
+
+def assert_one_message(result, text):
+    assert (result.returncode, len(result.stderr.splitlines())) == (2, 1), result.stderr
+    assert text in result.stderr
+
+
+def test_a_worker_without_the_plugin(tmp_path, trap, cluster):
+    (tmp_path / "in.txt").write_text("a")
+    engine = {"name": "dask", "scheduler": cluster.scheduler_address}
+    config = write_config(tmp_path, "in.txt", tokenizer="trap", engine=engine)
+    with distributed.Client(cluster) as client:
+        client.run(exec, "import sys; sys.path = [p for p in sys.path if not p.endswith('tests')]")
+    assert_one_message(cli("run", config, **trap[0]), "lacks faulty_plugin. Install the same")
+
+
+@pytest.mark.parametrize(
+    ("name", "value", "message"),
+    [
+        ("_version.__version__", "0.0.1", "has hmmkit version .*, but the client has 0.0.1"),
+        ("_pipeline.dask_tasks.digest", lambda *_: "edited", "has other code for hmmkit than"),
+    ],
+)
+def test_a_worker_with_another_hmmkit(tmp_path, cluster, monkeypatch, name, value, message):
+    (tmp_path / "in.txt").write_text("a")
+    monkeypatch.setattr(f"hmmkit.{name}", value)
+    with pytest.raises(HmmkitError, match=f"the Dask worker tcp://127.0.0.1:.* {message}"):
+        run(tmp_path, "in.txt", engine={"name": "dask", "scheduler": cluster.scheduler_address})
+
+
+BARE_SCHEDULER = """
+import asyncio, sys
+sys.modules["hmmkit"] = None
+import distributed
+
+async def serve():
+    where = {"host": "127.0.0.1", "port": 0, "dashboard_address": "127.0.0.1:0"}
+    async with distributed.Scheduler(**where, dashboard=False) as scheduler:
+        for _ in range(int(sys.argv[1])):
+            await distributed.Worker(scheduler.address, **where, nthreads=1)
+        print(scheduler.address, flush=True)
+        await scheduler.finished()
+
+asyncio.run(serve())
+"""
+
+
+@contextmanager
+def without_hmmkit(workers):
+    command = [sys.executable, "-c", BARE_SCHEDULER, str(workers)]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as process:
+        try:
+            yield process, {"name": "dask", "scheduler": process.stdout.readline().decode().strip()}
+        finally:
+            process.kill()
+
+
+def test_a_worker_without_hmmkit(tmp_path):
+    (tmp_path / "in.txt").write_text("a")
+    with without_hmmkit(workers=1) as (_, engine):
+        result = cli("run", write_config(tmp_path, "in.txt", model=SAMPLE_MODEL, engine=engine))
+    assert_one_message(result, "Install the same hmmkit and plugins on every worker")
+
+
+@pytest.mark.parametrize("then", ["a worker comes", "the scheduler dies"])
+def test_a_scheduler_without_hmmkit_or_workers(tmp_path, then):
+    (tmp_path / "in.txt").write_text("a")
+    with without_hmmkit(workers=0) as (scheduler, engine), ExitStack() as stack:
+        command = [*HMMKIT, "run", write_config(tmp_path, "in.txt", engine=engine)]
+        client = stack.enter_context(subprocess.Popen(command, stderr=subprocess.PIPE, text=True))
+        stack.callback(client.kill)
+        assert "has no workers, so the run is waiting" in client.stderr.readline()
+        if then == "a worker comes":
+            command = [sys.executable, "-m", "distributed.cli.dask_worker", engine["scheduler"]]
+            command += ["--host", "127.0.0.1", "--dashboard-address", "127.0.0.1:0", "--no-nanny"]
+            worker = stack.enter_context(subprocess.Popen([*command, "--no-dashboard"]))
+            stack.callback(worker.kill)
+        else:
+            scheduler.kill()
+        said = client.communicate(timeout=120)[1]
+    assert "Traceback" not in said, said
+    assert ("1 row, 0 errors" if then == "a worker comes" else "scheduler went away") in said
