@@ -13,7 +13,7 @@ _MOST_AHEAD = 8 * 2**20
 
 
 class _Ranges(io.RawIOBase):
-    """Fetches further ahead the longer it is read in order, so that a peek stays cheap."""
+    """Fetches ahead by a quarter of what was read in order, so that little comes in vain."""
 
     def __init__(self, url: Url, size: int) -> None:
         self._url, self._size = url, size
@@ -47,7 +47,7 @@ class _Ranges(io.RawIOBase):
     def _fetch(self, wanted: int) -> None:
         skipped = self._position - self._block_start - len(self._block)
         self._run = self._run + len(self._block) if 0 <= skipped < _LEAST_FETCH else 0
-        end = self._position + max(wanted, _LEAST_FETCH, min(self._run, _MOST_AHEAD))
+        end = self._position + max(wanted, _LEAST_FETCH, min(self._run // 4, _MOST_AHEAD))
         try:
             with reading(self._url):
                 self._block = self._url.read_bytes(self._position, min(end, self._size))

@@ -15,7 +15,6 @@ from hmmkit._pipeline import in_place, swap
 from hmmkit._pipeline.receipts import Earlier, Finished, as_lines, content_of
 from hmmkit._pipeline.staging import (
     PART,
-    RECEIPTS,
     SPACE_INSIDE,
     Staging,
     entries,
@@ -23,16 +22,16 @@ from hmmkit._pipeline.staging import (
     is_unfinished,
 )
 from hmmkit._pipeline.work import Advance, Tally
+from hmmkit._tables.discovery import RECEIPTS
 from hmmkit._tables.parts import Part
 from hmmkit._tables.source import Source
-
-_HARMLESS = (SPACE_INSIDE, ".DS_Store", "lost+found")
 
 
 def _check_replaceable(target: Location, staging: Staging) -> None:
     if target.exists() and not target.is_dir():
         raise HmmkitError(f"{target}: this exists and is not a folder. Choose another path.")
-    names = sorted(entries(target).keys() - _HARMLESS)
+    harmless = [".DS_Store", SPACE_INSIDE, *["lost+found"] * staging.is_inside]
+    names = sorted(entries(target).keys() - harmless)
     ours = RECEIPTS in names or (names and (staging.space / in_place.JOURNAL).exists())
     for name in names:
         if not (ours and is_ours(name)):
@@ -133,5 +132,3 @@ class Folder:
             staging.check_claim()
             (staging.space / in_place.JOURNAL).unlink(missing_ok=True)
             remove(staging.space, keep=[staging.claim])
-            if isinstance(staging.space, Url):
-                staging.space.abort_uploads()

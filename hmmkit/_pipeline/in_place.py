@@ -15,7 +15,8 @@ from hmmkit._base.atomic import sync_folder
 from hmmkit._base.storage import Location, for_each, stamp
 from hmmkit._base.urls import Url
 from hmmkit._pipeline.receipts import Finished, as_lines, content_of
-from hmmkit._pipeline.staging import RECEIPTS, SUCCESS, Staging, copy, entries, is_ours, put
+from hmmkit._pipeline.staging import Staging, copy, entries, is_ours, put
+from hmmkit._tables.discovery import RECEIPTS, SUCCESS
 
 JOURNAL = "journal"
 _STEPS_BETWEEN_CHECKS = 40

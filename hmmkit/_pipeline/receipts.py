@@ -9,8 +9,9 @@ from typing import Any
 
 from hmmkit._base.storage import Location, files_below, for_each, open_binary
 from hmmkit._base.urls import Url
-from hmmkit._pipeline.staging import RECEIPTS, Staging, entries
+from hmmkit._pipeline.staging import Staging, entries
 from hmmkit._pipeline.work import Tally
+from hmmkit._tables.discovery import RECEIPTS
 
 
 @dataclass(frozen=True)

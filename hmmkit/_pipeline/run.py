@@ -73,7 +73,11 @@ def run(
 
     With `fresh`, a folder output reuses no part from an earlier run.
     """
-    path = Path(config)
+    if isinstance(path := location_of(config), Url):
+        raise HmmkitError(
+            f"{path}: a config must be a local file. Download it, or, if this is a data file, "
+            f"run `hmmkit label {path}`."
+        )
     return run_config(*read_config(path, overrides or {}), [path], progress, fresh=fresh)
 
 

@@ -13,8 +13,8 @@ from hmmkit._base.atomic import creating, holding, space_beside
 from hmmkit._base.errors import HmmkitError
 from hmmkit._base.storage import Location
 from hmmkit._base.urls import Url
+from hmmkit._tables.discovery import RECEIPTS, SUCCESS
 
-SUCCESS, RECEIPTS = "_SUCCESS", "_hmmkit_parts"
 PART = re.compile(r"part-\d{5,}\.\w+")
 SPACE_INSIDE = ".hmmkit.partial"
 
@@ -72,6 +72,10 @@ class Staging:
         return cls(target, target / SPACE_INSIDE, uuid4().hex)
 
     @property
+    def is_inside(self) -> bool:
+        return self.space.parent == self.target
+
+    @property
     def own(self) -> Location:
         return self.space / self.token
 
@@ -112,7 +116,12 @@ class Staging:
                 raise
             finally:
                 with suppress(OSError, HmmkitError):
-                    if self.has_claim():
-                        self.claim.unlink()
-                    if isinstance(self.own, Path):
-                        self.own.rmdir()
+                    self._leave()
+
+    def _leave(self) -> None:
+        if self.has_claim():
+            if isinstance(self.target, Url):
+                self.target.abort_uploads()  # those of killed runs and workers
+            self.claim.unlink()
+        if isinstance(self.own, Path):
+            self.own.rmdir()  # unless it has finished parts

@@ -7,12 +7,13 @@ from pathlib import Path
 
 from hmmkit._base.atomic import remove, sync_folder
 from hmmkit._base.storage import Location
-from hmmkit._pipeline.staging import RECEIPTS, SUCCESS, Staging, copy, put
+from hmmkit._pipeline.staging import Staging, copy, put
+from hmmkit._tables.discovery import RECEIPTS, SUCCESS
 
 
 def _paths(staging: Staging) -> tuple[Path, Path, Path] | None:
     target, own = staging.target, staging.own
-    if isinstance(target, Path) and isinstance(own, Path) and staging.space.parent != target:
+    if isinstance(target, Path) and isinstance(own, Path) and not staging.is_inside:
         return target, own, own.with_name("previous")
     return None
 

@@ -13,6 +13,7 @@ from hmmkit._base.storage import Location, for_each, location_of, names_within
 from hmmkit._base.urls import Url
 from hmmkit._tables.formats.table import format_of
 
+SUCCESS, RECEIPTS = "_SUCCESS", "_hmmkit_parts"  # beside the parts of a folder output
 _HIVE_NULL = "__HIVE_DEFAULT_PARTITION__"
 _WILDCARD = re.compile(r"[*?\[]")
 _Names = tuple[str, ...]
@@ -101,6 +102,8 @@ def find_files(
         matched = _glob_store(root, pattern) if isinstance(root, Url) else _glob(root, pattern)
     files = _in_natural_order(file for file in matched if _visible(_below(file, root)))
     if root == path:
+        if root / RECEIPTS in matched and root / SUCCESS not in matched:
+            warn(f"{path}: has no {SUCCESS}, so it may be half replaced. Run its pipeline again.")
         files = _of_one_format(path, files, kind)
     if not files:
         raise HmmkitError(

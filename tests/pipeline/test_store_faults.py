@@ -1,0 +1,287 @@
+"""Whatever stops a run into a store, `_SUCCESS` never stands over a mix, and a rerun finishes."""
+
+import io
+import itertools
+import os
+import signal
+import subprocess
+import threading
+
+import fsspec
+import pyarrow as pa
+import pyarrow.parquet as pq
+import pytest
+from fsspec.implementations.memory import MemoryFileSystem
+from s3_server import KEY, SECRET, refusal
+
+import hmmkit
+from hmmkit import HmmkitError
+from hmmkit._base.atomic import replacing
+from hmmkit._base.storage import location_of
+from support import ADDRESSES, HMMKIT, SAMPLE_MODEL, cli, run, write_config
+
+OUT = "results/out/"
+
+
+@pytest.fixture(autouse=True)
+def no_grace(monkeypatch):
+    monkeypatch.setattr("hmmkit._pipeline.in_place._GRACE_SECONDS", 0)
+
+
+def texts_of(files):
+    parts = [data for name, data in sorted(files.items()) if name.startswith("part-")]
+    return [text for data in parts for text in pq.read_table(io.BytesIO(data))["text"].to_pylist()]
+
+
+def parquet(texts, rows=1):
+    pq.write_table(pa.table({"text": list(texts)}), sink := io.BytesIO(), row_group_size=rows)
+    return sink.getvalue()
+
+
+class Store:
+    """memory://, which is quick enough to be stopped at every one of a run's writes."""
+
+    def __init__(self, folder, monkeypatch):
+        self.folder, self.files = folder, fsspec.filesystem("memory")
+        self.root = f"/{folder.name}/out"
+        self.before_write = lambda: None
+        monkeypatch.setattr("hmmkit._base.storage._REQUESTS_AT_ONCE", 1)
+        monkeypatch.setattr("hmmkit._pipeline.run.digest", str)
+        monkeypatch.setattr("hmmkit._pipeline.run.packages_of", lambda components: [])
+        for name in ("put_file", "pipe_file", "cp_file", "rm_file"):
+            monkeypatch.setattr(MemoryFileSystem, name, self._watched(name))
+
+    def _watched(self, name):
+        real = getattr(MemoryFileSystem, name)
+
+        def write(*arguments):
+            self.before_write()
+            real(*arguments)
+
+        return write
+
+    def everything(self):
+        start = len(self.root) + 1
+        return {path[start:]: self.files.cat_file(path) for path in self.files.find(self.root)}
+
+    def published(self):
+        files = self.everything()
+        return "".join(texts_of(files)) if "_SUCCESS" in files else None
+
+    def reset(self, files):
+        self.before_write = lambda: None
+        for path in self.files.find(self.root):
+            del self.files.store[path]
+        self.files.store.update(files)
+
+    def run(self, letters):
+        """Each letter is a file, and so a part. `!` is a file that fails."""
+        (source := self.folder / f"in-{letters}").mkdir(exist_ok=True)
+        for at, letter in enumerate(letters):
+            if not (file := source / f"{at}.txt").exists():
+                file.write_bytes(b"\xff" * 3 if letter == "!" else letter.encode())
+        settings = {"model": SAMPLE_MODEL, "on_error": "fail", "engine": {"workers": 1}}
+        return run(self.folder, source, f"memory://{self.root}", **settings)
+
+    def at_each_write(self, old):
+        """Give 0, 1, ..., each time with the store back at the output of `old`."""
+        if old:
+            self.run(old)
+        start = {path: self.files.store[path] for path in self.files.find(self.root)}
+        for step in itertools.count():
+            self.reset(start)
+            yield step
+
+
+@pytest.fixture
+def store(tmp_path, monkeypatch):
+    return Store(tmp_path, monkeypatch)
+
+
+@pytest.mark.parametrize("for_good", [False, True], ids=["one request fails", "killed"])
+@pytest.mark.parametrize(("old", "new"), [("abc", "aB"), ("a", "AB"), (None, "A")])
+def test_a_stop_at_each_write(store, old, new, for_good):
+    for step in store.at_each_write(old):
+        writes = itertools.count()
+
+        def fail(writes=writes, step=step):
+            assert store.published() in (old, new, None)
+            if (now := next(writes)) == step or (for_good and now > step):
+                raise OSError
+
+        store.before_write = fail
+        try:
+            store.run(new)
+        except HmmkitError:
+            store.before_write = lambda: None
+            if for_good:  # the next run puts the old output back, even one that fails
+                with pytest.raises(HmmkitError, match="line 1"):
+                    store.run("!")
+            assert store.published() == old
+        else:
+            assert store.published() == new
+        store.before_write = lambda: None
+        store.run(new)
+        assert store.published() == new
+        assert len(store.everything()) == len(new) + 2
+        if next(writes) <= step:
+            break
+    assert step > 8
+
+
+def test_old_parts_that_were_removed_meanwhile_are_not_vouched_for(store):
+    def fail():
+        if store.published() is None:
+            raise OSError
+
+    store.run("ab")
+    store.before_write = fail
+    with pytest.raises(HmmkitError, match="failed"):
+        store.run("aB")
+    store.before_write = lambda: None
+    store.files.rm_file(f"{store.root}/part-00000.parquet")
+    with pytest.raises(HmmkitError, match="line 1"):
+        store.run("!")
+    assert store.published() is None
+
+
+def test_a_second_run_while_the_first_is_paused_before_each_write(store):
+    outcomes = set()
+    for step in store.at_each_write("ab"):
+        writes = itertools.count()
+
+        def interrupt(writes=writes, step=step):
+            if next(writes) == step:
+                store.before_write = lambda: None
+                store.run("xy")
+                assert store.published() == "xy"
+
+        store.before_write = interrupt
+        try:
+            store.run("AB")
+        except HmmkitError as error:
+            assert "another run" in str(error)
+        outcomes.add(store.published())
+        store.before_write = lambda: None
+        store.run("xy")
+        assert store.published() == "xy"
+        if next(writes) <= step:
+            break
+    assert outcomes == {"AB", "xy", None}
+
+
+@pytest.mark.parametrize("failing", ["partNumber=2", "uploadId"], ids=["a part", "completing"])
+def test_the_server_fails_in_mid_upload(s3, failing):
+    s3.put("results/a.csv", "earlier")
+    url, data = location_of("s3://results/a.csv", s3.options), os.urandom(17 * 2**20)
+    method = "PUT" if "part" in failing else "POST"
+    s3.meddle = lambda r: r.method == method and failing in r.query and refusal()
+    with pytest.raises(HmmkitError, match=r"a\.csv: .*InternalError"), replacing(url) as staged:
+        staged.write_bytes(data)
+    assert (s3.get("results/a.csv"), s3.unfinished_uploads("results")) == (b"earlier", [])
+
+
+def test_the_drivers_retries_ride_out_a_brief_failure(s3, tmp_path):
+    s3.put("source/a.txt", "a")
+    refused = set()
+    s3.meddle = lambda r: (
+        r.range and r not in refused and (refused.add(r) or refusal(503, "SlowDown"))
+    )
+    assert run(tmp_path, "s3://source/a.txt", storage_options=s3.options).rows == 1
+    assert refused
+
+
+def stopped_at(s3, config, wanted, number):
+    """Run the command, and signal it while the server holds the first `wanted` request."""
+    signalled = threading.Event()
+
+    def meddle(request):
+        if signalled.is_set() and request.method == "PUT":
+            return refusal()
+        if wanted(request):
+            signalled.set()
+            client.send_signal(number)
+            return threading.Event().wait(0.5) or refusal()
+        return None
+
+    s3.meddle = meddle
+    with subprocess.Popen([*HMMKIT, "run", config], stderr=subprocess.PIPE) as client:
+        assert b"Traceback" not in client.stderr.read()
+    s3.meddle = None
+    assert client.returncode in (-number, 128 + number)
+
+
+@pytest.mark.parametrize("number", [signal.SIGKILL, signal.SIGTERM])
+def test_a_client_that_is_killed_in_mid_upload(s3, tmp_path, monkeypatch, number):
+    monkeypatch.setenv("TMPDIR", str(tmp_path))
+    rows = pa.table({"text": ["a"] * 17, "load": [os.urandom(2**20) for _ in range(17)]})
+    pq.write_table(rows, tmp_path / "in.parquet")
+    s3.put("results/a.arrow", "earlier")
+    s3.client.create_multipart_upload(Bucket="results", Key="a.arrow.of-another-tool")
+    settings = {"model": SAMPLE_MODEL, "storage_options": s3.options}
+    config = write_config(tmp_path, "in.parquet", "s3://results/a.arrow", **settings)
+    stopped_at(s3, config, lambda request: "partNumber=2" in request.query, number)
+    assert s3.get("results/a.arrow") == b"earlier"
+    assert len(s3.unfinished_uploads("results")) == 1 + (number == signal.SIGKILL)
+    hmmkit.run(config)
+    assert pa.ipc.open_file(s3.get("results/a.arrow")).read_all()["load"].equals(rows["load"])
+    assert [u["Key"] for u in s3.unfinished_uploads("results")] == ["a.arrow.of-another-tool"]
+
+
+@pytest.mark.parametrize("committing", [False, True])
+def test_a_killed_client_resumes(s3, tmp_path, monkeypatch, committing):
+    monkeypatch.setenv("TMPDIR", str(tmp_path))
+    settings = {"model": SAMPLE_MODEL, "storage_options": s3.options, "engine": {"workers": 1}}
+    config = write_config(tmp_path, "s3://source/a.parquet", f"s3://{OUT}", **settings)
+    s3.put("source/a.parquet", parquet("ab"))
+    hmmkit.run(config)
+    before = s3.visible(OUT)
+    s3.put("source/a.parquet", parquet("ABC"))
+    stopped_at(
+        s3,
+        config,
+        lambda r: r.path.endswith("00002.parquet") and (r.is_copy or not committing),
+        signal.SIGKILL,
+    )
+    assert "_SUCCESS" not in s3.visible(OUT) if committing else s3.visible(OUT) == before
+    assert hmmkit.run(config).parts_reused == (3 if committing else 2)
+    assert texts_of(s3.visible(OUT)) == list("ABC")
+    assert len(s3.names(OUT)) == 5
+    changes = [r.path for r in s3.requests if r.method != "GET" and "/." not in r.path]
+    assert [path for path in changes if path != "/results/out"][-1].endswith("_SUCCESS")
+
+
+@pytest.mark.parametrize("output", ["s3://results/a.csv", f"s3://{OUT}"])
+def test_an_object_that_is_replaced_during_the_run(s3, tmp_path, output):
+    s3.put("source/a.txt", "a\nb\n")
+    s3.meddle = lambda request: request.range and s3.put("source/a.txt", "c\nd\ne\n")
+    with pytest.raises(HmmkitError, match=r"s3://source/a\.txt: changed while"):
+        run(tmp_path, "s3://source/a.txt", output, storage_options=s3.options)
+    assert [name for name in s3.names("results/") if "/." not in name] == []
+
+
+@pytest.mark.parametrize("output", ["out/", "out.parquet"])
+def test_dask_from_bucket_to_bucket_with_a_worker_killed(s3, tmp_path, trap, output):
+    environment, armed = trap
+    texts = [f"{at}/{text}" for at in range(10) for text in ADDRESSES]
+    texts[70:70] = ["TRAP", None]
+    (tmp_path / "in.parquet").write_bytes(data := parquet(texts, 25))
+    s3.put("source/in.parquet", data)
+    local = write_config(tmp_path, "in.parquet", "local.parquet", tokenizer="trap")
+    assert cli("run", local, **environment).returncode == 0
+    armed.write_text("SIGKILL")
+    config = write_config(
+        tmp_path,
+        "s3://source/in.parquet",
+        f"s3://results/{output}",
+        tokenizer="trap",
+        engine={"name": "dask", "workers": 2},
+        storage_options=s3.options,
+    )
+    result = cli("run", config, TMPDIR=str(tmp_path), **environment)
+    assert (result.returncode, armed.exists()) == (0, False)
+    assert KEY not in result.stderr and SECRET not in result.stderr
+    names = s3.names("results/")
+    assert not [name for name in names if ".partial" in name]
+    tables = [pq.read_table(io.BytesIO(s3.get(f"results/{n}"))) for n in names if "parquet" in n]
+    assert pa.concat_tables(tables).equals(pq.read_table(tmp_path / "local.parquet"), True)
