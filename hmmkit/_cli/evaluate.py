@@ -14,6 +14,7 @@ from hmmkit._cli.flags import (
     TokensColumn,
     component_flags,
 )
+from hmmkit._cli.teaching import TextColumns, show_fields
 from hmmkit._cli.terminal import show, show_table
 
 
@@ -23,6 +24,7 @@ def evaluate(
         list[str], typer.Argument(help="As for train, or a Query_File and its Query_Label.")
     ],
     as_json: AsJson = False,
+    columns: TextColumns = None,
     tokenizer: Component = None,
     smoother: Component = None,
     decoder: Component = None,
@@ -30,12 +32,17 @@ def evaluate(
     tokens_column: TokensColumn = "tokens",
     labels_column: LabelsColumn = "labels",
 ) -> None:
-    """Score a model against labelled examples."""
+    """Score a model against labelled examples or corrections."""
     import hmmkit
 
     settings = component_flags(tokenizer, smoother, decoder, assignments)
     figures = hmmkit.evaluate(
-        model, corpus, tokens_column=tokens_column, labels_column=labels_column, **settings
+        model,
+        corpus,
+        column=columns,
+        tokens_column=tokens_column,
+        labels_column=labels_column,
+        **settings,
     )
     if as_json:
         print(json.dumps(figures))
@@ -48,8 +55,13 @@ def _figure(value: float | None) -> str:
 
 
 def _show_figures(figures: dict[str, Any]) -> None:
-    labels, confusions = figures.pop("labels"), figures.pop("confusions")
+    labels, confusions, fields, wrong = (
+        figures.pop(key, None) for key in ("labels", "confusions", "fields", "wrong")
+    )
     show_table(["measure", "value"], ([name, _figure(value)] for name, value in figures.items()))
+    if fields is not None:
+        show_fields(fields, wrong)
+        return
     show()
     show_table(
         ["label", "precision", "recall", "f1", "support"],

@@ -1,7 +1,6 @@
 """`hmmkit train`."""
 
 import sys
-from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -13,13 +12,19 @@ from hmmkit._cli.flags import (
     TokensColumn,
     component_flags,
 )
+from hmmkit._cli.teaching import Base, TextColumns, Unlabelled, show_taught
+from hmmkit._cli.terminal import printable
 
 
 def train(
+    output: Annotated[str, typer.Option("--output", "-o", help="The model file to write.")],
     corpus: Annotated[
-        list[str], typer.Argument(help="CoNLL-U, or Parquet or JSON Lines with tokens and labels.")
-    ],
-    output: Annotated[Path, typer.Option("--output", "-o", help="The model file to write.")],
+        list[str] | None,
+        typer.Argument(help="CoNLL-U, or lists of tokens and labels. With --base, corrections."),
+    ] = None,
+    base: Base = None,
+    unlabelled: Unlabelled = None,
+    columns: TextColumns = None,
     tokenizer: Component = None,
     smoother: Component = None,
     decoder: Component = None,
@@ -30,15 +35,33 @@ def train(
     tokens_column: TokensColumn = "tokens",
     labels_column: LabelsColumn = "labels",
 ) -> None:
-    """Count a corpus into a model file. It keeps the components as its defaults."""
+    """Count a corpus into a model file, or teach a model your corrections."""
     import hmmkit
+    from hmmkit._base.storage import location_of
+    from hmmkit._learning.teaching.forms import Columns
+    from hmmkit._learning.teaching.teach import teach
 
-    labeller = hmmkit.train(
-        corpus,
-        output,
-        word_states=word_states,
-        tokens_column=tokens_column,
-        labels_column=labels_column,
-        **component_flags(tokenizer, smoother, decoder, assignments),
-    )
-    print(f"trained {len(labeller.labels):,} labels -> {output}", file=sys.stderr)
+    settings = component_flags(tokenizer, smoother, decoder, assignments)
+    if base is not None or unlabelled or columns:
+        taught = teach(
+            base,
+            corpus or (),
+            output,
+            unlabelled=unlabelled,
+            columns=Columns(columns, tokens_column, labels_column),
+            word_states=word_states,
+            settings=settings,
+        )
+        show_taught(taught)
+        done = f"taught {base}"
+    else:
+        labeller = hmmkit.train(
+            corpus or (),
+            output,
+            word_states=word_states,
+            tokens_column=tokens_column,
+            labels_column=labels_column,
+            **settings,
+        )
+        done = f"trained {len(labeller.labels):,} labels"
+    print(printable(f"{done} -> {location_of(output)}"), file=sys.stderr)

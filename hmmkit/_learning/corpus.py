@@ -25,7 +25,7 @@ from hmmkit._pipeline.config import Input
 from hmmkit._tables.formats.conllu.reader import ConlluReader
 from hmmkit._tables.parts import Part
 from hmmkit._tables.reader import Chunk
-from hmmkit._tables.source import Source, open_source
+from hmmkit._tables.source import Source
 
 QUERY_FILE, QUERY_LABEL = "Query_File", "Query_Label"
 
@@ -44,9 +44,14 @@ def corpus_paths(corpus: PathLike | Sequence[PathLike]) -> list[str]:
     return [os.fspath(path) for path in paths]
 
 
-def open_corpus(path: str, tokens: str) -> AbstractContextManager[Source]:
-    options = validate(Input, {"path": path, "column": tokens}, Origin())
-    return open_source(options.path, Path(), options.format, options)
+def open_corpus(path: str, column: str, origin: Origin) -> AbstractContextManager[Source]:
+    """`column` is a name that the header should have, which tells a header from a title."""
+    return validate(Input, {"path": path, "column": column}, origin).open(origin)
+
+
+def listed(paths: Sequence[str], origin: Origin) -> str:
+    """Name files in a message, without a URL's credentials."""
+    return ", ".join(str(origin.location(path)) for path in paths)
 
 
 def read_examples(source: Source, tokens: str, labels: str) -> Iterator[Examples]:

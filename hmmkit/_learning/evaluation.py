@@ -1,7 +1,8 @@
 """Scores a model against labelled examples."""
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Sequence
+from contextlib import ExitStack
 from dataclasses import asdict, dataclass
 from typing import Any
 
@@ -10,8 +11,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from hmmkit._base import arrays
+from hmmkit._base.drivers import StorageOptions
 from hmmkit._base.errors import HmmkitError
-from hmmkit._base.options import PathLike
+from hmmkit._base.options import Origin, PathLike
 from hmmkit._base.text_arrays import as_text, list_offsets
 from hmmkit._components.catalogue import Spec
 from hmmkit._components.interfaces import Decoder, Smoother, Tokenizer
@@ -22,12 +24,14 @@ from hmmkit._labelling.stages import Stages
 from hmmkit._learning.corpus import (
     Examples,
     corpus_paths,
-    open_corpus,
+    listed,
     query_files,
     read_examples,
     read_queries,
     warn_of_lookalikes,
 )
+from hmmkit._learning.teaching.forms import Columns, open_table
+from hmmkit._learning.teaching.scoring import field_scores, holds_fields
 
 _CONFUSIONS_SHOWN = 10
 
@@ -64,15 +68,6 @@ class Report:
     confusions: list[Confusion]
 
 
-def _examples(stages: Stages, paths: Sequence[str], columns: tuple[str, str]) -> Iterator[Examples]:
-    if files := query_files(paths):
-        yield from read_queries(*files, stages)
-        return
-    for path in paths:
-        with open_corpus(path, columns[0]) as source:
-            yield from read_examples(source, *columns)
-
-
 def _predicted(stages: Stages, examples: Examples) -> pa.Array:
     """Give each token's label: null throughout a row that has none."""
     lists = arrays.list_array(examples.tokens, examples.offsets)
@@ -85,21 +80,39 @@ def evaluate(
     model: ModelSpec | Labeller,
     corpus: PathLike | Sequence[PathLike],
     *,
+    column: str | Sequence[str] | None = None,
     tokenizer: Spec | Tokenizer | None = None,
     smoother: Spec | Smoother | None = None,
     decoder: Spec | Decoder | None = None,
     tokens_column: str = "tokens",
     labels_column: str = "labels",
+    storage_options: StorageOptions | None = None,
 ) -> dict[str, Any]:
-    """Score a Labeller, or what `load` takes, against a corpus. Give what `eval --json` gives."""
-    stages = stages_of(model, {"tokenizer": tokenizer, "smoother": smoother, "decoder": decoder})
-    return asdict(_report(stages, corpus_paths(corpus), (tokens_column, labels_column)))
+    """Score a Labeller, or what `load` takes, against a corpus. Give what `eval --json` gives.
+
+    Corrections are scored by field. `column` names their text.
+    """
+    components = {"tokenizer": tokenizer, "smoother": smoother, "decoder": decoder}
+    stages = stages_of(model, components | {"storage_options": storage_options})
+    origin, paths = Origin(storage_options=storage_options), corpus_paths(corpus)
+    if not paths:
+        raise HmmkitError("there is nothing to score against. Give a corpus.")
+    name, columns = listed(paths, origin), Columns(column, tokens_column, labels_column)
+    if files := query_files(paths):
+        return asdict(_report(stages, read_queries(*files, stages), name))
+    with ExitStack() as stack:
+        sources = [stack.enter_context(open_table(path, columns, origin)) for path in paths]
+        examples = (e for s in sources for e in read_examples(s, tokens_column, labels_column))
+        if not holds_fields(stages, sources, columns):
+            return asdict(_report(stages, examples, name))
+        by_field, has_labels = field_scores(stages, sources, columns, name)
+        return (asdict(_report(stages, examples, name)) if has_labels else {}) | by_field
 
 
-def _report(stages: Stages, paths: Sequence[str], columns: tuple[str, str]) -> Report:
+def _report(stages: Stages, corpus: Iterable[Examples], name: str) -> Report:
     pairs: Counter[tuple[str, str | None]] = Counter()
     rows = right_rows = unknown = right_unknown = 0
-    for examples in _examples(stages, paths, columns):
+    for examples in corpus:
         predicted = _predicted(stages, examples)
         right = arrays.truths(pc.equal(predicted, as_text(examples.labels)))
         is_unknown = stages.counts.symbol_ids(examples.tokens) < 0
@@ -109,7 +122,7 @@ def _report(stages: Stages, paths: Sequence[str], columns: tuple[str, str]) -> R
         unknown += int(is_unknown.sum())
         right_unknown += int((right & is_unknown).sum())
     if not rows:
-        raise HmmkitError(f"{', '.join(paths)}: no labelled tokens. Check the corpus.")
+        raise HmmkitError(f"{name}: no labelled tokens. Check the corpus.")
     wrong = [(pair, count) for pair, count in pairs.most_common() if pair[0] != pair[1]]
     tokens, incorrect = pairs.total(), sum(count for _, count in wrong)
     known, right_known = tokens - unknown, tokens - incorrect - right_unknown

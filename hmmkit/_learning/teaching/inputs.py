@@ -1,0 +1,86 @@
+"""Reads all that one teaching is given."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+from hmmkit._base.atomic import refuse_overwriting
+from hmmkit._base.errors import HmmkitError, warn
+from hmmkit._base.options import Origin
+from hmmkit._base.storage import Location
+from hmmkit._components.tokens import Tokens
+from hmmkit._labelling.stages import Stages
+from hmmkit._learning.corpus import listed, query_files, read_queries
+from hmmkit._learning.teaching.corrections import Correction, same
+from hmmkit._learning.teaching.forms import (
+    Columns,
+    example_records,
+    open_table,
+    read_corrections,
+)
+from hmmkit._learning.teaching.records import Records
+from hmmkit._learning.teaching.sheets import RISK, Unchanged
+from hmmkit._learning.teaching.unlabelled import Unlabelled
+from hmmkit._tables.source import Source
+
+
+def _distinct(corrections: Sequence[Correction]) -> list[Correction]:
+    """A text counts once, with all its fields. Where they conflict, the later row stands."""
+    latest: dict[object, Correction] = {}
+    conflicts = []
+    for later in corrections:
+        key = later.text, *later.known.items()
+        earlier = latest.get(key, later)
+        if not all(same(v, later.fields.get(name, v)) for name, v in earlier.fields.items()):
+            conflicts.append(f"{later.place}: contradicts {earlier.place}")
+        elif later.labels is None:
+            later = replace(later, fields={**earlier.fields, **later.fields})
+        latest[key] = later
+    if conflicts:
+        warn(f"{conflicts[0]}. In {len(conflicts):,} such case(s), the later row was used.")
+    return list(latest.values())
+
+
+@dataclass(frozen=True)
+class Inputs:
+    base: Stages
+    columns: Columns
+    origin: Origin
+    output: Location | None
+
+    def _sources(self, paths: Sequence[str], usual_column: str) -> Iterator[Source]:
+        for path in paths:
+            with open_table(path, self.columns, self.origin, usual_column) as source:
+                if self.output is not None:
+                    refuse_overwriting(self.output, source.found.keys)
+                yield source
+                source.check_unchanged()
+
+    def _read(self, paths: Sequence[str]) -> Iterator[Correction | Unchanged]:
+        if paths and (files := query_files(paths)) and files[1].is_file():
+            if self.output is not None:
+                refuse_overwriting(self.output, files)
+            examples = example_records(str(files[0]), read_queries(*files, self.base))
+            yield from Records(self.base).corrections(examples)
+            return
+        for source in self._sources(paths, RISK):
+            yield from read_corrections(self.base, source, self.columns)
+
+    def corrections(self, paths: Sequence[str]) -> tuple[list[Correction], int]:
+        """Give also how many rows of tables are as the base labels them."""
+        read = list(self._read(paths))
+        unchanged = [item for item in read if isinstance(item, Unchanged)]
+        for file in dict.fromkeys(item.file for item in unchanged if item.from_another_model):
+            warn(
+                f"{file}: the risks are not those that this base gives. Every row that the base "
+                "reads otherwise counts as corrected, so --base must be the model that labelled it."
+            )
+        corrections = _distinct([item for item in read if isinstance(item, Correction)])
+        return corrections, sum(item.rows for item in unchanged)
+
+    def unlabelled(self, paths: Sequence[str]) -> Tokens:
+        sample = Unlabelled(self.base)
+        for source in self._sources(paths, "text"):
+            sample.add(source, self.columns.texts)
+        if not len((tokens := sample.tokens()).starts):
+            raise HmmkitError(f"{listed(paths, self.origin)}: there is no text. Check the file.")
+        return tokens

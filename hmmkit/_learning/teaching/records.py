@@ -1,0 +1,129 @@
+"""Corrections from records: a text with its fields, tokens with their labels, or both."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
+
+from hmmkit._base.errors import HmmkitError, quote, unknown_name, warn
+from hmmkit._labelling.fields import label_fields
+from hmmkit._labelling.selection import column_key
+from hmmkit._labelling.stages import Stages
+from hmmkit._learning.teaching.corrections import Correction, Fields, Text, squeezed, tokens_of
+
+FIELDS = "fields"
+_EXAMPLE = '{"text": "...", "fields": {"NAME": "value"}}'
+
+
+class Record(NamedTuple):
+    """What a file says, unchecked. None stands for what it leaves out."""
+
+    place: str
+    text: Any
+    fields: Any
+    tokens: Any
+    labels: Any
+
+
+def _text(value: object, what: str) -> str:
+    if isinstance(value, bool) or not isinstance(value, str | int | float):
+        raise HmmkitError(f"{what} must be text, but is {quote(value)}. Correct that row.")
+    text = str(value).removesuffix("" if isinstance(value, str) else ".0")
+    if text.encode(errors="replace").decode() != text:
+        raise HmmkitError(f"{what} is not valid Unicode: {quote(value)}. Correct that row.")
+    return text
+
+
+def _texts(values: object, what: str) -> list[str]:
+    if not isinstance(values, list):
+        raise HmmkitError(f"the {what}s must be a list, but are {quote(values)}. Correct that row.")
+    return [_text(value, f"each {what}") for value in values]
+
+
+class Records:
+    def __init__(self, stages: Stages) -> None:
+        self._stages, model = stages, stages.model
+        self._names = {column_key(name): name for name in model.fields}
+        self._names |= {name: name for name in model.fields}
+        self._field_of = {
+            label: model.fields[field] if field >= 0 else None
+            for label, field in zip(model.counts.labels, label_fields(model).tolist(), strict=True)
+        }
+
+    def corrections(self, blocks: Iterable[list[Record]]) -> Iterator[Correction]:
+        empty: list[str] = []
+        apart: list[str] = []
+        for block in blocks:
+            empty += [r.place for r in block if r.fields is None and r.labels is None]
+            checked = [self._checked(r) for r in block if (r.fields, r.labels) != (None, None)]
+            own_tokens = tokens_of(self._stages, [record.text or "" for record in checked])
+            for record, own in zip(checked, own_tokens, strict=True):
+                yield self._correction(record, own, apart)
+        if empty:
+            warn(f"{empty[0]}: skipped {len(empty):,} row(s) with neither fields nor labels.")
+        if apart:
+            warn(
+                f"{apart[0]}: in {len(apart):,} row(s), the labels differ from the fields, so the "
+                "fields were used. To use the labels, remove the fields."
+            )
+
+    def _checked(self, record: Record) -> Record:
+        place, text, fields, tokens, labels = record
+        try:
+            text = None if text is None else _text(text, "the text")
+            tokens = None if tokens is None else _texts(tokens, "token")
+            labels = None if labels is None else self._labels(labels)
+            fields = None if fields is None else self._fields(fields)
+            if text is None and tokens is None:
+                raise HmmkitError(
+                    f"there is no text. Write a correction as {_EXAMPLE}, or name the key that "
+                    "holds the text with --column."
+                )
+            if fields is None and len(tokens or ()) != len(labels):
+                raise HmmkitError(
+                    f"{len(tokens or ())} tokens but {len(labels)} labels. Give each token one."
+                )
+        except HmmkitError as error:
+            raise HmmkitError(f"{place}: {error}") from None
+        return Record(place, text, fields, tokens, labels)
+
+    def _labels(self, given: object) -> list[str]:
+        labels = _texts(given, "label")
+        for label in labels:
+            if label not in self._field_of:
+                raise HmmkitError(unknown_name("label", label, self._field_of))
+        return labels
+
+    def _fields(self, given: object) -> Fields:
+        if not isinstance(given, Mapping):
+            raise HmmkitError(f"the fields are {quote(given)}. Write a correction as {_EXAMPLE}.")
+        fields = {}
+        for key, value in given.items():
+            if not (name := self._names.get(key) or self._names.get(column_key(str(key)))):
+                raise HmmkitError(
+                    f"{unknown_name('field', key, self._stages.model.fields)} Leave it out if its "
+                    "text belongs to none of them."
+                )
+            fields[name] = None if value is None else _text(value, f"the {name}").strip() or None
+        return fields
+
+    def _spelt(self, tokens: Sequence[str], labels: Sequence[str]) -> Fields:
+        words = defaultdict(list)
+        for token, label in zip(tokens, labels, strict=True):
+            words[self._field_of[label]].append(token)
+        return {name: " ".join(words[name]) or None for name in self._stages.model.fields}
+
+    def _correction(self, record: Record, own_tokens: list[str], apart: list[str]) -> Correction:
+        """Labels count only while they agree with what a person would edit: text and fields."""
+        place, text, fields, tokens, labels = record
+        is_listed = tokens is not None and tokens != own_tokens
+        if is_listed and fields is not None and text not in (None, " ".join(tokens)):
+            return Correction(place, text, fields)
+        given: Text = tuple(tokens) if is_listed or text is None else text
+        if fields is None:
+            return Correction(place, given, self._spelt(tokens or (), labels), labels, True)
+        if labels is not None and tokens is not None:
+            spelt = self._spelt(tokens, labels) if len(tokens) == len(labels) else None
+            if spelt and all(squeezed(spelt[n] or "") == squeezed(fields[n] or "") for n in fields):
+                return Correction(place, given, fields, labels)
+            apart.append(place)
+        return Correction(place, given, fields)

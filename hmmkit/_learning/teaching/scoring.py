@@ -1,0 +1,119 @@
+"""Scores a model against corrections, field by field."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import asdict, dataclass
+from itertools import islice
+from typing import Any
+
+from hmmkit._base.errors import HmmkitError
+from hmmkit._labelling.stages import Stages
+from hmmkit._learning.teaching.alignment import align_all
+from hmmkit._learning.teaching.corrections import (
+    Answer,
+    Correction,
+    answers,
+    differences,
+    is_right,
+)
+from hmmkit._learning.teaching.forms import (
+    Columns,
+    has_fields,
+    is_corpus,
+    read_corrections,
+)
+from hmmkit._learning.teaching.sheet_columns import added_columns
+from hmmkit._learning.teaching.sheets import Unchanged
+from hmmkit._tables.source import Source
+
+_BATCH_ROWS = 8_192
+
+
+@dataclass(frozen=True)
+class WrongRow:
+    """`fields` has `expected` and `predicted` for each field that differs."""
+
+    place: str
+    text: str
+    fields: dict[str, dict[str, str | None]]
+
+    @classmethod
+    def of(cls, correction: Correction, answer: Answer) -> "WrongRow":
+        text = correction.text if isinstance(correction.text, str) else " ".join(correction.text)
+        fields = {
+            name: {"expected": correction.fields[name], "predicted": answer.fields.get(name)}
+            for name in differences(correction, answer)
+        }
+        return cls(correction.place, text, fields)
+
+
+class _Tally:
+    def __init__(self, stages: Stages) -> None:
+        self._stages = stages
+        self.rows, self.all_labelled = 0, True
+        self._wrong: list[tuple[Correction, Answer]] = []
+        self._expected: Counter[str] = Counter()
+        self._predicted: Counter[str] = Counter()
+        self._right: Counter[str] = Counter()
+
+    def add(self, items: Iterator[Correction | Unchanged]) -> None:
+        while some := list(islice(items, _BATCH_ROWS)):
+            for item in some:
+                if isinstance(item, Unchanged):
+                    self.rows, self.all_labelled = self.rows + item.rows, False
+                    for counter in (self._expected, self._predicted, self._right):
+                        counter.update(item.filled)
+            corrections = [item for item in some if isinstance(item, Correction)]
+            for row in zip(corrections, answers(self._stages, corrections), strict=True):
+                self._score(*row)
+
+    def _score(self, correction: Correction, answer: Answer) -> None:
+        expected = {name for name, value in correction.fields.items() if value}
+        self._expected.update(expected)
+        self._predicted.update(name for name in correction.fields if answer.fields.get(name))
+        self._right.update(expected.difference(differences(correction, answer)))
+        self.rows += 1
+        self.all_labelled &= correction.labels is not None
+        if not is_right(correction, answer):
+            self._wrong.append((correction, answer))
+
+    def report(self) -> dict[str, Any]:
+        align_all(self._stages, [correction for correction, _ in self._wrong])
+        scores = {
+            name: {
+                "precision": self._right[name] / max(self._predicted[name], 1),
+                "recall": self._right[name] / max(self._expected[name], 1),
+                "f1": 2 * self._right[name] / both,
+                "support": self._expected[name],
+            }
+            for name in self._stages.model.fields
+            if (both := self._expected[name] + self._predicted[name])
+        }
+        return {
+            "rows": self.rows,
+            "row_accuracy": 1 - len(self._wrong) / self.rows,
+            "fields": scores,
+            "wrong": [asdict(WrongRow.of(*row)) for row in self._wrong],
+        }
+
+
+def holds_fields(stages: Stages, sources: Sequence[Source], columns: Columns) -> bool:
+    """Tell corrections from a corpus that has only tokens and labels to go by."""
+    return any(
+        (has_fields(file) or added_columns(file.names, stages.model.fields))
+        and not is_corpus(file, columns.labels)
+        for source in sources
+        for file in source.files
+    )
+
+
+def field_scores(
+    stages: Stages, sources: Sequence[Source], columns: Columns, name: str
+) -> tuple[dict[str, Any], bool]:
+    """Give the report, and whether every row also has labels to score."""
+    tally = _Tally(stages)
+    for source in sources:
+        tally.add(read_corrections(stages, source, columns))
+    if not tally.rows:
+        raise HmmkitError(f"{name}: no row has fields. Check the corrections.")
+    return tally.report(), tally.all_labelled

@@ -1,0 +1,177 @@
+"""Corrections from a flat table that `hmmkit label` wrote, and a person then edited."""
+
+import logging
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from itertools import chain
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from hmmkit._base import arrays
+from hmmkit._base.arrays import Floats, Mask
+from hmmkit._base.errors import HmmkitError, quote, warn
+from hmmkit._base.text_arrays import as_text, is_text, scalar
+from hmmkit._labelling.batch_labeller import BatchLabeller, Request
+from hmmkit._labelling.cells import filled
+from hmmkit._labelling.flow import label_rows
+from hmmkit._labelling.selection import find_column
+from hmmkit._labelling.stages import Stages
+from hmmkit._learning.teaching.corrections import Correction, same
+from hmmkit._learning.teaching.sheet_columns import Sample, added_columns, recorded_request
+from hmmkit._tables.parts import Part
+from hmmkit._tables.reader import Chunk
+
+RISK, _FLAGS, _ERROR = "risk", "flags", "error"
+_SAMPLE_ROWS = 300
+_GUARDED_FORMULA = r"^'([\s\pZ]*[=+\-@＝＋－＠]|[\t\r])"
+_NUMBER = r"^\d+\.?\d*(?:[eE][+-]?\d+)?$"
+_SAME_RISK, _MOST_OTHER_RISKS = 0.01, 0.1
+
+
+@dataclass(frozen=True)
+class Unchanged:
+    """Rows whose fields are what the model gives, and how many of them have each field."""
+
+    file: str
+    rows: int
+    filled: dict[str, int]
+    from_another_model: bool  # going by the table's risks
+
+
+def _unguarded(chunk: Chunk) -> Chunk:
+    """Drop the quote that keeps a spreadsheet from reading a CSV cell as a formula."""
+    columns = [
+        pc.replace_substring_regex(column, _GUARDED_FORMULA, r"\1")
+        if column.type == pa.string() and ord("'") in arrays.utf8(column)[0]
+        else column
+        for column in chunk.batch.columns
+    ]
+    return replace(chunk, batch=pa.RecordBatch.from_arrays(columns, schema=chunk.batch.schema))
+
+
+def _cells(column: pa.Array) -> pa.Array:
+    """Give text without nulls. pandas makes 3101.0 of a postcode, with or without its type."""
+    texts = pc.coalesce(as_text(column), scalar(""))
+    if is_text(column.type) and ord(".") not in arrays.utf8(texts)[0]:
+        return pc.utf8_trim_whitespace(texts)
+    return pc.replace_substring_regex(pc.utf8_trim_whitespace(texts), r"^(\d{3,})\.0$", r"\1")
+
+
+class Sheet:
+    """Most rows were never corrected, and may be wrong. Only those that differ say anything."""
+
+    def __init__(self, stages: Stages, file: Part, given: Sequence[str] | None) -> None:
+        self._stages, self._file, self._name = stages, file, file.reader.name
+        names, fields = file.schema.names, stages.model.fields
+        self._added = added_columns(names, [*fields, RISK, _FLAGS, _ERROR])
+        self._fields = {name: self._added[name] for name in fields if name in self._added}
+        if not self._fields:
+            raise HmmkitError(
+                f"{self._name}: holds no corrections. Give what `hmmkit review` saves, tokens and "
+                f"labels, or a table with a column for each field ({', '.join(fields[:3])}, ...), "
+                "as `hmmkit label` writes. Plain text goes after --unlabelled."
+            )
+        try:
+            self._given = [names[find_column(names, name)] for name in given or ()]
+        except HmmkitError as error:
+            raise HmmkitError(f"{self._name}: {error}") from None
+        self._from_another_model = False
+
+    def read(self) -> Iterator[Correction | Unchanged]:
+        chunks, waiting, sample = map(_unguarded, self._file.chunks()), [], None
+        for chunk in chunks:
+            waiting.append(chunk)
+            if len(rows := np.flatnonzero(self._has_fields(chunk.batch))):
+                sample = chunk.batch.take(arrays.arrow(rows[:: len(rows) // _SAMPLE_ROWS + 1]))
+                break
+        if sample is None:
+            raise HmmkitError(f"{self._name}: no row has a field. Fill in the right values.")
+        labeller = self._labeller(self._request(sample))
+        for chunk in chain(waiting, chunks):
+            if problem := chunk.first_error(chunk.errors):
+                warn(f"{problem}. Skipped {len(chunk.errors):,} row(s).")
+            yield from self._compared(labeller, chunk)
+
+    def _has_fields(self, batch: pa.RecordBatch) -> Mask:
+        return np.asarray(np.any([filled(_cells(batch[c])) for c in self._fields.values()], axis=0))
+
+    def _labeller(self, request: Request) -> BatchLabeller:
+        """Only its `inputs` are used. The prefix keeps its columns from clashing."""
+        try:
+            return BatchLabeller(self._stages, self._file.schema, replace(request, prefix="\0"))
+        except HmmkitError as error:
+            raise HmmkitError(f"{self._name}: {error}") from None
+
+    def _request(self, sample: pa.RecordBatch) -> Request:
+        """Choose the way of labelling that best gives the sample's fields, and then its risks."""
+        recorded = recorded_request(self._file.schema)
+        if recorded and self._given in ([], recorded.column):
+            requests = [recorded]
+        else:
+            found = Sample(sample, self._fields, set(self._added.values()))
+            requests = list(found.requests(self._given))
+        if not requests:
+            others = [name for name in sample.schema.names if name not in self._added.values()]
+            raise HmmkitError(
+                f"{self._name}: no column holds the text that the fields come from. Name it with "
+                f"--column: {', '.join(map(quote, others)) or 'there is no other column'}."
+            )
+        fits = [self._fit(request, sample) for request in requests]
+        best = min(range(len(fits)), key=lambda at: (fits[at][0], fits[at][1].sum()))
+        request = requests[best]
+        self._from_another_model = (fits[best][1] > _SAME_RISK).mean() > _MOST_OTHER_RISKS
+        text = " and ".join(map(quote, request.column or ()))
+        known = "".join(f", the {name} from {quote(c)}" for name, c in request.known.items())
+        advice = "" if self._given else "; --column chooses another"
+        logging.getLogger("hmmkit").info(f"{self._name}: the text is from {text}{known}{advice}")
+        return request
+
+    def _fit(self, request: Request, sample: pa.RecordBatch) -> tuple[int, Floats]:
+        """Count the rows that differ, and give how far each row's risk is from the table's."""
+        texts, known = self._labeller(request).inputs(sample)
+        fields, risk = (
+            label_rows(self._stages, texts, ["fields", RISK], {}, known).columns().values()
+        )
+        gaps = np.zeros(len(sample))
+        if RISK in self._added and RISK not in self._fields:
+            cells = _cells(sample[self._added[RISK]])
+            numeric = arrays.truths(pc.match_substring_regex(cells, _NUMBER))
+            gap = pc.abs(pc.subtract(arrays.nullify(cells, numeric).cast(pa.float64()), risk))
+            gaps = np.where(arrays.present(gap), arrays.numbers(gap, np.float64), 0)
+        return int(self._differing(self._values(sample), fields).sum()), gaps
+
+    def _values(self, batch: pa.RecordBatch) -> dict[str, pa.Array]:
+        return {name: _cells(batch[column]) for name, column in self._fields.items()}
+
+    def _differing(self, values: dict[str, pa.Array], fields: pa.Array) -> Mask:
+        differing = np.zeros(len(fields), np.bool_)
+        for name, found in zip(self._stages.model.fields, fields.flatten(), strict=True):
+            if name in values:
+                cells, found = values[name], _cells(found)
+                rows = np.flatnonzero(arrays.truths(pc.not_equal(cells, found)) & ~differing)
+                pairs = (column.take(arrays.arrow(rows)).to_pylist() for column in (cells, found))
+                differing[rows] = ~np.fromiter(map(same, *pairs), np.bool_)
+        return differing
+
+    def _compared(self, labeller: BatchLabeller, chunk: Chunk) -> Iterator[Correction | Unchanged]:
+        texts, known = labeller.inputs(chunk.batch)
+        labelled = label_rows(self._stages, texts, ["fields"], chunk.errors, known)
+        values, has_fields = self._values(chunk.batch), self._has_fields(chunk.batch)
+        usable = has_fields | labelled.worded
+        if _ERROR in self._added:  # such a row was left blank by the model, not by a person
+            usable &= has_fields | ~filled(_cells(chunk.batch[self._added[_ERROR]]))
+        usable[list(chunk.errors)] = False
+        differing = self._differing(values, labelled.columns()["fields"])
+        kept = usable & ~differing
+        counted = {name: int(filled(cells)[kept].sum()) for name, cells in values.items()}
+        yield Unchanged(self._name, int(kept.sum()), counted, self._from_another_model)
+        for row in np.flatnonzero(usable & differing).tolist():
+            text = texts[row].as_py() or ""
+            yield Correction(
+                chunk.place(row),
+                text if isinstance(text, str) else tuple(token or "" for token in text),
+                {name: cells[row].as_py() or None for name, cells in values.items()},
+                known={name: v for name, cells in known.items() if (v := cells[row].as_py())},
+            )

@@ -1,0 +1,93 @@
+"""`train` with a base."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from hmmkit._base.errors import HmmkitError, warn
+from hmmkit._base.options import Origin, PathLike
+from hmmkit._labelling.labeller import Labeller
+from hmmkit._labelling.loading import ModelSpec, stages_of
+from hmmkit._labelling.saving import saved_model
+from hmmkit._labelling.stages import Stages
+from hmmkit._learning.corpus import corpus_paths, listed
+from hmmkit._learning.teaching.alignment import align_all
+from hmmkit._learning.teaching.baum_welch import last_pass
+from hmmkit._learning.teaching.corrections import answers, is_right
+from hmmkit._learning.teaching.fitting import Fitting
+from hmmkit._learning.teaching.forms import Columns
+from hmmkit._learning.teaching.inputs import Inputs
+from hmmkit._learning.teaching.scoring import WrongRow
+from hmmkit._learning.teaching.tallies import plus, restaged
+from hmmkit._model.model_file import write_model_file
+
+
+@dataclass(frozen=True)
+class Taught:
+    labeller: Labeller
+    corrections: int
+    right_before: int
+    wrong: list[WrongRow]
+    unchanged: int  # rows of a table that were as the base labels them
+    unlabelled: int
+
+
+def _base_stages(base: ModelSpec | Labeller | None, settings: Mapping[str, Any]) -> Stages:
+    if base is None:
+        raise HmmkitError(
+            "--unlabelled and --column teach an existing model. Name it with --base (base= in "
+            "Python), such as --base au-address."
+        )
+    return stages_of(base, settings)
+
+
+def teach(
+    base: ModelSpec | Labeller | None,
+    corpus: PathLike | Sequence[PathLike],
+    output: PathLike | None,
+    *,
+    unlabelled: PathLike | Sequence[PathLike] | None = None,
+    columns: Columns = Columns(),  # noqa: B008 (it is frozen)
+    word_states: int | None = None,
+    settings: Mapping[str, Any],
+) -> Taught:
+    """Teach `base` the corrections, then the unlabelled text. `settings` are `load`'s keywords."""
+    before = _base_stages(base, settings)
+    if word_states is not None:
+        raise HmmkitError(
+            "a model that is taught keeps its base's states. Leave out --word-states."
+        )
+    origin = Origin(storage_options=settings.get("storage_options"))
+    paths, plain_paths = corpus_paths(corpus), corpus_paths(unlabelled or ())
+    if not paths and not plain_paths:
+        raise HmmkitError(
+            "there is nothing to learn from. Give corrections, --unlabelled, or both."
+        )
+    target = None if output is None else origin.location(output)
+    inputs = Inputs(before, columns, origin, target)
+    corrections, unchanged = inputs.corrections(paths)
+    usable = [one for one in align_all(before, corrections) if one.is_usable]
+    if paths and not usable:
+        problem = f"{listed(paths, origin)}: " + (
+            "every row is as the base labels it. Correct the wrong cells, and save the file."
+            if unchanged and not corrections
+            else "there is no correction to learn from. Give texts with their fields."
+        )
+        if not plain_paths:
+            raise HmmkitError(problem)
+        warn(problem)
+
+    fitting = Fitting(before, usable) if usable else None
+    after, plain_rows = fitting.fitted() if fitting else before, 0
+    if plain_paths:
+        _, plain_rows, tally = last_pass(after, inputs.unlabelled(plain_paths))
+        after = (
+            fitting.fitted(tally) if fitting else restaged(before, plus(before.model.counts, tally))
+        )
+    if target is not None:
+        write_model_file(saved_model(after), target)
+
+    now = zip(corrections, answers(after, corrections), strict=True)
+    wrong = [WrongRow.of(*row) for row in now if not is_right(*row)]
+    right_before = sum(map(is_right, corrections, answers(before, corrections)))
+    return Taught(Labeller(after), len(corrections), right_before, wrong, unchanged, plain_rows)

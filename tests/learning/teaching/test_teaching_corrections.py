@@ -1,0 +1,178 @@
+from random import Random
+
+import pytest
+from pupils import ABSENT, accuracy, stored, styled, taught
+
+import hmmkit
+from benchmarks.house_styles import STYLES, corrections
+from benchmarks.teaching import street_addresses, write_rows, wrong_rows
+from hmmkit import HmmkitError, HmmkitWarning
+from hmmkit._learning.teaching.teach import teach
+from hmmkit_builtin.australia import MODEL_PATH
+from support import ADDRESSES, SAMPLE_MODEL, SAMPLES, conllu
+
+
+def fields_of(model, texts=ADDRESSES):
+    return [model.parse(text).fields for text in texts]
+
+
+@pytest.mark.parametrize("style", STYLES)
+def test_forty_rows_teach_a_style_and_leave_other_addresses_alone(tmp_path, style):
+    rows, base = styled(style, 240), hmmkit.load()
+    result = taught(tmp_path, rows[:40])
+    ours = hmmkit.load(tmp_path / "ours.hmm")
+    assert accuracy(tmp_path, base, rows[40:]) < 0.8
+    assert accuracy(tmp_path, ours, rows[40:]) >= 0.95
+    assert (result.corrections, result.wrong) == (40, [])
+    assert fields_of(ours) == fields_of(base)
+
+
+@pytest.mark.parametrize("style", STYLES)
+def test_the_targets_hold_on_real_addresses(tmp_path, data, style):
+    real = data / "au-addresses" / "real.jsonl"
+    rows = corrections(style, Random(7).sample(street_addresses(real), 540))
+    ours = taught(tmp_path, rows[:40]).labeller
+    assert accuracy(tmp_path, ours, rows[:40]) >= 0.95
+    assert accuracy(tmp_path, ours, rows[40:]) >= 0.95
+    assert wrong_rows(ours, real) - wrong_rows(hmmkit.load(), real) <= 0.003 * 3800
+
+
+def test_a_taught_style_is_not_called_unreadable(tmp_path):
+    rows = styled("region first", 41)
+    assert taught(tmp_path, rows[:40]).labeller.parse(rows[40]["text"]).confidence > 0.9
+
+
+def test_a_new_move_reaches_states_that_no_correction_used(tmp_path):
+    ours = taught(tmp_path, styled("region first", 40)).labeller
+    fields = ours.parse("NSW 2060 | Tarlow East | REF-5512 | Level 2, 9 Wren St").fields
+    assert (fields["suburb"], fields["level_number"]) == ("Tarlow East", "2")
+
+
+def test_leaving_out_the_absent_fields_does_not_make_a_code_a_name(tmp_path):
+    rows = styled("region first", 140)
+    sparse = [row | {"fields": {k: v for k, v in row["fields"].items() if v}} for row in rows[:40]]
+    assert accuracy(tmp_path, taught(tmp_path, sparse).labeller, rows[40:]) >= 0.95
+
+
+def test_null_is_absent_and_a_missing_key_is_unknown(tmp_path):
+    text = "Tarlow Lodge, 12 Wren St, Kew VIC 3101"
+    unknown = taught(tmp_path, [{"text": text, "fields": {"suburb": "Kew"}}])
+    assert unknown.right_before == 1
+    assert unknown.labeller.parse(text).fields["building_name"] == "Tarlow Lodge"
+    absent = taught(tmp_path, [{"text": text, "fields": {"building_name": None}}])
+    assert absent.right_before == 0
+    fields = absent.labeller.parse(text).fields
+    assert (fields.get("building_name"), fields["street_name"]) == (None, "Wren")
+
+
+def test_one_stubborn_correction_is_insisted_on(tmp_path):
+    text = "12 Wren Street North Tarlow VIC 3101"
+    read = hmmkit.load().parse(text).fields
+    other = {"street_name": "Wren Street North", "street_type": None, "street_suffix": None}
+    ours = taught(
+        tmp_path, [{"text": text, "fields": ABSENT | read | other | {"suburb": "Tarlow"}}]
+    )
+    assert ours.labeller.parse(text).fields["street_name"] == "Wren Street North"
+    assert fields_of(ours.labeller) == fields_of(hmmkit.load())
+
+
+def test_the_plain_rows_settle_a_value_that_occurs_twice(tmp_path):
+    text = "VIC/Tarlow/Wren St/7/7 #3101"
+    values = {"state": "VIC", "suburb": "Tarlow", "street_name": "Wren", "street_type": "St"}
+    values |= {"street_number": "7", "unit_number": "7", "postcode": "3101"}
+    rows = [*styled("path", 40), {"text": text, "fields": ABSENT | values}]
+    labels = taught(tmp_path, rows).labeller.parse(text).labels
+    assert labels.index("street_number") < labels.index("unit_number")
+
+
+def test_the_result_is_an_ordinary_model_that_can_be_taught_again(tmp_path):
+    first, second = styled("region first", 140), styled("number last", 140)
+    taught(tmp_path, first[:40])
+    once = stored(tmp_path / "ours.hmm")
+    assert once["version"] == 1
+    assert once["profile"] == hmmkit.load()._stages.model.profile.model_dump(mode="json")
+    assert once["labels"] == stored(MODEL_PATH)["labels"]
+    result = taught(tmp_path, second[:40], base=tmp_path / "ours.hmm")
+    twice = hmmkit.load(tmp_path / "ours.hmm")
+    assert twice._stages.model.digest == result.labeller._stages.model.digest
+    assert accuracy(tmp_path, twice, first[40:] + second[40:]) >= 0.95
+
+
+def test_teaching_gives_the_same_file_every_time(tmp_path):
+    files = []
+    for _ in range(2):
+        taught(tmp_path, styled("remarks", 20))
+        files.append((tmp_path / "ours.hmm").read_bytes())
+    assert files[0] == files[1]
+
+
+@pytest.mark.parametrize("smoother", ["suffix", "add-1"])
+def test_a_tagger_learns_from_tokens_and_labels(tmp_path, smoother):
+    corpus = tmp_path / "base.conllu"
+    corpus.write_text(conllu(*["the/DET dog/NOUN runs/VERB", "a/DET cat/NOUN sleeps/VERB"] * 40))
+    base = hmmkit.train(corpus, smoother=smoother)
+    assert len(base._stages.model.counts.states) > len(base.labels)
+    (tmp_path / "new.conllu").write_text(conllu("dog/VERB the/DET runs/NOUN"))
+    assert base.parse("dog the runs").labels != ["VERB", "DET", "NOUN"]
+    hmmkit.train(tmp_path / "new.conllu", tmp_path / "ours.hmm", base=base)
+    ours = hmmkit.load(tmp_path / "ours.hmm")
+    assert ours.parse("dog the runs").labels == ["VERB", "DET", "NOUN"]
+    assert ours.parse("the cat sleeps").labels == ["DET", "NOUN", "VERB"]
+
+
+def test_text_in_no_field_is_reported_if_every_label_is_a_field(tmp_path):
+    base = hmmkit.train(SAMPLES / "tagged.conllu")
+    fields = dict.fromkeys(base.labels) | {"NOUN": "cat"}
+    with (
+        pytest.warns(HmmkitWarning, match="line 1: 'The' is in no field"),
+        pytest.raises(HmmkitError, match="no correction to learn from"),
+    ):
+        taught(tmp_path, [{"text": "The cat", "fields": fields}], base=base)
+
+
+def test_a_state_file_model_learns_from_fields(tmp_path):
+    def row(suburb, name, number):
+        fields = {"Suburb": suburb, "StreetName": name, "StreetType": "Road"}
+        return {
+            "text": f"{suburb} / {name} Road {number}",
+            "fields": fields | {"StreetNumber": number},
+        }
+
+    names = ["Tarlow", "Belga", "Dunwick", "Morby", "Kalton", "Pemlea"]
+    rows = [row(a, b, str(at)) for at, (a, b) in enumerate(zip(names, names[::-1], strict=True))]
+    result = taught(tmp_path, rows, base=SAMPLE_MODEL)
+    assert (result.right_before, result.wrong) == (0, [])
+    assert accuracy(tmp_path, tmp_path / "ours.hmm", [row("Yarby", "Garton", "77")]) == 1
+
+
+def test_a_query_file_teaches_too(tmp_path):
+    base = hmmkit.load(SAMPLE_MODEL)
+    ids = base._stages.model.numbered_labels.index
+    labels = ["Postcode", "StreetName", "StreetNumber"]
+    (tmp_path / "Query_File").write_text("3058 Wren 12\n")
+    (tmp_path / "Query_Label").write_text(" ".join(str(ids(n)) for n in ["BEGIN", *labels, "END"]))
+    assert hmmkit.train(tmp_path, base=base).parse("3058 Wren 12").labels == labels
+
+
+def test_a_later_correction_replaces_one_that_it_contradicts(tmp_path):
+    text = "12 Wren St North Tarlow"
+    rows = [{"text": text, "fields": {"suburb": suburb}} for suburb in ("North Tarlow", "Tarlow")]
+    with pytest.warns(HmmkitWarning, match="line 2: contradicts .*line 1"):
+        result = taught(tmp_path, rows)
+    assert (result.corrections, result.labeller.parse(text).fields["suburb"]) == (1, "Tarlow")
+
+
+def test_the_output_may_not_be_an_input(tmp_path):
+    path = write_rows(tmp_path / "c.jsonl", styled("path", 2))
+    with pytest.raises(HmmkitError, match="would overwrite"):
+        teach("au-address", path, path, settings={})
+
+
+def test_corrections_and_the_model_may_be_urls(tmp_path):
+    fsspec = pytest.importorskip("fsspec")
+    rows = styled("path", 10)
+    with fsspec.open("memory://teaching/c.jsonl", "wb") as file:
+        file.write(write_rows(tmp_path / "c.jsonl", rows).read_bytes())
+    hmmkit.train("memory://teaching/c.jsonl", "memory://teaching/ours.hmm", base="au-address")
+    report = hmmkit.evaluate("memory://teaching/ours.hmm", "memory://teaching/c.jsonl")
+    assert report["row_accuracy"] == 1

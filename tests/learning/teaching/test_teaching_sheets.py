@@ -1,0 +1,162 @@
+import csv
+import logging
+
+import openpyxl
+import pyarrow as pa
+import pyarrow.parquet as pq
+import pytest
+from pupils import ABSENT, accuracy, styled, taught
+
+import hmmkit
+from hmmkit import HmmkitError, HmmkitWarning
+from hmmkit._learning.teaching.forms import Columns
+from hmmkit._learning.teaching.sheet_columns import added_columns
+from hmmkit._learning.teaching.teach import teach
+from support import ADDRESSES, run
+
+pytestmark = pytest.mark.filterwarnings("ignore:some names were taken")
+
+
+@pytest.fixture
+def notices(caplog):
+    caplog.set_level(logging.INFO, "hmmkit")
+    return caplog
+
+
+def flat(columns, column, **options):
+    return hmmkit.load().label(pa.table(columns), column, layout="flat", **options)
+
+
+def corrected(table, rows, prefix=""):
+    """Give the table's rows, the first of them with the right fields."""
+    records = table.to_pylist()
+    for record, row in zip(records, rows, strict=False):
+        for name, value in row["fields"].items():
+            record[f"hmm_{name}" if f"hmm_{name}" in record else prefix + name] = value
+    return records
+
+
+def save(path, records):
+    if path.suffix == ".xlsx":
+        book = openpyxl.Workbook()
+        for row in [records[0], *map(dict.values, records)]:
+            book.active.append(list(row))
+        book.save(path)
+    elif path.suffix == ".parquet":
+        pq.write_table(pa.Table.from_pylist(records), path)
+    else:
+        with path.open("w", encoding="utf-8-sig", newline="") as file:
+            csv.writer(file).writerows([records[0], *map(dict.values, records)])
+    return path
+
+
+def teach_sheet(path, base="au-address", column=None):
+    return teach(base, path, None, columns=Columns(column), settings={})
+
+
+@pytest.mark.parametrize("suffix", [".xlsx", ".csv", ".parquet"])
+def test_the_corrected_rows_are_not_drowned_by_the_wrong_ones(tmp_path, notices, suffix):
+    rows = styled("region first", 400)
+    texts = [row["text"] for row in rows]
+    columns = {"Id": list(range(400)), "Name": ["Ann Wren"] * 400, "Where": texts}
+    path = save(tmp_path / f"t{suffix}", corrected(flat(columns, "Where"), rows[:40]))
+    result = teach_sheet(path)
+    assert "the text is from 'Where'; --column" in notices.text
+    assert (result.corrections, result.unchanged, result.wrong) == (40, 360, [])
+    assert accuracy(tmp_path, result.labeller, rows[40:]) >= 0.95
+    report = hmmkit.evaluate("au-address", path)
+    assert (report["rows"], report["row_accuracy"], len(report["wrong"])) == (400, 0.9, 40)
+
+
+def test_added_columns_are_told_from_the_input():
+    names = ["suburb", "state", "risk"]
+    columns = ["Suburb", "hmm_suburb", "Real estate", "hmm_hmm_suburb", "state", "risk"]
+    assert list(map(added_columns(columns, names).get, names)) == columns[3:]
+    columns = ["suburb", "state", "p.suburb", "p.state", "p.risk"]
+    assert list(map(added_columns(columns, names).get, names)) == columns[2:]
+
+
+def parts(count):
+    rows = [row["fields"] for row in styled("path", count)]
+    return {
+        "Line": [f"{r['street_name']} {r['street_type']} {r['street_number']} x9" for r in rows],
+        "Suburb": [r["suburb"] for r in rows],
+        "PC": [r["postcode"] for r in rows],
+    }, [{"fields": r | dict.fromkeys(["building_name", "unit_number", "state"])} for r in rows]
+
+
+def test_joined_columns_are_found_in_their_order(tmp_path, notices):
+    columns, rows = parts(100)
+    table = flat(dict(reversed(columns.items())), list(columns), prefix="my ")
+    result = teach_sheet(save(tmp_path / "t.csv", corrected(table, rows[:20], "my ")))
+    assert "from 'Line' and 'Suburb' and 'PC';" in notices.text
+    assert result.corrections <= 20 and not result.wrong
+
+
+def test_known_values_may_be_missing_from_the_text(tmp_path, notices):
+    columns, rows = parts(100)
+    known = {"suburb": "Suburb", "postcode": "PC"}
+    result = teach_sheet(
+        save(tmp_path / "t.csv", corrected(flat(columns, "Line", known=known), rows[:20]))
+    )
+    assert "from 'Line', the suburb from 'Suburb', the postcode from 'PC'" in notices.text
+    assert result.corrections <= 20 and not result.wrong
+    again = result.labeller.label(pa.table(columns), "Line", known=known)["fields"].to_pylist()
+    assert sum(found == row["fields"] for found, row in zip(again, rows, strict=True)) >= 95
+
+
+def test_what_a_spreadsheet_does_to_a_cell_is_no_correction(tmp_path):
+    texts = ["5 Wren St, Darwin NT 0800", "- 7 Wren St, Kew", "", "=1+1", *ADDRESSES]
+    (tmp_path / "in.csv").write_text("id,text\n" + "".join(f'1,"{text}"\n' for text in texts))
+    path = run(tmp_path, "in.csv", {"path": "t.csv", "layout": "flat"}).output
+    with path.open(encoding="utf-8-sig") as file:
+        records = list(csv.DictReader(file))
+    assert (records[0]["postcode"], records[1]["text"][0]) == ("0800", "'")
+    records[0]["postcode"], records[4]["postcode"] = "800", records[4]["postcode"] + ".0"
+    with pytest.raises(HmmkitError, match="every row is as the base labels it"):
+        teach_sheet(save(path, records))
+    records[0] |= {"street_name": "Wren St", "street_type": ""}
+    ours = teach_sheet(save(path, records)).labeller
+    fields = ours.parse(texts[0]).fields
+    assert (fields["street_name"], fields["postcode"]) == ("Wren St", "0800")
+
+
+def test_a_value_that_is_not_in_the_text_is_reported_with_the_sheets_row(tmp_path):
+    records = flat({"text": ADDRESSES}, "text").to_pylist()
+    records[2]["suburb"] = "Nowhere"
+    with pytest.warns(HmmkitWarning, match="t.xlsx, row 4: the suburb 'Nowhere' is not in"):
+        assert len(teach_sheet(save(tmp_path / "t.xlsx", records)).wrong) == 1
+
+
+def test_a_row_that_could_not_be_labelled_is_no_correction(tmp_path):
+    records = flat({"text": ADDRESSES}, "text").to_pylist()
+    records[0] |= ABSENT | {"error": "the row has 3 cells"}
+    report = hmmkit.evaluate("au-address", save(tmp_path / "t.csv", records))
+    assert report["row_accuracy"] == 1
+
+
+def test_the_column_can_be_named(tmp_path, notices):
+    rows = styled("path", 10)
+    texts = [row["text"] for row in rows]
+    records = corrected(flat({"Old": texts, "New": texts}, "New"), rows)
+    path = save(tmp_path / "t.csv", records)
+    assert not teach_sheet(path, column="new").wrong
+    assert "from 'New'" in notices.text
+    with pytest.raises(HmmkitError, match=r"t\.csv: unknown column 'Newer'"):
+        teach_sheet(path, column="Newer")
+    save(path, [record | {"Old": "x", "New": "y"} for record in records])
+    with pytest.raises(HmmkitError, match="Name it with --column: 'Old', 'New'"):
+        teach_sheet(path)
+
+
+def test_a_table_that_another_model_labelled_is_pointed_out(tmp_path):
+    rows = styled("region first", 60)
+    ours = taught(tmp_path, rows[:20]).labeller
+    records = corrected(flat({"text": [row["text"] for row in rows]}, "text"), rows[:20])
+    with pytest.warns(HmmkitWarning, match="--base must be the model that labelled it"):
+        teach_sheet(save(tmp_path / "t.csv", records), base=ours)
+
+
+def test_a_table_without_a_base_says_what_to_do(tmp_path):
+    with pytest.raises(HmmkitError, match="add --base"):
+        hmmkit.train(save(tmp_path / "t.csv", flat({"text": ADDRESSES}, "text").to_pylist()))

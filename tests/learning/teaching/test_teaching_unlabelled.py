@@ -1,0 +1,125 @@
+from itertools import islice, pairwise, product
+
+import numpy as np
+import pytest
+from pupils import accuracy, stored, styled, taught
+
+import hmmkit
+from benchmarks.teaching import wrong_rows
+from hmmkit import HmmkitError, Lattice, Transitions
+from hmmkit._base import arrays
+from hmmkit._learning.teaching import baum_welch, unlabelled
+from hmmkit._learning.teaching.expectation import expected_counts
+from hmmkit._learning.teaching.tallies import unsquared
+from hmmkit._learning.teaching.teach import teach
+from support import ADDRESSES, SAMPLE_MODEL, SAMPLES
+
+
+def brute_force(moves, odds, rows):
+    edge = len(moves) - 1
+    expected_moves, emissions, totals = np.zeros(moves.shape), np.zeros(odds.shape), []
+    for row in rows:
+        paths = list(product(range(edge), repeat=len(row)))
+        chances = [
+            np.prod([moves[move] for move in pairwise([edge, *path, edge])])
+            * np.prod([odds[pair] for pair in zip(row, path, strict=True)])
+            for path in paths
+        ]
+        totals.append(sum(chances))
+        for path, chance in zip(paths, chances, strict=True):
+            share = chance and chance / totals[-1]
+            for move in pairwise([edge, *path, edge]):
+                expected_moves[move] += share
+            for pair in zip(row, path, strict=True):
+                emissions[pair] += share
+    return expected_moves, emissions, totals
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_expected_counts_match_brute_force(seed):
+    random = np.random.default_rng(seed)
+    states = random.integers(1, 5)
+    moves, odds = (
+        random.random(shape) * (random.random(shape) < 0.7)
+        for shape in ((states + 1, states + 1), (3, states))
+    )
+    rows = [random.integers(0, 3, size).tolist() for size in random.integers(0, 5, 6)]
+    index, offsets = np.array(sum(rows, []), np.int32), arrays.offsets_of(list(map(len, rows)))  # noqa: RUF017
+    with np.errstate(divide="ignore"):
+        transitions = Transitions(*unsquared(np.log(moves)))
+        lattice = Lattice(transitions, np.arange(states), np.log(odds), index, offsets)
+    found = expected_counts(lattice, index, 3)
+    for ours, theirs in zip(
+        (*found[:2], np.exp(found[2])), brute_force(moves, odds, rows), strict=True
+    ):
+        np.testing.assert_allclose(ours, theirs, atol=1e-12)
+
+
+@pytest.mark.parametrize(
+    ("model", "smoother"),
+    [
+        ("au-address", None),
+        (SAMPLE_MODEL, "add-1"),
+        (SAMPLE_MODEL, "pattern-unk"),
+        (SAMPLES / "tagger.hmm", None),
+    ],
+)
+def test_the_objective_never_falls(model, smoother):
+    stages = hmmkit.load(model, smoother=smoother)._stages
+    texts = [*ADDRESSES, *(row["text"] for row in styled("remarks", 60))]
+    passes = baum_welch.passes(stages, stages.tokenize(arrays.strings(texts)))
+    objectives = np.array([one.objective for one in islice(passes, 12)])
+    assert (np.diff(objectives) >= -1e-9 * abs(objectives[0])).all()
+    assert objectives[2] > objectives[1] > objectives[0]
+
+
+def test_plain_rows_settle_the_doubtful_ones(tmp_path):
+    doubtful = "8 Wren Street Belga Tarlow Dunwick"
+    base = hmmkit.load()
+    lines = [f"{number} Anvil Road, Belga Tarlow Dunwick VIC 3101" for number in range(1, 60)]
+    (tmp_path / "plain.txt").write_text("\n".join(lines))
+    hmmkit.train(output=tmp_path / "ours.hmm", base=base, unlabelled=tmp_path / "plain.txt")
+    before, after = (model.parse(doubtful) for model in (base, hmmkit.load(tmp_path / "ours.hmm")))
+    assert after.fields["suburb"] == "Belga Tarlow Dunwick"
+    assert after.log_prob > before.log_prob + 10
+    assert "belga" in stored(tmp_path / "ours.hmm")["symbols"]
+
+
+def test_corrections_stay_right_beside_unlabelled_text(tmp_path):
+    rows = styled("no marks", 400)
+    lines = "".join(f'{at},"{row["text"]}"\n' for at, row in enumerate(rows[20:]))
+    (tmp_path / "plain.csv").write_text(f"id,Where\n{lines}")
+    result = taught(tmp_path, rows[:20], unlabelled=tmp_path / "plain.csv")
+    assert (result.wrong, result.unlabelled) == ([], 380)
+    assert accuracy(tmp_path, result.labeller, rows[20:]) >= 0.95
+
+
+def test_a_tagger_learns_from_lists_of_tokens(tmp_path):
+    base = SAMPLES / "tagger.hmm"
+    result = teach(
+        base, (), tmp_path / "ours.hmm", unlabelled=SAMPLES / "tagged.conllu", settings={}
+    )
+    assert result.unlabelled > 5
+    assert sum(stored(tmp_path / "ours.hmm")["start"]) > sum(stored(base)["start"])
+
+
+def test_a_large_file_is_sampled_from_end_to_end(tmp_path, monkeypatch):
+    monkeypatch.setattr(unlabelled, "_MOST_ROWS", 100)
+    lines = [f"{at} Wren St, {'Tarlow' if at < 500 else 'Belga'}" for at in range(1000)]
+    (tmp_path / "plain.txt").write_text("\n".join(["", *lines]))
+    result = teach("au-address", (), None, unlabelled=tmp_path / "plain.txt", settings={})
+    assert result.unlabelled in (99, 100)
+    assert {"tarlow", "belga"} <= set(result.labeller._stages.counts.symbols)
+
+
+def test_a_file_without_text_is_refused(tmp_path):
+    (tmp_path / "plain.txt").write_text("\n \n")
+    with pytest.raises(HmmkitError, match=r"plain\.txt: there is no text"):
+        hmmkit.train(base="au-address", unlabelled=tmp_path / "plain.txt")
+
+
+def test_typed_addresses_lose_nothing_by_it(data):
+    folder, base = data / "au-addresses", hmmkit.load()
+    ours = hmmkit.train(base=base, unlabelled=folder / "unlabelled.jsonl")
+    assert wrong_rows(ours, folder / "messy.jsonl") <= wrong_rows(base, folder / "messy.jsonl")
+    assert wrong_rows(ours, folder / "real.jsonl") <= wrong_rows(base, folder / "real.jsonl") + 11
