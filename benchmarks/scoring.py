@@ -8,7 +8,9 @@ from typing import Any
 import pyarrow as pa
 
 import hmmkit
+from benchmarks.measuring import DATA
 
+ADDRESSES = DATA / "au-addresses"
 _STREET = ("street_name", "street_type", "street_suffix")
 
 
@@ -22,16 +24,20 @@ def is_right(fields: Mapping[str, str | None], expected: Mapping[str, str]) -> b
     return all(_plain(found[name]) == _plain(value) for name, value in expected.items())
 
 
+def records(path: Path) -> list[dict[str, Any]]:
+    return list(map(json.loads, path.read_text(encoding="utf-8").splitlines()))
+
+
 def scored(labeller: hmmkit.Labeller, path: Path) -> list[dict[str, Any]]:
-    """Give the file's records, each with `fields`, `confidence` and `right` added."""
-    records = list(map(json.loads, path.read_text(encoding="utf-8").splitlines()))
-    table = pa.table({"text": [record["text"] for record in records]})
-    parsed = labeller.label(table, columns=["fields", "confidence"]).to_pylist()
+    """Give the file's records, each with `fields`, `confidence`, `risk`, `flags` and `right`."""
+    rows = records(path)
+    table = pa.table({"text": [record["text"] for record in rows]})
+    parsed = labeller.label(table, columns=["fields", "confidence", "risk", "flags"]).to_pylist()
     return [
         record
         | row
         | {"right": bool(row["fields"]) and is_right(row["fields"], record["expected"])}
-        for record, row in zip(records, parsed, strict=True)
+        for record, row in zip(rows, parsed, strict=True)
     ]
 
 

@@ -46,13 +46,18 @@ def _kinds(draft: Draft, count: int) -> None:
             draft.word(_KIND, "building_kind")
 
 
+def _school_years(draft: Draft) -> None:
+    """As in P-12."""
+    draft.choose("building_name.years", {"p": 5, "k": 2, "r": 2, "prep": 1, "b": 0.5})
+    if draft.chance(0.85):
+        draft.say("building_name.years_dash", "-")
+    draft.number("building_name.years_number", {1: 1, 2: 1})
+
+
 def _description(draft: Draft) -> None:
     _kinds(draft, draft.pick({0: 35, 1: 50, 2: 12, 3: 3}))
-    if draft.chance(0.012):  # a range of school years, as in P-12
-        draft.choose("building_name.years", {"p": 5, "k": 2, "r": 2, "prep": 1, "b": 0.3})
-        if draft.chance(0.85):
-            draft.say("building_name.years_dash", "-")
-        draft.number("building_name.years_number", {1: 1, 2: 1})
+    if draft.chance(0.012):
+        _school_years(draft)
     if draft.chance(0.015):
         draft.name(_HEAD)
     elif draft.chance(0.03):
@@ -137,8 +142,8 @@ def _institution(draft: Draft) -> None:
         _tail(draft)
     if draft.chance(0.03):
         _in_brackets(draft)
-    elif draft.chance(0.01):
-        _block(draft)
+    elif draft.chance(0.015):
+        draft.one_of({_block: 2, _school_years: 1})
 
 
 def venue(draft: Draft) -> None:
@@ -185,24 +190,40 @@ def _quoted(draft: Draft) -> None:
     draft.say("separator.building", '"')
 
 
-def _team(draft: Draft) -> None:
-    """An age group, whose U12 is no unit."""
-    draft.choose("building_name.years", {"u": 3, "under": 1})
-    draft.number("building_name.years_number", {1: 1, 2: 3}, lettered=0.1)
-    draft.word("building_name.sport", "sport")
-    if draft.chance(0.3):
-        _business(draft)
+def _coded(draft: Draft) -> None:
+    """An age group's U12 or a terminal's T1, which only the next word tells from a unit."""
+    is_team = draft.chance(0.5)
+    draft.choose("building_name.years", {"u": 3, "under": 1} if is_team else {"t": 1})
+    draft.number("building_name.years_number", {1: 1, 2: 3} if is_team else {1: 1}, lettered=0.05)
+    draft.word("building_name.after_code", "sport" if is_team else "terminal")
+    if draft.chance(0.5):
+        draft.one_of({_business: 1, _description: 2})
+
+
+def venue_line(draft: Draft) -> None:
+    venue(draft)
+    if draft.chance(0.06):
+        _tail(draft)
+        draft.pause("building")
+    else:
+        draft.pause("venue")
 
 
 def building(draft: Draft) -> None:
     form = draft.pick(
-        {_institution: 54, venue: 24, _business: 15, _block: 4, _trade: 2, _quoted: 0.6, _team: 0.2}
+        {
+            _institution: 54,
+            venue_line: 24,
+            _business: 15,
+            _block: 4,
+            _trade: 2,
+            _quoted: 0.6,
+            _coded: 0.5,
+        }
     )
     form(draft)
-    if form is _trade:
+    if form in (_trade, venue_line):
         return
-    if form is venue and draft.chance(0.06):
-        _tail(draft)
     if form is _business and draft.chance(0.6):
         draft.separator("building")
     elif form is _block and draft.chance(0.1):
@@ -234,6 +255,14 @@ def _late_state(state: str) -> str:
     return f"{label}.late_{'block' if role == 'block' else 'number'}"
 
 
+def department(draft: Draft) -> None:
+    if draft.chance(0.5):
+        draft.word(Run("building_name.late_kind", last="building_name.late_head"), "department")
+        draft.pause("late_building")
+    else:
+        late_building(draft)
+
+
 def late_building(draft: Draft) -> None:
     """A name between the street and the suburb. Without a word such as Centre, commas show it."""
     name, kind, head = "building_name.late", "building_name.late_kind", "building_name.late_head"
@@ -254,12 +283,18 @@ def late_building(draft: Draft) -> None:
     if names and draft.chance(0.16):
         draft.separator("late_building")
         return
+    if names and draft.chance(0.03):
+        draft.choose(kind, {"street": 3, "st": 1, "road": 2, "rd": 1})
     while draft.chance(0.3):
         draft.word(kind, "building_kind")
     if draft.chance(0.16):
         draft.word(Run(kind, last=head), draft.pick({"venue_phrase": 3, "trade": 1}))
-    elif draft.chance(0.04):
-        draft.word(head, draft.pick({"room": 1, "suburb_postal": 1}))
+    elif draft.chance(0.02):
+        draft.word(head, "room")
+    elif draft.chance(0.02):  # a post office, which a comma must part from the suburb
+        draft.word(name, "suburb_postal")
+        draft.separator("late_building")
+        return
     else:
         # Hyde Park before a city is far more often a suburb.
         heads = words(draft.pick({"building_head": 4, "venue_head": 1}))

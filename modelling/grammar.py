@@ -6,9 +6,20 @@ from random import Random
 from modelling import buildings, localities, premises, remarks, streets
 from modelling.draft import Draft, Run
 
-# What comes before the street, in order: Building, Unit, Level, Way, Numbered building,
+# What comes before the street, in order: Building, Venue, Unit, Level, Way, Numbered building,
 # and a shop's Code or its Sole number.
-_PREMISES = {"": 56, "B": 14, "U": 9, "L": 6, "UB": 4, "UL": 2, "LB": 2, "BB": 1.2, "BL": 1.2}
+_PREMISES = {
+    "": 56,
+    "B": 14,
+    "U": 9,
+    "L": 6,
+    "UB": 2,
+    "UV": 2,
+    "UL": 2,
+    "LB": 2,
+    "BB": 1.2,
+    "BL": 1.2,
+}
 _PREMISES |= {"BU": 1, "ULB": 1, "LU": 0.8, "BLB": 0.4, "BUB": 0.3, "UBL": 0.3, "LUB": 0.2}
 _PREMISES |= {"UBB": 0.2, "BUL": 0.2, "BLU": 0.1, "LBU": 0.1, "C": 0.15, "CB": 0.15, "CL": 0.1}
 _PREMISES |= {"BC": 0.05, "LC": 0.05, "LCB": 0.02, "WU": 0.06, "WL": 0.06, "W": 0.05, "BW": 0.03}
@@ -23,7 +34,9 @@ def _subaddress(draft: Draft, part: Callable[[Draft], None], after: str) -> None
     else:
         part(draft)
     if draft.chance(0.17):
-        draft.choose(f"separator.{after}", {"/": 15, "-": 1})
+        draft.choose(f"separator.{after}", {"/": 15, "-": 0.7})
+    elif draft.chance(0.003):
+        draft.choose(f"separator.{after}", {"at": 2, "of": 2, "in": 1, "@": 1})
     else:
         draft.pause(after)
 
@@ -66,6 +79,7 @@ _PARTS = {
     "B": buildings.building,
     "U": _unit,
     "L": _level,
+    "V": buildings.venue_line,
     "C": _code,
     "S": _shop_numbers,
     "W": buildings.way,
@@ -127,12 +141,14 @@ def _street(draft: Draft, parts: str) -> None:
     has_lot = draft.chance(0.03)
     if has_lot:
         _subaddress(draft, _lot, "lot")
-    named, needs_number = "B" in parts, parts.endswith(("W", "N"))
+    named, needs_number = "B" in parts or "V" in parts, parts.endswith(("W", "N"))
     if not needs_number and draft.chance(0.1 if named else 0.02):
         if draft.chance(0.04):
             _number(draft, inside=bool(parts))
         streets.corner(draft)
     elif needs_number or draft.chance(0.2 if has_lot else 0.65 if named else 0.93):
+        if draft.chance(0.0003):
+            streets.corner_word(draft)
         _number(draft, inside=bool(parts))
         streets.street(draft, numbered=True)
         _after_a_numbered_street(draft)
@@ -171,6 +187,9 @@ def _late_subaddress(draft: Draft) -> None:
             premises.typed_unit(draft)
         if form in ("level", "both"):
             premises.level(draft)
+            if draft.chance(0.04):
+                draft.choose("marker.level", {"&": 3, "and": 1})
+                premises.level(draft)
 
 
 def _after_the_street(draft: Draft) -> None:
@@ -203,13 +222,20 @@ def _after_the_street(draft: Draft) -> None:
 
 def _ending(draft: Draft, *, postal: bool = False) -> None:
     """The locality, or as much of it as a table did not keep in other columns."""
-    form = draft.pick({"locality": 90, "region": 2, "region first": 0.3, "nothing": 8})
+    # Before a state, a name is nearly always the suburb.
+    named = any(token.state.startswith(("building", "note")) for token in draft.tokens[-2:])
+    region = 0.1 if named else 1
+    form = draft.pick(
+        {"locality": 90, "region": region, "region first": 0.3 * region, "nothing": 8}
+    )
     if draft.chance(0.004):
         for _ in range(draft.pick({1: 6, 2: 2, 3: 1})):
             remarks.placeholder(draft, "middle")
             draft.pause("placeholder")
         form = draft.pick({"locality": 3, "region": 5, "nothing": 2})
     if draft.chance(0.002):
+        draft.drop_separators()
+        draft.separator("street")
         draft.word("note.capital", "capital")
         draft.separator("capital")
         form = "locality"
@@ -234,12 +260,20 @@ def _street_address(draft: Draft) -> None:
     _ending(draft)
 
 
+def _as_stray(_state: str) -> str:
+    return "note.middle"
+
+
 def _postal_address(draft: Draft) -> None:
     if draft.chance(0.08):
         _premises(draft, draft.pick({"B": 10, "BB": 1, "U": 0.5, "L": 0.5}))
     _box(draft)
-    if draft.chance(0.03):
-        buildings.late_building(draft)
+    if draft.chance(0.04):
+        buildings.department(draft)
+    elif draft.chance(0.002):
+        with draft.renamed(_as_stray):
+            premises.box(draft)
+        draft.pause("street")
     elif draft.chance(0.005):
         _after_the_street(draft)
     _ending(draft, postal=True)
@@ -248,7 +282,18 @@ def _postal_address(draft: Draft) -> None:
 def _without_a_street(draft: Draft) -> None:
     """A campus, a centre or a lot needs no street. A name needs a suburb, or it is no address."""
     parts = draft.pick(
-        {"B": 30, "UB": 25, "BB": 10, "LB": 6, "ULB": 4, "BLB": 2, "BL": 2, "BU": 2, "U": 2}
+        {
+            "B": 30,
+            "UB": 10,
+            "UV": 40,
+            "BB": 10,
+            "LB": 6,
+            "ULB": 4,
+            "BLB": 2,
+            "BL": 2,
+            "BU": 2,
+            "U": 2,
+        }
         | {"L": 0.5, "CB": 1, "lot": 10, "number": 0.5}
     )
     if parts == "lot":
@@ -258,7 +303,7 @@ def _without_a_street(draft: Draft) -> None:
         draft.separator("number")
     else:
         _premises(draft, parts)
-    if parts.endswith("B") or draft.chance(0.85):
+    if parts.endswith(("B", "V")) or draft.chance(0.85):
         localities.locality(draft)
     else:
         draft.drop_separators()
@@ -268,8 +313,8 @@ def _venue_alone(draft: Draft) -> None:
     if draft.chance(0.7):
         draft.one_of({_unit: 4, _level: 1})
     buildings.venue(draft)
-    if draft.chance(0.3):
-        draft.pause("building")
+    if draft.chance(0.03):
+        draft.pause("venue")
         localities.region(draft)
 
 
@@ -298,7 +343,7 @@ def _address(draft: Draft) -> None:
         {
             _street_address: 85,
             _postal_address: 9,
-            _without_a_street: 3,
+            _without_a_street: 3.5,
             _venue_alone: 0.3,
             _locality_alone: 2.5,
             localities.region: 0.2,
@@ -323,7 +368,7 @@ def any_text(random: Random, *, eccentric: bool = False) -> Draft:
     """What a column of addresses holds: mostly addresses."""
     draft = Draft(random, eccentric=eccentric)
     if random.random() < 0.05:
-        remarks.stretch(draft, "other.text", remarks.PROSE, 0.75)
+        remarks.no_address(draft)
     else:
         _address(draft)
     return draft

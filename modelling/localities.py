@@ -33,18 +33,23 @@ def _unseen_place(draft: Draft) -> None:
     if draft.chance(0.11):
         draft.word("suburb.prefix", "suburb_prefix")
         draft.name("suburb.later", possessive=0.01, short=0.002)
+    elif draft.chance(0.004):
+        draft.spelling("suburb.first", "cardinal")
+        draft.word("suburb.later", "counted")
     elif draft.chance(0.03):
         draft.word("suburb.first", "street_word")
         draft.word("suburb.ending", "suburb_ending")
         return
     else:
         draft.name("suburb.first", possessive=0.01, short=0.002)
-    if draft.chance(0.05):
+    while draft.chance(0.08):
         if draft.chance(0.15):
             draft.choose("suburb.hyphen", {"-": 10, "of": 1, "on": 0.3})
         draft.name("suburb.later")
     if draft.chance(0.25):
         draft.word("suburb.ending", "suburb_ending")
+    elif draft.chance(0.02):  # a campus, a centre or a siding that has its own postcode
+        draft.word("suburb.ending", draft.pick({"venue_head": 2, "building_head": 2, "way": 1}))
 
 
 @cache
@@ -164,7 +169,9 @@ def _country(draft: Draft) -> None:
     if draft.chance(0.93):
         draft.spelling(Run("country.first", "country.later"), "country")
     else:
-        layout = Run("country.foreign_opening", last="country.foreign")
+        layout = Run(
+            "country.foreign_opening", last="country.foreign_closing", only="country.foreign"
+        )
         draft.draw(layout, foreign_countries())
 
 
@@ -176,6 +183,9 @@ def _state_first(draft: Draft) -> None:
         _state(draft, "only")
     if draft.chance(0.001):
         draft.pause("state", 0.5)
+        if draft.chance(0.4):
+            draft.draw("note.state", localities())
+            draft.pause("state", 0.5)
         draft.spelling("note.state", "state")
 
 

@@ -129,6 +129,10 @@ def _ordinal_level(draft: Draft) -> None:
         draft.number("level_number.ordinal", _LEVEL_LENGTHS)
         if draft.chance(0.4):
             draft.word("level_number.detached", "ordinal_ending")
+        elif draft.chance(0.3):  # as in 5/F
+            draft.say("level_type.adjective", "/")
+            draft.say("level_type.after", "f")
+            return
     if draft.chance(0.03):
         draft.choose("level_number.detached", {"&": 3, "and": 2, "-": 1, "/": 0.5})
         draft.ordinal("level_number.ordinal")

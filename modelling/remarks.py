@@ -9,14 +9,14 @@ from modelling.vocabulary import cities, localities
 _LENGTHS = {1: 3.0, 2: 3, 3: 3, 4: 3, 5: 1, 6: 0.5, 8: 1, 10: 1}
 _MARKS = {"-": 5.0, "/": 4, "&": 2, "(": 1, ")": 1, "#": 1, '"': 1, "+": 1, "*": 1, "!": 0.5}
 
-PROSE = {"prose": 42.0, "name": 34, "number": 10, "mark": 6, ",": 4, "odd": 3, "state": 0.7}
-PROSE |= {"city": 0.7, "building_head": 1}
+_PROSE = {"prose": 42.0, "name": 34, "number": 10, "mark": 6, ",": 4, "odd": 3, "state": 0.7}
+_PROSE |= {"city": 0.7, "building_head": 1}
 # What a remark within an address is made of.
-REMARK = {"prose": 28.0, "name": 30, "number": 10, "mark": 4, "odd": 2, "state": 0.3, "city": 0.5}
-REMARK |= {"building_head": 6, "building_kind": 2, "remark_word": 10, "street": 8}
-BRACKETED = REMARK | {",": 2, "locality": 8, "code": 5, "city": 3, "remark_opening": 10}
+_REMARK = {"prose": 28.0, "name": 30, "number": 10, "mark": 4, "odd": 2, "state": 0.3, "city": 0.5}
+_REMARK |= {"building_head": 6, "building_kind": 2, "remark_word": 10, "street": 8}
+_BRACKETED = _REMARK | {",": 2, "locality": 8, "code": 5, "city": 3, "remark_opening": 10}
 # What follows a whole address is often its locality again, or a way to get in touch.
-AFTERWORD = REMARK | {",": 15, "locality": 20, "city": 10, "state": 5, "number": 25, "odd": 4}
+AFTERWORD = _REMARK | {",": 15, "locality": 20, "city": 10, "state": 5, "number": 25, "odd": 4}
 AFTERWORD |= {"contact": 6, "country": 1, "remark_opening": 4}
 
 
@@ -52,18 +52,25 @@ def stretch(draft: Draft, state: str, kinds: dict[str, float], goes_on: float = 
         _any_token(draft, state, kinds)
 
 
+def no_address(draft: Draft) -> None:
+    if draft.chance(0.99):
+        stretch(draft, "other.text", _PROSE, 0.75)
+    else:
+        stretch(draft, "other.rule", {"mark": 1}, 0.9)
+
+
 def remark(draft: Draft, place: str) -> None:
     """Most remarks open with a word such as "near". The rest are stray text, which costs more."""
     if draft.chance(0.9):
         draft.word(f"note.{place}_opening", "remark_opening")
         if draft.chance(0.25):
             return
-    stretch(draft, f"note.{place}", REMARK)
+    stretch(draft, f"note.{place}", _REMARK)
 
 
 def aside(draft: Draft, place: str, after: str) -> None:
     with draft.brackets(f"{place}_open", after):
-        stretch(draft, f"note.{place}_bracketed", BRACKETED)
+        stretch(draft, f"note.{place}_bracketed", _BRACKETED)
 
 
 def placeholder(draft: Draft, place: str) -> None:

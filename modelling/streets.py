@@ -115,7 +115,7 @@ def _typeless(draft: Draft, label: str) -> None:
 
 
 def _suffix(draft: Draft, state: str) -> None:
-    if draft.chance(0.016):
+    if draft.chance(0.022):
         draft.spelling(Run(state, f"{state}_later"), "street_suffix")
 
 
@@ -182,7 +182,7 @@ def corner_word(draft: Draft, state: str = "marker.corner") -> None:
 
 
 def _and(draft: Draft) -> None:
-    draft.choose("marker.and", {"&": 60, "and": 35, "/": 3, "+": 0.5, "at": 0.3, "@": 0.2})
+    draft.choose("marker.and", {"&": 60, "and": 35, "/": 3, "+": 0.5, "at": 0.3, "& amp": 0.1})
     if draft.chance(0.02):
         draft.say("separator.and", ",")
 

@@ -4,6 +4,7 @@ import csv
 import io
 import re
 from collections.abc import Iterator
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +13,8 @@ import pyarrow as pa
 from hmmkit import Counts, DataFile, HmmkitError, Tokens
 from hmmkit.kernels import jit
 from hmmkit_builtin._types import Ids, Offsets
+from hmmkit_builtin.australia.flagging import HAS_POSTCODES, LISTED, POSTCODES
+from hmmkit_builtin.australia.phrases import codes_of_names, table_of
 from hmmkit_builtin.australia.states import ABROAD, having
 from hmmkit_builtin.australia.symbols import key
 from hmmkit_builtin.australia.tokenizer import AuAddressTokenizer
@@ -21,7 +24,6 @@ from hmmkit_builtin.smoothers.spelling import look_up, numbered
 # lacks or has. Any other token is 0.
 FIRST, LATER, SURE_FIRST, SURE_LATER = range(1, 5)
 
-_POSTCODES = 10_000
 _GEONAMES_COLUMNS = 5
 _LOCALITY_HEADERS = {
     "locality",
@@ -34,12 +36,21 @@ _LOCALITY_HEADERS = {
 }
 _POSTCODE_HEADERS = {"postcode", "postalcode", "pcode", "zip", "zipcode"}
 _SAME_WORD = {"mt": "mount", "saint": "st", "nth": "north", "sth": "south", "pt": "point"}
+_OTHER_FORM = {usual: other for other, usual in _SAME_WORD.items()}
+_MOST_WORDS = 8
 _POSTCODE = re.compile(r"([0-9]{3,4})(?:\.0)?")
 
 
 def _word(token: str) -> str:
     word = key(token).replace("'", "")
     return _SAME_WORD.get(word, word)
+
+
+def _spellings(name: str) -> set[str]:
+    """Give a name as it is, and with each word such as Mount in its long and its short form."""
+    words = list(map(_word, name.split()[:_MOST_WORDS]))
+    forms = ({word, _OTHER_FORM.get(word, word)} for word in words)
+    return {name, *map("".join, product(*forms))}
 
 
 def _columns(row: list[str]) -> tuple[int, int | None, bool] | None:
@@ -95,7 +106,7 @@ class _Trie(NamedTuple):
     edges: Offsets  # node * words + word, sorted
     targets: Offsets
     words: int
-    places: Offsets  # node * _POSTCODES + postcode, sorted; every locality also has postcode 0
+    places: Offsets  # node * POSTCODES + postcode, sorted; every locality also has postcode 0
 
 
 @jit
@@ -127,10 +138,8 @@ def _match(
                 if edge < 0:
                     break
                 node = trie.targets[edge]
-                if _position(trie.places, node * _POSTCODES) >= 0:
-                    sure = (
-                        postcode > 0 and _position(trie.places, node * _POSTCODES + postcode) >= 0
-                    )
+                if _position(trie.places, node * POSTCODES) >= 0:
+                    sure = postcode > 0 and _position(trie.places, node * POSTCODES + postcode) >= 0
                     if sure > best_sure or (sure == best_sure and start < best_first):
                         best_first, best_last, best_sure = start, last, sure
             if not trailing[ids[last]]:
@@ -151,7 +160,7 @@ def _region_words(counts: Counts) -> frozenset[str]:
 class Gazetteer:
     def __init__(self, file: DataFile, counts: Counts) -> None:
         self._region_words = _region_words(counts)
-        entries = list(_entries(file))
+        self._entries = entries = list(_entries(file))
         names = pa.array([name for name, _ in entries], pa.string())
         tokens = AuAddressTokenizer().split(names)
         self._words, word_ids = numbered(map(_word, tokens.distinct.to_pylist()))
@@ -162,13 +171,23 @@ class Gazetteer:
             node = 0
             for word in reversed(words[first:stop]):
                 node = edges.setdefault(node * len(self._words) + word, len(edges) + 1)
-            places |= {node * _POSTCODES, node * _POSTCODES + postcode}
+            places |= {node * POSTCODES, node * POSTCODES + postcode}
         ordered = sorted(edges)
         self._trie = _Trie(
             np.array(ordered, np.int64),
             np.array([edges[edge] for edge in ordered], np.int64),
             len(self._words),
             np.array(sorted(places), np.int64),
+        )
+
+    def table(self) -> Offsets:
+        """Give every spelling of each locality, alone and with its postcode, for the flags."""
+        spelt = [(form, code) for name, code in self._entries for form in _spellings(name)]
+        codes = np.array(codes_of_names(form for form, _ in spelt), np.int64)
+        postcodes = np.array([code for _, code in spelt], np.int64)
+        paired = np.concatenate([codes[postcodes > 0], (codes + postcodes + 1)[postcodes > 0]])
+        return table_of(
+            dict.fromkeys(codes.tolist(), LISTED) | dict.fromkeys(paired.tolist(), HAS_POSTCODES)
         )
 
     def match(self, tokens: Tokens) -> Ids:

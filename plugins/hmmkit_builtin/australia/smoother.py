@@ -7,6 +7,7 @@ from hmmkit import Counts, DataFile, Scores, Smoother
 from hmmkit_builtin._types import Floats
 from hmmkit_builtin.australia import states
 from hmmkit_builtin.australia.context import Context
+from hmmkit_builtin.australia.findings import Inspector
 from hmmkit_builtin.australia.gazetteer import Gazetteer
 from hmmkit_builtin.australia.symbols import SHAPE_SIZES, key, shape
 from hmmkit_builtin.smoothers.classic import add_k_transitions, log, ratio
@@ -45,7 +46,10 @@ class AuAddressSmoother(Smoother):
         states.check(counts.states)
         gazetteer = self.gazetteer and Gazetteer(self.gazetteer, counts)
         # Unsmoothed: a move that the grammar never makes is impossible.
-        return Scores(add_k_transitions(counts, 0.0), _Scorer(counts), Context(counts, gazetteer))
+        moves = add_k_transitions(counts, 0.0)
+        return Scores(
+            moves, _Scorer(counts), Context(counts, gazetteer), Inspector(counts, gazetteer)
+        )
 
     def counted_as(self, token: str) -> tuple[str, str]:
         return key(token), shape(key(token))

@@ -18,6 +18,8 @@ def _states(**roles_by_label: str) -> frozenset[str]:
     )
 
 
+NO_FIELD = ("marker", "separator", "note", "other")  # labels
+
 # They go on with the part before them, which a new line seldom does.
 _CONTINUING = _states(
     building_name="late_number number trade_head venue way",
@@ -41,9 +43,9 @@ _CONTINUING = _states(
     note="city_closing place_later",
 )
 _OTHERS = _states(
-    building_name="block block_letter block_number close count head inner_number inside kind late "
-    "late_block late_head late_kind late_link late_opening link name open opening place room sport "
-    "street tail tail_link trade years years_dash years_number",
+    building_name="after_code block block_letter block_number close count head inner_number "
+    "inside kind late late_block late_head late_kind late_link late_opening link name open opening "
+    "place room street tail tail_link trade years years_dash years_number",
     unit_type="first late",
     unit_number="bare bare_joiner bare_last bare_prefix code_prefix comma joiner last last_prefix "
     "late_joiner late_prefix letter padded",
@@ -59,17 +61,17 @@ _OTHERS = _states(
     "west_prefix",
     state="before_suburb first last late only",
     postcode="before_suburb early last",
-    country="first foreign foreign_opening",
+    country="first foreign foreign_closing foreign_opening",
     marker="also and bare box care_of care_of_last corner corner_of late_corner late_corner_of "
     "late_level late_lot late_number late_unit level lot lot_sign number position unit",
     separator="and before_and before_note before_suburb box building capital corner country early "
     "early_open early_postcode end late_building late_open level lot middle_open number numbered "
-    "numbers placeholder position quote region slash start state street suburb unit way",
+    "numbers placeholder position quote region slash start state street suburb unit venue way",
     note="after capital city city_opening early early_bracketed early_opening early_placeholder "
     "late late_bracketed late_opening late_placeholder middle middle_bracketed middle_opening "
     "middle_placeholder place place_prefix plan plan_number state street_name street_number "
     "street_type",
-    other="text",
+    other="rule text",
 )
 STATES = _CONTINUING | _OTHERS
 
@@ -91,7 +93,9 @@ SUBURB_OPENING = _states(
 STREET_NUMBER = _states(street_number="first late", unit_number="bare")
 TYPE_OF_A_NUMBER = _states(unit_type="first late", level_type="first late named")
 HYPHEN = _states(street_name="first_hyphen corner_hyphen", cross_street="first_hyphen")
-ABROAD = _states(country="foreign foreign_opening")
+LATE_NAME = _states(building_name="late late_opening late_head")
+ABROAD = _states(country="foreign foreign_opening foreign_closing")
+IN_A_FIELD = frozenset(s for s in STATES if s.partition(".")[0] not in NO_FIELD)
 
 _TAUGHT = ".taught("  # teaching adds such states, which have no role
 
@@ -104,6 +108,11 @@ def check(states: Sequence[str]) -> None:
                 f"it works only with the model au-address, which has no state {state!r}. "
                 "Choose another smoother."
             )
+
+
+def is_older(states: Sequence[str]) -> bool:
+    """Tell the model of release 0.1.0, and any that was taught from it."""
+    return not RETIRED.isdisjoint(states)
 
 
 def having(role: frozenset[str], states: Sequence[str]) -> Floats:

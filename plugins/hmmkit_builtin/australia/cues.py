@@ -1,0 +1,113 @@
+"""What a row's text shows that its tokens, taken one by one, do not: spacing and repetition."""
+
+import numpy as np
+
+from hmmkit.kernels import jit
+from hmmkit_builtin._types import Bytes, Ids, Offsets
+
+NEW_LINE = 1
+WIDE_GAP = 2  # a double space or a tab, which is often a lost comma
+CODE_LETTER = 3  # the F of F2. The U of U3 and the L of L6 are types
+CODE_NUMBER = 4  # the 22 of L22
+SPACED_DASH = 5  # after a word
+SAID_AGAIN = 6  # the first copy in "Box Hill, Box Hill"
+REPETITION = 7  # the second copy, where it has a number or no comma parts the two
+STEP = 5  # a cue is added in steps of this, which leaves room for a gazetteer's match
+
+_TAB, _LINE_FEED, _RETURN, _SPACE, _DASH, _COMMA = b"\t\n\r -,"
+_LONGEST_REPEAT = 16  # tokens
+_LONGEST_DOUBLED_NAME = 6  # bytes of a word that a place may have twice, as Wagga Wagga does
+
+
+@jit
+def _is_letter(byte: int) -> bool:
+    return ord("a") <= byte | 0x20 <= ord("z")
+
+
+@jit
+def _is_digit(byte: int) -> bool:
+    return ord("0") <= byte <= ord("9")
+
+
+@jit
+def _gap(data: Bytes, start: int, stop: int) -> int:
+    spaces = 0
+    for at in range(start, stop):
+        if data[at] == _LINE_FEED or data[at] == _RETURN:
+            return NEW_LINE
+        spaces += (data[at] == _SPACE) + 2 * (data[at] == _TAB)
+    return WIDE_GAP if spaces > 1 else 0
+
+
+@jit
+def _are_alike(data: Bytes, starts: Offsets, ends: Offsets, one: int, other: int) -> bool:
+    size = ends[one] - starts[one]
+    if size != ends[other] - starts[other]:
+        return False
+    for at in range(size):  # noqa: SIM110, as a kernel cannot make a generator
+        if data[starts[one] + at] | 0x20 != data[starts[other] + at] | 0x20:
+            return False
+    return True
+
+
+@jit
+def _mark_repeat(
+    data: Bytes, starts: Offsets, ends: Offsets, first: int, token: int, stop: int, out: Ids
+) -> int:
+    """Mark a stretch from `token` on that repeats the one just before it. Give 1 if it does."""
+    parted = data[starts[token - 1]] == _COMMA  # before a token, so within the data
+    end = token - parted
+    for size in range(1, min(end - first, stop - token, _LONGEST_REPEAT) + 1):
+        alike, numbered = 0, False
+        while alike < size and _are_alike(data, starts, ends, end - size + alike, token + alike):
+            numbered |= _is_digit(data[starts[token + alike]])
+            alike += 1
+        if alike < size:
+            continue
+        if size == 1 and (
+            numbered or not (parted or ends[token] - starts[token] > _LONGEST_DOUBLED_NAME)
+        ):
+            return 0
+        cue, opening = (REPETITION, token) if numbered or not parted else (SAID_AGAIN, end - size)
+        for marked in range(opening, opening + size):
+            out[marked] = out[marked] % STEP + cue * STEP
+        return 1
+    return 0
+
+
+@jit
+def mark(
+    data: Bytes, offsets: Offsets, starts: Offsets, ends: Offsets, all_cues: bool, out: Ids
+) -> int:
+    """Add to `out` each token's cue, or only its line breaks. Give 0 if there is none."""
+    found = 0
+    for row in range(len(offsets) - 1):
+        first, stop = offsets[row], offsets[row + 1]
+        seen = edge = size = 0
+        for token in range(first, stop):
+            start, end = starts[np.uint64(token)], ends[np.uint64(token)]
+            if start == end:  # a caller's own token may be empty
+                continue
+            opening, cue = np.int64(data[np.uint64(start)]), 0
+            if not size:
+                pass
+            elif start > edge and (start > edge + 1 or data[np.uint64(edge)] != _SPACE):
+                cue = _gap(data, edge, start)
+            elif opening == _DASH:
+                spaced = start > edge or (token + 1 < stop and starts[token + 1] > end)
+                cue = SPACED_DASH * (spaced and _is_letter(data[edge - 1]))
+            elif start == edge and size <= 2 and _is_digit(opening) and _is_letter(data[edge - 1]):
+                letter = data[edge - 1] | 0x20
+                cue = CODE_NUMBER * (size == 1 or letter != ord("o"))  # No12 is a street number
+                if all_cues and size == 1 and letter != ord("u") and letter != ord("l"):
+                    out[token - 1] += CODE_LETTER * STEP * (out[token - 1] < STEP)
+            if cue and (all_cues or cue == NEW_LINE):
+                out[token] += cue * STEP * (out[token] < STEP)
+                found += 1
+            edge, size = end, end - start
+            # A token can open a repeat only if an earlier one has its size and its ends.
+            bit = 1 << (((opening | 0x20) * 5 + size * 11 + (data[np.uint64(end - 1)] | 0x20)) & 63)
+            if seen & bit and opening != _COMMA and all_cues:
+                found += _mark_repeat(data, starts, ends, first, token, stop, out)
+            seen |= bit
+    return found

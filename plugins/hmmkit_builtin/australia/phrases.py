@@ -1,0 +1,56 @@
+"""Looking up a stretch of text inside a kernel, by its ASCII letters and digits, in any case."""
+
+from collections.abc import Iterable, Mapping
+
+import numpy as np
+
+from hmmkit.kernels import jit
+from hmmkit_builtin._types import Bytes, Offsets
+
+_MIXER = np.uint64(0x2545F4914F6CDD1D)
+
+
+@jit
+def code_of(data: Bytes, start: int, stop: int) -> int:
+    """Give a 62-bit hash, which is 0 for a stretch with no letter or digit."""
+    code = np.uint64(0)  # a signed one may not overflow
+    for at in range(np.uint64(start), np.uint64(stop)):
+        byte = data[at]
+        counts = (ord("a") <= byte | 0x20 <= ord("z")) | (ord("0") <= byte <= ord("9"))
+        code = (code + np.uint64(byte | 0x20)) * _MIXER if counts else code
+    return int(np.int64(code >> np.uint64(2)))
+
+
+@jit
+def find(table: Offsets, code: int) -> int:
+    """Give the value that `table_of` stored for a code, or 0."""
+    mask = len(table) - 1
+    slot = (code ^ code >> 40) & mask
+    while table[slot, 1] and table[slot, 0] != code:
+        slot = (slot + 1) & mask
+    return int(table[slot, 1])
+
+
+@jit
+def _fill_codes(data: Bytes, bounds: Offsets, out: Offsets) -> None:
+    for at in range(len(out)):
+        out[at] = code_of(data, bounds[at], bounds[at + 1])
+
+
+def codes_of_names(names: Iterable[str]) -> list[int]:
+    encoded = [name.encode() for name in names]
+    codes = np.empty(len(encoded), np.int64)
+    bounds = np.cumsum([0, *map(len, encoded)], dtype=np.int64)
+    _fill_codes(np.frombuffer(b"".join(encoded), np.uint8), bounds, codes)
+    return list(map(int, codes))
+
+
+def table_of(values: Mapping[int, int]) -> Offsets:
+    """Make a hash table from codes to values, of which none may be 0."""
+    rows = [(0, 0)] * (1 << (2 * len(values)).bit_length())
+    for code, value in values.items():
+        slot = (code ^ code >> 40) % len(rows)
+        while rows[slot][1]:
+            slot = (slot + 1) % len(rows)
+        rows[slot] = code, value
+    return np.array(rows, np.int64)
