@@ -78,9 +78,10 @@ class Records:
                     f"there is no text. Write a correction as {_EXAMPLE}, or name the key that "
                     "holds the text with --column."
                 )
-            if fields is None and len(tokens or ()) != len(labels):
+            if fields is None and len(tokens or ()) != len(labels or ()):
                 raise HmmkitError(
-                    f"{len(tokens or ())} tokens but {len(labels)} labels. Give each token one."
+                    f"{len(tokens or ())} tokens but {len(labels or ())} labels. Give each token "
+                    "one."
                 )
         except HmmkitError as error:
             raise HmmkitError(f"{place}: {error}") from None

@@ -110,7 +110,7 @@ def plus(counts: Counts, tally: Tally) -> Counts:
     if len(moves) <= len(counts.states):
         # The smoother sees a state for each label, so any of a label's states will do.
         ranked = np.lexsort((-counts.distinct_emitted, counts.state_labels))
-        own = ranked[np.flatnonzero(np.diff(counts.state_labels, prepend=-1))]
+        own = ranked[np.flatnonzero(np.diff(counts.state_labels, prepend=-1))].astype(np.int32)
         moves, edged = np.zeros((len(counts.states) + 1,) * 2), np.append(own, -1)
         moves[np.ix_(edged, edged)], states = tally.moves, own[states]
     numbers = {symbol: at for at, symbol in enumerate(counts.symbols)}

@@ -41,7 +41,7 @@ def without_guesses(stages: Stages, rows: Sequence[Row]) -> list[Row]:
     overused, changed = unusual & _overused(rows, is_field, counts.state_labels), {}
     for at, row in enumerate(rows):
         edged, labels = np.concatenate([[-1], row.states, [-1]]), counts.state_labels[row.states]
-        is_open = row.allowed[:, ~is_field].any(axis=1)
+        is_open = np.asarray(row.allowed[:, ~is_field].any(axis=1))
         guessed = is_open & unusual[labels]
         is_strange = rare[edged[:-1], edged[1:]].any() or overused[labels[guessed]].any()
         if not (guessed.any() and row.is_wrong and is_strange):

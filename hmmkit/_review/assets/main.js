@@ -1,0 +1,126 @@
+// What the mouse and the keyboard do.
+
+function accept() {
+  settle(labelsNow(active));
+  step(1);
+}
+
+function pickReading(rank) {
+  if (rank < active.readings.length) settle(active.readings[rank].labels);
+}
+
+function undoLast() {
+  const row = undo();
+  if (!row) return;
+  refresh(row);
+  if (row.card.checkVisibility()) goTo(row);
+}
+
+const ROW_KEYS = {
+  arrowdown: () => step(1),
+  arrowup: () => step(-1),
+  j: () => step(1),
+  k: () => step(-1),
+  arrowright: (event) => moveSelection(1, event.shiftKey),
+  arrowleft: (event) => moveSelection(-1, event.shiftKey),
+  enter: accept,
+  r: () => settle(null),
+  ...Object.fromEntries([0, 1, 2, 3].map((rank) => [rank + 1, () => pickReading(rank)])),
+};
+const PAGE_KEYS = { u: undoLast, s: save };
+const CONTROL_KEYS = { z: undoLast, s: save };
+
+function leavePicker() {
+  closePicker();
+  goTo(active);
+}
+
+function actionFor(event) {
+  const key = event.key.toLowerCase();
+  const typing = event.target.matches("input, select");
+  if (event.altKey) return null;
+  if (event.ctrlKey || event.metaKey) return !(typing && key === "z") && CONTROL_KEYS[key];
+  if (!picker.hidden) {
+    if (key === "escape" || key === "tab") return leavePicker;
+    return !pickerInput.value && ["arrowleft", "arrowright"].includes(key) && ROW_KEYS[key];
+  }
+  if (typing) return key === "enter" && event.target.matches("#search") && active && (() => goTo(active));
+  if (key === "enter" && (event.repeat || event.target.matches("button, summary"))) return null;
+  // A key changes only a row that can be seen. Otherwise it brings the row into view.
+  const action = active && ROW_KEYS[key];
+  return action ? (inView(active.card) ? action : () => goTo(active)) : PAGE_KEYS[key];
+}
+
+function inView(element) {
+  const { top, bottom } = element.getBoundingClientRect();
+  return bottom > find("#toolbar").getBoundingClientRect().bottom && top < innerHeight;
+}
+
+addEventListener("keydown", (event) => {
+  const action = actionFor(event);
+  if (!action) return;
+  event.preventDefault();
+  action(event);
+});
+
+let dragging = false;
+const tokenAt = (event) => (active?.card.contains(event.target) ? event.target.closest(".token") : null);
+
+addEventListener("mousedown", (event) => {
+  if (event.button) return;
+  if (picker.contains(event.target)) return event.target === pickerInput || event.preventDefault();
+  const extending = event.shiftKey && !picker.hidden;
+  closePicker();
+  const row = rowOf(event.target);
+  if (!row) return;
+  mark(row);
+  const token = tokenAt(event);
+  const span = event.target.closest(".span")?.querySelector(".caption").dataset;
+  if (!span) return;
+  event.preventDefault();
+  if (!token) select(+span.start, span.end - 1);
+  else select(extending && selection ? selection.anchor : +token.dataset.at, +token.dataset.at);
+  dragging = true;
+});
+
+addEventListener("mouseover", (event) => {
+  const token = dragging && tokenAt(event);
+  if (token) select(selection.anchor, +token.dataset.at);
+});
+
+addEventListener("mouseup", () => {
+  if (dragging) pick();
+  dragging = false;
+});
+
+find("main").addEventListener("click", (event) => {
+  const button = event.target.closest(".row button");
+  if (!button) return;
+  mark(rowOf(button));
+  if (button.matches(".reading")) pickReading(+button.dataset.rank);
+  // The second click of a double click would land on the button that took this one's place.
+  else if (event.detail < 2) settle(button.matches(".accept") ? labelsNow(active) : null);
+});
+
+find("main").addEventListener("focusin", (event) => mark(rowOf(event.target) ?? active));
+
+// The same page may be open in another tab.
+addEventListener("storage", (event) => {
+  for (const row of allRows.filter((row) => storageKey(row) === event.key)) {
+    recall(row);
+    refresh(row);
+  }
+});
+
+find("#filter").onchange = find("#search").oninput = showList;
+find("#more").onclick = showMore;
+find("#save").onclick = save;
+find("#junk").ontoggle = ({ target }) => target.open || listed.includes(active) || mark(listed[0] ?? null);
+
+showSummary((filter) => {
+  find("#filter").value = find("#filter").value === filter ? "" : filter;
+  showList();
+});
+showList();
+showJunk();
+showProgress();

@@ -1,0 +1,67 @@
+// What the person has decided. A row's `chosen` labels are null until it is checked. The browser
+// stores them under the row's id, so they outlast a reload, and a page made again with more rows.
+
+const allRows = [...data.rows, ...data.junk];
+const undoable = [];
+let atRisk = false; // some work is neither stored nor saved
+
+const storageKey = (row) => `hmmkit-review:${row.id}`;
+const labelsNow = (row) => row.chosen ?? row.readings[0].labels;
+const checkedRows = () => allRows.filter((row) => row.chosen);
+
+function statusOf(row) {
+  if (!row.chosen) return "unchecked";
+  return same(row.chosen, row.readings[0].labels) ? "accepted" : "corrected";
+}
+
+function recall(row) {
+  try {
+    const labels = JSON.parse(localStorage.getItem(storageKey(row)));
+    const fits = labels?.length === row.tokens.length && labels.every((at) => data.labels[at]);
+    row.chosen = fits ? labels : null;
+  } catch {
+    row.chosen = null;
+  }
+}
+
+function store(row, labels) {
+  row.chosen = labels;
+  try {
+    if (labels) localStorage.setItem(storageKey(row), JSON.stringify(labels));
+    else localStorage.removeItem(storageKey(row));
+    tell();
+  } catch {
+    atRisk = true;
+    tell("This browser cannot store your work. Save it before you close or reload the page.");
+  }
+}
+
+function decide(row, labels) {
+  undoable.push([row, row.chosen]);
+  store(row, labels);
+}
+
+// Give the row that changed, if any.
+function undo() {
+  const [row, labels] = undoable.pop() ?? [];
+  if (row) store(row, labels);
+  return row;
+}
+
+function save() {
+  const rows = checkedRows();
+  if (!rows.length) return tell("Nothing to save yet. Accept or correct a row first.");
+  // Some readers take these characters for line ends.
+  const escaped = (character) => `\\u${character.charCodeAt(0).toString(16).padStart(4, "0")}`;
+  const line = (row) => JSON.stringify(correctionOf(row, row.chosen)).replace(/[\x85\u2028\u2029]/g, escaped);
+  const file = new Blob(rows.map((row) => `${line(row)}\n`), { type: "application/jsonl" });
+  make("a", { href: URL.createObjectURL(file), download: data.corrections }).click();
+  atRisk = false;
+  tell(
+    `${counted(rows.length, "row")} sent to your downloads. To learn from them: `,
+    make("code", {}, data.next_command),
+  );
+}
+
+addEventListener("beforeunload", (event) => atRisk && event.preventDefault());
+allRows.forEach(recall);

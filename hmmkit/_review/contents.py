@@ -1,0 +1,56 @@
+"""What the page holds, as its script takes it."""
+
+import hashlib
+import json
+import shlex
+from collections.abc import Sequence
+from typing import Any
+
+from hmmkit._labelling.stages import Stages
+from hmmkit._review.kinds import kinds_of
+from hmmkit._review.readings import read_again
+from hmmkit._review.riskiest import Riskiest
+from hmmkit._review.survey import RISK_BANDS, Survey
+
+_CORRECTIONS = "corrections.jsonl"
+
+
+def contents(
+    survey: Survey, stages: Stages, name: str, columns: Sequence[str], model: str, one_file: bool
+) -> dict[str, Any]:
+    """`name` and `model` are what the user called the input and the model."""
+
+    def described(kept: Riskiest, count: int | None = None) -> list[dict[str, Any]]:
+        rows = list(read_again(stages, kept.rows[:count]))
+        for shown, row, repeats in zip(rows, kept.rows, kept.repeats.tolist(), strict=False):
+            # A browser has one store for all local pages, so an id has all that a choice rests on.
+            identity = [name, stages.model.digest, shown["tokens"], shown["gaps"], row.known]
+            shown["id"] = hashlib.sha256(json.dumps(identity).encode()).hexdigest()[:24]
+            shown["place"] = row.place if one_file else f"{row.file}, {row.place}"
+            shown["repeats"] = repeats
+        return rows
+
+    census = survey.census
+    learned = "ours-2.hmm" if model.endswith("ours.hmm") else "ours.hmm"
+    return {
+        "input": name,
+        "columns": columns,
+        "model": model,
+        "corrections": _CORRECTIONS,
+        "next_command": shlex.join(
+            ["hmmkit", "train", _CORRECTIONS, "--base", model, "-o", learned]
+        ),
+        "fields": stages.model.fields,
+        **kinds_of(stages.model),
+        "counts": {
+            "rows": census.classes.total(),
+            "bands": [(band, census.classes[band]) for band in RISK_BANDS],
+            "unranked": census.unranked(),
+            "flags": sorted(census.flags.items(), key=lambda flag: (-flag[1], flag[0])),
+            "filled": [census.filled[field] for field in stages.model.fields],
+            "expected_wrong": census.expected_wrong,
+            "an_error": census.an_error,
+        },
+        "rows": described(survey.riskiest),
+        "junk": described(survey.junk, survey.junk_shown),
+    }

@@ -1,0 +1,33 @@
+"""Joins the template, the style, the scripts and the data into one file."""
+
+import base64
+import hashlib
+import json
+from collections.abc import Mapping
+from importlib.resources import files
+from string import Template
+from typing import Any
+
+# They share one scope, and each uses only those before it.
+_SCRIPTS = ("common", "labels", "work", "summary", "card", "picker", "list", "main")
+
+
+def _asset(name: str) -> str:
+    return (files("hmmkit._review") / "assets" / name).read_text(encoding="utf-8")
+
+
+def _only(source: str) -> str:
+    return f"'sha256-{base64.b64encode(hashlib.sha256(source.encode()).digest()).decode()}'"
+
+
+def render(data: Mapping[str, Any]) -> bytes:
+    """The page's policy lets it run its own script and style, and fetch nothing."""
+    style, script = _asset("page.css"), "\n".join(_asset(f"{name}.js") for name in _SCRIPTS)
+    page = Template(_asset("page.html")).substitute(
+        policy=f"default-src 'none'; style-src {_only(style)}; script-src {_only(script)}",
+        style=style,
+        script=script,
+        # Only `<` can end or unsettle a script element.
+        data=json.dumps(data, ensure_ascii=False, separators=(",", ":")).replace("<", r"\u003c"),
+    )
+    return page.encode(errors="backslashreplace")  # a file's name may hold a lone surrogate

@@ -1,0 +1,98 @@
+"""Labels the rows that were kept again, this time with their next best readings."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from hmmkit import kernels
+from hmmkit._base import arrays
+from hmmkit._components.interfaces import Decoder
+from hmmkit._components.tokens import Tokens
+from hmmkit._labelling.fields import label_fields
+from hmmkit._labelling.flow import label_rows
+from hmmkit._labelling.known import known_values
+from hmmkit._labelling.stages import Stages
+from hmmkit._model.counts import Counts
+from hmmkit._model.lattice import Lattice, Paths
+from hmmkit._review.riskiest import Row
+
+_READINGS_SHOWN = 4
+_READINGS_SEARCHED = 12  # many differ only in labels that belong to no field
+_COLUMNS = ("tokens", "spans", "risk", "flags", "token_confidence")
+
+
+class _WithRunnersUp(Decoder):
+    """The labels of `first`, then the most probable ones. A score is a log posterior."""
+
+    first: Decoder
+
+    @property
+    def alternatives(self) -> int:
+        return 1 + _READINGS_SEARCHED
+
+    def build(self, counts: Counts) -> Callable[[Lattice, Tokens], Paths]:
+        decode_first = self.first.build(counts)
+
+        def decode(lattice: Lattice, tokens: Tokens) -> Paths:
+            first, ranked = (
+                decode_first(lattice, tokens),
+                kernels.top_k(lattice, _READINGS_SEARCHED),
+            )
+            labels = np.vstack([first.labels[:1], ranked.labels])
+            joint = np.array([kernels.score_labels(lattice, each, summed=True) for each in labels])
+            total = np.where(ranked.found > 0, kernels.log_likelihood(lattice), 0.0)
+            return Paths(labels, joint - total, 1 + ranked.found)
+
+        return decode
+
+
+def read_again(stages: Stages, rows: Sequence[Row]) -> Iterator[dict[str, Any]]:
+    """Describe each row as the page's script takes it."""
+    if not rows:
+        return
+    texts = _texts(rows)
+    known = {
+        name: known_values(arrays.strings([row.known.get(name, "") for row in rows]))
+        for name in stages.model.fields
+        if any(name in row.known for row in rows)
+    }
+    decoder = replace(stages.decoder, component=_WithRunnersUp(first=stages.decoder.component))
+    ranking = Stages(stages.model, stages.tokenizer, stages.smoother, decoder)
+    columns = label_rows(stages, texts, _COLUMNS, None, known).columns()
+    columns |= label_rows(ranking, texts, ["alternatives"], None, known).columns()
+    for row, found in zip(rows, pa.table(columns).to_pylist(), strict=True):
+        text = row.text if isinstance(row.text, str) else " ".join(row.text)
+        edges = [0, *(edge for span in found["spans"] for edge in span.values()), len(text)]
+        yield {
+            "tokens": found["tokens"],
+            "gaps": [text[start:end] for start, end in zip(edges[::2], edges[1::2], strict=True)],
+            "known": row.known,
+            "risk": found["risk"],
+            "flags": found["flags"],
+            "confidences": [round(share, 2) for share in found["token_confidence"]],
+            "readings": _readings(stages, found["alternatives"]),
+        }
+
+
+def _texts(rows: Sequence[Row]) -> pa.Array:
+    if isinstance(rows[0].text, str):
+        return arrays.strings([str(row.text) for row in rows])
+    tokens = arrays.strings([token for row in rows for token in row.text])
+    return arrays.list_array(tokens, arrays.offsets_of([len(row.text) for row in rows]))
+
+
+def _readings(stages: Stages, alternatives: Sequence[dict[str, Any]]) -> list[dict[str, Any]]:
+    """Merge the labellings that give the same fields, and keep the first with the likeliest."""
+    ids = {label: at for at, label in enumerate(stages.counts.labels)}
+    in_field = label_fields(stages.model) >= 0
+    distinct = {tuple(each["labels"]): float(np.exp(each["log_prob"])) for each in alternatives}
+    merged: dict[tuple[int, ...], dict[str, Any]] = {}
+    for names, probability in distinct.items():
+        labels = [ids[name] for name in names]
+        key = tuple(label if in_field[label] else -1 for label in labels)
+        merged.setdefault(key, {"labels": labels, "probability": 0.0})["probability"] += probability
+    first, *others = merged.values()
+    return [first, *sorted(others, key=lambda each: -each["probability"])][:_READINGS_SHOWN]

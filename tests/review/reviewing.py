@@ -1,0 +1,73 @@
+"""Makes review pages, and works them as a person would."""
+
+import json
+import re
+from pathlib import Path
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from hmmkit._cli.review import review
+from support import ADDRESSES as SAMPLE_LINES
+
+ADDRESSES = [line for line in SAMPLE_LINES if any(map(str.isdigit, line))]
+
+
+def make_page(folder, table, **flags):
+    """Review a list of texts, or a mapping of columns whose first is the one to label."""
+    table = pa.table({"text": table} if isinstance(table, list) else table)
+    pq.write_table(table, folder / "rows.parquet", row_group_size=flags.pop("group", None))
+    page = folder / "page.html"
+    review(str(folder / "rows.parquet"), str(page), columns=table.column_names[:1], **flags)
+    return page
+
+
+def data_of(page):
+    return json.loads(re.search(r'id="data">(.*?)</script>', page.read_text("utf-8"), re.S)[1])
+
+
+def text_of(row):
+    return "".join(map(str.__add__, row["gaps"], [*row["tokens"], ""]))
+
+
+def filled(fields):
+    return {name: value for name, value in fields.items() if value is not None}
+
+
+class Page:
+    def __init__(self, tab):
+        self.tab, self.rows = tab, tab.locator("#rows .row")
+
+    def row(self, text):
+        return self.tab.get_by_role("listitem", name=text, exact=True)
+
+    def token(self, text, word):
+        return self.row(text).locator(".token").get_by_text(word, exact=True).first
+
+    def spans(self, text):
+        """Give each span's words and the name that is written under them."""
+        parts = (self.row(text).locator(f".span .{part}") for part in ("words", "caption"))
+        words, names = (part.all_text_contents() for part in parts)
+        return list(zip(words, (name.removesuffix(" ?") for name in names), strict=True))
+
+    def statuses(self):
+        return self.rows.locator(".status").all_text_contents()
+
+    def relabel(self, text, first, last, label):
+        self.token(text, first).click()
+        if last != first:
+            self.token(text, last).click(modifiers=["Shift"])
+        self.tab.get_by_role("option", name=label, exact=True).click()
+
+    def press(self, *keys):
+        for key in keys:
+            self.tab.keyboard.press(key)
+
+    def download(self, act=None):
+        with self.tab.expect_download() as download:
+            (act or self.tab.get_by_role("button", name="Save corrections").click)()
+        assert download.value.suggested_filename == "corrections.jsonl"
+        return Path(download.value.path())
+
+    def saved(self, act=None):
+        return list(map(json.loads, self.download(act).read_text("utf-8").splitlines()))
