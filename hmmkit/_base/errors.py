@@ -1,6 +1,7 @@
 """The one error and the one warning that hmmkit raises, and help in wording them."""
 
 import difflib
+import re
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -24,6 +25,8 @@ def warn(message: str) -> None:
 def quote(value: object) -> str:
     """Show a user's value in a message, cut short so that a huge line cannot flood it."""
     shown = repr(value)
+    if not isinstance(value, str):  # in a misplaced section, credentials may follow this key
+        shown = re.sub(r"(?s)(?<='storage_options': ).*", "...", shown)
     return shown if len(shown) <= _LONGEST_QUOTE else shown[:_LONGEST_QUOTE] + "..."
 
 

@@ -23,6 +23,7 @@ R = TypeVar("R")
 
 # One slash will do, since `Path` drops the second. One letter is a Windows drive.
 _URL = re.compile(r"([A-Za-z][A-Za-z0-9+.:-]+):(/.*)", re.S)
+_HOLDS_SECRET = re.compile(r"^(?!arn:)[^/:]*:.*@|[?&](sig|[\w-]*signature)=", re.I)
 _REQUESTS_AT_ONCE = 10
 
 
@@ -48,10 +49,10 @@ def location_of(
             f"{scheme}:// is not a kind of URL that hmmkit reads or writes. Use a path, or one of "
             f"{', '.join(f'{known}://' for known in [*DRIVERS, 'file'])}."
         )
-    if re.match(r"[^/:]*:.*@", key) and not key.startswith("arn:"):
+    if _HOLDS_SECRET.search(key):
         raise HmmkitError(
-            f"a {scheme}:// URL holds a password, which messages would show. Put it in the "
-            "environment or in storage_options instead."
+            f"a {scheme}:// URL holds a password or a signature, which messages would show. Put "
+            "it in the environment or in storage_options instead."
         )
     try:
         return Url(scheme, key, checked_options(storage_options or {}))

@@ -4,6 +4,7 @@ Every scalar but null stays a string until its option's type converts it, so `08
 never mistaken for a number or a boolean.
 """
 
+import re
 from typing import Any
 
 import yaml
@@ -52,7 +53,10 @@ class _Document:
         self.check_size(depth, node.start_mark)
         self.lines.setdefault(key, node.start_mark.line + 1)
         if node.tag not in _PLAIN_TAGS:
-            raise self.error(node.start_mark, f"the tag {quote(node.tag)} is not data. Remove it.")
+            tag = "here" if "storage_options" in key else quote(node.tag)  # it may be a password
+            raise self.error(
+                node.start_mark, f"the tag {tag} is not data. Remove it, or put it in quotes."
+            )
         if isinstance(node, yaml.ScalarNode):
             return None if node.style is None and node.value in _NULLS else node.value
         if isinstance(node, yaml.SequenceNode):
@@ -81,9 +85,11 @@ def parse_yaml(text: str, name: str) -> tuple[Any, dict[Key, int]]:
     try:
         return document.parse(text.translate(_NO_BREAK_SPACES)), document.lines
     except yaml.MarkedYAMLError as error:
+        # A password that starts with * or ! reads as the name of an alias or a tag.
+        problem = re.sub(r"(undefined (alias|tag handle)) .*", r"\1", str(error.problem))
         raise document.error(
             error.problem_mark or error.context_mark,
-            f"not valid YAML ({error.problem}). Indent with spaces, close every bracket, and put "
+            f"not valid YAML ({problem}). Indent with spaces, close every bracket, and put "
             "single quotes around a value that has a backslash or starts with a symbol.",
         ) from None
     except yaml.reader.ReaderError as error:
