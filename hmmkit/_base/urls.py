@@ -1,6 +1,6 @@
 """An object, or a folder of them, in an object store."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from contextlib import AbstractContextManager, suppress
 from dataclasses import dataclass, field
 from pathlib import Path, PurePosixPath
@@ -13,6 +13,17 @@ _VERSION_KEYS = ("ETag", "etag", "generation", "created")
 _UPLOAD_PART_BYTES = 8 * 2**20
 _MOST_UPLOAD_PARTS = 10_000
 _PARTS_AT_ONCE = 4
+
+
+def _uploads(store: Any, bucket: str, prefix: str) -> Iterator[dict[str, Any]]:
+    """s3fs pages its listings of objects, but not those of unfinished uploads."""
+    after: dict[str, str] = {}
+    while True:
+        page = store.call_s3("list_multipart_uploads", Bucket=bucket, Prefix=prefix, **after)
+        yield from page.get("Uploads", ())
+        if not page.get("IsTruncated"):
+            return
+        after = {name: page[f"Next{name}"] for name in ("KeyMarker", "UploadIdMarker")}
 
 
 @dataclass(frozen=True, order=True)
@@ -156,8 +167,7 @@ class Url:
             return
         with suppress(HmmkitError, OSError), self._store() as store:
             bucket, key, _ = store.split_path(str(self))
-            listed = store.call_s3("list_multipart_uploads", Bucket=bucket, Prefix=key)
-            for upload in listed.get("Uploads", ()):
+            for upload in list(_uploads(store, bucket, key)):
                 if not key or f"{upload['Key']}/".startswith(f"{key}/"):
                     named = {name: upload[name] for name in ("Key", "UploadId")}
                     store.call_s3("abort_multipart_upload", Bucket=bucket, **named)

@@ -20,6 +20,7 @@ from hmmkit._pipeline.staging import (
     entries,
     is_ours,
     is_unfinished,
+    true_name,
 )
 from hmmkit._pipeline.work import Advance, Tally
 from hmmkit._tables.discovery import RECEIPTS
@@ -96,17 +97,19 @@ class Folder:
                 done = self._reusable(staging, sources, alone)
                 reused = len(done)
                 advance(sum(part.tally.rows for part in done.values()))
-                missing = {staging.own / name: parts[name] for name in parts if name not in done}
+                missing = {
+                    staging.place_for(name): parts[name] for name in parts if name not in done
+                }
                 if missing and self.notes:
-                    (staging.own / f"{RECEIPTS}.notes").write_bytes(as_lines(self.notes))
+                    staging.place_for(f"{RECEIPTS}.notes").write_bytes(as_lines(self.notes))
                 with closing(write_parts(missing)) as written:
                     for path, tally in written:
                         staging.check_claim()
                         source.check_unchanged([missing[path]])  # or its receipt would be false
-                        part = Finished(path, sources[path.name], content_of(path), tally)
-                        receipt = path.with_name(f"{RECEIPTS}.{path.stem}")
-                        receipt.write_bytes(as_lines([part.record()]))
-                        done[path.name] = part
+                        name = true_name(path)
+                        done[name] = Finished(path, sources[name], content_of(path), tally)
+                        receipt = staging.place_for(f"{RECEIPTS}.{name.partition('.')[0]}")
+                        receipt.write_bytes(as_lines([done[name].record()]))
                 source.check_unchanged()
                 self._commit(staging, {name: done[name] for name in parts})
         return sum((done[name].tally for name in parts), Tally()), reused
@@ -118,7 +121,7 @@ class Folder:
         found = {} if self.fresh else earlier.finished(sources)
         if alone:  # make room first; without a lock, these may be another run's
             for file in set(earlier.files) - {part.path for part in found.values()}:
-                is_data = PART.fullmatch(file.name) or is_unfinished(file.name)
+                is_data = PART.fullmatch(true_name(file)) or is_unfinished(file.name)
                 if is_data and file.parent != staging.target:
                     file.unlink()
         return found

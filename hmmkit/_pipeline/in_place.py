@@ -15,7 +15,7 @@ from hmmkit._base.atomic import sync_folder
 from hmmkit._base.storage import Location, for_each, stamp
 from hmmkit._base.urls import Url
 from hmmkit._pipeline.receipts import Finished, as_lines, content_of
-from hmmkit._pipeline.staging import Staging, copy, entries, is_ours, put
+from hmmkit._pipeline.staging import Staging, copy, disguised, entries, is_ours, put, true_name
 from hmmkit._tables.discovery import RECEIPTS, SUCCESS
 
 JOURNAL = "journal"
@@ -48,7 +48,7 @@ def _change(staging: Staging, step: Callable[[Location], None], paths: Iterable[
 
 
 def _copy_in(staging: Staging, paths: Iterable[Location]) -> None:
-    _change(staging, lambda path: copy(path, staging.target / path.name), paths)
+    _change(staging, lambda path: copy(path, staging.target / true_name(path)), paths)
 
 
 def _delete(staging: Staging, paths: Iterable[Location]) -> None:
@@ -69,7 +69,7 @@ def commit(staging: Staging, parts: dict[str, Finished], notes: list[dict[str, A
     if isinstance(saved, Path):
         saved.mkdir()
     displaced = [held[name] for name in held.keys() & {*arriving, *surplus, RECEIPTS}]
-    for_each(lambda path: copy(path, saved / path.name), displaced)
+    for_each(lambda path: copy(path, saved / disguised(path.name)), displaced)
     sync_folder(saved)
     journal = {"run": staging.token, "held": {name: _version(held[name]) for name in held}}
     staging.check_claim()
@@ -99,7 +99,8 @@ def recover(staging: Staging, alone: bool) -> None:
         time.sleep(_GRACE_SECONDS)  # if that run is alive, it notices our claim and gives way
         staging.take_claim()
     if SUCCESS not in (held := _held(staging.target)):
-        before, saved = journal["held"], _held(staging.space / journal["run"] / "replaced")
+        before, aside = journal["held"], entries(staging.space / journal["run"] / "replaced")
+        saved = {true_name(path): path for path in aside.values()}
         _copy_in(staging, saved.values())
         _delete(staging, [held[name] for name in held.keys() - before.keys()])
         untouched = before.keys() - {*saved, SUCCESS}

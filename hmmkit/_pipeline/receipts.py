@@ -9,7 +9,7 @@ from typing import Any
 
 from hmmkit._base.storage import Location, files_below, for_each, open_binary
 from hmmkit._base.urls import Url
-from hmmkit._pipeline.staging import Staging, entries
+from hmmkit._pipeline.staging import Staging, entries, true_name
 from hmmkit._pipeline.work import Tally
 from hmmkit._tables.discovery import RECEIPTS
 
@@ -55,7 +55,7 @@ class Earlier:
 
     def __init__(self, staging: Staging) -> None:
         self.files = [*entries(staging.target).values(), *files_below(staging.space)]
-        notes = [file for file in self.files if file.name.startswith(RECEIPTS)]
+        notes = [file for file in self.files if true_name(file).startswith(RECEIPTS)]
         self.records = [record for note in for_each(_records, notes) for record in note]
 
     def finished(self, sources: dict[str, str]) -> dict[str, Finished]:
@@ -67,8 +67,9 @@ class Earlier:
                 tallies.setdefault(source, {})[content] = Tally(**record)
         found: dict[str, Finished] = {}
         for file in self.files:
-            if file.name not in found and (source := sources.get(file.name, "")) in tallies:
+            name = true_name(file)
+            if name not in found and (source := sources.get(name, "")) in tallies:
                 with suppress(FileNotFoundError, IsADirectoryError):
                     if tally := tallies[source].get(content := content_of(file)):
-                        found[file.name] = Finished(file, source, content, tally)
+                        found[name] = Finished(file, source, content, tally)
         return found

@@ -17,6 +17,16 @@ from hmmkit._tables.discovery import RECEIPTS, SUCCESS
 
 PART = re.compile(r"part-\d{5,}\.\w+")
 SPACE_INSIDE = ".hmmkit.partial"
+_DISGUISED = re.compile(r"\.(.+)\.staged")
+
+
+def disguised(name: str) -> str:
+    """Dask, DuckDB and Polars look into hidden folders, and would take a staged part for data."""
+    return f".{name}.staged"
+
+
+def true_name(path: Location) -> str:
+    return match[1] if (match := _DISGUISED.fullmatch(path.name)) else path.name
 
 
 def is_ours(name: str) -> bool:
@@ -79,6 +89,9 @@ class Staging:
     def own(self) -> Location:
         return self.space / self.token
 
+    def place_for(self, name: str) -> Location:
+        return self.own / (disguised(name) if self.is_inside else name)
+
     @property
     def claim(self) -> Location:
         return self.space / "claim"
@@ -105,6 +118,8 @@ class Staging:
     def claimed(self) -> Iterator[bool]:
         """Say whether a lock keeps other runs out."""
         with holding(self.space, self.target) as alone:
+            if isinstance(self.own, Url):  # learn before the work whether the commit may delete
+                (self.own / "nothing").unlink()
             self.take_claim()
             try:
                 if isinstance(self.own, Path):

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from hmmkit._base.atomic import remove, sync_folder
 from hmmkit._base.storage import Location
-from hmmkit._pipeline.staging import Staging, copy, put
+from hmmkit._pipeline.staging import Staging, copy, entries, put, true_name
 from hmmkit._tables.discovery import RECEIPTS, SUCCESS
 
 
@@ -22,7 +22,9 @@ def recover(staging: Staging) -> None:
     """Bring back the old folder, if a run stopped between the two renames."""
     if paths := _paths(staging):
         target, _, previous = paths
-        if previous.exists() and not target.exists():
+        if previous.exists() and not entries(target):
+            if target.exists():  # a script has made it again, empty
+                target.rmdir()
             previous.rename(target)
             sync_folder(target.parent)
         remove(previous)
@@ -35,7 +37,7 @@ def commit(staging: Staging, parts: Iterable[Location], receipts: bytes) -> bool
     target, own, previous = paths
     kept = [own / RECEIPTS]
     for part in parts:
-        kept.append(own / part.name)
+        kept.append(own / true_name(part))
         if part != kept[-1]:
             copy(part, kept[-1])
     put(own / RECEIPTS, receipts)

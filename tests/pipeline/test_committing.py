@@ -2,6 +2,7 @@
 
 import errno
 import os
+import shutil
 from pathlib import Path
 
 import pyarrow.parquet as pq
@@ -10,7 +11,7 @@ import pytest
 from hmmkit import HmmkitError, HmmkitWarning
 from hmmkit._base.atomic import replacing
 from hmmkit._pipeline.work import Work
-from support import SAMPLE_MODEL, run, snapshot
+from support import FIXTURES, SAMPLE_MODEL, run, snapshot
 
 outputs = pytest.mark.parametrize("output", ["out.parquet", "out/"])
 
@@ -126,10 +127,13 @@ def test_data_is_on_disk_before_its_rename_and_the_rename_after(tmp_path, monkey
     assert (tmp_path.stat().st_ino, True) in synced
 
 
-def test_a_kill_between_a_folders_two_renames(tmp_path):
+@pytest.mark.parametrize("made_again", [False, True])
+def test_a_kill_between_a_folders_two_renames(tmp_path, made_again):
     label(tmp_path, "ab")
     (tmp_path / ".out.partial").mkdir()
     (tmp_path / "out").rename(tmp_path / ".out.partial" / "previous")
+    if made_again:
+        (tmp_path / "out").mkdir()
     with pytest.raises(HmmkitError, match="line 1"):
         label(tmp_path, "!")
     assert published(tmp_path / "out") == "ab"
@@ -173,10 +177,30 @@ def test_a_folder_that_is_a_mount_point(tmp_path, monkeypatch, shows):
     label(tmp_path, "abc")
     with pytest.raises(HmmkitError, match="line 1"):
         label(tmp_path, "aB!")
-    assert published(mount) == "abc"
+    assert (published(mount), len(list(mount.rglob("*.parquet")))) == ("abc", 3)
     assert (tmp_path / ".out.partial").exists() != shows
     assert (label(tmp_path, "aB").parts_reused, published(mount)) == (2, "aB")
     assert len(list(mount.iterdir())) == 4 + shows and not list(tmp_path.glob(".*"))
+
+
+@pytest.mark.parametrize("state", ["complete", "killed between its renames", "a volume"])
+def test_the_releases_folder_is_replaced_only_by_a_run_that_succeeds(tmp_path, monkeypatch, state):
+    released, out = FIXTURES / "release-0.1.0" / "folder", tmp_path / "out"
+    monkeypatch.setattr(os.path, "ismount", lambda path: state == "a volume" and path == out)
+    if "killed" in state:
+        for name in ("next", "previous"):
+            shutil.copytree(released, tmp_path / ".out.partial" / name)
+    else:
+        shutil.copytree(released, out)
+    with pytest.raises(HmmkitError, match="line 1"):
+        label(tmp_path, "!")
+    (out / "notes.txt").write_text("the user's")
+    with pytest.raises(HmmkitError, match=r"holds notes\.txt"):
+        label(tmp_path, "a")
+    (out / "notes.txt").unlink()
+    assert list(snapshot(out).values()) == list(snapshot(released).values())
+    assert (label(tmp_path, "a").parts_reused, published(out)) == (0, "a")
+    assert len(list(out.iterdir())) == 3 and not list(tmp_path.glob(".*"))
 
 
 def test_reading_a_half_replaced_folder_gives_a_warning(tmp_path):

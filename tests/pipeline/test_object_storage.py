@@ -225,6 +225,14 @@ def test_a_refusal_gives_one_message_before_the_work(
     assert not [word for word in (KEY, SECRET, "corrupt") if word in str(raised.value)]
 
 
+def test_a_folder_is_refused_before_the_work_where_nothing_may_be_deleted(s3, go, monkeypatch):
+    monkeypatch.delattr("hmmkit._pipeline.work.Work.write")
+    s3.meddle = lambda request: request.method == "DELETE" and refusal(403, "AccessDenied")
+    with pytest.raises(HmmkitError, match=r"access is denied.*write and delete"):
+        go(SAMPLES / "addresses.txt", "s3://results/o/")
+    assert s3.names("results/") == []
+
+
 def test_a_timeout_and_a_server_that_is_not_there(s3, tmp_path, monkeypatch):
     monkeypatch.setattr("s3fs.S3FileSystem.retries", 1)
     s3.meddle = lambda request: time.sleep(1)

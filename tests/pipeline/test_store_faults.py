@@ -13,6 +13,7 @@ import pyarrow.parquet as pq
 import pytest
 from fsspec.implementations.memory import MemoryFileSystem
 from s3_server import KEY, SECRET, refusal
+from werkzeug import Response
 
 import hmmkit
 from hmmkit import HmmkitError
@@ -29,7 +30,7 @@ def no_grace(monkeypatch):
 
 
 def texts_of(files):
-    parts = [data for name, data in sorted(files.items()) if name.startswith("part-")]
+    parts = [data for name, data in sorted(files.items()) if name.endswith(".parquet")]
     return [text for data in parts for text in pq.read_table(io.BytesIO(data))["text"].to_pylist()]
 
 
@@ -65,6 +66,7 @@ class Store:
         return {path[start:]: self.files.cat_file(path) for path in self.files.find(self.root)}
 
     def published(self):
+        """What a reader sees that, like Dask's, takes every .parquet file at any depth."""
         files = self.everything()
         return "".join(texts_of(files)) if "_SUCCESS" in files else None
 
@@ -181,6 +183,22 @@ def test_the_server_fails_in_mid_upload(s3, failing):
     assert (s3.get("results/a.csv"), s3.unfinished_uploads("results")) == (b"earlier", [])
 
 
+def test_unfinished_uploads_are_listed_past_the_first_page(s3):
+    """moto gives them all at once, so the first page is ours."""
+    first, _ = (
+        s3.client.create_multipart_upload(Bucket="results", Key=f"out/{name}")["UploadId"]
+        for name in "ab"
+    )
+    page = (
+        "<ListMultipartUploadsResult><IsTruncated>true</IsTruncated><NextKeyMarker>out/a"
+        f"</NextKeyMarker><NextUploadIdMarker>{first}</NextUploadIdMarker>"
+        "</ListMultipartUploadsResult>"
+    )
+    s3.meddle = lambda r: r.method == "GET" and first not in r.query and Response(page)
+    location_of("s3://results/out", s3.options).abort_uploads()
+    assert s3.unfinished_uploads("results") == []
+
+
 def test_the_drivers_retries_ride_out_a_brief_failure(s3, tmp_path):
     s3.put("source/a.txt", "a")
     refused = set()
@@ -240,7 +258,7 @@ def test_a_killed_client_resumes(s3, tmp_path, monkeypatch, committing):
     stopped_at(
         s3,
         config,
-        lambda r: r.path.endswith("00002.parquet") and (r.is_copy or not committing),
+        lambda r: "00002.parquet" in r.path and (r.is_copy or not committing),
         signal.SIGKILL,
     )
     assert "_SUCCESS" not in s3.visible(OUT) if committing else s3.visible(OUT) == before
