@@ -7,6 +7,7 @@ import time
 from pathlib import Path
 
 import hmmkit
+from hmmkit._base.errors import warn
 
 
 class Trap(hmmkit.Tokenizer):
@@ -26,6 +27,6 @@ def hmmkit_tokenizers():
     lock = threading.Lock()
     return {
         "trap": Trap,
-        "lambda": lambda text: text.split(),
+        "wary": lambda text: warn(f"beware of {text}") or text.split(),
         "locked": lambda text: lock and text.split(),
     }

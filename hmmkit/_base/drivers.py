@@ -12,6 +12,10 @@ from hmmkit._base.scalars import plain_value
 StorageOptions: TypeAlias = Mapping[str, Any]
 
 
+class StoreError(HmmkitError):
+    """Its cause may be this machine's: its driver, its credentials or its network."""
+
+
 class Driver(NamedTuple):
     package: str
     extra: str
@@ -63,7 +67,7 @@ def connected(scheme: str, bucket: str, options: StorageOptions, name: object) -
         fsspec.get_filesystem_class(scheme)
     except ImportError:
         package, extra = DRIVERS[scheme]
-        raise HmmkitError(
+        raise StoreError(
             f"{name}: {scheme}:// needs the package {package}. In hmmkit's folder, run "
             f"`pip install '.[{extra}]'`."
         ) from None
@@ -78,7 +82,7 @@ def connected(scheme: str, bucket: str, options: StorageOptions, name: object) -
             raise FileNotFoundError(errno.ENOENT, "it went missing from the store") from None
         else:
             problem = _explained(error)
-        raise HmmkitError(f"{name}: {problem}.") from None
+        raise StoreError(f"{name}: {problem}.") from None
 
 
 def _explained(error: Exception) -> str:

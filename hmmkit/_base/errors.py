@@ -5,9 +5,11 @@ import re
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 
 _MOST_NAMES_LISTED = 60
 _LONGEST_QUOTE = 60
+_held_warnings: ContextVar[list[str] | None] = ContextVar("held_warnings", default=None)
 
 
 class HmmkitError(ValueError):
@@ -19,7 +21,21 @@ class HmmkitWarning(UserWarning):
 
 
 def warn(message: str) -> None:
-    warnings.warn(message, HmmkitWarning, stacklevel=2)
+    if (held := _held_warnings.get()) is None:
+        warnings.warn(message, HmmkitWarning, stacklevel=2)
+    elif message not in held:
+        held.append(message)
+
+
+@contextmanager
+def holding_warnings() -> Iterator[list[str]]:
+    """Keep this thread's warnings, for a user who cannot see this process's standard error."""
+    held: list[str] = []
+    token = _held_warnings.set(held)
+    try:
+        yield held
+    finally:
+        _held_warnings.reset(token)
 
 
 def quote(value: object) -> str:

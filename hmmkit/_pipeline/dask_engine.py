@@ -136,8 +136,11 @@ class DaskEngine:
                 for future in self._as_completed(client, list(paths)):
                     if isinstance(result := future.result(), Exception):
                         raise result
-                    self._advance(result.rows)
-                    yield paths[future], result
+                    tally, said = result
+                    for message in said:
+                        warn(message)
+                    self._advance(tally.rows)
+                    yield paths[future], tally
             finally:
                 if self._scheduler and client.status == "running":
                     client.cancel(list(paths))

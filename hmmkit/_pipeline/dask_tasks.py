@@ -12,7 +12,8 @@ import cloudpickle
 import distributed
 
 import hmmkit._version
-from hmmkit._base.errors import HmmkitError
+from hmmkit._base.drivers import StoreError
+from hmmkit._base.errors import HmmkitError, holding_warnings
 from hmmkit._base.storage import Location
 from hmmkit._pipeline.code_identity import digest, packages_of
 from hmmkit._pipeline.work import Tally, Work
@@ -71,7 +72,8 @@ class Delivery(distributed.WorkerPlugin):  # type: ignore[misc]
         return self._job
 
 
-def _write_part(delivery: str, number: int) -> Tally | Exception:
+def _write_part(delivery: str, number: int) -> tuple[Tally, list[str]] | Exception:
+    """Give the part's tally and warnings."""
     worker = distributed.get_worker()
     try:
         work, parts = worker.plugins[delivery].job(worker.address)
@@ -82,8 +84,10 @@ def _write_part(delivery: str, number: int) -> Tally | Exception:
                     f"{needed}: a Dask worker cannot see this. Put the input and the output in "
                     "an object store, or on a file system that every worker has at the same path."
                 )
-        tally: Tally = work.write_part(part, path, 1, lambda rows: None)
-        return tally
+        with holding_warnings() as warnings:
+            return work.write_part(part, path, 1, lambda rows: None), warnings
+    except StoreError as error:
+        return HmmkitError(f"on the Dask worker {worker.address}: {error}")
     except (HmmkitError, OSError, ImportError) as error:
         return error  # if raised, the worker would log a traceback for a user's mistake
 

@@ -1,4 +1,5 @@
 import os
+import shutil
 import socket
 import subprocess
 import sys
@@ -10,6 +11,7 @@ import pyarrow.parquet as pq
 import pytest
 
 from hmmkit import HmmkitError
+from hmmkit._pipeline import dask_engine
 from hmmkit._pipeline.dask_engine import DaskEngine
 from support import ADDRESSES, HMMKIT, SAMPLE_MODEL, cli, run, write_config
 
@@ -30,20 +32,41 @@ def test_the_local_cluster_listens_on_loopback_only(cluster):
     assert {listener.getsockname()[0] for listener in pages} == {"127.0.0.1"}
 
 
-@pytest.mark.parametrize("output", ["out.parquet", "out/"])
-@pytest.mark.parametrize("killed", [False, True])
-def test_two_workers_equal_the_local_run(tmp_path, trap, output, killed):
+def test_two_workers_equal_the_local_run_though_one_is_killed(tmp_path, trap):
+    """test_store_faults.py does the same for a folder."""
+    output = "out.parquet"
     environment, armed = trap
     texts = [*TEXTS[:200], "TRAP", None, "x" * 1_000_001, *TEXTS[200:]]
     pq.write_table(pa.table({"text": texts}), tmp_path / "in.parquet", row_group_size=40)
     config = write_config(tmp_path, "in.parquet", output, tokenizer="trap", decoder="top-k")
     assert cli("run", config, "--set", "output.path=local.parquet", **environment).returncode == 0
-    if killed:
-        armed.write_text("SIGKILL")
+    armed.write_text("SIGKILL")
     result = cli("run", config, "--set", "engine={name: dask, workers: 2}", **environment)
     assert f"{len(texts)} rows, 1 error" in result.stderr.splitlines()[-1]
     assert not armed.exists()
     assert pq.read_table(tmp_path / output).equals(pq.read_table(tmp_path / "local.parquet"), True)
+
+
+def test_workers_that_keep_dying(tmp_path, trap):
+    environment, armed = trap
+    (tmp_path / "in.txt").write_text("TRAP")
+    armed.write_text("SIGKILL")
+    engine = {"name": "dask", "workers": 1}
+    config = write_config(tmp_path, "in.txt", tokenizer="trap", engine=engine)
+    result = cli("run", config, DASK_DISTRIBUTED__SCHEDULER__ALLOWED_FAILURES="0", **environment)
+    assert_one_message(result, "Dask workers kept dying on one part")
+
+
+def test_a_worker_that_does_not_share_the_disk(tmp_path, cluster, monkeypatch):
+    def deliver_and_hide(*arguments):
+        real(*arguments)
+        shutil.rmtree(tmp_path / ".out.parquet.partial")
+
+    real = dask_engine._deliver
+    monkeypatch.setattr(dask_engine, "_deliver", deliver_and_hide)
+    (tmp_path / "in.txt").write_text("a")
+    with pytest.raises(HmmkitError, match=r"a Dask worker cannot see this\. Put the input and"):
+        run(tmp_path, "in.txt", engine={"name": "dask", "scheduler": cluster.scheduler_address})
 
 
 def test_ctrl_c_stops_the_cluster_without_a_traceback(tmp_path, trap):
@@ -68,6 +91,8 @@ def test_a_users_scheduler_is_used_and_left_clean(tmp_path, cluster):
     engine = {"name": "dask", "scheduler": cluster.scheduler_address}
     remote, local = run(tmp_path, "in", "a.csv", engine=engine), run(tmp_path, "in", "b.csv")
     assert remote.output.read_bytes() == local.output.read_bytes()
+    run(tmp_path, "in", "parts/", engine=engine)
+    assert pq.read_table(tmp_path / "parts").equals(pq.read_table(run(tmp_path, "in").output))
     (tmp_path / "in" / "5.txt").write_bytes(b"\xff")
     with pytest.raises(HmmkitError, match=r"5\.txt, line 1: "):
         run(tmp_path, "in", "a.csv", engine=engine, on_error="fail")
@@ -88,13 +113,18 @@ def test_a_scheduler_that_does_not_answer(tmp_path, monkeypatch):
             run(tmp_path, "in.txt", engine=engine)
 
 
-def test_a_lambda_is_sent_to_workers_and_what_cannot_be_is_explained(tmp_path, trap):
+def test_a_lambda_is_sent_to_workers_and_its_warnings_come_back(tmp_path, trap):
     (tmp_path / "in.txt").write_text("a-b c")
     engine = {"name": "dask", "workers": 1}
-    config = write_config(tmp_path, "in.txt", tokenizer="lambda", engine=engine)
-    assert cli("run", config, **trap[0]).returncode == 0
+    config = write_config(tmp_path, "in.txt", tokenizer="wary", engine=engine)
+    assert cli("run", config, **trap[0]).stderr.startswith("warning: beware of a-b c\n1 row")
     assert pq.read_table(tmp_path / "out.parquet")["tokens"].to_pylist() == [["a-b", "c"]]
-    assert_one_message(cli("run", config, "--set", "tokenizer=locked", **trap[0]), "cannot be sent")
+
+
+def test_a_component_that_cannot_be_sent(tmp_path, trap):
+    (tmp_path / "in.txt").write_text("a")
+    config = write_config(tmp_path, "in.txt", tokenizer="locked", engine="dask")
+    assert_one_message(cli("run", config, **trap[0]), "cannot be sent")
 
 
 def assert_one_message(result, text):

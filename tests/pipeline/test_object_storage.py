@@ -2,10 +2,10 @@
 
 import gzip
 import io
+import json
 import os
 import pickle
 import random
-import shutil
 import subprocess
 import sys
 import time
@@ -22,7 +22,7 @@ from hmmkit import HmmkitError
 from hmmkit._base.atomic import remove
 from hmmkit._base.storage import location_of
 from hmmkit._tables.discovery import find_files
-from support import ADDRESSES, ROOT, SAMPLE_MODEL, SAMPLES, run, write_config
+from support import ADDRESSES, SAMPLE_MODEL, SAMPLES, cli, run, write_config
 
 TREE = {
     "state=VIC/day=2/10.csv": "text\n10 Wren St\n",
@@ -278,12 +278,14 @@ def test_a_local_run_imports_no_driver(tmp_path):
     assert "pyarrow" in loaded and not {"fsspec", "s3fs", "botocore"} & set(loaded)
 
 
-def test_the_example_pipeline(s3, tmp_path):
-    s3.client.create_bucket(Bucket="your-bucket")
-    s3.put(
-        "your-bucket/customers/state=VIC/a.parquet", (SAMPLES / "addresses.parquet").read_bytes()
-    )
-    config = shutil.copy(ROOT / "pipelines" / "object-storage.yaml", tmp_path)
-    summary = hmmkit.run(config, {"storage_options": s3.options})
-    assert (summary.rows, summary.errors) == (len(ADDRESSES), 0)
-    assert "_SUCCESS" in s3.names("your-bucket/labelled/")
+def test_label_reads_and_writes_a_store_and_shows_no_key(s3, tmp_path):
+    s3.put("source/a.csv", (SAMPLES / "customers.csv").read_bytes())
+    flags = ["--column=street", f"--set=storage_options={json.dumps(s3.options)}"]
+    ran = cli("label", "s3://source/a.csv", *flags, cwd=tmp_path)
+    assert "-> s3://source/a.labelled.csv" in ran.stderr
+    printed = cli("label", "s3://source/a.csv", *flags, "--print-config", cwd=tmp_path)
+    said = ran.stdout + ran.stderr + printed.stdout + printed.stderr
+    assert KEY not in said and SECRET not in said and not list(tmp_path.iterdir())
+    (config := tmp_path / "printed.yaml").write_text(printed.stdout)
+    hmmkit.run(config, {"input.path": SAMPLES / "customers.csv", "output.path": "local.csv"})
+    assert s3.get("source/a.labelled.csv") == (tmp_path / "local.csv").read_bytes()

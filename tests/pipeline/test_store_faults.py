@@ -2,9 +2,11 @@
 
 import io
 import itertools
+import json
 import os
 import signal
 import subprocess
+import tempfile
 import threading
 
 import fsspec
@@ -19,7 +21,8 @@ import hmmkit
 from hmmkit import HmmkitError
 from hmmkit._base.atomic import replacing
 from hmmkit._base.storage import location_of
-from support import ADDRESSES, HMMKIT, SAMPLE_MODEL, cli, run, write_config
+from hmmkit._pipeline import dask_engine
+from support import ADDRESSES, HMMKIT, ROOT, SAMPLE_MODEL, cli, run, write_config
 
 OUT = "results/out/"
 
@@ -278,28 +281,51 @@ def test_an_object_that_is_replaced_during_the_run(s3, tmp_path, output):
     assert [name for name in s3.names("results/") if "/." not in name] == []
 
 
-@pytest.mark.parametrize("output", ["out/", "out.parquet"])
-def test_dask_from_bucket_to_bucket_with_a_worker_killed(s3, tmp_path, trap, output):
+def test_the_example_on_dask_from_bucket_to_bucket_with_a_worker_killed(s3, tmp_path, trap):
     environment, armed = trap
     texts = [f"{at}/{text}" for at in range(10) for text in ADDRESSES]
     texts[70:70] = ["TRAP", None]
-    (tmp_path / "in.parquet").write_bytes(data := parquet(texts, 25))
-    s3.put("source/in.parquet", data)
-    local = write_config(tmp_path, "in.parquet", "local.parquet", tokenizer="trap")
+    pq.write_table(pa.table({"address": texts}), file := tmp_path / "in.parquet", row_group_size=25)
+    local = write_config(tmp_path, {"path": file, "column": "address"}, tokenizer="trap")
     assert cli("run", local, **environment).returncode == 0
+    s3.client.create_bucket(Bucket="your-bucket")
+    s3.put("your-bucket/customers/a.parquet", file.read_bytes())
     armed.write_text("SIGKILL")
-    config = write_config(
-        tmp_path,
-        "s3://source/in.parquet",
-        f"s3://results/{output}",
-        tokenizer="trap",
-        engine={"name": "dask", "workers": 2},
-        storage_options=s3.options,
+    result = cli(
+        "run",
+        ROOT / "pipelines" / "object-storage.yaml",
+        "--set=tokenizer=trap",
+        f"--set=output.path=s3://{OUT}",
+        *(f"--set=storage_options.{key}={json.dumps(value)}" for key, value in s3.options.items()),
+        TMPDIR=str(tmp_path),
+        **environment,
     )
-    result = cli("run", config, TMPDIR=str(tmp_path), **environment)
     assert (result.returncode, armed.exists()) == (0, False)
     assert KEY not in result.stderr and SECRET not in result.stderr
-    names = s3.names("results/")
-    assert not [name for name in names if ".partial" in name]
-    tables = [pq.read_table(io.BytesIO(s3.get(f"results/{n}"))) for n in names if "parquet" in n]
-    assert pa.concat_tables(tables).equals(pq.read_table(tmp_path / "local.parquet"), True)
+    parts = [f"part-0000{at}.parquet" for at in range(5)]
+    assert s3.names(OUT) == ["_SUCCESS", "_hmmkit_parts", *parts]
+    tables = [pq.read_table(io.BytesIO(s3.get(OUT + name))) for name in parts]
+    assert pa.concat_tables(tables).equals(pq.read_table(tmp_path / "out.parquet"), True)
+
+
+def test_workers_use_the_store_themselves_and_none_of_the_clients_disk(s3, tmp_path, monkeypatch):
+    def deliver(client, delivery, name):
+        assert str(tmp_path).encode() not in delivery._pickled
+        real(client, delivery, name)
+
+    real = dask_engine._deliver
+    monkeypatch.setattr(dask_engine, "_deliver", deliver)
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
+    monkeypatch.delattr("hmmkit._tables.parts.Part.chunks")  # so the client cannot read a row
+    s3.put("source/a.parquet", parquet("abc"))
+    with dask_engine.DaskEngine(None, 1, None, None)._local_cluster() as cluster:
+        engine = {"name": "dask", "scheduler": cluster.scheduler_address}
+        paths = "s3://source/a.parquet", "s3://results/a.parquet"
+        hmmkit.run(
+            config := write_config(tmp_path, *paths, engine=engine, storage_options=s3.options)
+        )
+        s3.meddle = lambda r: r.method == "PUT" and refusal(403, "AccessDenied")
+        with pytest.raises(HmmkitError, match=r"on the Dask worker tcp://.*: access is denied"):
+            hmmkit.run(config)
+    assert s3.names("results/") == ["a.parquet"]
+    assert texts_of(s3.visible("results/")) == list("abc")
