@@ -13,10 +13,13 @@ import pytest
 import yaml
 
 import hmmkit
-from hmmkit._pipeline.config import Config, Engine, Input, Output
+from hmmkit._base.options import Origin
+from hmmkit._pipeline.config import Config, Engine, Input, Output, checked_config
 from support import ADDRESSES, ROOT, SAMPLES, cli
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+RUN = ("sh", "python", "yaml")
+DATA = ("text", "json", "jsonl", "csv", "conllu", "toml", "py")  # py quotes the tutorial's plugin
 SPARK_ON_LOOPBACK = {
     "SPARK_LOCAL_IP": "127.0.0.1",
     "SPARK_LOCAL_HOSTNAME": "localhost",
@@ -31,7 +34,7 @@ def blocks(page, language):
 
 
 def is_remote(example):
-    """Such examples would look for a host. tests/pipeline runs them against a server of its own."""
+    """Such examples would look for a host."""
     return not set(re.findall(r"(\w+)://", example)) <= {"file", "memory"}
 
 
@@ -98,12 +101,35 @@ def test_configs(clone, page):
     [
         path.relative_to(ROOT).as_posix()
         for path in [ROOT / "config.yaml", *sorted(ROOT.glob("pipelines/*.yaml"))]
-        if not is_remote(re.sub("#.*", "", path.read_text(encoding="utf-8")))
+        if path.name != "object-storage.yaml"  # tests/pipeline runs it, with a server of its own
     ],
 )
 def test_sample_pipelines(clone, config):
+    assert not is_remote(re.sub("#.*", "", Path(config).read_text("utf-8")))
     assert re.search(r"[1-9]\d* rows, 0 errors", cli("run", config).stderr)
     assert any((clone / "out").iterdir())
+
+
+def examples_not_run():
+    for page in PAGES:
+        for language in dict.fromkeys(re.findall(r"^```(\w+)", page.read_text("utf-8"), re.M)):
+            for number, block in enumerate(blocks(page, language), 1):
+                if language not in DATA and (language not in RUN or is_remote(block)):
+                    yield pytest.param(language, block, id=f"{page.name}, {language} {number}")
+
+
+@pytest.mark.parametrize(("language", "example"), list(examples_not_run()))
+def test_an_example_that_cannot_be_run_here(language, example):
+    """It is checked as far as it can be, and shows as a skip."""
+    if language == "yaml":
+        settings = yaml.safe_load((ROOT / "config.yaml").read_text("utf-8"))
+        checked_config(settings | yaml.safe_load(example), Origin())
+    elif language == "python":
+        compile(example, "example", "exec")
+    else:
+        assert language in ("sh", "console"), "mark it as sh, python or yaml, so that it is run"
+        subprocess.run(["sh", "-n", "-c", example], check=True)
+    pytest.skip("it names a host" if is_remote(example) else "it installs or runs for long")
 
 
 def test_the_sample_parquet_file_holds_the_sample_addresses():
