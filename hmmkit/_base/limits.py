@@ -17,4 +17,13 @@ MAX_YAML_BYTES = 2**20
 MAX_YAML_DEPTH = 32
 MAX_YAML_NODES = 100_000  # with aliases expanded
 
+MAX_SHEET_ROWS = 2**20
+MAX_SHEET_COLUMNS = 2**14
+MAX_SHEET_CELL = 2**15 - 1
+MAX_WORKBOOK_PART_BYTES = 2**29  # of any part but a sheet, which is streamed
+MAX_UNNAMED_COLUMNS = 256  # beside a table
+MAX_JSON_KEYS = 256
+
 BATCH_ROWS = 32_768
+BATCH_BYTES = 4 * 2**20
+BATCH_CELLS = 2**20

@@ -35,7 +35,7 @@ def label(
     from hmmkit._pipeline.config import checked_config
     from hmmkit._pipeline.run import run_config
 
-    written = {"path": output or beside(file), "layout": "flat"}
+    written = {"path": output or beside(file), "layout": "flat", "bom": output != "-"}
     settings = table_settings(file, written, columns, known, model, assignments)
     if print_config:
         print(config_text(settings), end="")

@@ -1,5 +1,6 @@
 """The Dask engine: workers read and write their own parts, in a store or on a shared disk."""
 
+import json
 import logging
 import queue
 import warnings
@@ -20,6 +21,7 @@ from hmmkit._pipeline.dask_tasks import SAME_EVERYWHERE, Delivery, task
 from hmmkit._pipeline.target import Target
 from hmmkit._pipeline.work import Advance, Tally, Work
 from hmmkit._tables.parts import Part
+from hmmkit._tables.reader import StoredColumns
 from hmmkit._tables.source import Source
 from hmmkit._tables.writer import Encoded, Write, Writer
 
@@ -31,13 +33,13 @@ _QUIET_SECONDS = 3
 class _Relay(Writer):
     """Keeps batches as they are, for the client to join into one file."""
 
-    def encode(self, batch: pa.RecordBatch) -> Encoded:
-        return Encoded(batch.cast(self.schema))
+    def encode(self, batch: pa.RecordBatch, stored: StoredColumns = ()) -> Encoded:
+        return Encoded((batch.cast(self.schema), {"stored": json.dumps(stored)}))
 
     @contextmanager
     def open(self, sink: pa.NativeFile) -> Iterator[Write]:
         with pa.ipc.new_stream(sink, self.schema) as stream:
-            yield stream.write_batch
+            yield lambda relayed: stream.write_batch(*relayed)
 
 
 def _refuse_memory(parts: dict[Location, Part]) -> None:
@@ -102,7 +104,8 @@ class DaskEngine:
             return self._join(parts, sink)
 
     def _join(self, parts: dict[Location, Part], sink: pa.NativeFile) -> Tally:
-        writer, total = self._work.writer, Tally()
+        writer = self._work.writer
+        total = Tally(guarded=writer.guarded_names)
         relayed = replace(self._work, writer=_Relay(writer.schema, writer.options))
         waiting, done = list(reversed(parts)), {}
         with writer.open(sink) as write, closing(self._run(relayed, parts)) as finished:
@@ -111,8 +114,9 @@ class DaskEngine:
                 while waiting and waiting[-1] in done:
                     total += done[relay := waiting.pop()]
                     with open_native(relay, str(relay)) as file:
-                        for batch in pa.ipc.open_stream(file):
-                            data, guarded = writer.encode(batch)
+                        stream = pa.ipc.open_stream(file)
+                        for batch, beside in stream.iter_batches_with_custom_metadata():
+                            data, guarded = writer.encode(batch, json.loads(beside["stored"]))
                             write(data)
                             total += Tally(guarded=guarded)
                     relay.unlink()

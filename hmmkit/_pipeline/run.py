@@ -100,6 +100,8 @@ def run_config(
         labeller = batch_labeller(settings, stages, source)
         try:
             writer = WRITERS[target.format](labeller.schema, settings.output)
+            if not folder:
+                writer.check_room([file.reader for file in source.files])
         except HmmkitError as error:
             raise HmmkitError(f"{source.files[0].reader.name}: {error}") from None
         with progress_bar(source.rows, progress) as advance, target.storing():

@@ -17,7 +17,7 @@ from hmmkit._base.options import Origin
 from hmmkit._base.storage import Location
 from hmmkit._base.urls import Url
 from hmmkit._pipeline.config import Output
-from hmmkit._tables.formats.table import FORMATS, WRITERS, extension, format_of, is_gzipped
+from hmmkit._tables.formats.table import FORMATS, WRITERS, extension, is_gzipped, output_format_of
 from hmmkit._tables.options import STANDARD_STREAM
 from hmmkit._tables.source import Source
 
@@ -36,8 +36,8 @@ class Target:
         path = output.location(origin)
         with writing(path):
             if given.endswith(("/", os.sep)) or not path.suffix or path.is_dir():
-                return cls(path, kind or format_of(path) or "parquet", True)
-        found = kind or format_of(path)
+                return cls(path, kind or output_format_of(path) or "parquet", True)
+        found = kind or output_format_of(path)
         if found not in WRITERS or (is_gzipped(path) and FORMATS[found].signatures):
             raise origin.error(
                 ("output", "path"),

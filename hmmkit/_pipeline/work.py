@@ -98,13 +98,13 @@ class Work:
         first = chunk.first_error(errors)
         if first and self.on_error == "fail":
             raise row_failure(first)
-        data, guarded = self.writer.encode(batch)
+        data, guarded = self.writer.encode(batch, chunk.stored)
         return data, Tally(len(batch), len(errors), first, doubtful, guarded)
 
     def write(
         self, parts: Iterable[Part], sink: pa.NativeFile, threads: int, advance: Advance
     ) -> Tally:
-        total = Tally()
+        total = Tally(guarded=self.writer.guarded_names)
         with (
             self.writer.open(sink) as write,
             closing(map_chunks(self._label, parts, threads)) as labelled,

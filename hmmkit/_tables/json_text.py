@@ -1,6 +1,8 @@
 """Any Arrow column as JSON or as plain text, a whole array at a time."""
 
+import base64
 import json
+from collections.abc import Iterable
 
 import numpy as np
 import pyarrow as pa
@@ -32,19 +34,42 @@ def _plain(array: pa.Array) -> pa.Array:
     return array
 
 
+def flat_columns(column: pa.Array) -> list[pa.Array]:
+    """Give a struct's members as columns of their own."""
+    if not pa.types.is_struct(column.type):
+        return [column]
+    return [leaf for member in column.flatten() for leaf in flat_columns(member)]
+
+
+def flat_names(fields: Iterable[pa.Field]) -> list[str]:
+    names = []
+    for field in fields:
+        names += flat_names(field.flatten()) if pa.types.is_struct(field.type) else [field.name]
+    return names
+
+
+def _is_binary(kind: pa.DataType) -> bool:
+    binaries = pa.binary(), pa.large_binary(), pa.binary_view()
+    return kind in binaries or pa.types.is_fixed_size_binary(kind)
+
+
+def _spelt(value: object) -> str:
+    return base64.b64encode(value).decode() if isinstance(value, bytes) else str(value)
+
+
 def to_text(array: pa.Array) -> pa.Array:
-    """Give each value as a CSV cell would hold it. Nested values become JSON."""
+    """Give each value as a CSV cell would hold it. Nested values become JSON, and bytes base64."""
     array = _plain(array)
     if pa.types.is_dictionary(array.type):
         return to_text(array.dictionary).take(array.indices)
     if array.type.num_fields:
         return arrays.nullify(to_json(array), arrays.present(array))
     try:
-        if isinstance(array, pa.ExtensionArray):
+        if isinstance(array, pa.ExtensionArray) or _is_binary(array.type):
             raise pa.ArrowNotImplementedError
         texts = as_text(array)
     except pa.ArrowException:
-        texts = arrays.strings(list(map(str, array.to_pylist())))
+        texts = arrays.strings(list(map(_spelt, array.to_pylist())))
         return as_text(arrays.nullify(texts, arrays.present(array)))
     if pa.types.is_floating(array.type):
         return pc.replace_substring_regex(texts, r"^(-?\d+)$", r"\1.0")
@@ -80,7 +105,7 @@ def to_json(array: pa.Array) -> pa.Array:
     elif pa.types.is_integer(kind) or pa.types.is_boolean(kind) or pa.types.is_decimal(kind):
         texts = to_text(array)
     elif pa.types.is_union(kind) or pa.types.is_run_end_encoded(kind):
-        values = (json.dumps(value, ensure_ascii=False, default=str) for value in array.to_pylist())
+        values = (json.dumps(v, ensure_ascii=False, default=_spelt) for v in array.to_pylist())
         texts = as_text(arrays.strings(list(values)))
     else:
         texts = _quoted(to_text(array))

@@ -37,3 +37,4 @@ class ReadOptions(Options):
 class WriteOptions(Options):
     prefix: str = ""
     escape_formulas: bool = True
+    bom: bool = False

@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
+from typing import TypeAlias
 
 import pyarrow as pa
 
@@ -11,6 +12,11 @@ from hmmkit._base.textfiles import TextFile
 from hmmkit._tables.options import ReadOptions
 
 _LONGEST_ERROR = 300
+
+# A sheet's cells are read as text. For a sheet to be written as it was, this keeps the value and
+# the format of each number, date or boolean. It survives JSON. A column with none may be empty.
+Stored: TypeAlias = tuple[float, str]
+StoredColumns: TypeAlias = Sequence[Sequence[Stored | None]]
 
 
 @dataclass(frozen=True)
@@ -23,6 +29,7 @@ class Chunk:
     numbers: Sequence[int]
     errors: dict[int, str] = field(default_factory=dict)  # these rows are not labelled
     notes: dict[int, str] = field(default_factory=dict)  # these are, and get an `error` too
+    stored: StoredColumns = ()
 
     def place(self, row: int) -> str:
         return f"{self.file}, {self.unit} {self.numbers[row]}"
@@ -56,6 +63,16 @@ class Reader(ABC):
     def pieces(self) -> Sequence[range | None]:
         """The parts of the file that can be read on their own."""
         return [None]
+
+    def rows_at_least(self, enough: int) -> int:
+        """Count the rows, or `enough` of them, where that costs little beside labelling them."""
+        if self.rows is not None:
+            return self.rows
+        counted = 0
+        for chunk in self.read():
+            if (counted := counted + len(chunk.batch)) >= enough:
+                break
+        return counted
 
     def _text_file(self) -> TextFile:
         return TextFile.detect(

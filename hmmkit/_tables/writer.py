@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import pyarrow as pa
 
 from hmmkit._tables.options import WriteOptions
+from hmmkit._tables.reader import Reader, StoredColumns
 
 Write = Callable[[Any], None]
 
@@ -25,7 +26,15 @@ class Writer(ABC):
     schema: pa.Schema
     options: WriteOptions
 
-    def encode(self, batch: pa.RecordBatch) -> Encoded:
+    @property
+    def guarded_names(self) -> int:
+        """Count the header's guarded cells."""
+        return 0
+
+    def check_room(self, readers: list[Reader]) -> None:  # noqa: B027
+        """Refuse, before any work is done, more rows than one file can hold."""
+
+    def encode(self, batch: pa.RecordBatch, stored: StoredColumns = ()) -> Encoded:
         return Encoded(batch)
 
     @abstractmethod

@@ -82,7 +82,7 @@ def run_yaml(folder, text, overrides=None, encoding="utf-8"):
             "unknown column 'address'. Valid: text",
         ),
         ("input: {path: in.txt, encoding: klingon}\noutput: out.parquet", "unknown encoding"),
-        ("input: in.txt\noutput: out.xlsx", r"cannot write \.xlsx files"),
+        ("input: in.txt\noutput: out.xlsm", r"cannot write \.xlsm files"),
         ("input: out.parquet\noutput: {path: ./x/../out.parquet}", "corrupt|would overwrite"),
         ("input: in.txt\noutput: {path: in.txt, format: csv}", "would overwrite the input"),
         ("input: in.txt\noutput: {path: c.yaml, format: csv}", "would overwrite the input"),

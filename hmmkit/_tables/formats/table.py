@@ -15,6 +15,7 @@ from hmmkit._tables.formats.jsonl.reader import JsonLinesReader
 from hmmkit._tables.formats.jsonl.writer import JsonLinesWriter
 from hmmkit._tables.formats.lines import LinesReader
 from hmmkit._tables.formats.xlsx.reader import XlsxReader
+from hmmkit._tables.formats.xlsx.writer import XlsxWriter
 from hmmkit._tables.reader import Reader
 from hmmkit._tables.writer import Writer
 
@@ -34,7 +35,7 @@ FORMATS = {
     "csv": Format(".csv", CsvReader, CsvWriter),
     "tsv": Format(".tsv .tab", TsvReader, TsvWriter),
     "jsonl": Format(".jsonl .ndjson", JsonLinesReader, JsonLinesWriter),
-    "xlsx": Format(".xlsx .xlsm", XlsxReader),
+    "xlsx": Format(".xlsx .xlsm", XlsxReader, XlsxWriter, (b"PK\x03\x04",)),
     "conllu": Format(".conllu", ConlluReader, ConlluWriter),
 }
 WRITERS = {name: entry.writer for name, entry in FORMATS.items() if entry.writer}
@@ -58,6 +59,11 @@ def is_gzipped(path: Location) -> bool:
 
 def extension(path: Location) -> str:
     return (path.with_suffix("") if is_gzipped(path) else path).suffix.lower()
+
+
+def output_format_of(path: Location) -> str | None:
+    kind = format_of(path)
+    return kind if kind in WRITERS and extension(path) != ".xlsm" else None  # we write no macros
 
 
 def format_of(path: Location) -> str | None:

@@ -8,6 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from hmmkit._base.arrays import without_dictionaries
+from hmmkit._tables.reader import StoredColumns
 from hmmkit._tables.writer import Encoded, Write, Writer
 
 
@@ -30,7 +31,7 @@ class IpcWriter(Writer):
         ]
         return pa.schema(fields, self.schema.metadata)
 
-    def encode(self, batch: pa.RecordBatch) -> Encoded:
+    def encode(self, batch: pa.RecordBatch, stored: StoredColumns = ()) -> Encoded:
         return Encoded(batch.cast(self._stored))
 
     @contextmanager

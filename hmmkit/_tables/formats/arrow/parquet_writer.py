@@ -8,10 +8,11 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from hmmkit._base.arrays import without_dictionaries
-from hmmkit._base.limits import BATCH_ROWS
+from hmmkit._base.limits import BATCH_BYTES, BATCH_ROWS
 from hmmkit._tables.writer import Write, Writer
 
 _SAMPLE_ROWS = 2048
+_GROUP_BYTES = 8 * BATCH_BYTES
 _INCOMPRESSIBLE = ("tokens.list.element", "log_prob", "confidence")
 
 
@@ -59,7 +60,7 @@ class ParquetWriter(Writer):
     @contextmanager
     def open(self, sink: pa.NativeFile) -> Iterator[Write]:
         held: list[pa.RecordBatch] = []
-        file = None
+        file, held_bytes = None, 0
 
         def flush() -> None:
             nonlocal file
@@ -70,8 +71,11 @@ class ParquetWriter(Writer):
                 held.clear()
 
         def write(batch: pa.RecordBatch) -> None:
+            nonlocal held_bytes
+            held_bytes = held_bytes * bool(held) + batch.get_total_buffer_size()
             held.append(batch)
-            if sum(map(len, held)) >= BATCH_ROWS:  # tiny row groups make a slow, large file
+            # Tiny row groups make a slow, large file.
+            if sum(map(len, held)) >= BATCH_ROWS or held_bytes >= _GROUP_BYTES:
                 flush()
 
         with ExitStack() as stack:

@@ -103,13 +103,24 @@ def scan(data: Bytes, name: str, lines_before: int = 0) -> Scan:
     )
 
 
+def _refuse_spaces(labels: list[str]) -> None:
+    for label in labels:
+        if label.split() != [label]:
+            raise HmmkitError(
+                f"the model's label {quote(label)} holds white space, which CoNLL-U does not allow "
+                "in UPOS. Choose another output format, or rename the label and train again."
+            )
+
+
 def with_upos(sentences: pa.Array, labels: pa.Array) -> pa.Buffer:
     """Give the sentences' bytes with UPOS replaced. A row without labels stays as it is."""
     data, bounds = arrays.utf8(sentences)
     tabs = scan(data, "the conllu column").tabs
     rows = np.searchsorted(bounds, tabs[:, 0], "right") - 1
     tabs = tabs[arrays.present(labels)[rows]]
-    names, name_bounds = arrays.utf8(labels.flatten().cast(pa.string()))
+    flat = labels.flatten().cast(pa.string())
+    _refuse_spaces(flat.unique().to_pylist())
+    names, name_bounds = arrays.utf8(flat)
     if len(tabs) != len(name_bounds) - 1:
         raise HmmkitError("CoNLL-U output needs a label for each word. Remove input.column.")
     starts, ends = np.empty((2, 2 * len(tabs) + 1), np.int64)

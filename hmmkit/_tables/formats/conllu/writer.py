@@ -9,6 +9,7 @@ import pyarrow as pa
 
 from hmmkit._base.errors import HmmkitError
 from hmmkit._tables.formats.conllu.syntax import with_upos
+from hmmkit._tables.reader import StoredColumns
 from hmmkit._tables.writer import Encoded, Write, Writer
 
 _BLANK_LINE_AT_END = re.compile(rb"(?:\n|\r(?!\n))[ \t]*(?:\r\n|\n|\r)\Z")
@@ -27,7 +28,7 @@ class ConlluWriter(Writer):
                 "Choose another output format, or add labels to output.columns."
             )
 
-    def encode(self, batch: pa.RecordBatch) -> Encoded:
+    def encode(self, batch: pa.RecordBatch, stored: StoredColumns = ()) -> Encoded:
         return Encoded(with_upos(batch["conllu"], batch[self.labels]))
 
     @contextmanager
