@@ -279,7 +279,7 @@ def test_a_local_run_imports_no_driver(tmp_path):
 
 
 def test_label_reads_and_writes_a_store_and_shows_no_key(s3, tmp_path):
-    s3.put("source/a.csv", (SAMPLES / "customers.csv").read_bytes())
+    s3.put("source/a.csv", data := f'id,street\n1,"{ADDRESSES[0]}"\n')
     flags = ["--column=street", f"--set=storage_options={json.dumps(s3.options)}"]
     ran = cli("label", "s3://source/a.csv", *flags, cwd=tmp_path)
     assert "-> s3://source/a.labelled.csv" in ran.stderr
@@ -287,5 +287,6 @@ def test_label_reads_and_writes_a_store_and_shows_no_key(s3, tmp_path):
     said = ran.stdout + ran.stderr + printed.stdout + printed.stderr
     assert KEY not in said and SECRET not in said and not list(tmp_path.iterdir())
     (config := tmp_path / "printed.yaml").write_text(printed.stdout)
-    hmmkit.run(config, {"input.path": SAMPLES / "customers.csv", "output.path": "local.csv"})
+    (tmp_path / "a.csv").write_text(data)
+    hmmkit.run(config, {"input.path": "a.csv", "output.path": "local.csv"})
     assert s3.get("source/a.labelled.csv") == (tmp_path / "local.csv").read_bytes()
