@@ -108,11 +108,12 @@ def strings(texts: Sequence[str]) -> pa.Array:
     joined = "".join(texts)
     if joined.isascii():
         return string_array(joined.encode(), offsets_of(list(map(len, texts))))
-    encoded = list(map(_encode, texts))
-    return string_array(b"".join(encoded), offsets_of(list(map(len, encoded))))
+    pieces = list(map(encoded, texts))
+    return string_array(b"".join(pieces), offsets_of(list(map(len, pieces))))
 
 
-def _encode(text: str) -> bytes:
+def encoded(text: str) -> bytes:
+    """Give UTF-8, in which a lone surrogate is an invalid byte."""
     try:
         return text.encode("utf-8", "surrogateescape")
     except UnicodeEncodeError:

@@ -22,6 +22,7 @@ MAX_SHEET_COLUMNS = 2**14
 MAX_SHEET_CELL = 2**15 - 1
 MAX_WORKBOOK_PART_BYTES = 2**29  # of any part but a sheet, which is streamed
 MAX_UNNAMED_COLUMNS = 256  # beside a table
+MAX_HEADER_ROW = 100_000
 MAX_JSON_KEYS = 256
 
 BATCH_ROWS = 32_768

@@ -5,7 +5,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from hmmkit._base import arrays
-from hmmkit._base.arrays import Offsets
+from hmmkit._base.arrays import Bytes, Offsets
 
 
 def is_list(kind: pa.DataType) -> bool:
@@ -74,6 +74,15 @@ def escaped(array: pa.Array) -> pa.Array:
     cells = as_text(array).view(pa.large_binary()).to_pylist()
     texts = [(cell or b"").decode(errors="backslashreplace") for cell in cells]
     return arrays.nullify(arrays.strings(texts), arrays.present(array))
+
+
+def line_offsets(data: Bytes) -> Offsets:
+    """Give n + 1 offsets for n lines, each with its LF, CRLF or CR."""
+    controls = np.flatnonzero(data <= ord("\r"))
+    kinds, following = data[controls], data[np.minimum(controls + 1, len(data) - 1)]
+    ends = controls[(kinds == ord("\n")) | ((kinds == ord("\r")) & (following != ord("\n")))] + 1
+    unended = len(data) > (ends[-1] if len(ends) else 0)
+    return np.concatenate([[0], ends, np.full(int(unended), len(data))])
 
 
 def list_offsets(lists: pa.Array) -> Offsets:

@@ -15,6 +15,7 @@ from hmmkit._base.limits import BATCH_ROWS, MAX_LINE_BYTES
 from hmmkit._base.storage import Location, open_binary
 
 _BLOCK = 2**20
+_HEAD_BLOCK = 2**16
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -73,8 +74,9 @@ def _marked_encoding(head: bytes) -> str | None:
 def _guess_encoding(stream: BinaryIO, size_limit: float) -> str:
     """Choose Windows-1252 only if most non-ASCII text reads well that way and not as UTF-8."""
     block = stream.read(_BLOCK)
-    even, odd = block[0:4096:2].count(0), block[1:4096:2].count(0)
-    if max(even, odd) > min(len(block), 4096) / 4 and min(even, odd) * 8 < max(even, odd):
+    start = block[:4096].rstrip(b"\0") + b"\0" * block[:4096].endswith(b"\0")  # less any padding
+    even, odd = start[::2].count(0), start[1::2].count(0)
+    if max(even, odd) > len(start) / 4 and min(even, odd) * 8 < max(even, odd):
         return "utf-16-le" if odd > even else "utf-16-be"
     western = other = 0
     while block and stream.tell() - _BLOCK <= size_limit:
@@ -99,6 +101,12 @@ def _is_utf8(data: bytes) -> bool:
     except UnicodeDecodeError:
         return False
     return True
+
+
+def _unpadded(text: str) -> str:
+    """DOS ends a file with Ctrl-Z, and a file that was sized in advance ends in NULs."""
+    bare = text.rstrip("\r\n")
+    return bare.rstrip("\0\x1a") if bare.endswith(("\0", "\x1a")) else text
 
 
 @dataclass(frozen=True)
@@ -141,17 +149,30 @@ class TextFile:
                     f"{self.name}: cannot be read as {self.encoding} ({error}). Save it as UTF-8."
                 ) from None
 
-    def blocks(self, *, keep_line_ends: bool = False) -> Iterator[str]:
-        """Read about a megabyte of whole lines at a time."""
+    def blocks(self, *, keep_line_ends: bool = False, size: int | None = None) -> Iterator[str]:
+        """Read whole lines, about a megabyte at a time, up to any padding that ends the file."""
+        size = size or _BLOCK
         with self.open(keep_line_ends=keep_line_ends) as stream:
-            while block := stream.read(_BLOCK):
+            block = stream.read(size)
+            while block:
                 rest = stream.readline(MAX_LINE_BYTES)
                 if len(rest) == MAX_LINE_BYTES:
                     raise HmmkitError(
                         f"{self.name}: the line that holds {quote(rest[:80])} is longer than the "
                         f"limit of {MAX_LINE_BYTES:,} characters. Check the file's format."
                     )
-                yield block + rest
+                lines, block = block + rest, stream.read(size)
+                if lines := lines if block else _unpadded(lines):
+                    yield lines
+
+    def head(self, lines: int) -> str:
+        """Give at least the first `lines` lines, with their line ends."""
+        text = ""
+        for block in self.blocks(keep_line_ends=True, size=_HEAD_BLOCK):
+            text += block
+            if (lines := lines - max(block.count("\n"), block.count("\r"))) <= 0:
+                break
+        return text
 
     def line_batches(self) -> Iterator[list[str]]:
         """Give every line but the blank ones at the end of the file."""
@@ -190,4 +211,4 @@ def read_text(path: Location, size_limit: int) -> str:
             f"{path}, line {line}: the byte {ord(bad[0]) - 0xDC00:#x} is not valid "
             f"{file.encoding}. Save the file as UTF-8."
         )
-    return text.lstrip(BOM)
+    return _unpadded(text).lstrip(BOM)

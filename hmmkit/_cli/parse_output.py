@@ -1,6 +1,7 @@
 """What `hmmkit parse` reads and prints."""
 
 import os
+import re
 import shlex
 import sys
 from collections.abc import Iterator
@@ -20,6 +21,7 @@ from hmmkit._tables.formats.table import format_of
 from hmmkit._tables.json_text import json_lines
 
 _ALSO_SHOWN = ["confidence", "token_confidence", "spans", "risk", "flags"]
+_LEFT_BY_JSON = re.compile("[\x7f-\x9f\u2028-\u202e\u2066-\u2069]")
 
 
 def _batches(texts: list[str] | None) -> Iterator[tuple[pa.Array, dict[int, str]]]:
@@ -44,6 +46,12 @@ def _refuse_table(text: str) -> None:
         )
 
 
+def _without_controls(lines: bytes) -> bytes:
+    """JSON allows controls that a terminal would act on. As escapes they mean the same."""
+    text = _LEFT_BY_JSON.sub(lambda control: f"\\u{ord(control[0]):04x}", lines.decode())
+    return text.encode()
+
+
 def parse_texts(stages: Stages, texts: list[str] | None, as_json: bool) -> None:
     for text in texts or ():
         _refuse_table(text)
@@ -54,7 +62,7 @@ def parse_texts(stages: Stages, texts: list[str] | None, as_json: bool) -> None:
         columns = {"text": escaped(column), **label_rows(stages, column, names, errors).columns()}
         rows = arrays.struct_array(columns, len(column))
         if as_json:
-            sys.stdout.buffer.write(json_lines(rows))
+            sys.stdout.buffer.write(_without_controls(json_lines(rows)))
         else:
             for row in rows.to_pylist():
                 if shown:

@@ -1,13 +1,16 @@
 """From the flags of `label` and `review` to a pipeline's config."""
 
+import re
 import shlex
 import sys
-from collections.abc import Mapping, Sequence
+import warnings
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
 from typing import Any
 
 import pyarrow as pa
 
-from hmmkit._base.errors import HmmkitError, quote
+from hmmkit._base.errors import HmmkitError, HmmkitWarning, quote
 from hmmkit._base.options import Origin
 from hmmkit._cli.terminal import printable
 from hmmkit._labelling.guessing import field_columns, text_columns
@@ -15,6 +18,8 @@ from hmmkit._labelling.stages import Stages
 from hmmkit._pipeline.config import checked_config
 from hmmkit._pipeline.overrides import overridden, parse_assignments
 from hmmkit._pipeline.preparing import stages_for
+from hmmkit._tables.formats.lines import LinesReader
+from hmmkit._tables.formats.xlsx.reader import SeveralSheets
 from hmmkit._tables.options import STANDARD_STREAM
 from hmmkit._tables.source import Source
 
@@ -39,7 +44,7 @@ def table_settings(
     if config.input.path == STANDARD_STREAM:  # it can be read only once
         return settings
     stages = stages_for(config, origin)
-    with config.input.open(origin) as opened:
+    with _naming_the_flag(), _opened(settings, stages) as opened:
         sample = _sample(opened)
         if not config.input.column:
             settings["input"]["column"] = [_text_column(stages, sample, opened)]
@@ -50,6 +55,54 @@ def table_settings(
     if len(sample) and not config.input.known:
         _suggest_known(field_columns(stages, sample, sources, config.input.separator))
     return settings
+
+
+@contextmanager
+def _naming_the_flag() -> Iterator[None]:
+    """The readers' advice names config keys, and here there is no config."""
+    try:
+        yield
+    except HmmkitError as error:
+        if not (keys := re.findall(r"[Ss]et (input\.[a-z_]+)", str(error))):
+            raise
+        flags = ["--column NAME" if key == "input.column" else f"--set {key}=VALUE" for key in keys]
+        raise HmmkitError(f"{error} Here, that is {' or '.join(dict.fromkeys(flags))}.") from None
+
+
+def _open(settings: Mapping[str, Any], **changes: str) -> AbstractContextManager[Source]:
+    config, origin = checked_config({**settings, "input": settings["input"] | changes}, Origin())
+    return config.input.open(origin)
+
+
+def _has_text(settings: Mapping[str, Any], stages: Stages, sheet: str) -> bool:
+    with warnings.catch_warnings(), suppress(HmmkitError):
+        warnings.simplefilter("ignore", HmmkitWarning)
+        with _open(settings, sheet=sheet) as source:
+            return bool(text_columns(stages, _sample(source)))
+    return False
+
+
+@contextmanager
+def _opened(settings: dict[str, Any], stages: Stages) -> Iterator[Source]:
+    """Add to `settings` what the name of the column would have settled: the sheet or the format."""
+    given = settings["input"]
+    with ExitStack() as stack:
+        try:
+            source = stack.enter_context(_open(settings))
+        except SeveralSheets as error:
+            fitting = [title for title in error.titles if _has_text(settings, stages, title)]
+            if len(fitting) != 1:
+                raise
+            given["sheet"] = fitting[0]
+            _say(f"reading the sheet {fitting[0]!r}; --set input.sheet=NAME chooses another")
+            source = stack.enter_context(_open(settings))
+        reader = source.files[0].reader
+        as_lines = given.get("format") or given.get("column") == ["text"]
+        if isinstance(reader, LinesReader) and not as_lines and reader.is_tab_delimited():
+            given["format"] = "tsv"
+            _say("reading it as a table with tabs; --set input.format=text reads whole lines")
+            source = stack.enter_context(_open(settings))
+        yield source
 
 
 def _say(line: str) -> None:

@@ -2,25 +2,33 @@
 
 from hmmkit._base.errors import HmmkitError
 from hmmkit._base.storage import Location, open_binary
+from hmmkit._tables.formats.lines import LinesReader
 from hmmkit._tables.formats.table import FORMATS, extension, format_of
 from hmmkit._tables.options import ReadOptions
 from hmmkit._tables.reader import Reader
 
+_SIGNATURE_BYTES = 6
+
 
 def open_reader(path: Location, name: str, kind: str | None, options: ReadOptions) -> Reader:
-    return FORMATS[_format(path, name, kind)].reader(path, name, options)
+    found = kind or _format(path, name)
+    reader = FORMATS[found].reader(path, name, options)
+    if not kind and isinstance(reader, LinesReader) and reader.has_header():
+        return FORMATS["tsv"].reader(path, name, options)
+    return reader
 
 
-def _format(path: Location, name: str, given: str | None) -> str:
-    if kind := given or format_of(path):
-        return kind
-    if extension(path):
+def _format(path: Location, name: str) -> str:
+    """A binary format's first bytes count for more than a text format's extension."""
+    named = format_of(path)
+    if named and FORMATS[named].signatures:
+        return named
+    if not named and extension(path):
         raise HmmkitError(
             f"{name}: the extension {extension(path)} is not known. Set input.format to one of "
             f"{', '.join(FORMATS)}."
         )
     with open_binary(path, name) as file:
-        start = file.read(6)
-    return next(
-        (kind for kind, entry in FORMATS.items() if start.startswith(entry.signatures)), "text"
-    )
+        start = file.read(_SIGNATURE_BYTES)
+    marked = (kind for kind, entry in FORMATS.items() if start.startswith(entry.signatures))
+    return next(marked, named or "text")

@@ -11,7 +11,7 @@ from hmmkit._base.drivers import StorageOptions
 from hmmkit._base.errors import HmmkitError, reading, warn
 from hmmkit._base.storage import Location, for_each, location_of, names_within
 from hmmkit._base.urls import Url
-from hmmkit._tables.formats.table import format_of
+from hmmkit._tables.formats.table import FORMATS, format_of
 
 SUCCESS, RECEIPTS = "_SUCCESS", "_hmmkit_parts"  # beside the parts of a folder output
 _HIVE_NULL = "__HIVE_DEFAULT_PARTITION__"
@@ -122,6 +122,7 @@ def _of_one_format(folder: Location, files: list[Location], kind: str | None) ->
     formats = sorted(set(filter(None, map(format_of, files))))
     if kind and kind not in formats:
         return files  # their extensions say nothing
+    formats = [name for name in formats if not FORMATS[name].gives_way] or formats
     if not kind and len(formats) > 1:
         raise HmmkitError(
             f"{folder}: holds files of several formats ({', '.join(formats)}). Set input.format, "

@@ -1,141 +1,125 @@
 """Rows of text cells under a header, as CSV files and spreadsheets hold them."""
 
-from abc import abstractmethod
-from collections import Counter
-from collections.abc import Iterator, Sequence
-from itertools import compress, islice, zip_longest
+from collections.abc import Iterable, Sequence
+from functools import cached_property
 
 import pyarrow as pa
 
 from hmmkit._base import arrays
 from hmmkit._base.errors import HmmkitError, quote, warn
-from hmmkit._base.limits import BATCH_ROWS
+from hmmkit._base.limits import MAX_UNNAMED_COLUMNS
 from hmmkit._base.textfiles import BOM
 from hmmkit._labelling.selection import column_key
-from hmmkit._tables.reader import Chunk, Reader
+from hmmkit._tables.layout import SAMPLE_ROWS, Layout, Row, filled_at, guess_layout
+from hmmkit._tables.reader import Reader
 
-Row = Sequence[str]
-SAMPLE_ROWS = 100
-
-
-def filled(row: Row) -> int:
-    return sum(map(bool, map(str.strip, row)))
+_MOST_ROWS_LISTED = 5
 
 
-def named_header(sample: Sequence[Row], wanted: Sequence[str]) -> int | None:
-    """Find the fullest row that has all the wanted names: a title may also hold one."""
-    keys = set(map(column_key, wanted))
-    fits = [at for at, row in enumerate(sample) if keys <= set(map(column_key, row))]
-    return max(fits, key=lambda at: filled(sample[at]), default=None)
+def _spelling(cell: str) -> str:
+    return cell.strip().strip(BOM).casefold()
 
 
-def usual_width(sample: Sequence[Row]) -> int:
-    widths = Counter(filter(None, map(filled, sample)))
-    return max(widths, key=lambda width: (widths[width], width), default=0)
+def listed(places: Sequence[object]) -> str:
+    shown, more = places[:_MOST_ROWS_LISTED], len(places) - _MOST_ROWS_LISTED
+    return ", ".join(map(str, shown)) + f" and {more:,} more" * (more > 0)
 
 
-def _used_width(row: Row) -> int:
-    return max((at + 1 for at, cell in enumerate(row) if cell.strip()), default=0)
-
-
-def _blank_start(row: Row) -> int:
-    return next(at for at, cell in enumerate(row) if cell.strip())
+def string_columns(rows: Sequence[Row]) -> list[pa.Array]:
+    return list(map(arrays.strings, zip(*rows, strict=True)))
 
 
 class GridReader(Reader):
     """Every cell is read as a string, so that `0800` stays `0800`."""
 
-    _joiner = ","
-    _margin = 0  # the empty columns to the left of the table
-
-    @abstractmethod
-    def _rows(self) -> Iterator[Row]:
-        """Give every row from the top of the file, blank ones too."""
+    _layout: Layout
+    _columns: list[int]  # where each one is in a row: the layout's, and those beside the table
 
     @property
-    def _wanted(self) -> list[str]:
-        return self.options.column or ["text"]
+    def _sample_rows(self) -> int:
+        return SAMPLE_ROWS + (self.options.header_row or 0)
 
-    def _settle_header(self, sample: Sequence[Row]) -> None:
-        if not any(map(filled, sample)):
-            self._header_rows = 0
-            self.schema = pa.schema([(name, pa.string()) for name in self._wanted])
-            return
-        names: Row = []
-        self._header_rows = 0
-        if self.options.header:
-            header = named_header(sample, self._wanted)
-            if header is None:
-                usual = usual_width(sample)
-                header = next(at for at, row in enumerate(sample) if filled(row) >= usual)
-                self._check_unnamed_header(header, sample[header])
-            elif titles := [row for row in sample[:header] if filled(row)]:
-                title = quote(" ".join(titles[0]).strip())
-                warn(f"{self.name}: the header is row {header + 1}; skipped {title} above it.")
-            self._header_rows, names = header + 1, sample[header]
-        table = sample[max(self._header_rows - 1, 0) :]
-        self._margin = min(_blank_start(row) for row in table if filled(row))
-        names = names[self._margin :]
-        # Cells past the header's last one are overflow; unnamed ones within it are columns.
-        below = (row[self._margin :][: len(names) or None] for row in sample[self._header_rows :])
-        width = max(map(_used_width, [names, *below]))
-        self.schema = pa.schema([(name, pa.string()) for name in self._named(names, width)])
+    def _guess(self, sample: Sequence[Row]) -> Layout | None:
+        given = self.options.header_row if self.options.header else 0
+        return guess_layout(sample, self.options.wanted, given)
 
-    def _check_unnamed_header(self, at: int, row: Row) -> None:
-        if not self.options.column:
+    def _settle(self, layout: Layout | None) -> None:
+        """Take a layout, and say what was guessed."""
+        if layout is None:
             raise HmmkitError(
-                f"{self.name}, row {at + 1}: set input.column to one of the header's names: "
-                f"{', '.join(map(quote, row))}. If there is no header, set input.header to false."
+                f"{self.name}, row {self.options.header_row or 1}: there is no header here. "
+                "Set input.header_row to the number of its row."
             )
+        if layout.basis == "data" and not self.options.column:
+            raise HmmkitError(
+                f"{self.name}, row {layout.start}: set input.column to one of the header's names: "
+                f"{', '.join(map(quote, layout.header))}. If there is no header, set input.header "
+                "to false; if it is on another row, set input.header_row."
+            )
+        if layout.title and layout.basis != "given":
+            warn(
+                f"{self.name}: the header is row {layout.start}; skipped {quote(layout.title)} "
+                "above it. If that is wrong, set input.header_row."
+            )
+        self._layout = layout
+        self._add_columns([])
 
-    def _named(self, header: Row, width: int) -> list[str]:
+    def _add_columns(self, positions: Iterable[int]) -> None:
+        beside = sorted(set(positions).difference(self._layout.columns))[:MAX_UNNAMED_COLUMNS]
+        self._columns = sorted([*self._layout.columns, *beside])
+        self.schema = pa.schema([(name, pa.string()) for name in self._names()])
+
+    def _names(self) -> list[str]:
+        header, wanted = self._layout.header, set(map(column_key, self.options.wanted))
         names: dict[str, None] = {}
-        for at, cell in zip_longest(range(width), header[:width], fillvalue=""):
-            name = cell.strip().strip(BOM).encode(errors="replace").decode()
-            name = name or f"column_{int(at) + 1}"
-            if name in names and column_key(name) in map(column_key, self._wanted):
+        for at in self._columns:
+            number = at - self._layout.columns[0] + 1
+            name = "".join(header[at : at + 1]).strip().strip(BOM)
+            name = name.encode(errors="replace").decode() or f"column_{number}"
+            if name in names and column_key(name) in wanted:
                 raise HmmkitError(
-                    f"{self.name}, row {self._header_rows}: the header has {name!r} twice. "
+                    f"{self.name}, row {self._layout.start}: the header has {name!r} twice. "
                     "Rename one."
                 )
             while name in names:
-                name += f"_{int(at) + 1}"
+                name += f"_{number}"
             names[name] = None
         return list(names)
 
-    def read(self, groups: range | None = None) -> Iterator[Chunk]:
-        rows, done = islice(self._rows(), self._header_rows, None), self._header_rows
-        width = len(self.schema)
-        while block := list(islice(rows, BATCH_ROWS)):
-            numbers = range(done + 1, done + 1 + len(block))
-            done += len(block)
-            # In a file of one column, a quoted empty cell is a row; a blank line never is.
-            kept = list(map(str.strip, map("".join, block)))
-            if width == 1:
-                kept = [
-                    text or "kept" * (row == [""]) for text, row in zip(kept, block, strict=True)
-                ]
-            if block := list(compress(block, kept)):
-                square = not self._margin and set(map(len, block)) == {width}
-                errors = {} if square else self._square(block, width)
-                columns = list(map(arrays.strings, zip(*block, strict=True)))
-                batch = pa.RecordBatch.from_arrays(columns, schema=self.schema)
-                yield Chunk(batch, self.name, "row", list(compress(numbers, kept)), errors)
+    @cached_property
+    def _header_names(self) -> dict[str, int]:
+        header = self._layout.header
+        return {_spelling(header[at]): at for at in filled_at(header)}
 
-    def _square(self, block: list[Row], width: int) -> dict[int, str]:
-        """Pad short rows. A long row keeps its extra cells in the last column, and is flagged."""
-        errors = {}
-        for at, row in enumerate(block):
-            if filled(outside := row[: self._margin]):
-                errors[at] = (
-                    f"left of the header's first name, the row holds {outside!r}; name that column"
-                )
-            row = row[self._margin :]
-            if (used := _used_width(row)) > width:
-                errors[at] = (
-                    f"the row has {used} cells, but the header has {width}, so the last column "
-                    f"holds the rest; put quotes around any cell that contains {self._joiner!r}"
-                )
-                row = [*row[: width - 1], self._joiner.join(row[width - 1 :])]
-            block[at] = [*row[:width], *[""] * (width - len(row))]
-        return errors
+    def _repeats_header(self, row: Row, number: int) -> bool:
+        """Files that were joined, and reports of many pages, have it more than once."""
+        names = self._header_names
+        if _spelling(next(filter(str.strip, row), "")) not in names:
+            return False
+        own = {_spelling(row[at]): at for at in filled_at(row)}
+        if own != names and own.keys() == names.keys() and len(names) > 1:
+            raise HmmkitError(
+                f"{self.name}, row {number}: the header is here again, with its columns in other "
+                "places. Put the rows from here on in a file of their own."
+            )
+        return own == names
+
+    def _warn_of_repeats(self, numbers: Sequence[int]) -> None:
+        if numbers:
+            warn(f"{self.name}: skipped a repeat of the header at row {listed(numbers)}.")
+
+    def _fitted(self, row: Row) -> tuple[Row, str | None]:
+        """Give a cell for each column, and an error if some had to share the last one."""
+        columns = self._columns
+        if len(row) == len(columns) == columns[-1] + 1:
+            return row, None
+        cells = [row[at] if at < len(row) else "" for at in columns]
+        if sum(map(bool, cells)) == sum(map(bool, row)):
+            return cells, None
+        if not (left_over := sorted(set(filled_at(row)).difference(columns))):
+            return cells, None
+        cells[-1] = ",".join([cells[-1], *(row[at] for at in left_over)])
+        return cells, (
+            f"more than {MAX_UNNAMED_COLUMNS} columns have no name, so the last one holds the "
+            "rest of the row; name them in the header"
+        )

@@ -28,6 +28,7 @@ class _Remembered(Reader):
     def _inspect(self) -> None:
         self.schema = pa.ipc.read_schema(pa.py_buffer(base64.b64decode(self._facts["schema"])))
         self.rows, self.default_column = self._facts["rows"], self._facts["default_column"]
+        self.is_empty = self._facts["is_empty"]
         self._pieces = [piece and range(*piece) for piece in self._facts["pieces"]]
 
     @cached_property
@@ -70,6 +71,7 @@ class Inspections:
             schema = base64.b64encode(reader.schema.serialize()).decode()
             by_schema.setdefault(schema, {})[key] = {
                 "rows": reader.rows,
+                "is_empty": reader.is_empty,
                 "default_column": reader.default_column,
                 "pieces": [
                     None if piece is None else [piece.start, piece.stop]

@@ -42,7 +42,7 @@ def flat_columns(column: pa.Array) -> list[pa.Array]:
 
 
 def flat_names(fields: Iterable[pa.Field]) -> list[str]:
-    names = []
+    names: list[str] = []
     for field in fields:
         names += flat_names(field.flatten()) if pa.types.is_struct(field.type) else [field.name]
     return names

@@ -1,10 +1,11 @@
 """What readers and writers can be told. The config's `input` and `output` extend these."""
 
-from typing import Annotated
+from typing import Annotated, Self
 
-from pydantic import AfterValidator, BeforeValidator
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from hmmkit._base.errors import HmmkitError, quote
+from hmmkit._base.limits import MAX_HEADER_ROW
 from hmmkit._base.options import Options
 from hmmkit._base.textfiles import checked_encoding
 
@@ -31,7 +32,19 @@ class ReadOptions(Options):
     delimiter: Annotated[str, AfterValidator(_delimiter)] | None = None
     quoting: bool = True
     header: bool = True
+    header_row: int | None = Field(default=None, ge=1, le=MAX_HEADER_ROW)
     sheet: str | None = None
+
+    @model_validator(mode="after")
+    def _header_exists(self) -> Self:
+        if self.header_row and not self.header:
+            raise HmmkitError("header_row cannot go with `header: false`. Remove one.")
+        return self
+
+    @property
+    def wanted(self) -> list[str]:
+        """The names to look for in a header."""
+        return self.column or ["text"]
 
 
 class WriteOptions(Options):

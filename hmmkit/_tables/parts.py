@@ -26,11 +26,13 @@ class Part:
 
     def chunks(self) -> Iterator[Chunk]:
         for chunk in self.reader.read(self.groups):
-            errors = dict(chunk.errors)
+            errors, notes = dict(chunk.errors), dict(chunk.notes)
             own: dict[str, list[pa.Array]] = {}
             for name, column in zip(self.names, chunk.batch.columns, strict=True):
                 if invalid := invalid_rows(column):
-                    errors = dict.fromkeys(invalid, f"in {name!r}, {INVALID_TEXT}") | errors
+                    faults = errors if self._may_be_labelled(name, column.type) else notes
+                    for row in invalid:
+                        faults.setdefault(row, f"in {name!r}, {INVALID_TEXT}")
                     column = escaped(column)
                 own.setdefault(name, []).append(column)
             columns = [
@@ -40,7 +42,14 @@ class Part:
                 for field in self.schema
             ]
             batch = pa.RecordBatch.from_arrays(columns, schema=self.schema)
-            yield replace(chunk, batch=batch, errors=errors)
+            kept = dict(zip(self.names, chunk.stored, strict=False))
+            stored = [kept.get(name, ()) for name in self.schema.names] if kept else ()
+            yield replace(chunk, batch=batch, errors=errors, notes=notes, stored=stored)
+
+    def _may_be_labelled(self, name: str, kind: pa.DataType) -> bool:
+        """Lists may be the tokens, or a corpus's labels."""
+        wanted = map(column_key, self.reader.options.wanted)
+        return len(self.names) == 1 or bool(kind.num_fields) or column_key(name) in wanted
 
     def _constant(self, field: pa.Field, rows: int) -> pa.Array:
         if (key := self.keys.get(field.name)) is None:

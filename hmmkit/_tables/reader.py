@@ -47,6 +47,7 @@ class Reader(ABC):
     schema: pa.Schema
     rows: int | None = None
     default_column: str | None = None
+    is_empty = False  # it has not even a header
 
     def __init__(self, path: Location, name: str, options: ReadOptions) -> None:
         self.path, self.name, self.options = path.absolute(), name, options
@@ -73,6 +74,10 @@ class Reader(ABC):
             if (counted := counted + len(chunk.batch)) >= enough:
                 break
         return counted
+
+    def _set_empty(self) -> None:
+        self.is_empty, self.rows = True, 0
+        self.schema = pa.schema([(name, pa.string()) for name in self.options.wanted])
 
     def _text_file(self) -> TextFile:
         return TextFile.detect(

@@ -12,12 +12,13 @@ from typing import BinaryIO, TypeAlias
 import pyarrow as pa
 
 from hmmkit._base.drivers import StorageOptions
-from hmmkit._base.errors import HmmkitError, reading
+from hmmkit._base.errors import HmmkitError, reading, warn
 from hmmkit._base.storage import Location, for_each, stamp
 from hmmkit._base.urls import Url
 from hmmkit._labelling.selection import select_columns
 from hmmkit._tables.detection import open_reader
 from hmmkit._tables.discovery import Found, find_files
+from hmmkit._tables.grid import listed
 from hmmkit._tables.options import STANDARD_STREAM, ReadOptions
 from hmmkit._tables.parts import Part, unified
 from hmmkit._tables.reader import Reader
@@ -111,11 +112,21 @@ def open_source(
         }
         try:
             readers = for_each(lambda path: opener(path, names[path], kind, options), names)
-            yield Source(unified(readers, list(found.keys.values())), found, stamps)
+            yield Source(_files(readers, found), found, stamps)
         except HmmkitError as error:
             # A file that is being saved looks corrupt.
             _check_unchanged({at: stamps[at] for at in stamps if _is_named(at, error)})
             raise
+
+
+def _files(readers: list[Reader], found: Found) -> list[Part]:
+    """An empty file among others is often an export that failed. It has no say in the columns."""
+    empty = [reader.name for reader in readers if reader.is_empty]
+    if empty and (len(readers) > 1 or found.would_include(readers[0].path)):
+        warn(f"{listed(empty)}: empty, so no rows were read. Check that this is as it should be.")
+    files = list(zip(readers, found.keys.values(), strict=True))
+    files = [file for file in files if not file[0].is_empty] or files
+    return unified([reader for reader, _ in files], [keys for _, keys in files])
 
 
 def _is_named(path: Location, error: HmmkitError) -> bool:

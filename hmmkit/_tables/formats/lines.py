@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import pyarrow as pa
 
 from hmmkit._base import arrays
+from hmmkit._tables.layout import SAMPLE_ROWS, has_names
 from hmmkit._tables.reader import Chunk, Reader
 
 
@@ -14,6 +15,25 @@ class LinesReader(Reader):
     def _inspect(self) -> None:
         self.schema = pa.schema([("text", pa.string())])
         self._file = self._text_file()
+        self.is_empty = not self._file.head(1)
+
+    def _first_lines(self, count: int) -> list[str]:
+        return self._file.head(count).splitlines()[:count]
+
+    def is_tab_delimited(self) -> bool:
+        """Tell whether it seems to be a table, whatever its columns are called."""
+        lines = list(filter(str.strip, self._first_lines(SAMPLE_ROWS)))
+        return 2 * sum("\t" in line.strip() for line in lines) > len(lines)
+
+    def has_header(self) -> bool:
+        """Excel saves tables as `.txt`. A file of lines may well start with the word "text"."""
+        wanted, first = self.options.column, "".join(self._first_lines(1))
+        splits = (first.split(mark) for mark in self.options.delimiter or "\t,;|")
+        return bool(wanted and self.options.header) and any(
+            has_names(cells, self.options.wanted)
+            and (wanted != ["text"] or ("\t" in first and len(cells) > 1))
+            for cells in splits
+        )
 
     def read(self, groups: range | None = None) -> Iterator[Chunk]:
         done = 0

@@ -11,10 +11,12 @@ from hmmkit._tables.formats.conllu.reader import ConlluReader
 from hmmkit._tables.formats.conllu.writer import ConlluWriter
 from hmmkit._tables.formats.delimited.reader import CsvReader, TsvReader
 from hmmkit._tables.formats.delimited.writer import CsvWriter, TsvWriter
+from hmmkit._tables.formats.jsonl.array_reader import JsonReader
 from hmmkit._tables.formats.jsonl.reader import JsonLinesReader
 from hmmkit._tables.formats.jsonl.writer import JsonLinesWriter
 from hmmkit._tables.formats.lines import LinesReader
-from hmmkit._tables.formats.xlsx.reader import XlsxReader
+from hmmkit._tables.formats.xlsx.books import COMPOUND_FILE, ZIP
+from hmmkit._tables.formats.xlsx.reader import WorkbookReader
 from hmmkit._tables.formats.xlsx.writer import XlsxWriter
 from hmmkit._tables.reader import Reader
 from hmmkit._tables.writer import Writer
@@ -26,6 +28,7 @@ class Format:
     reader: type[Reader]
     writer: type[Writer] | None = None
     signatures: tuple[bytes, ...] = ()  # how a binary format starts; only the others take .gz
+    gives_way: bool = False  # to any other format in a folder, as a manifest does to the data
 
 
 FORMATS = {
@@ -35,7 +38,10 @@ FORMATS = {
     "csv": Format(".csv", CsvReader, CsvWriter),
     "tsv": Format(".tsv .tab", TsvReader, TsvWriter),
     "jsonl": Format(".jsonl .ndjson", JsonLinesReader, JsonLinesWriter),
-    "xlsx": Format(".xlsx .xlsm", XlsxReader, XlsxWriter, (b"PK\x03\x04",)),
+    "json": Format(".json", JsonReader, gives_way=True),
+    "xlsx": Format(".xlsx .xlsm", WorkbookReader, XlsxWriter, (ZIP, COMPOUND_FILE)),
+    "xls": Format(".xls .xlsb", WorkbookReader, gives_way=True),
+    "ods": Format(".ods", WorkbookReader, gives_way=True),
     "conllu": Format(".conllu", ConlluReader, ConlluWriter),
 }
 WRITERS = {name: entry.writer for name, entry in FORMATS.items() if entry.writer}

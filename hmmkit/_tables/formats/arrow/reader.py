@@ -2,18 +2,22 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from itertools import accumulate
+from itertools import accumulate, islice
 
 import pyarrow as pa
+import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from hmmkit._base.errors import HmmkitError
-from hmmkit._base.limits import BATCH_ROWS
+from hmmkit._base.limits import BATCH_BYTES, BATCH_ROWS
 from hmmkit._base.storage import open_native
+from hmmkit._base.text_arrays import as_text, is_text
 from hmmkit._tables.reader import Chunk, Reader
 
 _MOST_PIECES = 256
-_READ_BUFFER = 2**20
+_READ_BUFFER, _READ_BUFFERS = 2**20, 2**25  # for one column, and for all of them
+_PROBED_ROWS = 16
+_MOST_BYTES = 3 * BATCH_BYTES  # more than for text, whose reading makes several copies
 
 
 @contextmanager
@@ -29,12 +33,49 @@ def _opened(reader: Reader, kind: str) -> Iterator[pa.NativeFile]:
         ) from None
 
 
+def _written_size(column: pa.Array) -> int:
+    """A dictionary's values are repeated when they are labelled or written as text."""
+    if pa.types.is_dictionary(column.type) and is_text(column.type):
+        lengths = pc.binary_length(as_text(column.dictionary)).take(column.indices)
+        return int(pc.sum(lengths).as_py() or 0)
+    try:
+        return int(column.nbytes)
+    except pa.ArrowException:  # older pyarrow cannot measure a slice of views
+        return int(column.get_total_buffer_size())
+
+
+def _cut(batch: pa.RecordBatch) -> Iterator[pa.RecordBatch]:
+    if len(batch) > 1 and sum(map(_written_size, batch.columns)) > _MOST_BYTES:
+        yield from _cut(batch[: len(batch) // 2])
+        yield from _cut(batch[len(batch) // 2 :])
+    else:
+        yield batch
+
+
 def _chunks(name: str, batches: Iterable[pa.RecordBatch], done: int) -> Iterator[Chunk]:
-    for whole in batches:
-        for first in range(0, len(whole), BATCH_ROWS):
-            batch = whole.slice(first, BATCH_ROWS)
+    slices = (b.slice(at, BATCH_ROWS) for b in batches for at in range(0, len(b), BATCH_ROWS))
+    for whole in slices:
+        for batch in _cut(whole):
             yield Chunk(batch, name, "row", range(done + 1, done + 1 + len(batch)))
             done += len(batch)
+
+
+def _batch_rows(file: pq.ParquetFile, group: int) -> int:
+    """A group's recorded size counts a repeated value once, so its first rows are measured too."""
+    facts = file.metadata.row_group(group)
+    row_bytes = facts.total_byte_size / max(facts.num_rows, 1) + 8 * facts.num_columns
+    columns = map(facts.column, range(facts.num_columns))
+    repeated = [
+        column.path_in_schema.partition(".")[0]
+        for column in columns
+        if column.physical_type == "BYTE_ARRAY"
+        and column.total_uncompressed_size < 4 * column.num_values
+    ]
+    if repeated:
+        probes = file.iter_batches(_PROBED_ROWS, [group], repeated, use_threads=False)
+        for probe in islice(probes, 1):
+            row_bytes += probe.get_total_buffer_size() / max(len(probe), 1)
+    return max(1, min(BATCH_ROWS, int(_MOST_BYTES / max(row_bytes, 1))))
 
 
 class ParquetReader(Reader):
@@ -54,13 +95,14 @@ class ParquetReader(Reader):
     def read(self, groups: range | None = None) -> Iterator[Chunk]:
         groups = range(len(self._starts) - 1) if groups is None else groups
         with _opened(self, "a Parquet") as source:
+            buffer = min(_READ_BUFFER, _READ_BUFFERS // (len(self.schema) or 1))
             file = pq.ParquetFile(
-                source, buffer_size=_READ_BUFFER, pre_buffer=False, page_checksum_verification=True
+                source, buffer_size=buffer, pre_buffer=False, page_checksum_verification=True
             )
             # A group at a time: across groups, pyarrow cannot read lists of dictionaries.
             for group in groups:
                 done, stop = self._starts[group : group + 2]
-                batches = file.iter_batches(BATCH_ROWS, [group], use_threads=False)
+                batches = file.iter_batches(_batch_rows(file, group), [group], use_threads=False)
                 for chunk in _chunks(self.name, batches, done):
                     done += len(chunk.batch)
                     yield chunk

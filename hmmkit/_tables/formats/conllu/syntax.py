@@ -9,6 +9,7 @@ import pyarrow as pa
 from hmmkit._base import arrays
 from hmmkit._base.arrays import Bytes, Offsets
 from hmmkit._base.errors import HmmkitError, quote
+from hmmkit._base.text_arrays import line_offsets
 from hmmkit.kernels._text import cut
 
 _TAB, _LF, _CR, _HASH = b"\t\n\r#"
@@ -32,14 +33,10 @@ class Scan:
 def _line_spans(data: Bytes) -> tuple[Offsets, Offsets, Offsets]:
     """Give each line's first byte, and the start and end of its content."""
     padded = np.concatenate([data, np.zeros(len(_BOM), np.uint8)])
-    breaks = np.flatnonzero(data == _LF)
-    returns = np.flatnonzero(data == _CR)
-    if len(returns):
-        breaks = np.union1d(breaks, returns[padded[returns + 1] != _LF])
-    if len(data) and (not len(breaks) or breaks[-1] != len(data) - 1):
-        breaks = np.append(breaks, len(data))
-    firsts = np.concatenate([[0], breaks + 1])[:-1]
-    ends = breaks - ((breaks > firsts) & (padded[breaks - 1] == _CR))
+    offsets = line_offsets(data)
+    firsts, ends = offsets[:-1], offsets[1:]
+    for line_end in (_LF, _CR):
+        ends = ends - ((ends > firsts) & (padded[ends - 1] == line_end))
     marked = np.all([padded[firsts + at] == byte for at, byte in enumerate(_BOM)], axis=0)
     return firsts, firsts + len(_BOM) * marked, ends
 

@@ -1,95 +1,155 @@
-"""CSV and TSV.
+"""CSV and TSV. A first pass counts the rows, and finds what stands beside the table."""
 
-Python's csv module reads them, because pyarrow's reader can only drop a row of the wrong width.
-"""
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import replace
 
-import csv
-import re
-from collections.abc import Iterable, Iterator
-from functools import partial
-from itertools import chain, islice
-from typing import Any, TextIO
+import numpy as np
+import pyarrow as pa
 
-from hmmkit._base.errors import HmmkitError
-from hmmkit._base.limits import MAX_LINE_BYTES
-from hmmkit._tables.grid import (
-    SAMPLE_ROWS,
-    GridReader,
-    Row,
-    filled,
-    named_header,
-    usual_width,
+from hmmkit._base import arrays
+from hmmkit._base.errors import warn
+from hmmkit._base.limits import BATCH_BYTES, BATCH_CELLS, BATCH_ROWS
+from hmmkit._tables.formats.delimited.scanning import OddRow, PlainRows, Scanned, scan
+from hmmkit._tables.formats.delimited.sniffing import sniff, without_hint
+from hmmkit._tables.grid import GridReader, listed, string_columns
+from hmmkit._tables.layout import Layout, Row, filled, filled_at
+from hmmkit._tables.reader import Chunk
+
+_STRAY_QUOTES = (
+    "a quoted cell seems to hold other cells or whole rows; if its quotes are ditto or inch marks, "
+    "correct them or set input.quoting to false"
 )
 
-_EXCEL_HINT = re.compile(r'"?sep=([^"\r\n])"?\s*', re.IGNORECASE)
-_NO_DELIMITER = "\ufdd0"  # a noncharacter, so text never holds it
 
-
-def _lines(stream: TextIO) -> Iterator[str]:
-    # Two over the limit, so that a longer cell trips the csv module's own check.
-    return iter(partial(stream.readline, MAX_LINE_BYTES + 2), "")
+def _place(row: OddRow) -> str:
+    first, last = row.lines[0], row.lines[-1]
+    return f"line {first}" if first == last else f"lines {first} to {last}"
 
 
 class CsvReader(GridReader):
     _candidates = ",;\t|"
 
-    def _parse(self, lines: Iterable[str], delimiter: str, **dialect: Any) -> Any:
-        csv.field_size_limit(max(csv.field_size_limit(), MAX_LINE_BYTES))
-        if not self.options.quoting:
-            dialect["quoting"] = csv.QUOTE_NONE
-        return csv.reader(lines, delimiter=delimiter, **dialect)
+    def _blocks(self) -> Iterator[bytes]:
+        for at, text in enumerate(self._file.blocks(keep_line_ends=True, size=BATCH_BYTES)):
+            block = arrays.encoded(text)
+            yield block if at else without_hint(block)[0]
 
     def _inspect(self) -> None:
         self._file = self._text_file()
-        with self._file.open(keep_line_ends=True) as stream:
-            lines = list(islice(_lines(stream), SAMPLE_ROWS))
-        hint = _EXCEL_HINT.fullmatch(lines[0]) if lines else None
-        self._hinted = bool(hint)
-        lines = ["\n", *lines[1:]] if hint else lines
-        given = self.options.delimiter or (hint[1] if hint else None)
-        try:
-            samples = {
-                delimiter: list(self._parse(lines, delimiter, skipinitialspace=True))
-                for delimiter in given or self._candidates
-            }
-        except csv.Error as error:
-            raise self._broken(1, error) from None
-        self._joiner = max(samples, key=lambda delimiter: self._fit(samples[delimiter]))
-        sample = samples[self._joiner]
-        self._settle_header(sample)
-        self._delimiter, self._padded = self._joiner, False
-        if self._header_rows:
-            if len(sample[self._header_rows - 1]) == 1:
-                self._delimiter = _NO_DELIMITER  # one column: a comma is part of the text
-            header = list(self._parse(lines, self._joiner))[self._header_rows - 1 :][:1]
-            cells = [cell for row in header for cell in row[1:]]
-            self._padded = bool(cells) and all(cell.startswith(" ") for cell in cells)
+        head, hint = without_hint(arrays.encoded(self._file.head(self._sample_rows)))
+        options = self.options.model_copy(update={"delimiter": self.options.delimiter or hint})
+        self._dialect, sample, layout = sniff(
+            head, options.delimiter or self._candidates, options, self._sample_rows, self._guess
+        )
+        if layout is None and not self.options.header_row:
+            # The file is blank, unless a broken quote or blank rows hide the rest.
+            self._plain = PlainRows(self._dialect, 0, range(0), ())
+            self._layout, self._columns = Layout(0, (), (0,), "given"), [0]
+            if not any(filled(row.cells) for scanned in self._scan() for row in scanned.odd):
+                return self._set_empty()
+        self._settle(layout)
+        widths = Counter(len(row) for row in sample[self._layout.start :] if filled(row))
+        usual = max(widths, key=widths.__getitem__, default=0)
+        self._reach = len(self._layout.header) or max(widths)
+        used = range(self._columns[0], min(self._columns[-1] + 1, usual))
+        self._plain = PlainRows(self._dialect, usual, used, self._layout.header)
+        return self._survey()
 
-    def _fit(self, sample: list[Row]) -> tuple[bool, int]:
-        header = named_header(sample, self._wanted) if self.options.header else None
-        if header is not None:
-            return True, filled(sample[header])
-        width = usual_width(sample)
-        return False, sum(filled(row) == width for row in sample) * (width > 1)
+    def _scan(self) -> Iterator[Scanned]:
+        most_lines = min(BATCH_ROWS, BATCH_CELLS // len(self._columns) + 1)
+        return scan(self._blocks(), self._plain, self._layout.start, most_lines, self.name)
 
-    def _rows(self) -> Iterator[Row]:
-        with self._file.open(keep_line_ends=True) as stream:
-            lines = _lines(stream)
-            if self._hinted:
-                lines = chain(["\n"], islice(lines, 1, None))
-            rows = self._parse(lines, self._delimiter, strict=True, skipinitialspace=self._padded)
-            reached = 0
-            try:
-                for row in rows:
-                    reached = rows.line_num
-                    yield row
-            except csv.Error as error:
-                raise self._broken(reached + 1, error) from None
+    def _is_blank(self, cells: Row) -> bool:
+        """In a file of one column, a quoted empty cell is a row; a blank line never is."""
+        return not "".join(cells).strip() and (cells != [""] or len(self._layout.columns) > 1)
 
-    def _broken(self, line: int, error: csv.Error) -> HmmkitError:
-        return HmmkitError(
-            f"{self.name}, line {line}: a quoted cell is not closed properly, or is too long "
-            f"({error}). Correct it, or set input.quoting to false if quotes are plain text here."
+    def _is_split(self, cells: Row) -> bool:
+        """A long row with a space after a delimiter has text that should have been quoted."""
+        if len(cells) <= self._reach or self._dialect.padded:
+            return False
+        too_long = len(cells) > self._plain.width or filled(cells[self._reach :])
+        return bool(too_long) and any(cell[:1] == " " and cell.strip() for cell in cells[1:])
+
+    def _hides_rows(self, row: OddRow) -> bool:
+        return self._dialect.hides_rows(row.text, row.cells, self._plain.width) or (
+            self._reach != self._plain.width
+            and self._dialect.hides_rows(row.text, row.cells, self._reach)
+        )
+
+    def _survey(self) -> None:
+        rows, repeats, strays, last = 0, [], [], None
+        positions: set[int] = set()
+        first, stop = self._columns[0], self._columns[-1] + 1
+        for scanned in self._scan():
+            rows += len(scanned.numbers)
+            for last in scanned.odd:
+                if self._is_blank(cells := last.cells):
+                    continue
+                if self._repeats_header(cells, last.number):
+                    repeats.append(last.number)
+                    continue
+                rows += 1
+                if first or len(cells) > stop:
+                    positions.update(filled_at(cells[:stop] if self._is_split(cells) else cells))
+                if self._hides_rows(last):
+                    strays.append(_place(last))
+        self.rows = rows
+        self._add_columns(positions)
+        self._warn_of_repeats(repeats)
+        if strays:
+            warn(f"{self.name}, {listed(strays)}: {_STRAY_QUOTES}.")
+        unended = last and last.text[-1] not in "\r\n" and filled(last.cells)
+        if last and unended and len(last.cells) < stop:
+            warn(
+                f"{self.name}, {_place(last)}: the file ends after {len(last.cells)} of the row's "
+                f"{stop} cells, so it may be cut off. Check that it is whole."
+            )
+
+    def _mended(self, row: OddRow) -> tuple[Row, str | None, str | None]:
+        """Give the row's cells, its error and its note."""
+        cells, delimiter, note = row.cells, self._dialect.delimiter, None
+        if self._is_split(cells) or filled(cells[self._reach :]):
+            found = f"the row has {len(cells)} cells, but the header has {self._reach}"
+            advice = f"put quotes around any cell that contains {delimiter!r}"
+            note, last = f"{found}; name the column, or {advice}", self._layout.columns[-1]
+            if self._is_split(cells) and filled(cells[last + 1 :]):
+                joined = [*cells[:last], delimiter.join(cells[last:])]
+                error = f"{found}, so the last column holds the rest; {advice}"
+                return self._fitted(joined)[0], error, None
+        return *self._fitted(cells), _STRAY_QUOTES if self._hides_rows(row) else note
+
+    def read(self, groups: range | None = None) -> Iterator[Chunk]:
+        for scanned in () if self.is_empty else self._scan():
+            odd = [
+                row
+                for row in scanned.odd
+                if not (self._is_blank(row.cells) or self._repeats_header(row.cells, row.number))
+            ]
+            if len(scanned.numbers):
+                columns = self._plain.parse(scanned.plain, self._columns)
+                batch = pa.RecordBatch.from_arrays(columns, schema=self.schema)
+            elif odd:
+                batch = pa.RecordBatch.from_arrays(
+                    [arrays.strings([])] * len(self.schema), schema=self.schema
+                )
+            else:
+                continue
+            chunk = Chunk(batch, self.name, "row", scanned.numbers.tolist())
+            yield self._with_odd_rows(chunk, odd) if odd else chunk
+
+    def _with_odd_rows(self, plain: Chunk, odd: list[OddRow]) -> Chunk:
+        rows, errors, notes = zip(*map(self._mended, odd), strict=True)
+        added = pa.RecordBatch.from_arrays(string_columns(rows), schema=self.schema)
+        numbers = np.array([*plain.numbers, *(row.number for row in odd)])
+        order = np.argsort(numbers, kind="stable")
+        places = np.flatnonzero(order >= len(plain.numbers)).tolist()
+        return replace(
+            plain,
+            batch=pa.concat_batches([plain.batch, added]).take(arrays.arrow(order)),
+            numbers=numbers[order].tolist(),
+            errors={at: error for at, error in zip(places, errors, strict=True) if error},
+            notes={at: note for at, note in zip(places, notes, strict=True) if note},
         )
 
 

@@ -5,21 +5,32 @@ stop at one bad line or at a key whose type varies.
 """
 
 import json
-from collections.abc import Iterator
-from itertools import chain
-from typing import Any
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator
+from functools import reduce
+from typing import Any, TypeAlias
 
 import pyarrow as pa
 
-from hmmkit._base import arrays
-from hmmkit._base.errors import HmmkitError
+from hmmkit._base.errors import HmmkitError, warn
+from hmmkit._base.limits import BATCH_CELLS, MAX_JSON_KEYS
+from hmmkit._labelling.selection import column_key
+from hmmkit._tables.formats.jsonl.columns import (
+    MISFITS,
+    by_key,
+    column_of,
+    common,
+    stored_type,
+    wider,
+)
 from hmmkit._tables.reader import Chunk, Reader
 
-_MISFITS = (pa.ArrowException, OverflowError, UnicodeError, RecursionError)
-_DEEPEST_COLUMN = 16
+Record: TypeAlias = dict[str, Any]
+Block: TypeAlias = tuple[list[int], list[Record], dict[int, str]]  # numbers, records and errors
+_OTHER_KEYS = "other_keys"
 
 
-def _record(line: str) -> dict[str, Any] | str:
+def _record(line: str) -> Record | str:
     """Give the line's object, or what is wrong with it."""
     try:
         record = json.loads(line)
@@ -28,46 +39,14 @@ def _record(line: str) -> dict[str, Any] | str:
     return record if isinstance(record, dict) else "is not a JSON object"
 
 
-def _storable(kind: pa.DataType, depth: int = 0) -> bool:
-    """Parquet has no empty struct, and limits nesting."""
-    children = [kind.field(at).type for at in range(kind.num_fields)]
-    if depth > _DEEPEST_COLUMN or (pa.types.is_struct(kind) and not children):
-        return False
-    return all(_storable(child, depth + 1) for child in children)
-
-
-def _stored(kind: pa.DataType | None) -> pa.DataType:
-    return kind if kind is not None and _storable(kind) else pa.string()
-
-
-def _wider(known: pa.DataType | None, values: list[Any]) -> pa.DataType | None:
-    """Give a type for both, or None: then the column holds JSON text."""
-    kinds = set(map(type, values)) - {type(None)}
-    if known is None or (len(kinds) > 1 and kinds != {int, float}):
-        return None
-    try:
-        found = pa.string() if kinds == {str} else pa.array(values).type
-        return arrays.promoted(known, found)
-    except _MISFITS:
-        return None
-
-
-def _text(value: object) -> str:
-    return value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
-
-
-def _column(values: list[Any], kind: pa.DataType) -> pa.Array:
-    if kind != pa.string():
-        return pa.array(values, kind)
-    texts = arrays.strings(list(map(_text, values)))
-    return arrays.nullify(texts, arrays.truths(pa.array([v is not None for v in values])))
-
-
 class JsonLinesReader(Reader):
-    def _blocks(self) -> Iterator[tuple[list[int], list[dict[str, Any]], dict[int, str]]]:
+    _unit = "line"
+    _shape = "JSON Lines has one object on each line"
+
+    def _blocks(self) -> Iterator[Block]:
         done = 0
         for lines in self._file.line_batches():
-            records: list[dict[str, Any]] = []
+            records: list[Record] = []
             numbers, errors = [], {}
             for number, line in enumerate(map(str.strip, lines), done + 1):
                 if line:
@@ -81,37 +60,103 @@ class JsonLinesReader(Reader):
             if records:
                 yield numbers, records, errors
 
+    def _spellings(self, keys: Iterable[str]) -> dict[str, list[str]]:
+        """Group the keys that differ in letter case, or as names of the labelled column may."""
+        wanted, groups = set(map(column_key, self.options.wanted)), defaultdict(list)
+        for key in keys:
+            groups[column_key(key) if column_key(key) in wanted else key.casefold()].append(key)
+        return groups
+
     def _inspect(self) -> None:
         self._file = self._text_file()
         kinds: dict[str, pa.DataType | None] = {}
-        first_error, rows = None, 0
+        uses: Counter[str] = Counter()
+        distinct: set[str] = set()  # groups of spellings that some record has two of
+        first_error, rows, widest = None, 0, 0
         for numbers, records, errors in self._blocks():
-            rows += len(records)
+            rows, widest = rows + len(records), max(widest, *map(len, records))
             if errors and not first_error:
-                first_error = f"line {numbers[min(errors)]}: {errors[min(errors)]}"
-            for key in dict.fromkeys(chain.from_iterable(records)):
-                values = [record.get(key) for record in records]
-                kinds[key] = _wider(kinds.get(key, pa.null()), values)
+                first_error = f"{self._unit} {numbers[min(errors)]}: {errors[min(errors)]}"
+            for key, values in (found := by_key(records)).items():
+                kinds[key] = wider(kinds.get(key, pa.null()), values)
+                uses[key] += len(values)
+            if rivals := {k: g for g, ks in self._spellings(found).items() if ks[1:] for k in ks}:
+                for record in records:
+                    counts = Counter(filter(None, map(rivals.get, record)))
+                    distinct.update(group for group, count in counts.items() if count > 1)
         if first_error and not kinds:
-            raise HmmkitError(
-                f"{self.name}, {first_error[:200]}. JSON Lines has one object on each line."
+            raise HmmkitError(f"{self.name}, {first_error[:200]}. {self._shape}.")
+        if not rows:
+            return self._set_empty()
+        columns = [
+            keys
+            for group, spellings in self._spellings(kinds or self.options.wanted).items()
+            for keys in ([[key] for key in spellings] if group in distinct else [spellings])
+        ]
+        order = {key: at for at, key in enumerate(kinds)}
+        columns.sort(key=lambda keys: order.get(keys[0], 0))
+        self.rows, self._keys = rows, self._without_ids(columns, uses, widest)
+        fields = [
+            (keys[0].encode(errors="replace"), stored_type(reduce(common, map(kinds.get, keys))))
+            for keys in self._keys
+        ]
+        self._has_others = len(self._keys) < len(columns)
+        self.schema = pa.schema(fields + [(self._others_name, pa.string())] * self._has_others)
+        return None
+
+    @property
+    def _others_name(self) -> str:
+        name = _OTHER_KEYS
+        while any(name in keys for keys in self._keys):
+            name += "_"
+        return name
+
+    def _without_ids(
+        self, columns: list[list[str]], uses: Counter[str], widest: int
+    ) -> list[list[str]]:
+        """Where ids serve as keys, a column for each would grow as the square of the rows."""
+        if len(columns) <= MAX_JSON_KEYS + 2 * widest:
+            return columns
+        wanted = set(map(column_key, self.options.wanted))
+        rare = max(1, uses.total() // (MAX_JSON_KEYS + 2 * widest))
+        kept = [
+            keys
+            for keys in columns
+            if sum(uses[key] for key in keys) > rare or column_key(keys[0]) in wanted
+        ]
+        if len(kept) < len(columns):
+            warn(
+                f"{self.name}: {len(columns) - len(kept):,} keys are each in few rows, so they "
+                f"share the column {_OTHER_KEYS}, as JSON text."
             )
-        kinds = kinds or dict.fromkeys(self.options.column or ["text"])
-        self.rows, self._keys = rows, list(kinds)
-        self.schema = pa.schema(
-            (key.encode(errors="replace"), _stored(kind)) for key, kind in kinds.items()
-        )
+        return kept
+
+    def _values(self, records: list[Record]) -> Iterator[list[Any]]:
+        for key, *others in self._keys:
+            values = [record.get(key) for record in records]
+            for other in others:
+                values = [r.get(other, value) for r, value in zip(records, values, strict=True)]
+            yield values
+        if self._has_others:
+            named = {key for keys in self._keys for key in keys}
+            yield [{k: v for k, v in r.items() if k not in named} or None for r in records]
+
+    def _chunk(self, numbers: list[int], records: list[Record], errors: dict[int, str]) -> Chunk:
+        columns = []
+        for field, values in zip(self.schema, self._values(records), strict=True):
+            try:
+                columns.append(column_of(values, field.type))
+            except MISFITS as error:
+                raise HmmkitError(
+                    f"{self.name}, {self._unit}s {numbers[0]} to {numbers[-1]}: the values of "
+                    f"{field.name!r} do not fit one column ({error}). Write them as strings."
+                ) from None
+        batch = pa.RecordBatch.from_arrays(columns, schema=self.schema)
+        return Chunk(batch, self.name, self._unit, numbers, errors)
 
     def read(self, groups: range | None = None) -> Iterator[Chunk]:
+        step = BATCH_CELLS // len(self.schema) + 1
         for numbers, records, errors in self._blocks():
-            columns = []
-            for key, field in zip(self._keys, self.schema, strict=True):
-                try:
-                    columns.append(_column([record.get(key) for record in records], field.type))
-                except _MISFITS as error:
-                    raise HmmkitError(
-                        f"{self.name}, lines {numbers[0]} to {numbers[-1]}: the values of {key!r} "
-                        f"do not fit one column ({error}). Write them as strings."
-                    ) from None
-            batch = pa.RecordBatch.from_arrays(columns, schema=self.schema)
-            yield Chunk(batch, self.name, "line", numbers, errors)
+            for first in range(0, len(records), step):
+                own = {at - first: e for at, e in errors.items() if first <= at < first + step}
+                yield self._chunk(numbers[first : first + step], records[first : first + step], own)

@@ -1,85 +1,160 @@
-"""Excel workbooks, through the xlsx extra."""
+"""One sheet of a workbook."""
 
-import datetime
-import warnings
-from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import islice
-from typing import Any
 
-from hmmkit._base.errors import HmmkitError, unknown_name
-from hmmkit._base.storage import open_binary
-from hmmkit._tables.grid import SAMPLE_ROWS, GridReader, Row, filled, named_header
+import pyarrow as pa
 
+from hmmkit._base.errors import HmmkitError, quote, unknown_name, warn
+from hmmkit._base.limits import BATCH_BYTES, BATCH_CELLS, BATCH_ROWS
+from hmmkit._tables.formats.xlsx.books import open_book
+from hmmkit._tables.formats.xlsx.cells import Book, Merge, Typed, Uncalculated
+from hmmkit._tables.grid import GridReader, string_columns
+from hmmkit._tables.layout import Row, filled, filled_at
+from hmmkit._tables.reader import Chunk
 
-def _shown(cell: Any) -> str:
-    """Give a cell as text, with the zeros that a format such as 0000 puts before a postcode."""
-    value = cell.value
-    if isinstance(value, bool):
-        return str(value).upper()
-    if isinstance(value, int) or (isinstance(value, float) and value.is_integer()):
-        pattern = cell.number_format or ""
-        return str(int(value)).zfill(0 if pattern.strip("0") else len(pattern))
-    if isinstance(value, datetime.datetime) and value.time() == datetime.time():
-        return value.date().isoformat()
-    return "" if value is None else str(value)
+_SHORTEST_CODE = 3
 
 
-def _sheet_rows(sheet: Any) -> Iterator[Row]:
-    sheet.reset_dimensions()  # some writers record a wrong size, which would cut rows off
-    for cells in sheet.iter_rows():
-        row = list(map(_shown, cells))
-        yield row if any(row) else []
+class SeveralSheets(HmmkitError):
+    titles: Sequence[str]
 
 
-class XlsxReader(GridReader):
-    @contextmanager
-    def _sheets(self) -> Iterator[dict[str, Any]]:
-        try:
-            import openpyxl
-        except ImportError:
-            raise HmmkitError(
-                f"{self.name}: reading xlsx needs the xlsx extra. In hmmkit's folder, run "
-                "`pip install '.[xlsx]'`, or save the sheet as CSV."
-            ) from None
-        with open_binary(self.path, self.name) as file:
-            try:
-                with warnings.catch_warnings():
-                    warnings.filterwarnings("ignore", module="openpyxl")  # about styles
-                    book = openpyxl.load_workbook(file, read_only=True, data_only=True)
-                with closing(book):
-                    yield {sheet.title: sheet for sheet in book.worksheets}
-            except HmmkitError:
-                raise
-            except Exception as error:  # openpyxl passes on whatever its parsers raise
-                raise HmmkitError(
-                    f"{self.name}: not an xlsx workbook, or a corrupt or encrypted one ({error}). "
-                    "Save it again as xlsx or CSV."
-                ) from None
+def _is_blank(row: Row) -> bool:
+    return not "".join(row).strip() and Uncalculated not in map(type, row)
 
+
+def _unmerged(rows: Iterable[Row], merges: Sequence[Merge]) -> Iterator[Row]:
+    """Repeat a merged cell in each of its rows, but for those that hold nothing else."""
+    starting = defaultdict(list)
+    for merge in merges:
+        starting[merge.top].append(merge)
+    going: list[tuple[Merge, str]] = []
+    for number, row in enumerate(rows, 1):
+        if (going := [pair for pair in going if pair[0].bottom >= number]) and not _is_blank(row):
+            row = list(row)
+            for merge, cell in going:
+                row += [""] * (merge.column + 1 - len(row))
+                row[merge.column] = row[merge.column] or cell
+        going += [(m, row[m.column]) for m in starting.get(number, ()) if m.column < len(row)]
+        yield row
+
+
+class WorkbookReader(GridReader):
     def _inspect(self) -> None:
-        with self._sheets() as sheets:
-            samples = {
-                title: list(islice(_sheet_rows(sheet), SAMPLE_ROWS))
-                for title, sheet in sheets.items()
-            }
-        self._title = self._choose(samples)
-        self._settle_header(samples[self._title])
+        with open_book(self.path, self.name) as book:
+            self._title, sample = self._choose(book)
+            if (layout := self._guess(sample)) is None and all(
+                map(_is_blank, book.rows(self._title))
+            ):
+                return self._set_empty()
+            self._settle(layout)
+            merges, columns = book.outline(self._title)
+            self._merges = [merge for merge in merges if merge.top > self._layout.start]
+            if columns is None or not columns <= set(self._columns):
+                self._add_columns(at for _, row in self._data(book, []) for at in _used(row))
+            if not book.has_formats:
+                self._warn_of_codes(sample[self._layout.start :])
+        return None
 
-    def _choose(self, samples: dict[str, list[Row]]) -> str:
+    def _sample(self, book: Book, title: str) -> list[Row]:
+        return list(islice(book.rows(title), self._sample_rows))
+
+    def _choose(self, book: Book) -> tuple[str, list[Row]]:
         if given := self.options.sheet:
-            if given not in samples:
-                raise HmmkitError(f"{self.name}: {unknown_name('sheet', given, samples)}")
-            return given
-        used = [title for title, rows in samples.items() if any(map(filled, rows))]
-        named = [title for title in used if named_header(samples[title], self._wanted) is not None]
-        titles = named or used or list(samples)[:1]
-        if len(titles) != 1:
-            raise HmmkitError(
+            alike = [t for t in book.visible if t.strip().casefold() == given.strip().casefold()]
+            if not alike:
+                raise HmmkitError(f"{self.name}: {unknown_name('sheet', given, book.visible)}")
+            title = given if given in alike else alike[0]
+            return title, self._sample(book, title)
+        samples = {title: self._sample(book, title) for title in book.visible}
+        used = {title: rows for title, rows in samples.items() if any(map(filled, rows))}
+        shown = {title: rows for title, rows in used.items() if book.visible[title]}
+        titles = self._with_header(shown) or self._with_header(used) or list(shown or used)
+        if len(titles) > 1:
+            error = SeveralSheets(
                 f"{self.name}: set input.sheet to the sheet to read: {', '.join(titles)}."
             )
-        return titles[0]
+            error.titles = titles
+            raise error
+        if not samples:
+            raise HmmkitError(f"{self.name}: the workbook has no sheet of cells. Check the file.")
+        title = (titles or list(samples))[0]
+        if not book.visible[title]:
+            warn(f"{self.name}: read the hidden sheet {title!r}. To read another, set input.sheet.")
+        return title, samples[title]
 
-    def _rows(self) -> Iterator[Row]:
-        with self._sheets() as sheets:
-            yield from _sheet_rows(sheets[self._title])
+    def _with_header(self, samples: dict[str, list[Row]]) -> list[str]:
+        """A sheet of notes may list the name too. It is a rival only if it is the longer one."""
+        sizes: dict[str, dict[str, int]] = {"named": {}, "doubtful": {}}
+        for title, rows in samples.items():
+            if (layout := self._guess(rows)) and layout.basis in sizes:
+                sizes[layout.basis][title] = sum(map(bool, map(filled, rows[layout.start :])))
+        named = {title: size for title, size in sizes["named"].items() if size} or sizes["named"]
+        if not named:
+            return list(samples) if sizes["doubtful"] else []
+        longest = max(named.values())
+        return [t for t in samples if t in named or sizes["doubtful"].get(t, 0) > longest]
+
+    def _warn_of_codes(self, rows: Sequence[Row]) -> None:
+        columns = zip(*(self._fitted(row)[0] for row in rows), strict=True)
+        for name, cells in zip(self.schema.names, columns, strict=False):
+            sizes = {len(cell) for cell in cells if isinstance(cell, Typed) and cell.isdigit()}
+            if len(sizes) == 2 and min(sizes) >= _SHORTEST_CODE:
+                warn(
+                    f"{self.name}: only xlsx gives its number formats, so numbers in {name!r} may "
+                    "have lost a zero at the start. If so, save the workbook as xlsx."
+                )
+
+    def rows_at_least(self, enough: int) -> int:
+        return 0  # counting costs as much as reading, and one sheet fits another
+
+    def _data(self, book: Book, repeats: list[int]) -> Iterator[tuple[int, Row]]:
+        rows = enumerate(_unmerged(book.rows(self._title), self._merges), 1)
+        for number, row in islice(rows, self._layout.start, None):
+            if self._repeats_header(row, number):
+                repeats.append(number)
+            elif not _is_blank(row):
+                yield number, row
+
+    def read(self, groups: range | None = None) -> Iterator[Chunk]:
+        if self.is_empty:
+            return
+        most_rows = min(BATCH_ROWS, BATCH_CELLS // (self._columns[-1] + 1))
+        repeats: list[int] = []
+        held, size = {}, 0
+        with open_book(self.path, self.name) as book:
+            for number, row in self._data(book, repeats):
+                held[number] = row
+                if (size := size + sum(map(len, row))) >= BATCH_BYTES or len(held) >= most_rows:
+                    yield self._chunk(held)
+                    held, size = {}, 0
+        if held:
+            yield self._chunk(held)
+        self._warn_of_repeats(repeats)
+
+    def _chunk(self, numbered: dict[int, Row]) -> Chunk:
+        rows, errors = zip(*map(self._fitted, numbered.values()), strict=True)
+        batch = pa.RecordBatch.from_arrays(string_columns(rows), schema=self.schema)
+        chunk = Chunk(batch, self.name, "row", list(numbered), stored=(stored := []))
+        chunk.errors.update((at, error) for at, error in enumerate(errors) if error)
+        for name, cells in zip(self.schema.names, zip(*rows, strict=True), strict=True):
+            kinds = set(map(type, cells))
+            stored.append([getattr(c, "stored", None) for c in cells] if Typed in kinds else [])
+            for at, cell in enumerate(cells if Uncalculated in kinds else ()):
+                if isinstance(cell, Uncalculated):
+                    chunk.notes.setdefault(at, _unsaved(name, cell.formula))
+        return chunk
+
+
+def _used(row: Row) -> list[int]:
+    return filled_at(row) + [at for at, cell in enumerate(row) if isinstance(cell, Uncalculated)]
+
+
+def _unsaved(column: str, formula: str) -> str:
+    shown = f" {quote('=' + formula)}" if formula else ""
+    return (
+        f"in {column!r}, the formula{shown} has no saved value; open the workbook, recalculate "
+        "it and save it"
+    )

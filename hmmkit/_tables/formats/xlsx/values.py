@@ -13,7 +13,7 @@ from hmmkit._tables.json_text import to_text
 from hmmkit._tables.reader import Stored
 
 Cell: TypeAlias = str | Stored | None
-_MOST_DIGITS = 15
+MOST_DIGITS = 15
 _DAY = datetime.timedelta(days=1)
 
 
@@ -27,6 +27,8 @@ def is_typed(kind: pa.DataType) -> bool:
 
 
 def _serial(value: datetime.date | datetime.time) -> Stored | None:
+    if getattr(value, "tzinfo", None):
+        return None
     if isinstance(value, datetime.time):
         moment, pattern = datetime.datetime.combine(EPOCH, value), "hh:mm:ss"
     elif isinstance(value, datetime.datetime):
@@ -38,17 +40,20 @@ def _serial(value: datetime.date | datetime.time) -> Stored | None:
     return None if too_early or moment.microsecond % 1000 else (days, pattern)
 
 
-def _typed(value: Any, pattern: str) -> Stored | None:
+def stored_value(value: Any, pattern: str) -> Stored | None:
+    """`pattern` is for a float. Give None for what a sheet cannot hold exactly."""
     if isinstance(value, bool):
         return value, GENERAL
     if isinstance(value, float):
         return (value, pattern) if math.isfinite(value) else None
     if isinstance(value, int):  # the general format would show a long one as 1.2E+11
-        return (value, "0") if abs(value) < 10**_MOST_DIGITS else None
+        return (value, "0") if abs(value) < 10**MOST_DIGITS else None
     if isinstance(value, Decimal):
-        exact = Decimal(f"{float(value):.{_MOST_DIGITS}g}") == value
+        exact = Decimal(f"{float(value):.{MOST_DIGITS}g}") == value
         places = -int(value.as_tuple().exponent)
         return (float(value), f"0.{'0' * places}".rstrip(".")) if exact else None
+    if isinstance(value, datetime.timedelta):
+        return value / _DAY, "[h]:mm:ss"
     return None if value is None else _serial(value)
 
 
@@ -70,7 +75,7 @@ def cells_of(column: pa.Array, stored: Sequence[Stored | None], pattern: str) ->
         column = column.dictionary_decode()
     texts = to_text(column).to_pylist()
     if is_typed(column.type):
-        stored = [_typed(value, pattern) for value in _python_values(column)]
+        stored = [stored_value(value, pattern) for value in _python_values(column)]
     if not stored:
         return list(texts)
     return [value or text for value, text in zip(stored, texts, strict=True)]

@@ -1,0 +1,44 @@
+"""A sheet's cells are text. These kinds of text remember more."""
+
+from collections.abc import Iterator
+from typing import NamedTuple, Protocol, Self
+
+from hmmkit._tables.layout import Row
+from hmmkit._tables.reader import Stored
+
+
+class Typed(str):
+    """A number, a date or a boolean."""
+
+    stored: Stored | None
+
+    @classmethod
+    def of(cls, text: str, stored: Stored | None) -> Self:
+        cell = cls(text)
+        cell.stored = stored
+        return cell
+
+
+class Uncalculated(str):
+    """A formula whose value was not saved."""
+
+    formula: str
+
+
+class Merge(NamedTuple):
+    """Cells that are merged down a column. Rows count from 1, and columns from 0."""
+
+    top: int
+    bottom: int
+    column: int
+
+
+class Book(Protocol):
+    visible: dict[str, bool]  # by each sheet's title
+    has_formats: bool
+
+    def rows(self, title: str) -> Iterator[Row]:
+        """Give every row from the top, blank ones too."""
+
+    def outline(self, title: str) -> tuple[list[Merge], set[int] | None]:
+        """Give the merged cells, and the columns that may hold anything if that is quick."""
