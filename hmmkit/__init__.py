@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from hmmkit._components.inspection import Findings, Reading
     from hmmkit._components.interfaces import Decoder, Scores, Smoother, Tokenizer
     from hmmkit._components.tokens import Tokens
+    from hmmkit._components.training import Trainer, Training
     from hmmkit._labelling.labeller import Labeller
     from hmmkit._labelling.loading import load
     from hmmkit._labelling.parse import Alternative, Parse
@@ -44,6 +45,8 @@ __all__ = [
     "Summary",
     "Tokenizer",
     "Tokens",
+    "Trainer",
+    "Training",
     "Transitions",
     "__version__",
     "evaluate",
@@ -60,6 +63,7 @@ _HOMES = {
     "_components.inspection": ["Findings", "Reading"],
     "_components.interfaces": ["Decoder", "Scores", "Smoother", "Tokenizer"],
     "_components.tokens": ["Tokens"],
+    "_components.training": ["Trainer", "Training"],
     "_labelling.labeller": ["Labeller"],
     "_labelling.loading": ["load"],
     "_labelling.parse": ["Alternative", "Parse"],

@@ -9,6 +9,7 @@ from hmmkit._cli.flags import (
     AsJson,
     Assignments,
     Component,
+    CorpusFormat,
     LabelsColumn,
     ModelArgument,
     TokensColumn,
@@ -24,6 +25,7 @@ def evaluate(
         list[str], typer.Argument(help="As for train, or a Query_File and its Query_Label.")
     ],
     as_json: AsJson = False,
+    corpus_format: CorpusFormat = None,
     columns: TextColumns = None,
     tokenizer: Component = None,
     smoother: Component = None,
@@ -39,6 +41,7 @@ def evaluate(
     figures = hmmkit.evaluate(
         model,
         corpus,
+        format=corpus_format,
         column=columns,
         tokens_column=tokens_column,
         labels_column=labels_column,
@@ -55,18 +58,20 @@ def _figure(value: float | None) -> str:
 
 
 def _show_figures(figures: dict[str, Any]) -> None:
-    labels, confusions, fields, wrong = (
-        figures.pop(key, None) for key in ("labels", "confusions", "fields", "wrong")
+    labels, entities, confusions, fields, wrong = (
+        figures.pop(key, None) for key in ("labels", "entities", "confusions", "fields", "wrong")
     )
     show_table(["measure", "value"], ([name, _figure(value)] for name, value in figures.items()))
     if fields is not None:
         show_fields(fields, wrong)
         return
-    show()
-    show_table(
-        ["label", "precision", "recall", "f1", "support"],
-        ([label, *map(_figure, scores.values())] for label, scores in labels.items()),
-    )
+    for heading, table in (("entity", entities), ("label", labels)):
+        if table:
+            show()
+            show_table(
+                [heading, "precision", "recall", "f1", "support"],
+                ([name, *map(_figure, scores.values())] for name, scores in table.items()),
+            )
     if confusions:
         show()
         show_table(

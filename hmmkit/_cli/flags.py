@@ -14,14 +14,22 @@ Assignments = Annotated[
 ModelArgument = Annotated[str, typer.Argument(help=MODEL_HELP)]
 Component = Annotated[str | None, typer.Option(help=_SPEC_HELP)]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
-TokensColumn = Annotated[str, typer.Option(help="The corpus column that holds lists of tokens.")]
-LabelsColumn = Annotated[str, typer.Option(help="The corpus column that holds lists of labels.")]
+TokensColumn = Annotated[str, typer.Option(help="The corpus column of tokens: a name or number.")]
+LabelsColumn = Annotated[str, typer.Option(help="The corpus column of labels: a name or number.")]
+CorpusFormat = Annotated[
+    str | None,
+    typer.Option("--format", help="conll, parallel, parserator, conllu, jsonl, parquet or arrow."),
+]
 
 
 def component_flags(
-    tokenizer: str | None, smoother: str | None, decoder: str | None, assignments: list[str] | None
+    tokenizer: str | None,
+    smoother: str | None,
+    decoder: str | None,
+    assignments: list[str] | None,
+    **others: str | None,
 ) -> dict[str, Any]:
     from hmmkit._pipeline.overrides import component_settings
 
     flags = {"tokenizer": tokenizer, "smoother": smoother, "decoder": decoder}
-    return component_settings(flags, assignments or [])
+    return component_settings(flags | others, assignments or [])

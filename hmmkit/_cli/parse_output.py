@@ -56,6 +56,7 @@ def parse_texts(stages: Stages, texts: list[str] | None, as_json: bool) -> None:
     for text in texts or ():
         _refuse_table(text)
     extra = _ALSO_SHOWN + ["normalized"] * (as_json and bool(stages.model.profile.normalization))
+    extra += ["entities"] * (as_json and stages.model.scheme is not None)
     names = choose_columns(extra, stages.alternatives > 0)
     shown = 0
     for column, errors in _batches(texts):

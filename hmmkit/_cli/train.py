@@ -8,6 +8,7 @@ import typer
 from hmmkit._cli.flags import (
     Assignments,
     Component,
+    CorpusFormat,
     LabelsColumn,
     TokensColumn,
     component_flags,
@@ -20,7 +21,18 @@ def train(
     output: Annotated[str, typer.Option("--output", "-o", help="The model file to write.")],
     corpus: Annotated[
         list[str] | None,
-        typer.Argument(help="CoNLL-U, or lists of tokens and labels. With --base, corrections."),
+        typer.Argument(help="Labelled files, folders or globs. With --base, corrections."),
+    ] = None,
+    method: Annotated[
+        str | None,
+        typer.Option(help="counts (the default), crf, or '{name: crf, option: ...}'."),
+    ] = None,
+    dev: Annotated[
+        list[str] | None, typer.Option(help="A corpus to score while training. Repeatable.")
+    ] = None,
+    corpus_format: CorpusFormat = None,
+    scheme: Annotated[
+        str | None, typer.Option(help="bio, iob1, bioes, bilou or none. Default: found.")
     ] = None,
     base: Base = None,
     unlabelled: Unlabelled = None,
@@ -35,14 +47,18 @@ def train(
     tokens_column: TokensColumn = "tokens",
     labels_column: LabelsColumn = "labels",
 ) -> None:
-    """Count a corpus into a model file, or teach a model your corrections."""
+    """Train a model on a corpus, or teach a model your corrections."""
     import hmmkit
     from hmmkit._base.storage import location_of
     from hmmkit._learning.teaching.forms import Columns
     from hmmkit._learning.teaching.teach import teach
+    from hmmkit._learning.training import refuse_with_base
 
-    settings = component_flags(tokenizer, smoother, decoder, assignments)
+    settings = component_flags(tokenizer, smoother, decoder, assignments, method=method)
     if base is not None or unlabelled or columns:
+        refuse_with_base(
+            method=settings.pop("method", None), dev=dev, format=corpus_format, scheme=scheme
+        )
         taught = teach(
             base,
             corpus or (),
@@ -58,6 +74,9 @@ def train(
         labeller = hmmkit.train(
             corpus or (),
             output,
+            dev=dev,
+            format=corpus_format,
+            scheme=scheme,
             word_states=word_states,
             tokens_column=tokens_column,
             labels_column=labels_column,

@@ -17,11 +17,13 @@ from hmmkit._base.errors import HmmkitError, quote, unknown_name, warn
 from hmmkit._base.options import Options, Origin, validate
 from hmmkit._components import hooks
 from hmmkit._components.interfaces import Decoder, Smoother, Tokenizer
+from hmmkit._components.training import Trainer
 
 KINDS: dict[str, type] = {
     "tokenizer": Tokenizer,
     "smoother": Smoother,
     "decoder": Decoder,
+    "trainer": Trainer,
     "model": Path,
 }
 
@@ -120,11 +122,12 @@ class Catalogue:
 
     def choose(self, kind: str, given: object, default: Spec, origin: Origin) -> Chosen[Any]:
         """Select by a spec or an instance. Options without a name apply to the default."""
+        key = ("method" if kind == "trainer" else kind,)
         if isinstance(given, Options) and isinstance(given, KINDS[kind]):
             return Chosen(kind, type(given).__name__, None, given)
         if given is not None and not isinstance(given, str | Mapping):
             raise origin.error(
-                (kind,), f"{quote(given)} must be a name, or a mapping of name and options."
+                key, f"{quote(given)} must be a name, or a mapping of name and options."
             )
         options, fallback = _as_mapping(given or {}), _as_mapping(default)
         if options.get("name", fallback["name"]) == fallback["name"]:
@@ -132,12 +135,12 @@ class Catalogue:
         try:
             entry = self.find(kind, str(options.pop("name")))
         except HmmkitError as error:
-            raise origin.error((kind,), str(error)) from None
+            raise origin.error(key, str(error)) from None
         target = entry.target
         if not isinstance(target, type):
-            validate(Tokenizer, options, origin, (kind,))
+            validate(Tokenizer, options, origin, key)
             return Chosen(kind, entry.name, entry.plugin, FunctionTokenizer(function=target))
-        return Chosen(kind, entry.name, entry.plugin, validate(target, options, origin, (kind,)))
+        return Chosen(kind, entry.name, entry.plugin, validate(target, options, origin, key))
 
 
 def _as_mapping(spec: Spec) -> dict[str, Any]:
@@ -160,6 +163,15 @@ def _entries_of(module: object, plugin: str) -> Iterator[Entry]:
                 if not fits:
                     raise TypeError(f"its {kind} {name!r} is not a {base.__name__} subclass")
                 yield Entry(kind, str(name), plugin, target)
+                if kind == "trainer":
+                    yield Entry("smoother", str(name), plugin, smoother_of(target))
+
+
+def smoother_of(trainer: type[Trainer]) -> type[Smoother]:
+    smoother = getattr(trainer, "smoother", None)
+    if not isinstance(smoother, type) or not issubclass(smoother, Smoother):
+        raise HmmkitError(f"{trainer.__name__}.smoother must be a Smoother subclass")
+    return smoother
 
 
 @cache

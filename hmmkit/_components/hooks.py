@@ -6,6 +6,7 @@ from pathlib import Path
 import pluggy
 
 from hmmkit._components.interfaces import Decoder, Smoother, Tokenizer
+from hmmkit._components.training import Trainer
 
 hookspec = pluggy.HookspecMarker("hmmkit")
 hookimpl = pluggy.HookimplMarker("hmmkit")
@@ -26,6 +27,11 @@ def hmmkit_smoothers() -> Mapping[str, type[Smoother]] | None:
 @hookspec
 def hmmkit_decoders() -> Mapping[str, type[Decoder]] | None:
     """Name Decoder subclasses."""
+
+
+@hookspec
+def hmmkit_trainers() -> Mapping[str, type[Trainer]] | None:
+    """Name Trainer subclasses. Each one's smoother gets the same name."""
 
 
 @hookspec

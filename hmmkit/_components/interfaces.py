@@ -66,12 +66,16 @@ class Scores:
     answers are cached. `in_context`, if given, may then rescore each batch's lattice in the light
     of neighbouring tokens, and `inspect` gives the columns `flags` and `risk` for a decoded batch.
     All may be called from several threads.
+
+    With `conditional`, the scores need not be probabilities: a labelling's probability is its share
+    of all the row's labellings, and `log_prob` is the log of that share.
     """
 
     transitions: Transitions
     emissions: Callable[[pa.Array], Floats]
     in_context: Callable[[Lattice, Tokens], Lattice] | None = None
     inspect: Callable[[Reading], Findings] | None = None
+    conditional: bool = False
 
 
 class Smoother(Options):

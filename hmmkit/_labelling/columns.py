@@ -14,6 +14,7 @@ from hmmkit._base.arrays import Floats, Ids, Mask
 from hmmkit._base.errors import HmmkitError, unknown_name
 from hmmkit._components.inspection import Findings, Reading
 from hmmkit._components.tokens import Tokens
+from hmmkit._labelling.entities import entity_lists
 from hmmkit._labelling.fields import cut_fields, label_fields, normalize
 from hmmkit._labelling.known import Known
 from hmmkit._labelling.stages import Stages
@@ -28,6 +29,7 @@ OPTIONAL_COLUMNS = (
     "normalized",
     "risk",
     "flags",
+    "entities",
 )
 FLAT_COLUMNS = ("fields", "risk", "flags", "error")
 
@@ -56,6 +58,20 @@ class Decoded:
     lattice: Lattice
     paths: Paths
     known: Known
+    unrestricted: Lattice | None = None  # the lattice before known fields, if that is another
+
+    @cached_property
+    def _total(self) -> Floats:
+        return kernels.log_likelihood(self.lattice)
+
+    @cached_property
+    def _log_probs(self) -> Floats:
+        """`[k, rows]`. Conditional scores are normalised here, only if a column needs it."""
+        if not self.stages.conditional:
+            return self.paths.scores
+        whole = self.unrestricted or self.lattice
+        total = self._total if whole is self.lattice else kernels.log_likelihood(whole)
+        return np.minimum(self.paths.scores - np.where(np.isfinite(total), total, 0.0), 0.0)
 
     @cached_property
     def _found(self) -> Mask:
@@ -95,7 +111,7 @@ class Decoded:
         return self._per_token(self._named(self._best))
 
     def log_prob(self) -> pa.Array:
-        return arrays.arrow(self.paths.scores[0], self._found)
+        return arrays.arrow(self._log_probs[0], self._found)
 
     def fields(self) -> pa.Array:
         return arrays.struct_array(self._field_texts, self.lattice.rows, self._found)
@@ -114,7 +130,7 @@ class Decoded:
         ]
         members = {
             "labels": arrays.list_array(self._named(labels), arrays.offsets_of(lengths)),
-            "log_prob": arrays.arrow(self.paths.scores[ranks, rows]),
+            "log_prob": arrays.arrow(self._log_probs[ranks, rows]),
         }
         ranked = arrays.struct_array(members, len(rows))
         return arrays.list_array(ranked, arrays.offsets_of(found), self._found)
@@ -122,7 +138,7 @@ class Decoded:
     @cached_property
     def _confidence(self) -> Floats:
         chosen = kernels.score_labels(self.lattice, self._best, summed=True)
-        total = kernels.log_likelihood(self.lattice)
+        total = self._total
         share = np.exp(np.minimum(chosen - np.where(np.isfinite(total), total, 0.0), 0.0))
         if background := self.stages.model.profile.background:
             # Being sure that a row is blank or cannot be read is no confidence in a parse.
@@ -146,7 +162,7 @@ class Decoded:
             self.batch,
             self.lattice,
             self._best,
-            self.paths.scores[0],
+            self._log_probs[0],
             self._confidence,
             self._field_texts,
             general,
@@ -169,6 +185,10 @@ class Decoded:
     def token_confidence(self) -> pa.Array:
         chosen = kernels.posteriors(self.lattice)[np.arange(len(self._best)), self._best]
         return self._per_token(arrays.arrow(chosen))
+
+    def entities(self) -> pa.Array:
+        lists = entity_lists(self.stages.model, self.batch, self._best, self.spans().values)
+        return arrays.nullify(lists, self._found)
 
     def spans(self) -> pa.Array:
         data, bounds = arrays.utf8(self.batch.texts)

@@ -66,8 +66,8 @@ def _accumulate(sizes: Ids) -> None:
 
 def label_fields(model: Model) -> Ids:
     """Give each label's index into the model's fields, or -1 if it belongs to none."""
-    places = {name: at for at, name in enumerate(model.fields)}
-    return np.array([places.get(label, -1) for label in model.counts.labels], np.int32)
+    places: dict[str | None, int] = {name: at for at, name in enumerate(model.fields)}
+    return np.array([places.get(label, -1) for label in model.label_types], np.int32)
 
 
 def cut_fields(tokens: Tokens, labels: Ids, field_of: Ids) -> list[pa.Array]:

@@ -34,9 +34,9 @@ def label_rows(
     labelled = Labelled(names, len(texts), rows.errors)
     for places, tokens in _tokenized(stages, rows, labelled):
         given = Known(stages.model, tokens, _at(places, known or {}))
-        lattice = given.restricted(stages.score(tokens))
+        lattice = given.restricted(unrestricted := stages.score(tokens))
         paths = stages.decode(lattice, tokens)
-        labelled.add(places, Decoded(stages, tokens, lattice, paths, given))
+        labelled.add(places, Decoded(stages, tokens, lattice, paths, given, unrestricted))
     return labelled
 
 

@@ -8,13 +8,15 @@ from typing import Any
 from hmmkit._base import arrays
 from hmmkit._base.errors import HmmkitError
 from hmmkit._labelling.columns import DEFAULT_COLUMNS, OPTIONAL_COLUMNS
+from hmmkit._labelling.entities import row_entities
 from hmmkit._labelling.fields import normalize
 from hmmkit._labelling.flow import label_rows
 from hmmkit._labelling.known import check_fields, known_values
 from hmmkit._labelling.stages import Stages
 from hmmkit._model.model import Normalization
 
-_PARSE_COLUMNS = [name for name in DEFAULT_COLUMNS + OPTIONAL_COLUMNS if name != "normalized"]
+_ON_FIRST_USE = ("normalized", "entities")
+_PARSE_COLUMNS = [name for name in DEFAULT_COLUMNS + OPTIONAL_COLUMNS if name not in _ON_FIRST_USE]
 
 
 @dataclass(frozen=True)
@@ -44,9 +46,13 @@ class Parse:
     flags: list[str] = field(default_factory=list)
     # No field, so `asdict` leaves it out; with a default, so `replace` carries it over.
     _rules: InitVar[Mapping[str, Normalization] | None] = None
+    _text: InitVar[str | None] = None
+    _has_scheme: InitVar[bool] = False
 
-    def __post_init__(self, _rules: Mapping[str, Normalization] | None) -> None:
-        vars(self)["_rules"] = _rules or {}
+    def __post_init__(
+        self, _rules: Mapping[str, Normalization] | None, _text: str | None, _has_scheme: bool
+    ) -> None:
+        vars(self).update(_rules=_rules or {}, _text=_text, _has_scheme=_has_scheme)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update({"flags": [], **state})  # release 0.1.0 had none
@@ -57,6 +63,16 @@ class Parse:
         found = {name: arrays.strings([text]) for name, text in self.fields.items() if text}
         tidied = normalize(found, vars(self)["_rules"])
         return self.fields | {name: texts[0].as_py() for name, texts in tidied.items()}
+
+    @cached_property
+    def entities(self) -> list[dict[str, Any]]:
+        """Each has `label`, `text`, `start` and `end`."""
+        if (text := vars(self).get("_text")) is None:  # release 0.1.0 kept only the tokens
+            text = ""
+            for token, (start, _) in zip(self.tokens, self.spans, strict=True):
+                text = text.ljust(start) + token
+        has_scheme = vars(self).get("_has_scheme", False)
+        return row_entities(text, self.labels, self.spans, tuple(self.fields), has_scheme)
 
 
 def parse_one(stages: Stages, text: str | Sequence[str], known: Mapping[str, object]) -> Parse:
@@ -86,4 +102,6 @@ def parse_one(stages: Stages, text: str | Sequence[str], known: Mapping[str, obj
         risk=row["risk"],
         flags=row["flags"] or [],
         _rules=stages.model.profile.normalization,
+        _text=text if isinstance(text, str) else " ".join(text),
+        _has_scheme=stages.model.scheme is not None,
     )

@@ -13,6 +13,7 @@ from hmmkit._components.inspection import Findings, Reading
 from hmmkit._components.interfaces import Decoder, Scores, Smoother, Tokenizer
 from hmmkit._components.tokens import Tokens
 from hmmkit._labelling.emission_cache import EmissionCache
+from hmmkit._labelling.legality import legal_paths, legal_scores
 from hmmkit._labelling.rows import given_tokens
 from hmmkit._model.lattice import Lattice, Paths, Transitions, checked_ids, checked_scores
 from hmmkit._model.model import Model
@@ -44,6 +45,10 @@ class Stages:
             self._scores = _expect(Scores, smoother.component.smooth(self.counts))
             start = _expect(Transitions, self._scores.transitions).start
             checked_scores("start", start, (states,))
+        self.conditional = self._scores.conditional
+        self._legal = None if model.scheme is None else model.tags.legal(model.scheme)
+        if self._legal is not None:
+            self._scores = legal_scores(self._scores, self._legal, self.counts.state_labels)
         with decoder.blamed():
             self._decode = decoder.component.build(self.counts)
             self.alternatives = int(decoder.component.alternatives)
@@ -100,7 +105,8 @@ class Stages:
                 )
             labels = checked_ids("labels", np.ravel(paths.labels), len(self.counts.labels))
             found = checked_ids("found", paths.found, len(scores) + 1)
-        return Paths(labels.reshape(shape), scores, found)
+        paths = Paths(labels.reshape(shape), scores, found)
+        return paths if self._legal is None else legal_paths(paths, lattice, self._legal)
 
     def inspect(self, reading: Reading) -> Findings:
         if not self._scores.inspect:

@@ -6,7 +6,6 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from itertools import chain
-from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
@@ -14,14 +13,16 @@ import pyarrow as pa
 from hmmkit._base import arrays
 from hmmkit._base.arrays import Mask, Offsets
 from hmmkit._base.errors import HmmkitError, quote, warn
-from hmmkit._base.options import Origin, PathLike, validate
+from hmmkit._base.options import Origin, PathLike
+from hmmkit._base.storage import Location
 from hmmkit._base.text_arrays import as_text, is_list, is_text, list_offsets
 from hmmkit._base.textfiles import TextFile
 from hmmkit._labelling.rows import Rows
 from hmmkit._labelling.selection import find_column
 from hmmkit._labelling.stages import Stages
+from hmmkit._learning.corpora.opening import Layout
+from hmmkit._learning.corpora.rows import CorpusReader
 from hmmkit._model.model import BEGIN, END
-from hmmkit._pipeline.config import Input
 from hmmkit._tables.formats.conllu.reader import ConlluReader
 from hmmkit._tables.parts import Part
 from hmmkit._tables.reader import Chunk
@@ -46,7 +47,7 @@ def corpus_paths(corpus: PathLike | Sequence[PathLike]) -> list[str]:
 
 def open_corpus(path: str, column: str, origin: Origin) -> AbstractContextManager[Source]:
     """`column` is a name that the header should have, which tells a header from a title."""
-    return validate(Input, {"path": path, "column": column}, origin).open(origin)
+    return Layout(sniff=False).open(path, column, origin)
 
 
 def listed(paths: Sequence[str], origin: Origin) -> str:
@@ -57,7 +58,8 @@ def listed(paths: Sequence[str], origin: Origin) -> str:
 def read_examples(source: Source, tokens: str, labels: str) -> Iterator[Examples]:
     for file in source.files:
         is_conllu = isinstance(file.reader, ConlluReader)
-        names = ("tokens", "upos") if is_conllu else (tokens, labels)
+        has_own_names = is_conllu or isinstance(file.reader, CorpusReader)
+        names = file.reader.schema.names[-2:] if has_own_names else [tokens, labels]
         unlabelled = 0
         for chunk in file.chunks():
             words, tags = (_list_column(file, chunk, name) for name in names)
@@ -76,7 +78,9 @@ def _list_column(file: Part, chunk: Chunk, name: str) -> pa.Array:
         column = chunk.batch.column(find_column(chunk.batch.schema.names, name))
     except HmmkitError as error:
         raise HmmkitError(
-            f"{file.reader.name}: {error} A corpus is CoNLL-U, or has lists of tokens and labels."
+            f"{file.reader.name}: {error} A table must have lists of tokens and labels. For a "
+            "token on each line, add --format conll (format= in Python); for a file of tokens and "
+            "one of labels, --format parallel."
         ) from None
     if not is_list(column.type) or not is_text(column.type.value_type):
         raise HmmkitError(
@@ -122,17 +126,19 @@ def warn_of_lookalikes(labels: Iterable[str]) -> None:
             )
 
 
-def query_files(paths: Sequence[str]) -> tuple[Path, Path] | None:
+def query_files(
+    paths: Sequence[str], origin: Origin | None = None
+) -> tuple[Location, Location] | None:
     """Recognise Query_File with Query_Label: both, or the first beside the second, or a folder."""
-    first = Path(paths[0])
+    first, *others = map((origin or Origin()).location, paths)
     if len(paths) == 1 and (first / QUERY_FILE).is_file():
         return first / QUERY_FILE, first / QUERY_LABEL
-    if len(paths) <= 2 and first.is_file() and first.suffix.lower() in ("", ".txt"):
-        return first, Path(paths[1]) if len(paths) == 2 else first.with_name(QUERY_LABEL)
+    if len(paths) <= 2 and first.suffix.lower() in ("", ".txt") and first.is_file():
+        return first, others[0] if others else first.with_name(QUERY_LABEL)
     return None
 
 
-def read_queries(queries: Path, answers: Path, stages: Stages) -> Iterator[Examples]:
+def read_queries(queries: Location, answers: Location, stages: Stages) -> Iterator[Examples]:
     """Each line of `answers` has the state ids of that query's tokens, between BEGIN and END."""
     names = {str(at): name for at, name in enumerate(stages.model.numbered_labels)}
     lines = chain.from_iterable(TextFile.detect(answers).line_batches())

@@ -16,6 +16,7 @@ from hmmkit._components.catalogue import Chosen, Spec, installed
 from hmmkit._components.interfaces import Tokenizer
 from hmmkit._labelling.loading import read_model
 from hmmkit._labelling.selection import find_column
+from hmmkit._learning.corpora.rows import CorpusReader
 from hmmkit._tables.source import Source
 
 DEFAULT_TOKENIZER = "words"
@@ -77,6 +78,8 @@ def corpus_tokenizer(source: Source, tokens_column: str, labels_column: str) -> 
     if recorded := _recorded(source):
         return recorded
     file = source.files[0]
+    if isinstance(file.reader, CorpusReader):
+        return file.reader.tokenizer
     if file.reader.default_column or not (chunk := next(file.chunks(), None)):
         return None
     rows, name = chunk.batch[:_SAMPLE_ROWS], file.reader.name

@@ -53,7 +53,8 @@ class Counter:
     def _merged(self) -> tuple[Ids, Ids, Floats]:
         return merged_emissions(*map(np.concatenate, zip(*self._emissions, strict=True)))
 
-    def _replay(self) -> Iterator[tuple[Ids, Ids, Offsets]]:
+    def replay(self) -> Iterator[tuple[Ids, Ids, Offsets]]:
+        """Give each batch's symbols, labels and offsets, numbered as in `counts`."""
         self._spool.seek(0)
         for _ in range(self._batches):
             yield np.load(self._spool), np.load(self._spool), np.load(self._spool)
@@ -63,7 +64,7 @@ class Counter:
         states = _States(self._symbols, list(self._labels), (symbols, labels, times), word_states)
         edge = len(states.names)
         moves = np.zeros((edge + 1, edge + 1))  # the last row is BEGIN, the last column END
-        for row_symbols, row_labels, offsets in self._replay():
+        for row_symbols, row_labels, offsets in self.replay():
             path = np.insert(states.of(row_symbols, row_labels), offsets, edge)
             np.add.at(moves, (path[:-1], path[1:]), 1)
         return Counts(

@@ -21,6 +21,7 @@ from hmmkit._labelling.flow import label_rows
 from hmmkit._labelling.labeller import Labeller
 from hmmkit._labelling.loading import ModelSpec, stages_of
 from hmmkit._labelling.stages import Stages
+from hmmkit._learning.corpora.opening import Layout
 from hmmkit._learning.corpus import (
     Examples,
     corpus_paths,
@@ -30,8 +31,11 @@ from hmmkit._learning.corpus import (
     read_queries,
     warn_of_lookalikes,
 )
-from hmmkit._learning.teaching.forms import Columns, open_table
+from hmmkit._learning.entity_scores import EntityTally, f_scores
+from hmmkit._learning.schemes import mark_entities
+from hmmkit._learning.teaching.forms import Columns
 from hmmkit._learning.teaching.scoring import field_scores, holds_fields
+from hmmkit._learning.teaching.sheets import RISK
 
 _CONFUSIONS_SHOWN = 10
 
@@ -80,12 +84,13 @@ def evaluate(
     model: ModelSpec | Labeller,
     corpus: PathLike | Sequence[PathLike],
     *,
+    format: str | None = None,
     column: str | Sequence[str] | None = None,
     tokenizer: Spec | Tokenizer | None = None,
     smoother: Spec | Smoother | None = None,
     decoder: Spec | Decoder | None = None,
-    tokens_column: str = "tokens",
-    labels_column: str = "labels",
+    tokens_column: str | int = "tokens",
+    labels_column: str | int = "labels",
     storage_options: StorageOptions | None = None,
 ) -> dict[str, Any]:
     """Score a Labeller, or what `load` takes, against a corpus. Give what `eval --json` gives.
@@ -97,26 +102,33 @@ def evaluate(
     origin, paths = Origin(storage_options=storage_options), corpus_paths(corpus)
     if not paths:
         raise HmmkitError("there is nothing to score against. Give a corpus.")
-    name, columns = listed(paths, origin), Columns(column, tokens_column, labels_column)
-    if files := query_files(paths):
-        return asdict(_report(stages, read_queries(*files, stages), name))
+    layout = Layout(format, str(tokens_column), str(labels_column))
+    name, columns = listed(paths, origin), Columns(column, layout.tokens, layout.labels)
+    if (files := query_files(paths, origin)) and not layout.claims(files[0]):
+        return score_examples(stages, read_queries(*files, stages), name)
     with ExitStack() as stack:
-        sources = [stack.enter_context(open_table(path, columns, origin)) for path in paths]
-        examples = (e for s in sources for e in read_examples(s, tokens_column, labels_column))
+        sources = [
+            stack.enter_context(own.open(path, [*columns.texts, RISK][0], origin))
+            for path, own in layout.split(paths, origin)
+        ]
+        examples = (e for s in sources for e in read_examples(s, layout.tokens, layout.labels))
         if not holds_fields(stages, sources, columns):
-            return asdict(_report(stages, examples, name))
+            return score_examples(stages, examples, name)
         by_field, has_labels = field_scores(stages, sources, columns, name)
-        return (asdict(_report(stages, examples, name)) if has_labels else {}) | by_field
+        return (score_examples(stages, examples, name) if has_labels else {}) | by_field
 
 
-def _report(stages: Stages, corpus: Iterable[Examples], name: str) -> Report:
+def score_examples(stages: Stages, corpus: Iterable[Examples], name: str) -> dict[str, Any]:
     pairs: Counter[tuple[str, str | None]] = Counter()
     rows = right_rows = unknown = right_unknown = 0
+    entities = EntityTally()
     for examples in corpus:
         predicted = _predicted(stages, examples)
         right = arrays.truths(pc.equal(predicted, as_text(examples.labels)))
         is_unknown = stages.counts.symbol_ids(examples.tokens) < 0
-        pairs.update(zip(examples.labels.to_pylist(), predicted.to_pylist(), strict=True))
+        expected, guessed = examples.labels.to_pylist(), predicted.to_pylist()
+        pairs.update(zip(expected, guessed, strict=True))
+        entities.add(expected, guessed, examples.offsets)
         rows += len(examples.offsets) - 1
         right_rows += int(np.logical_and.reduceat(right, examples.offsets[:-1]).sum())
         unknown += int(is_unknown.sum())
@@ -128,7 +140,7 @@ def _report(stages: Stages, corpus: Iterable[Examples], name: str) -> Report:
     known, right_known = tokens - unknown, tokens - incorrect - right_unknown
     labels = _label_scores(pairs)
     warn_of_lookalikes(labels)
-    return Report(
+    report = Report(
         rows=rows,
         tokens=tokens,
         incorrect=incorrect,
@@ -141,6 +153,8 @@ def _report(stages: Stages, corpus: Iterable[Examples], name: str) -> Report:
         labels=labels,
         confusions=[Confusion(*pair, count) for pair, count in wrong[:_CONFUSIONS_SHOWN]],
     )
+    has_entities = stages.model.scheme or mark_entities(labels)
+    return (entities.report() if has_entities else {}) | asdict(report)
 
 
 def _label_scores(pairs: Counter[tuple[str, str | None]]) -> dict[str, LabelScore]:
@@ -152,9 +166,7 @@ def _label_scores(pairs: Counter[tuple[str, str | None]]) -> dict[str, LabelScor
             predicted[guess] += count
     return {
         label: LabelScore(
-            precision=pairs[label, label] / max(predicted[label], 1),
-            recall=pairs[label, label] / max(expected[label], 1),
-            f1=2 * pairs[label, label] / (predicted[label] + expected[label]),
+            **f_scores(pairs[label, label], predicted[label], expected[label]),
             support=expected[label],
         )
         for label in sorted(expected | predicted)

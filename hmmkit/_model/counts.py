@@ -10,6 +10,7 @@ import pyarrow as pa
 
 from hmmkit._base import arrays
 from hmmkit._base.arrays import Floats, Ids, Offsets
+from hmmkit._model.weights import Weights
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,6 +22,7 @@ class Counts:
     State `emission_states[e]` emitted symbol `emission_symbols[e]` `emission_counts[e]` times;
     the entries are positive, distinct, and sorted by symbol, then state.
     State s stands for `labels[state_labels[s]]`, and the states of a label are adjacent.
+    `weights` has the arrays that a `Trainer` learnt from the same corpus, if one did.
     """
 
     states: tuple[str, ...]
@@ -34,6 +36,7 @@ class Counts:
     emission_symbols: Ids
     emission_states: Ids
     emission_counts: Floats
+    weights: Weights | None = None
 
     @cached_property
     def emitted(self) -> Floats:
@@ -86,6 +89,7 @@ class Counts:
             *merged_emissions(
                 self.emission_symbols, self.state_labels[self.emission_states], self.emission_counts
             ),
+            self.weights,
         )
 
 

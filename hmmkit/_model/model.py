@@ -10,6 +10,8 @@ from pydantic import Field
 
 from hmmkit._base.options import Options
 from hmmkit._model.counts import Counts
+from hmmkit._model.scheme import Scheme, Tags
+from hmmkit._model.weights import stored_weights
 
 BEGIN, END = "BEGIN", "END"
 
@@ -39,11 +41,25 @@ class Model:
     profile: Profile = field(default_factory=Profile)
     # A State_File's names by id, with BEGIN and END wherever it had them.
     file_states: tuple[str, ...] | None = None
+    scheme: Scheme | None = None  # how the labels mark entities, if they do
+
+    @cached_property
+    def tags(self) -> Tags:
+        return Tags.of(self.counts.labels)
+
+    @cached_property
+    def label_types(self) -> tuple[str | None, ...]:
+        """What each label calls its text: its type of entity under a scheme, or else itself."""
+        if self.scheme is None:
+            return self.counts.labels
+        return tuple(None if at < 0 else self.tags.types[at] for at in self.tags.type_ids)
 
     @property
     def fields(self) -> tuple[str, ...]:
         if self.profile.fields is not None:
             return self.profile.fields
+        if self.scheme is not None:
+            return self.tags.types
         return tuple(label for label in self.counts.labels if any(map(str.isalnum, label)))
 
     @property
@@ -67,4 +83,6 @@ class Model:
             counts.emission_counts,
         ):
             digest.update(array.astype("<f8").tobytes())
+        if self.scheme is not None or counts.weights is not None:
+            digest.update(json.dumps([self.scheme, stored_weights(counts.weights or {})]).encode())
         return digest.hexdigest()

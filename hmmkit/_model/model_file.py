@@ -17,9 +17,12 @@ from hmmkit._model.bounded_json import parse_json
 from hmmkit._model.counts import Counts, merged_emissions
 from hmmkit._model.lattice import checked_ids, checked_state_labels
 from hmmkit._model.model import BEGIN, END, Model, Profile
+from hmmkit._model.scheme import SCHEMES, check_tags
+from hmmkit._model.weights import restored_weights, stored_weights
 
 FORMAT = "hmmkit-model"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+_WITHOUT_WEIGHTS = 1  # such a model keeps this version, so that earlier releases open it
 
 
 def model_bytes(model: Model) -> bytes:
@@ -28,7 +31,7 @@ def model_bytes(model: Model) -> bytes:
     moves = np.nonzero(counts.between)
     document = {
         "format": FORMAT,
-        "version": FORMAT_VERSION,
+        "version": _WITHOUT_WEIGHTS if counts.weights is None else FORMAT_VERSION,
         "profile": model.profile.model_dump(mode="json"),
         "labels": counts.labels,
         "states": counts.states,
@@ -44,6 +47,10 @@ def model_bytes(model: Model) -> bytes:
             _whole(counts.emission_counts),
         ],
     }
+    if model.scheme is not None:  # in the profile, it would make earlier releases refuse the file
+        document["scheme"] = model.scheme
+    if counts.weights is not None:
+        document["weights"] = stored_weights(counts.weights)
     return json.dumps(document, ensure_ascii=False, separators=(",", ":")).encode()
 
 
@@ -101,7 +108,7 @@ def model_from_bytes(data: bytes, path: str) -> Model:
 
 
 def _model(document: dict[str, Any]) -> Model:
-    if document["version"] != FORMAT_VERSION:
+    if document["version"] not in (_WITHOUT_WEIGHTS, FORMAT_VERSION):
         raise HmmkitError(f"there is no format version {quote(document['version'])}")
     states = _names(document, "states", MAX_STATES)
     labels = _names(document, "labels", MAX_STATES)
@@ -126,19 +133,28 @@ def _model(document: dict[str, Any]) -> Model:
         _counts("end", document["end"], size),
         float(_counts("empty", [document["empty"]], 1)[0]),
         *merged_emissions(symbol, state, emitted),
+        None if document["version"] == _WITHOUT_WEIGHTS else restored_weights(document["weights"]),
     )
-    return Model(counts, _profile(document["profile"], labels))
+    if (scheme := document.get("scheme")) is not None:
+        if scheme not in SCHEMES:
+            raise HmmkitError(f"there is no scheme {quote(scheme)}")
+        check_tags(labels, scheme)
+    profile = validate(Profile, document["profile"], Origin(), ("profile",))
+    _check_profile(model := Model(counts, profile, scheme=scheme))
+    return model
 
 
-def _profile(values: dict[str, Any], labels: tuple[str, ...]) -> Profile:
-    profile = validate(Profile, values, Origin(), ("profile",))
-    named = {*(profile.fields or ()), *profile.normalization, profile.background or labels[0]}
-    if not named <= set(labels) or len(set(profile.fields or ())) < len(profile.fields or ()):
+def _check_profile(model: Model) -> None:
+    profile, fields = model.profile, model.profile.fields or ()
+    if (
+        not {*fields, *profile.normalization} <= set(model.label_types)
+        or (profile.background and profile.background not in model.counts.labels)
+        or len(set(fields)) < len(fields)
+    ):
         raise HmmkitError("the profile names a label twice, or one that the model lacks")
     for spec in (profile.tokenizer, profile.smoother, profile.decoder):
         if isinstance(spec, dict) and "name" not in spec:
             raise HmmkitError("a default in the profile has no name")
-    return profile
 
 
 def _names(document: dict[str, Any], key: str, most: int) -> tuple[str, ...]:

@@ -5,13 +5,14 @@ Nothing in this package is public.
 
 from pathlib import Path
 
-from hmmkit import Decoder, Smoother, Tokenizer, hookimpl
+from hmmkit import Decoder, Smoother, Tokenizer, Trainer, hookimpl
 from hmmkit_builtin.australia import MODEL_PATH
 from hmmkit_builtin.australia.smoother import AuAddressSmoother
 from hmmkit_builtin.australia.tokenizer import AuAddressTokenizer
 from hmmkit_builtin.decoders import advanced, plain
 from hmmkit_builtin.smoothers import classic, pattern_unk, suffix
 from hmmkit_builtin.tokenizers import general
+from hmmkit_builtin.trainers.crf import CrfTrainer
 
 
 @hookimpl
@@ -45,6 +46,11 @@ def hmmkit_decoders() -> dict[str, type[Decoder]]:
         "posterior": plain.Posterior,
         "most-frequent": plain.MostFrequent,
     }
+
+
+@hookimpl
+def hmmkit_trainers() -> dict[str, type[Trainer]]:
+    return {"crf": CrfTrainer}
 
 
 @hookimpl

@@ -38,7 +38,14 @@ def _base_stages(base: ModelSpec | Labeller | None, settings: Mapping[str, Any])
             "--unlabelled and --column teach an existing model. Name it with --base (base= in "
             "Python), such as --base au-address."
         )
-    return stages_of(base, settings)
+    stages = stages_of(base, settings)
+    if stages.model.counts.weights is not None:
+        raise HmmkitError(
+            "--base adds to a model's counts, and this model scores with trained weights, which "
+            "that would not change. Give `hmmkit train` its first corpus and the corrected tokens "
+            "and labels together, with the same --method."
+        )
+    return stages
 
 
 def teach(

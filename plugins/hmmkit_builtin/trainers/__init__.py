@@ -1,0 +1,1 @@
+"""The trainers. They may import hmmkit's public API."""

@@ -1,0 +1,166 @@
+"""Stochastic gradient descent: AdaGrad, with dropout and averaged weights."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from hmmkit.kernels import jit
+from hmmkit_builtin._types import Floats, Ids, Mask, Offsets, Singles
+from hmmkit_builtin.trainers.crf.gradient import Sweep, exp, row_gradient, sweep_for
+from hmmkit_builtin.trainers.crf.lanes import (
+    WIDTH,
+    load,
+    maximum,
+    padded,
+    peak,
+    root,
+    spread,
+    store,
+    table_of,
+)
+
+_NO_LABEL = -1e4  # the score of a padding column
+_LEAST_GRADIENT = 2e-3  # a smaller one is not worth a step
+_FIRST_SQUARES = 0.01
+_MULTIPLIER, _INCREMENT = 6364136223846793005, 1442695040888963407  # Knuth's generator
+
+
+class Corpus(NamedTuple):
+    features: Ids  # [token, column]: a feature's number, or 0 for none
+    labels: Ids
+    offsets: Offsets
+
+
+class _State(NamedTuple):
+    """A row of `weights` or `moves` has the weights, then the sums of their squared gradients."""
+
+    weights: Singles
+    moves: Singles
+    legal: Singles  # 1 or 0 for each move
+    odds: Singles
+    moved: Singles  # the gradient of the moves that is yet to be applied
+    margins: Singles  # [right label, label]
+    kept: Ids  # [t]: how many features escaped dropout, then which
+
+
+@jit
+def _score(
+    state: _State, features: Ids, gold: Ids, dropout: float, noise: int, out: Singles
+) -> int:
+    """Score a row with some features dropped, and give the generator's next state."""
+    threshold = int(dropout * 2**16)
+    for t in range(len(gold)):
+        kept, count = state.kept[t], 0
+        for feature in features[t]:
+            noise = noise * _MULTIPLIER + _INCREMENT
+            kept[np.uint64(count + 1)] = feature
+            count += (feature != 0) & (noise >> 48 & 0xFFFF >= threshold)
+        kept[0] = count
+        for block in range(0, out.shape[1], WIDTH):
+            sums = spread(0.0)
+            for at in range(count):
+                sums += load(state.weights, kept[np.uint64(at + 1)], block)
+            store(out, t, block, sums * (1 / (1 - dropout)) + load(state.margins, gold[t], block))
+    return noise
+
+
+@jit
+def _matters(gradient: Any) -> bool:
+    return bool(peak(maximum(gradient, gradient * -1.0)) > _LEAST_GRADIENT)
+
+
+@jit
+def _step(table: Singles, row: int, block: int, gradient: Any, rate: float) -> None:
+    beside = table.shape[1] // 2 + block
+    squares = load(table, row, beside) + gradient * gradient
+    store(table, row, beside, squares)
+    store(table, row, block, load(table, row, block) - gradient * rate / root(squares))
+
+
+@jit
+def _update(state: _State, length: int, gradients: Singles, rate: float) -> None:
+    for t in range(length):
+        kept = state.kept[t]
+        for block in range(0, gradients.shape[1], WIDTH):
+            gradient = load(gradients, t, block)
+            if _matters(gradient):
+                for at in range(kept[0]):
+                    _step(state.weights, kept[np.uint64(at + 1)], block, gradient, rate)
+    for source in range(len(state.moves)):
+        for block in range(0, gradients.shape[1], WIDTH):
+            gradient = load(state.moved, source, block)
+            if _matters(gradient):
+                _step(state.moves, source, block, gradient, rate)
+                store(state.moved, source, block, spread(0.0))
+                odds = exp(load(state.moves, source, block)) * load(state.legal, source, block)
+                store(state.odds, source, block, odds)
+
+
+@jit
+def _visit(
+    state: _State,
+    corpus: Corpus,
+    rows: Offsets,
+    sweep: Sweep,
+    rate: float,
+    dropout: float,
+    noise: int,
+) -> float:
+    loss = 0.0
+    for row in rows:
+        first, stop = corpus.offsets[row], corpus.offsets[row + 1]
+        gold = corpus.labels[first:stop]
+        noise = _score(state, corpus.features[first:stop], gold, dropout, noise, sweep.cells)
+        loss += row_gradient(state.odds, gold, sweep, state.moved)
+        _update(state, len(gold), sweep.cells, rate)
+    return loss
+
+
+def _with_squares(rows: int, labels: int) -> Singles:
+    table = table_of(rows, 2 * padded(labels))
+    table[:, padded(labels) :] = _FIRST_SQUARES
+    return table
+
+
+class Descent:
+    """The weights of `features` features, as they are being learnt from some of a corpus's rows."""
+
+    def __init__(self, corpus: Corpus, features: int, legal: Mask, margins: Floats) -> None:
+        self._corpus, self._labels = corpus, len(margins)
+        labels, longest = self._labels, int(np.diff(corpus.offsets).max())
+        allowed, costs = table_of(labels + 2, labels), table_of(labels, labels)
+        allowed[:, :labels] = np.vstack([legal[:, :-1], legal[:-1, -1]])
+        costs[:, :labels], costs[:, labels:] = margins, _NO_LABEL
+        self._sweep = sweep_for(longest, labels)
+        self._state = _State(
+            _with_squares(features + 1, labels),
+            _with_squares(labels + 2, labels),
+            allowed,
+            allowed.copy(),
+            table_of(labels + 2, labels),
+            costs,
+            np.zeros((longest, corpus.features.shape[1] + 1), np.int32),
+        )
+        self._means = [np.zeros((len(table), labels), np.float32) for table in self._state[:2]]
+        self._shares = 0.0
+
+    def visit(self, rows: Offsets, rate: float, dropout: float, seed: int) -> float:
+        """Take a step for each of these rows, and give the sum of their losses."""
+        return _visit(self._state, self._corpus, rows, self._sweep, rate, dropout, seed)
+
+    def average_in(self, share: float) -> None:
+        self._shares += share
+        for mean, table in zip(self._means, self._state[:2], strict=True):
+            _approach(mean, table, share / self._shares)
+
+    @property
+    def averaged(self) -> tuple[Singles, Singles]:
+        """`[feature, label]`, with zeros for feature 0, and the table of moves."""
+        return self._means[0], self._means[1]
+
+
+@jit
+def _approach(mean: Singles, table: Singles, part: float) -> None:
+    for row in range(len(mean)):
+        for label in range(mean.shape[1]):
+            mean[row, label] += np.float32(part) * (table[row, label] - mean[row, label])

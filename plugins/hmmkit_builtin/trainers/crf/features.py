@@ -1,0 +1,129 @@
+"""From attributes to numbered features."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from hmmkit.kernels import jit
+from hmmkit_builtin._types import Hashes, Ids, Offsets
+from hmmkit_builtin.trainers.crf import attributes as a
+from hmmkit_builtin.trainers.crf.attributes import mix
+
+PARTS = 3
+REACH = 16  # the farthest that a template may look
+
+_SLOTS_PER_KEY = 4
+_SECOND, _THIRD = 0x5851F42D4C957F2D, 0x14057B7EF767814F
+
+
+class Templates(NamedTuple):
+    """Which features exist. A model holds its own, so a later release may choose others."""
+
+    singles: Ids  # [n, 3]: an attribute, of each token from a first offset to a last
+    joints: Ids  # [n, PARTS, 2]: the attribute and the offset of each part
+
+    def columns(self) -> tuple[Ids, Ids]:
+        """Give the template number and the parts of each feature that a token has."""
+        singles = [
+            (number, [(attribute, offset)] * PARTS)
+            for number, (attribute, first, last) in enumerate(self.singles.tolist())
+            for offset in range(first, last + 1)
+        ]
+        numbers, parts = zip(*singles, *enumerate(self.joints, len(self.singles)), strict=True)
+        return np.array(numbers, np.int32), np.array(parts, np.int32)
+
+
+def default_templates() -> Templates:
+    centre = [a.FORM, a.LOWER, a.CORE, a.SHORT_SHAPE, a.SHAPE, a.LENGTH, a.CONSTANT]
+    centre += [*a.PREFIXES, *a.SUFFIXES, a.FORM_TAGS, a.LOWER_TAGS]
+    near = [a.LOWER, a.SHORT_SHAPE, *a.SUFFIXES[1:3], a.FORM_TAGS, a.LOWER_TAGS]
+    far = [a.LOWER, a.SHORT_SHAPE, a.LOWER_TAGS]
+    singles = [
+        (attribute, offset, offset)
+        for offset, attributes in enumerate([far, near, centre, near, far], -2)
+        for attribute in attributes
+    ]
+    joints = [
+        [(own, 0), (other, side), (other, side)]
+        for side in (-1, 1)
+        for own in (a.LOWER, a.LOWER_TAGS)
+        for other in (a.LOWER, a.LOWER_TAGS)
+    ]
+    joints.append([(a.SHORT_SHAPE, offset) for offset in (-1, 0, 1)])
+    return Templates(np.array(singles, np.int32), np.array(joints, np.int32))
+
+
+@jit
+def key_of(template: int, first: int, second: int, third: int) -> int:
+    """Hash a feature to 31 bits, and never to 0."""
+    code = mix(template * _THIRD, first + second * _SECOND + third * _THIRD) * _SECOND
+    return max(code >> 32 & 0x7FFFFFFF, 1)
+
+
+@jit
+def _part(attributes: Hashes, rows: Ids, token: int, attribute: int) -> int:
+    return attributes[rows[token], attribute] if 0 <= token < len(rows) else 0
+
+
+@jit
+def _fill_keys(
+    attributes: Hashes, rows: Ids, offsets: Offsets, numbers: Ids, parts: Ids, keys: Ids
+) -> None:
+    for row in range(len(offsets) - 1):
+        own = rows[offsets[row] : offsets[row + 1]]
+        for token in range(len(own)):
+            for column in range(len(numbers)):
+                keys[offsets[row] + token, column] = key_of(
+                    numbers[column],
+                    _part(attributes, own, token + parts[column, 0, 1], parts[column, 0, 0]),
+                    _part(attributes, own, token + parts[column, 1, 1], parts[column, 1, 0]),
+                    _part(attributes, own, token + parts[column, 2, 1], parts[column, 2, 0]),
+                )
+
+
+@jit
+def look_up(slots: Ids, key: int) -> int:
+    """Give a feature's number, counting from 1, or 0 if there is no such feature."""
+    probe = key
+    while True:
+        slot = np.uint64(probe & len(slots) - 1)
+        # One branch serves a hit and a miss alike, since which it will be cannot be predicted.
+        if min(slots[slot, 0] ^ key, slots[slot, 0]) == 0:
+            return int(slots[slot, 1])
+        probe += 1
+
+
+@jit
+def _fill_slots(keys: Ids, slots: Ids) -> None:
+    for number in range(len(keys)):
+        slot = keys[number] & len(slots) - 1
+        while slots[slot, 0]:
+            slot = slot + 1 & len(slots) - 1
+        slots[slot, 0], slots[slot, 1] = keys[number], number + 1
+
+
+def slots_of(keys: Ids) -> Ids:
+    """Make the hash table that `look_up` reads, from positive keys."""
+    slots = np.zeros((1 << (_SLOTS_PER_KEY * len(keys)).bit_length(), 2), np.int32)
+    _fill_slots(np.array(keys), slots)
+    return slots
+
+
+@jit
+def _number(slots: Ids, keys: Ids) -> None:
+    for at in range(len(keys)):
+        keys[at] = look_up(slots, keys[at])
+
+
+def corpus_features(
+    templates: Templates, attributes: Hashes, rows: Ids, offsets: Offsets, min_count: int
+) -> tuple[Ids, Ids]:
+    """Give the keys seen `min_count` times, commonest first, and each token's feature numbers."""
+    numbers, parts = templates.columns()
+    features = np.empty((len(rows), len(numbers)), np.int32)
+    _fill_keys(attributes, rows, offsets, numbers, parts, features)
+    keys, times = np.unique(features, return_counts=True)
+    keys, times = keys[times >= min_count], times[times >= min_count]
+    keys = keys[np.argsort(-times, kind="stable")]
+    _number(slots_of(keys), features.reshape(-1))
+    return keys, features
