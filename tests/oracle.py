@@ -90,12 +90,13 @@ class ExactLattice:
     emissions: list
     rows: list
 
-    def lattice(self, unused_states=0):
-        """`unused_states` adds states that emit nothing, which selects other kernels."""
+    def lattice(self, padding=(0, -1.0)):
+        """Add some states that emit nothing, with a score for their moves, to select kernels."""
+        unused_states, move = padding
         size = len(self.state_labels)
         moves = np.array([[log(p) for p in row] for row in self.moves])
-        moves = np.insert(moves, [size] * unused_states, -1.0, axis=0)
-        moves = np.insert(moves, [size] * unused_states, -1.0, axis=1)
+        moves = np.insert(moves, [size] * unused_states, move, axis=0)
+        moves = np.insert(moves, [size] * unused_states, move, axis=1)
         emissions = [[*map(log, row), *[-math.inf] * unused_states] for row in self.emissions]
         return Lattice(
             Transitions(moves[-1, :-1], moves[:-1, :-1], moves[:-1, -1], moves[-1, -1]),

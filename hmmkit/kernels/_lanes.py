@@ -10,7 +10,6 @@ from typing import Any
 
 from llvmlite import ir
 from numba import extending, types
-from numba.core import cgutils
 
 from hmmkit.kernels._jit import emitting, intrinsic
 
@@ -18,7 +17,6 @@ WIDTH = 32
 
 _INT = ir.IntType(32)
 _FLOATS = ir.VectorType(ir.DoubleType(), WIDTH)
-_FLAGS = ir.VectorType(ir.IntType(1), WIDTH)
 
 
 class _Lanes(types.Type):  # type: ignore[misc]
@@ -76,25 +74,10 @@ def spread(typing: Any, value: Any) -> Any:
 
 @intrinsic
 def load(typing: Any, table: Any, row: Any, column: Any) -> Any:
-    """Read from a table whose rows are a multiple of WIDTH long."""
+    """Lanes past the end of a row come from the next, and must not pass the end of the table."""
     return _LANES(table, types.int64, types.int64), emitting(
         lambda builder, *place: builder.load(_address(builder, *place), align=8)
     )
-
-
-@intrinsic
-def load_padded(typing: Any, table: Any, row: Any, column: Any, padding: Any) -> Any:
-    """Read from any table, with `padding` in the lanes past the end of the row."""
-
-    def emit(builder: Any, table: Any, row: Any, column: Any, padding: Any) -> Any:
-        address = _address(builder, table, row, column)
-        inside = _before(builder, builder.sub(builder.extract_value(table.shape, 1), column))
-        kind = ir.FunctionType(_FLOATS, [address.type, _INT, _FLAGS, _FLOATS])
-        name = f"llvm.masked.load.v{WIDTH}f64.p0"
-        function = cgutils.get_or_insert_function(builder.module, kind, name)
-        return builder.call(function, [address, _INT(8), inside, _spread(builder, padding)])
-
-    return _LANES(table, types.int64, types.int64, types.float64), emitting(emit)
 
 
 @intrinsic

@@ -1,24 +1,15 @@
 """A lattice rearranged for the kernels, with rows of states padded to whole lanes."""
 
-from typing import NamedTuple
+from dataclasses import replace
+from typing import Any, NamedTuple
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from hmmkit._base.arrays import Floats, Ids, Offsets, offsets_of
+from hmmkit._base.arrays import Floats, Ids, Mask, Offsets, offsets_of
 from hmmkit._model.lattice import Lattice, Transitions
 from hmmkit.kernels._jit import jit
-from hmmkit.kernels._lanes import (
-    WIDTH,
-    above,
-    add,
-    larger,
-    largest,
-    load,
-    load_padded,
-    spread,
-    times,
-)
+from hmmkit.kernels._lanes import WIDTH, above, add, larger, largest, load, spread, times
 
 _CACHE_LINE = 64
 
@@ -32,10 +23,17 @@ class Graph(NamedTuple):
     empty: float
 
 
+class Unpadded(NamedTuple):
+    """A table that is too large to copy for the sake of padding."""
+
+    rows: Floats
+    last_rows: Floats  # a padded copy of those whose lanes would pass the end
+
+
 class Batch(NamedTuple):
     """The rows of a lattice."""
 
-    emissions: Floats
+    emissions: Unpadded
     token_rows: Ids  # each token's row of `emissions`
     offsets: Offsets
     state_labels: Ids
@@ -55,6 +53,24 @@ def padded(values: Floats, padding: float) -> Floats:
     table = lane_table(*values.shape)
     table[:, : values.shape[1]], table[:, values.shape[1] :] = values, padding
     return table
+
+
+def unpadded(values: Floats, padding: float) -> Unpadded:
+    return Unpadded(values, padded(values[-(WIDTH // values.shape[1] + 1) :], padding))
+
+
+@jit
+def load_unpadded(table: Unpadded, row: int, block: int) -> Any:
+    """The lanes past the end of the row hold other scores, which a padded operand must cancel."""
+    spare = row - (len(table.rows) - len(table.last_rows))
+    if spare < 0:
+        return load(table.rows, row, block)
+    return load(table.last_rows, spare, block)
+
+
+@jit
+def lanes_in_use(table: Unpadded, block: int) -> int:
+    return (1 << min(table.rows.shape[1] - block, WIDTH)) - 1
 
 
 @jit
@@ -86,25 +102,30 @@ def graph_of(transitions: Transitions) -> Graph:
 
 
 @jit
-def _find_live_blocks(emissions: Floats, live: Offsets) -> None:
-    for row in range(len(emissions)):
-        for block in range(0, emissions.shape[1], WIDTH):
-            finite = above(load_padded(emissions, row, block, -np.inf), -np.inf)
-            live[row] |= (finite != 0) << block // WIDTH
+def _find_live_blocks(emissions: Unpadded, live: Offsets) -> None:
+    for row in range(len(live)):
+        for block in range(0, emissions.rows.shape[1], WIDTH):
+            finite = above(load_unpadded(emissions, row, block), -np.inf)
+            live[row] |= (finite & lanes_in_use(emissions, block) != 0) << block // WIDTH
 
 
 def batch_of(lattice: Lattice) -> Batch:
-    live = np.zeros(len(lattice.emissions), np.int64)
-    _find_live_blocks(lattice.emissions, live)
-    label_offsets = offsets_of(np.bincount(lattice.state_labels))
-    return Batch(
-        lattice.emissions,
-        lattice.index,
-        lattice.offsets,
-        lattice.state_labels,
-        label_offsets,
-        live,
-    )
+    emissions, live = unpadded(lattice.emissions, -np.inf), np.zeros(len(lattice.emissions), int)
+    if len(lattice.state_labels) > WIDTH:
+        _find_live_blocks(emissions, live)
+    else:
+        live[:] = 1
+    labels = lattice.state_labels, offsets_of(np.bincount(lattice.state_labels))
+    return Batch(emissions, lattice.index, lattice.offsets, *labels, live)
+
+
+def some_rows(lattice: Lattice, chosen: Mask) -> tuple[Lattice, Mask]:
+    """Give the lattice of the chosen rows, and which tokens are theirs."""
+    lengths = np.diff(lattice.offsets)
+    tokens = np.repeat(chosen, lengths)
+    used, index = np.unique(lattice.index[tokens], return_inverse=True)
+    offsets = offsets_of(lengths[chosen])
+    return replace(lattice, emissions=lattice.emissions[used], index=index, offsets=offsets), tokens
 
 
 def longest_row(lattice: Lattice) -> int:

@@ -25,7 +25,7 @@ def _score(
         live[now, 0], cells[now, 0] = edge, 0.0
         for t in range(batch.offsets[row], batch.offsets[row + 1]):
             before, earlier, now, count = now, count, 1 - now, 0
-            emitted = batch.emissions[batch.token_rows[t]]
+            emitted = batch.emissions.rows[batch.token_rows[t]]
             for state in range(batch.label_offsets[labels[t]], batch.label_offsets[labels[t] + 1]):
                 if emitted[state] > -np.inf:
                     reached = -np.inf

@@ -8,10 +8,10 @@ from hmmkit._base.arrays import Floats, Ids, Mask, Offsets
 from hmmkit._base.errors import warn
 from hmmkit._base.limits import MAX_ROW_CELLS
 from hmmkit._model.lattice import Lattice, Paths, checked_ids
+from hmmkit.kernels._best import viterbi
 from hmmkit.kernels._jit import jit
 from hmmkit.kernels._layout import Batch, Graph, batch_of, graph_of
-from hmmkit.kernels._trellis import tie_margin
-from hmmkit.kernels._viterbi import viterbi
+from hmmkit.kernels._ties import tie_margin
 
 
 @jit
@@ -46,7 +46,7 @@ def _best_within(
         peak = -np.inf
         for allowed in range(sets):
             for j in range(states):
-                bit, emitted, best = bits[label_of[j]], batch.emissions[index[t], j], -np.inf
+                bit, emitted, best = bits[label_of[j]], batch.emissions.rows[index[t], j], -np.inf
                 if allowed & bit == bit and emitted > -np.inf:
                     if t == 0:
                         best = graph.moves[states, j]

@@ -14,19 +14,17 @@ from hmmkit._base.arrays import Floats, Ids, Offsets
 from hmmkit._model.lattice import Lattice, Transitions
 from hmmkit.kernels._bits import each_lane
 from hmmkit.kernels._jit import jit
-from hmmkit.kernels._lanes import (
-    WIDTH,
-    above,
-    add,
-    larger,
-    largest,
-    load,
-    load_padded,
-    spread,
-    store,
-    times,
+from hmmkit.kernels._lanes import WIDTH, above, add, larger, largest, load, spread, store, times
+from hmmkit.kernels._layout import (
+    Unpadded,
+    graph_of,
+    lane_table,
+    lanes_in_use,
+    load_unpadded,
+    longest_row,
+    padded,
+    unpadded,
 )
-from hmmkit.kernels._layout import Batch, batch_of, graph_of, lane_table, longest_row, padded
 
 # Odds are raised to at least e ** _FLOOR, so a cell times two of them is still a normal float. That
 # cannot show in a cell above _TINY, and any smaller one sends its row to the logs.
@@ -38,7 +36,7 @@ class _Odds(NamedTuple):
     """Log scores, and the same as probabilities relative to the largest of each row or of all."""
 
     logs: Floats
-    odds: Floats
+    odds: Unpadded
     scales: Floats
 
 
@@ -57,7 +55,7 @@ def _odds(logs: Floats, axis: int | None) -> _Odds:
     scales = np.nan_to_num(logs.max(axis, keepdims=True, initial=-np.inf), neginf=0.0)
     odds = np.zeros(logs.shape)
     np.exp(np.maximum(logs - scales, _FLOOR), out=odds, where=logs > -np.inf)
-    return _Odds(logs, odds, scales.ravel())
+    return _Odds(logs, unpadded(odds, 0.0), scales.ravel())
 
 
 _move_odds: WeakKeyDictionary[Transitions, list[_Odds]] = WeakKeyDictionary()
@@ -67,7 +65,7 @@ def _sweep_for(lattice: Lattice, backwards: bool) -> _Sweep:
     transitions, states = lattice.transitions, len(lattice.state_labels)
     if (both := _move_odds.get(transitions)) is None:
         both = _move_odds[transitions] = [
-            _Odds(logs, padded(odds, 0.0), scales)
+            _Odds(logs, unpadded(padded(odds.rows, 0.0), 0.0), scales)
             for logs, odds, scales in (_odds(table, None) for table in graph_of(transitions)[:2])
         ]
     return _Sweep(
@@ -96,23 +94,22 @@ def _sweep_scaled(sweep: _Sweep, emissions: _Odds, index: Ids) -> float:
         tops, rescale = spread(0.0), 1.0 / peak
         for block in range(0, width, WIDTH):
             reached = spread(0.0)
-            if above(load_padded(emissions.odds, index[t], block, 0.0), 0.0):
+            emitting = above(load_unpadded(emissions.odds, index[t], block), 0.0)
+            if emitting & lanes_in_use(emissions.odds, block):
                 for at in range(count):
-                    moved = times(load(sweep.moves.odds, front[at], block), weights[at])
+                    moved = times(load(sweep.moves.odds.rows, front[at], block), weights[at])
                     reached = add(reached, moved)
             store(sweep.cells, t, block, times(reached, rescale))
         count = 0
         for block in range(0, width, WIDTH):
-            now = times(
-                load(sweep.cells, t, block), load_padded(emissions.odds, index[t], block, 0.0)
-            )
+            now = times(load(sweep.cells, t, block), load_unpadded(emissions.odds, index[t], block))
             tops, alive = larger(tops, now), above(now, 0.0)
             if alive != above(now, _TINY):
                 return np.nan
             for lane in each_lane(alive):
                 state = block + lane
                 front[count] = state
-                weights[count] = sweep.cells[t, state] * emissions.odds[index[t], state]
+                weights[count] = sweep.cells[t, state] * emissions.odds.rows[index[t], state]
                 count += 1
         if not count:
             return -np.inf
@@ -155,9 +152,9 @@ def _sweep_logs(sweep: _Sweep, emissions: Floats, index: Ids) -> float:
 
 
 @jit
-def _likelihoods(sweep: _Sweep, emissions: _Odds, batch: Batch, totals: Floats) -> None:
+def _totals(sweep: _Sweep, emissions: _Odds, rows: Ids, offsets: Offsets, totals: Floats) -> None:
     for row in range(len(totals)):
-        index = batch.token_rows[batch.offsets[row] : batch.offsets[row + 1]]
+        index = rows[offsets[row] : offsets[row + 1]]
         if len(index):
             totals[row] = _sweep_scaled(sweep, emissions, index)
             if math.isnan(totals[row]):
@@ -180,16 +177,24 @@ def _add_scaled_shares(
 
 
 @jit
-def _posteriors(ahead: _Sweep, behind: _Sweep, emissions: _Odds, batch: Batch, out: Floats) -> None:
-    for row in range(len(batch.offsets) - 1):
-        first, stop = batch.offsets[row], batch.offsets[row + 1]
-        index, shares, labels = batch.token_rows[first:stop], out[first:stop], batch.state_labels
+def _posteriors(
+    ahead: _Sweep,
+    behind: _Sweep,
+    emissions: _Odds,
+    rows: Ids,
+    offsets: Offsets,
+    labels: Ids,
+    out: Floats,
+) -> None:
+    for row in range(len(offsets) - 1):
+        first, stop = offsets[row], offsets[row + 1]
+        index, shares = rows[first:stop], out[first:stop]
         total = _sweep_scaled(ahead, emissions, index) if len(index) else -np.inf
         if total == -np.inf:
             continue
         if not math.isnan(total + _sweep_scaled(behind, emissions, index)):
             for t in range(len(index)):
-                odds = emissions.odds[index[t]]
+                odds = emissions.odds.rows[index[t]]
                 _add_scaled_shares(ahead.cells, behind.cells, t, odds, labels, shares[t])
             continue
         total = _sweep_logs(ahead, emissions.logs, index)
@@ -202,10 +207,11 @@ def _posteriors(ahead: _Sweep, behind: _Sweep, emissions: _Odds, batch: Batch, o
                 )
 
 
-def log_likelihood(lattice: Lattice) -> Floats:
+def dense_totals(lattice: Lattice) -> Floats:
     """Give `[rows]`: the log of the sum over all of a row's paths."""
     totals = np.full(lattice.rows, lattice.transitions.empty)
-    _likelihoods(_sweep_for(lattice, False), _odds(lattice.emissions, 1), batch_of(lattice), totals)
+    emissions = _odds(lattice.emissions, 1)
+    _totals(_sweep_for(lattice, False), emissions, lattice.index, lattice.offsets, totals)
     return totals
 
 
@@ -213,5 +219,6 @@ def posteriors(lattice: Lattice) -> Floats:
     """Give `[tokens, labels]`: each label's probability given the whole row; 0 with no path."""
     out = np.zeros((len(lattice.index), lattice.state_labels[-1] + 1))
     ahead, behind = _sweep_for(lattice, False), _sweep_for(lattice, True)
-    _posteriors(ahead, behind, _odds(lattice.emissions, 1), batch_of(lattice), out)
+    rows = lattice.index, lattice.offsets, lattice.state_labels
+    _posteriors(ahead, behind, _odds(lattice.emissions, 1), *rows, out)
     return np.minimum(out, 1.0, out=out)

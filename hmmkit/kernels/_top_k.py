@@ -12,6 +12,7 @@ from hmmkit.kernels._bits import each_block
 from hmmkit.kernels._jit import jit
 from hmmkit.kernels._lanes import load, spread, store, without
 from hmmkit.kernels._layout import Batch, Graph, batch_of, graph_of, lane_table
+from hmmkit.kernels._ties import tie_margin
 from hmmkit.kernels._trellis import (
     Trellis,
     best_moves,
@@ -19,7 +20,6 @@ from hmmkit.kernels._trellis import (
     first_state,
     forward,
     sum_of_peaks,
-    tie_margin,
     trellis_for,
 )
 
@@ -98,7 +98,7 @@ def _trace(
     fork, rest, cells = search.fork[path], search.rest, trellis.cells
     value, count = -np.inf, 1
     for t in range(_inherit(batch, trellis, search, labels, path) - 1, -1, -1):
-        blocks, emitted = batch.live[index[t]], batch.emissions[index[t]]
+        blocks, emitted = batch.live[index[t]], batch.emissions.rows[index[t]]
         for block in each_block(blocks):
             store(rest, 0, block, best_moves(graph.into, trellis, count, block, spread(-np.inf)))
         ancestor = path

@@ -3,6 +3,7 @@
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from hmmkit._base.arrays import Floats, Offsets
 from hmmkit._model.lattice import Lattice
@@ -16,20 +17,16 @@ from hmmkit.kernels._lanes import (
     larger,
     largest,
     load,
-    load_padded,
     spread,
     store,
 )
-from hmmkit.kernels._layout import (
-    Batch,
-    Graph,
-    lane_table,
-    longest_row,
-)
+from hmmkit.kernels._layout import Batch, Graph, lane_table, load_unpadded, longest_row
 
 # Short rows are decoded side by side, as many as fit the fastest cache. Within one row each step
 # waits for the last, which would leave the processor idle.
 GROUP_ROWS, GROUP_TOKENS = 8, 72
+# A row that is under way. `rivals` has a bit for each state that may yet overtake the leader.
+_PENDING = np.dtype([(name, np.int64) for name in ("t", "stop", "leader", "rivals")], align=True)
 
 
 class Trellis(NamedTuple):
@@ -43,7 +40,7 @@ class Trellis(NamedTuple):
     peaks: Floats  # [t]
     front: Offsets  # scratch: the states to move on from
     front_scores: Floats
-    pending: Offsets  # scratch [row, 4]: its next token, its end, its leader, a bit for each rival
+    pending: NDArray[np.void]  # scratch
 
 
 def trellis_for(lattice: Lattice) -> Trellis:
@@ -54,14 +51,8 @@ def trellis_for(lattice: Lattice) -> Trellis:
         np.zeros(length),
         np.empty(states + 1, np.int64),
         np.empty(states + 1),
-        np.empty((GROUP_ROWS, 4), np.int64),
+        np.empty(GROUP_ROWS, _PENDING),
     )
-
-
-@jit
-def tie_margin(length: int, score: float) -> float:
-    """Bound the rounding error between two paths that are equal in exact arithmetic."""
-    return 2.0**-50 * (32.0 * (length + 1) + 2.0 * abs(score))
 
 
 @jit
@@ -109,7 +100,7 @@ def _forward_row(
             reached = best_moves(
                 graph.moves, trellis, count, block, load(graph.moves, leader, block)
             )
-            now = add(reached, load_padded(batch.emissions, emitted, block, -np.inf))
+            now = add(reached, load_unpadded(batch.emissions, emitted, block))
             store(trellis.reached, t, block, reached)
             store(cells, t, block, now)
             tops = larger(tops, now)
@@ -136,26 +127,24 @@ def _forward_side_by_side(graph: Graph, batch: Batch, offsets: Offsets, trellis:
     base, pending, count = offsets[0], trellis.pending, 0
     for row in range(len(offsets) - 1):
         store(trellis.reached, offsets[row] - base, 0, load(graph.moves, len(graph.lead), 0))
-        pending[count, 0], pending[count, 1] = offsets[row] - base, offsets[row + 1] - base
+        pending[count].t, pending[count].stop = offsets[row] - base, offsets[row + 1] - base
         count += offsets[row] < offsets[row + 1]
     while count:
         waiting, count = count, 0
         for row in range(waiting):
-            t, stop = pending[row, 0], pending[row, 1]
-            emitted = load_padded(
-                batch.emissions, batch.token_rows[np.uint64(base + t)], 0, -np.inf
-            )
+            t, stop = pending[row].t, pending[row].stop
+            emitted = load_unpadded(batch.emissions, batch.token_rows[np.uint64(base + t)], 0)
             now = add(load(trellis.reached, t, 0), emitted)
             peak = trellis.peaks[np.uint64(t)] = largest(now)
             store(trellis.cells, t, 0, add(now, -peak))
             leader = first_lane(at_least(now, peak))
             going_on = pending[np.uint64(count)]
-            going_on[0], going_on[1], going_on[2] = t + 1, stop, leader
-            going_on[3] = above(add(now, load(graph.lead, leader, 0)), peak)
+            going_on.t, going_on.stop, going_on.leader = t + 1, stop, leader
+            going_on.rivals = above(add(now, load(graph.lead, leader, 0)), peak)
             count += t + 1 < stop
         for row in range(count):
-            t, reached = pending[row, 0], load(graph.moves, pending[row, 2], 0)
-            for rival in each_lane(pending[row, 3]):
+            t, reached = pending[row].t, load(graph.moves, pending[row].leader, 0)
+            for rival in each_lane(pending[row].rivals):
                 score = trellis.cells[np.uint64(t - 1), np.uint64(rival)]
                 reached = larger(reached, add(load(graph.moves, rival, 0), score))
             store(trellis.reached, t, 0, reached)

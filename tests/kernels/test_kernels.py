@@ -9,10 +9,13 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from hmmkit import HmmkitError, Lattice, Transitions, kernels
+from hmmkit.kernels._best import viterbi_with_shares
+from hmmkit.kernels._sparse_tables import tables_of
 from oracle import ExactLattice, exact_lattices, has_single_runs, log, ranked
 
-# The kernels take states 32 at a time, and have another form for a single such block.
-paddings = st.sampled_from([0, 27, 30, 70])
+# The dense kernels take states 32 at a time, and have another form for a single such block.
+DENSE, SPARSE = [(states, -1.0) for states in (0, 27, 30, 70)], (10, -math.inf)
+paddings = st.sampled_from(DENSE) | st.just(SPARSE)
 
 
 def found_paths(paths, lattice, row):
@@ -37,7 +40,7 @@ def test_top_k_gives_the_best_distinct_labellings_in_tie_order(exact, padding, k
         assert found_paths(paths, lattice, at) == approximately(expected)
 
 
-@settings(max_examples=600)
+@settings(max_examples=1000)
 @given(exact_lattices(), paddings)
 def test_viterbi_gives_the_first_of_top_k(exact, padding):
     lattice = exact.lattice(padding)
@@ -47,7 +50,7 @@ def test_viterbi_gives_the_first_of_top_k(exact, padding):
         assert found_paths(paths, lattice, at) == approximately(expected)
 
 
-@pytest.mark.parametrize("padding", [0, 40])
+@pytest.mark.parametrize("padding", [*DENSE, SPARSE])
 def test_a_tie_between_states_of_one_label_goes_by_the_labels_before(padding):
     half, one = Fraction(1, 2), Fraction(1)
     # The only paths are the states 3, 0 and 2, 1, which spell the labels 2, 0 and 1, 0.
@@ -75,6 +78,19 @@ def test_likelihoods_and_posteriors_equal_brute_force(exact, padding):
             through = sum(p for labels, p in labellings.items() if labels[t] == label)
             expected = float(through / total) if total else 0.0
             assert shares[lattice.offsets[at] + t, label] == pytest.approx(expected, abs=1e-12)
+
+
+@settings(max_examples=400)
+@given(exact_lattices(), paddings)
+def test_the_best_labelling_comes_with_its_share_of_all_paths(exact, padding):
+    lattice = exact.lattice(padding)
+    assert padding != SPARSE or tables_of(lattice)
+    paths, shares = viterbi_with_shares(lattice)
+    for at, row in enumerate(exact.rows):
+        best, sums = ranked(exact.labellings(row, max))[:1], exact.labellings(row, sum)
+        assert found_paths(paths, lattice, at) == approximately(best)
+        expected = sums[best[0][0]] / sum(sums.values()) if best else 0
+        assert shares[at] == pytest.approx(float(expected), abs=1e-12)
 
 
 @given(exact_lattices(), paddings, st.randoms())
@@ -155,6 +171,35 @@ def test_sums_survive_scores_that_underflow_as_probabilities(spread, zeros):
     assert kernels.posteriors(lattice).sum(axis=1) == pytest.approx(possible.astype(float))
 
 
+@pytest.mark.parametrize("spread", [1.0, 30.0, 300.0])
+def test_a_sparse_lattice_is_exact_for_rows_of_any_length_and_scores_of_any_size(spread):
+    lattice = random_lattice(40, [1, 4, 12, 256, 257, 600] * 5, 0.0, spread)
+    moves = lattice.transitions
+    kept = np.random.default_rng(0).random((40, 40)) < 0.15
+    between = np.where(kept, moves.between + 2, -np.inf)  # scores need not be probabilities
+    lattice = replace(lattice, transitions=replace(moves, between=between))
+    assert tables_of(lattice)
+    best, totals = (
+        np.array([textbook(lattice, row, reduce) for row in range(lattice.rows)])
+        for reduce in (np.max, np.logaddexp.reduce)
+    )
+    paths, shares = viterbi_with_shares(lattice)
+    assert paths.scores[0] == pytest.approx(best, rel=1e-12)
+    assert kernels.score_labels(lattice, paths.labels[0]) == pytest.approx(best, rel=1e-12)
+    assert kernels.log_likelihood(lattice) == pytest.approx(totals, rel=1e-12)
+    assert shares == pytest.approx(np.exp(best - totals), rel=1e-8)
+
+
+def test_a_lattice_with_too_many_supports_is_decoded_all_the_same(monkeypatch):
+    lattice = random_lattice(64, [9] * 20, 0.8)
+    assert tables_of(lattice)
+    sparse = kernels.viterbi(lattice)
+    monkeypatch.setattr("hmmkit.kernels._sparse_tables._MOST_SUPPORTS", 3)
+    assert not tables_of(lattice)
+    assert sparse.found.any()
+    assert kernels.viterbi(lattice).scores == pytest.approx(sparse.scores)
+
+
 def test_a_long_row_neither_underflows_nor_takes_more_than_linear_memory():
     def peak_memory(length):
         lattice = random_lattice(24, [length])
@@ -178,6 +223,22 @@ def test_add_by_class_rescores_each_token(exact, random):
     changed = kernels.add_by_class(lattice, classes, added)
     expected = lattice.emissions[lattice.index] + added[classes]
     assert np.array_equal(changed.emissions[changed.index], expected)
+
+
+@given(exact_lattices(), paddings, st.randoms())
+def test_restricted_tokens_take_only_their_labels(exact, padding, random):
+    lattice = exact.lattice(padding)
+    allowed = [[random.random() < 0.7 for _ in set(exact.state_labels)] for _ in range(3)]
+    sets = np.array([random.randrange(3) for _ in lattice.index], int)
+    paths = kernels.viterbi(kernels.restrict(lattice, sets, allowed))
+    for at, row in enumerate(exact.rows):
+        own = sets[lattice.offsets[at] :]
+        permitted = {
+            labels: probability
+            for labels, probability in exact.labellings(row, max).items()
+            if all(allowed[own[t]][label] for t, label in enumerate(labels))
+        }
+        assert found_paths(paths, lattice, at) == approximately(ranked(permitted)[:1])
 
 
 @pytest.mark.parametrize(

@@ -19,7 +19,7 @@ class Viterbi(Decoder):
     """The most probable path."""
 
     def build(self, counts: Counts) -> Decode:
-        return lambda lattice, tokens: kernels.viterbi(lattice)
+        return kernels.viterbi
 
 
 class TopK(Decoder):
@@ -45,9 +45,12 @@ class Posterior(Decoder):
     def build(self, counts: Counts) -> Decode:
         def decode(lattice: Lattice, tokens: Tokens) -> Paths:
             shares = kernels.posteriors(lattice)
-            tied_for_best = shares >= shares.max(axis=1, keepdims=True) - _POSTERIOR_TIE
-            labels = tied_for_best.argmax(axis=1).astype(np.int32)
-            return _as_paths(lattice, labels, kernels.viterbi(lattice).found)
+            most = shares.max(axis=1)
+            labels = (shares >= most[:, None] - _POSTERIOR_TIE).argmax(axis=1).astype(np.int32)
+            worded = np.diff(lattice.offsets) > 0
+            found = np.full(lattice.rows, lattice.transitions.empty > -np.inf, np.int32)
+            found[worded] = most[lattice.offsets[:-1][worded]] > 0
+            return _as_paths(lattice, labels, found)
 
         return decode
 
