@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hmmkit._base.arrays import Floats, Ids, Mask, Offsets
+from hmmkit._base.arrays import Floats, Ids, Offsets
 from hmmkit.kernels._jit import jit
-from hmmkit.kernels._sparse_tables import Emissions, Moves, Supports
+from hmmkit.kernels._sparse_tables import NO_MORE, Emissions, Moves, Supports
 from hmmkit.kernels._ties import tie_margin
 
 MOST_TOKENS = 256
@@ -27,8 +27,7 @@ class Cells(NamedTuple):
     reached: Floats  # the best path into the cell, before its emission
     best: Floats  # and after it
     total: Floats  # all paths into the cell
-    onward: Floats  # all paths from it, and its emission, that spell the chosen labels
-    chosen: Mask  # whether a best path with the chosen labels runs through it
+    chosen: Offsets  # from `first[column]` on: cells of best paths with the chosen labels
     step_best: Floats  # [place in a support], and zero between steps
     step_total: Floats
 
@@ -43,13 +42,12 @@ class Results(NamedTuple):
 def cells_for(states: int) -> Cells:
     size = MOST_TOKENS * states + 2
     return Cells(
-        np.empty(MOST_TOKENS + 2, np.int64),
+        np.empty(MOST_TOKENS + 3, np.int64),
         np.empty(size, np.int32),
         np.empty(size),
         np.empty(size),
         np.empty(size),
-        np.empty(size),
-        np.empty(size, np.bool_),
+        np.empty(size, np.int64),
         np.zeros(states),
         np.zeros(states),
     )
@@ -69,56 +67,78 @@ def _step(
     for cell in range(np.uint64(cells.first[t]), count):
         state, best, total = np.uint64(cells.states[cell]), cells.best[cell], cells.total[cell]
         move = np.uint64(supports.first[support, state])
-        stop = np.uint64(supports.first[support, state + _ONE])
-        while move < stop:
+        while supports.places[move] != NO_MORE:
             place, odds = supports.places[move], supports.odds[move]
             moved, before = best * odds, step_best[place]
             step_best[place] = moved if moved > before else before
             if summed:
                 step_total[place] += total * odds
             move += _ONE
-    for place in range(np.uint64(supports.sizes[support])):
+    for at in range(np.uint64(supports.sizes[support])):
         # Writing always and advancing by a flag leaves no branch to mispredict.
-        reached, emitted = step_best[place], emissions.odds[row, place]
-        cells.states[count], cells.reached[count] = supports.states[support, place], reached
-        cells.best[count], step_best[place] = reached * emitted, 0.0
+        reached, emitted = step_best[at], emissions.odds[row, at]
+        cells.states[count], cells.reached[count] = supports.states[support, at], reached
+        cells.best[count], step_best[at] = reached * emitted, 0.0
         if summed:
-            cells.total[count], step_total[place] = step_total[place] * emitted, 0.0
+            cells.total[count], step_total[at] = step_total[at] * emitted, 0.0
         count += np.uint64(reached > 0.0)
     cells.first[t + 2] = count
 
 
 @jit
 def _step_back(
-    into: Floats, state_labels: Ids, cells: Cells, t: int, low: int, high: int, near: float
-) -> tuple[int, int]:
-    """Give the cells of column t that have the smallest label among the best paths.
+    into: Floats, state_labels: Ids, cells: Cells, t: int, later: int, near: float
+) -> int:
+    """Choose the cells of column t that best lead to the `later` ones, and count them.
 
-    `low` to `high` are those of the column after it. `near` is the least ratio that is a tie.
+    Of tied cells, those with the smallest label stay. `near` is the least ratio that is a tie.
     """
-    first, stop = cells.first[t], cells.first[t + 1]
-    found = stop
-    for after in range(np.uint64(low), np.uint64(high)):
-        if cells.chosen[after]:
-            state, goal = np.uint64(cells.states[after]), cells.reached[after] * near
-            for cell in range(np.uint64(first), np.uint64(found)):
-                if cells.best[cell] * into[state, np.uint64(cells.states[cell])] >= goal:
-                    found = np.int64(cell)
+    first, stop, chosen = np.uint64(cells.first[t]), np.uint64(cells.first[t + 1]), cells.chosen
+    count = first
+    if later == 1:
+        state, goal = np.uint64(cells.states[chosen[stop]]), cells.reached[chosen[stop]] * near
+        for cell in range(first, stop):
+            chosen[count] = cell
+            count += np.uint64(
+                cells.best[cell] * into[state, np.uint64(cells.states[cell])] >= goal
+            )
+    else:
+        for cell in range(first, stop):
+            for after in chosen[stop : stop + np.uint64(later)]:
+                odds = into[cells.states[after], cells.states[cell]]
+                if cells.best[cell] * odds >= cells.reached[after] * near:
+                    chosen[count], count = cell, count + _ONE
                     break
-    label, end = state_labels[cells.states[found]], found + 1
-    while found > first and state_labels[cells.states[found - 1]] == label:
-        found -= 1
-    while end < stop and state_labels[cells.states[end]] == label:
-        end += 1
-    for cell in range(np.uint64(found), np.uint64(end)):
-        chosen, onward = False, 0.0
-        for after in range(np.uint64(low), np.uint64(high)):
-            odds = into[np.uint64(cells.states[after]), np.uint64(cells.states[cell])]
-            chosen |= cells.chosen[after] & (cells.best[cell] * odds >= cells.reached[after] * near)
-            onward += odds * cells.onward[after]
-        cells.chosen[cell] = chosen
-        cells.onward[cell] = onward * (cells.best[cell] / cells.reached[cell])
-    return found, end
+    label = state_labels[cells.states[chosen[first]]]
+    while count > first + _ONE and state_labels[cells.states[chosen[count - _ONE]]] != label:
+        count -= _ONE
+    return int(count - first)
+
+
+@jit
+def _chosen_total(into: Floats, state_labels: Ids, cells: Cells, length: int) -> float:
+    """Sum the paths that spell the chosen labels. This overwrites the totals of their cells."""
+    low, high = np.uint64(0), _ONE
+    for t in range(1, length + 2):
+        first, stop = np.uint64(cells.first[t]), np.uint64(cells.first[t + 1])
+        earliest, earlier_stop = low, high
+        low = high = np.uint64(cells.chosen[first])
+        label = state_labels[cells.states[low]] if t <= length else -1
+        while low > first and state_labels[np.uint64(cells.states[low - _ONE])] == label:
+            low -= _ONE
+        high = low
+        while True:
+            state, total, cell = np.uint64(cells.states[high]), 0.0, earliest
+            while True:
+                total += cells.total[cell] * into[state, np.uint64(cells.states[cell])]
+                cell += _ONE
+                if cell == earlier_stop:
+                    break
+            cells.total[high] = total * (cells.best[high] / cells.reached[high])
+            high += _ONE
+            if high == stop or state_labels[np.uint64(cells.states[high])] != label:
+                break
+    return float(cells.total[low])
 
 
 @jit
@@ -154,13 +174,12 @@ def decode(
         if best < _LEAST_ODDS:
             continue
         score = out.scores[row] = math.log(best) + scale
-        cells.states[low], cells.reached[low] = edge, best
-        cells.chosen[low], cells.onward[low] = True, 1.0
-        high, near, chosen = low + 1, 1.0 - min(tie_margin(length, score), 0.5), 0.0
+        cells.states[low], cells.reached[low], cells.best[low] = edge, best, best
+        cells.chosen[low], cells.first[length + 2] = low, low + 1
+        count, near = 1, 1.0 - min(tie_margin(length, score), 0.5)
         for t in range(length, 0, -1):
-            low, high = _step_back(into, state_labels, cells, t, low, high, near)
-            out.labels[base + t - 1] = state_labels[cells.states[low]]
+            count = _step_back(into, state_labels, cells, t, count, near)
+            out.labels[base + t - 1] = state_labels[cells.states[cells.chosen[cells.first[t]]]]
         if summed:
-            for cell in range(low, high):
-                chosen += into[cells.states[cell], edge] * cells.onward[cell]
-            out.totals[row], out.shares[row] = math.log(total) + scale, min(chosen / total, 1.0)
+            out.totals[row] = math.log(total) + scale
+            out.shares[row] = min(_chosen_total(into, state_labels, cells, length) / total, 1.0)

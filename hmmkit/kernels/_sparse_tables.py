@@ -20,6 +20,8 @@ _MOST_LISTED_MOVES = 2**23
 _SPARSE_SHARE = 0.25  # of all moves
 
 States = NDArray[np.uint16]
+# Ends a list of moves. LLVM would unroll a counted loop, which doubles the mispredicted branches.
+NO_MORE = 0xFFFF
 
 
 class Moves(NamedTuple):
@@ -85,6 +87,8 @@ def _list_moves(moves: Moves, supports: Supports, support: int, place_of: Ids) -
                 supports.places[at] = place_of[target]
                 supports.odds[at] = moves.into[target, source]
                 at += np.uint64(1)
+        supports.places[at] = NO_MORE
+        at += np.uint64(1)
     supports.first[support, sources] = at
 
 
@@ -131,7 +135,7 @@ class Tables:
 
     def __init__(self, transitions: Transitions, rows: int) -> None:
         self.moves = moves = moves_of(transitions)
-        states, listed = len(transitions.start), max(len(moves.targets), len(moves.into))
+        states, listed = len(transitions.start), len(moves.targets) + len(moves.into)
         most = min(rows, _MOST_SUPPORTS, _MOST_LISTED_MOVES // listed)
         self.supports = Supports(
             np.empty(most, np.int32),
