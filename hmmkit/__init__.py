@@ -12,9 +12,10 @@ from hmmkit._version import __version__
 
 if TYPE_CHECKING:
     from hmmkit._base.options import DataFile, Options
+    from hmmkit._components.cues import Cues
     from hmmkit._components.hooks import hookimpl
     from hmmkit._components.inspection import Findings, Reading
-    from hmmkit._components.interfaces import Decoder, Scores, Smoother, Tokenizer
+    from hmmkit._components.interfaces import Decoder, KernelTokenizer, Scores, Smoother, Tokenizer
     from hmmkit._components.tokens import Tokens
     from hmmkit._components.training import Trainer, Training
     from hmmkit._labelling.labeller import Labeller
@@ -29,11 +30,13 @@ if TYPE_CHECKING:
 __all__ = [
     "Alternative",
     "Counts",
+    "Cues",
     "DataFile",
     "Decoder",
     "Findings",
     "HmmkitError",
     "HmmkitWarning",
+    "KernelTokenizer",
     "Labeller",
     "Lattice",
     "Options",
@@ -59,9 +62,10 @@ __all__ = [
 # Imported on first use, so that `hmmkit --help` does not wait for Numba and pyarrow.
 _HOMES = {
     "_base.options": ["DataFile", "Options"],
+    "_components.cues": ["Cues"],
     "_components.hooks": ["hookimpl"],
     "_components.inspection": ["Findings", "Reading"],
-    "_components.interfaces": ["Decoder", "Scores", "Smoother", "Tokenizer"],
+    "_components.interfaces": ["Decoder", "KernelTokenizer", "Scores", "Smoother", "Tokenizer"],
     "_components.tokens": ["Tokens"],
     "_components.training": ["Trainer", "Training"],
     "_labelling.labeller": ["Labeller"],

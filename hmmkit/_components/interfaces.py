@@ -1,6 +1,6 @@
 """The three kinds of plugin. A subclass's fields are its options; its docstring is its summary."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Hashable, Iterable
 from dataclasses import dataclass
 from typing import ClassVar
 
@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 
 from hmmkit._base import arrays
-from hmmkit._base.arrays import Floats
+from hmmkit._base.arrays import Bytes, Floats, Offsets
 from hmmkit._base.errors import HmmkitError, quote
 from hmmkit._base.options import Options
 from hmmkit._components.inspection import Findings, Reading
@@ -35,6 +35,25 @@ class Tokenizer(Options):
             counts.append(len(row_edges) // 2)
         spans = np.array(edges, np.int64)
         return Tokens(texts, arrays.offsets_of(counts), spans[::2], spans[1::2])
+
+
+class KernelTokenizer(Tokenizer):
+    """Cuts text with a compiled loop, which `parse` can call without the cost of a batch."""
+
+    def kernel(self) -> Callable[[Bytes, Offsets, Offsets, Offsets, Offsets], None]:
+        """Give a function of `(data, bounds, offsets, starts, ends)` that fills the last three.
+
+        The first two are what `kernels.utf8` gives. The others become those of `Tokens`: `offsets`
+        starts with 0, and `starts` and `ends` have room for a token for each byte, and one more.
+        """
+        raise NotImplementedError(f"{type(self).__name__} does not define kernel")
+
+    def split(self, texts: pa.Array) -> Tokens:
+        data, bounds = arrays.utf8(texts)
+        offsets = np.zeros(len(bounds), np.int64)
+        starts, ends = np.empty(len(data) + 1, np.int64), np.empty(len(data) + 1, np.int64)
+        self.kernel()(data, bounds, offsets, starts, ends)
+        return Tokens(texts, offsets, starts[: offsets[-1]], ends[: offsets[-1]])
 
 
 def _byte_edges(text: str, tokens: Iterable[str | tuple[int, int]], byte: int) -> list[int]:
@@ -65,7 +84,8 @@ class Scores:
     `emissions` takes a string array of n distinct tokens and gives `[n, S]` log scores; its
     answers are cached. `in_context`, if given, may then rescore each batch's lattice in the light
     of neighbouring tokens, and `inspect` gives the columns `flags` and `risk` for a decoded batch.
-    All may be called from several threads.
+    `alike` may give a token a key that it shares only with tokens of equal emissions, which spares
+    `parse` from asking about each. All may be called from several threads.
 
     With `conditional`, the scores need not be probabilities: a labelling's probability is its share
     of all the row's labellings, and `log_prob` is the log of that share.
@@ -76,6 +96,7 @@ class Scores:
     in_context: Callable[[Lattice, Tokens], Lattice] | None = None
     inspect: Callable[[Reading], Findings] | None = None
     conditional: bool = False
+    alike: Callable[[str], Hashable] | None = None
 
 
 class Smoother(Options):

@@ -112,7 +112,7 @@ def _step_back(
     label = state_labels[cells.states[chosen[first]]]
     while count > first + _ONE and state_labels[cells.states[chosen[count - _ONE]]] != label:
         count -= _ONE
-    return int(count - first)
+    return int(np.int64(count - first))
 
 
 @jit

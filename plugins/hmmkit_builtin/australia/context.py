@@ -1,8 +1,11 @@
 """What a token's surroundings add to its score: the cues in its text, and a gazetteer's match."""
 
+from collections.abc import Callable
+from functools import partial
+
 import numpy as np
 
-from hmmkit import Counts, Lattice, Tokens, kernels
+from hmmkit import Counts, Cues, Lattice, Tokens, kernels
 from hmmkit_builtin._types import Floats
 from hmmkit_builtin.australia import cues, states
 from hmmkit_builtin.australia.gazetteer import FIRST, LATER, SURE_FIRST, SURE_LATER, Gazetteer
@@ -34,18 +37,15 @@ def _class_scores(counts: Counts) -> Floats:
     return np.concatenate([matches, *cued])
 
 
-class Context:
-    def __init__(self, counts: Counts, gazetteer: Gazetteer | None) -> None:
-        self._scores, self._gazetteer = _class_scores(counts), gazetteer
-        # The model of release 0.1.0 keeps its scores, which heeded only line breaks.
-        self._all_cues = not states.is_older(counts.states)
+def context(counts: Counts, gazetteer: Gazetteer | None) -> Callable[[Lattice, Tokens], Lattice]:
+    # The model of release 0.1.0 keeps its scores, which heeded only line breaks.
+    mark, scores = partial(cues.mark, not states.is_older(counts.states)), _class_scores(counts)
+    if not gazetteer:
+        return Cues(mark, scores)
 
-    def __call__(self, lattice: Lattice, tokens: Tokens) -> Lattice:
-        if self._gazetteer:
-            classes = self._gazetteer.match(tokens)
-        else:
-            classes = np.zeros(len(tokens.starts), np.int32)
-        data, spans = kernels.utf8(tokens.texts)[0], (tokens.offsets, tokens.starts, tokens.ends)
-        if cues.mark(data, *spans, self._all_cues, classes) or self._gazetteer:
-            return kernels.add_by_class(lattice, classes, self._scores)
-        return lattice
+    def with_matches(lattice: Lattice, tokens: Tokens) -> Lattice:
+        classes = gazetteer.match(tokens)
+        mark(kernels.utf8(tokens.texts)[0], tokens.offsets, tokens.starts, tokens.ends, classes)
+        return kernels.add_by_class(lattice, classes, scores)
+
+    return with_matches

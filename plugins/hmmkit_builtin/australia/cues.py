@@ -77,7 +77,7 @@ def _mark_repeat(
 
 @jit
 def mark(
-    data: Bytes, offsets: Offsets, starts: Offsets, ends: Offsets, all_cues: bool, out: Ids
+    all_cues: bool, data: Bytes, offsets: Offsets, starts: Offsets, ends: Offsets, out: Ids
 ) -> int:
     """Add to `out` each token's cue, or only its line breaks. Give 0 if there is none."""
     found = 0

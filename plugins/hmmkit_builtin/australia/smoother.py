@@ -6,7 +6,7 @@ import pyarrow as pa
 from hmmkit import Counts, DataFile, Scores, Smoother
 from hmmkit_builtin._types import Floats
 from hmmkit_builtin.australia import states
-from hmmkit_builtin.australia.context import Context
+from hmmkit_builtin.australia.context import context
 from hmmkit_builtin.australia.findings import Inspector
 from hmmkit_builtin.australia.gazetteer import Gazetteer
 from hmmkit_builtin.australia.symbols import SHAPE_SIZES, key, shape
@@ -18,11 +18,15 @@ class _Scorer:
     """A state emits a token as that very key, or as one of the many keys of its shape."""
 
     def __init__(self, counts: Counts) -> None:
-        self._counts = counts
+        self._counts, self._symbols = counts, frozenset(counts.symbols)
         self._shape_ids = numbered(SHAPE_SIZES)[0]
         sizes = np.array(list(SHAPE_SIZES.values()))[:, None]
         self._by_shape = ratio(counts.emission_rows(counts.symbol_ids(SHAPE_SIZES)), sizes)
         self._unseen = log(ratio(self._by_shape, counts.emitted))
+
+    def alike(self, token: str) -> str:
+        text = key(token)
+        return text if text in self._symbols else shape(text)
 
     def __call__(self, tokens: pa.Array) -> Floats:
         keys = list(map(key, tokens.to_pylist()))
@@ -47,9 +51,8 @@ class AuAddressSmoother(Smoother):
         gazetteer = self.gazetteer and Gazetteer(self.gazetteer, counts)
         # Unsmoothed: a move that the grammar never makes is impossible.
         moves = add_k_transitions(counts, 0.0)
-        return Scores(
-            moves, _Scorer(counts), Context(counts, gazetteer), Inspector(counts, gazetteer)
-        )
+        scorer, inspector = _Scorer(counts), Inspector(counts, gazetteer)
+        return Scores(moves, scorer, context(counts, gazetteer), inspector, scorer.alike)
 
     def counted_as(self, token: str) -> tuple[str, str]:
         return key(token), shape(key(token))

@@ -1,11 +1,9 @@
 """The tokenizer `au-address`."""
 
 import string
-from functools import cache
+from functools import cache, partial
 
-import pyarrow as pa
-
-from hmmkit import Tokenizer, Tokens
+from hmmkit import KernelTokenizer
 from hmmkit.kernels import jit
 from hmmkit_builtin._types import Bytes, Offsets
 from hmmkit_builtin.australia.symbols import MARKS
@@ -14,9 +12,9 @@ from hmmkit_builtin.tokenizers.general import (
     SPACE,
     WHITE_SPACE,
     WORD,
+    Splitter,
     character_classes,
     class_at,
-    run_splitter,
 )
 
 _DIGIT, _STOP, _CAPITAL = 3, 4, 5
@@ -97,7 +95,7 @@ def _word_end(data: Bytes, classes: Bytes, at: int, stop: int) -> int:
 
 @jit
 def _split(
-    data: Bytes, bounds: Offsets, classes: Bytes, offsets: Offsets, starts: Offsets, ends: Offsets
+    classes: Bytes, data: Bytes, bounds: Offsets, offsets: Offsets, starts: Offsets, ends: Offsets
 ) -> None:
     count = 0
     for row in range(len(bounds) - 1):
@@ -123,10 +121,10 @@ def _classes(split_case: bool) -> Bytes:
     return character_classes(members | {_DIGIT: string.digits, _CAPITAL: capitals})
 
 
-class AuAddressTokenizer(Tokenizer):
+class AuAddressTokenizer(KernelTokenizer):
     """Like address, and also split glued forms such as U3, VIC3551 and St.Kilda."""
 
     split_case: bool = False  # also split StreetCoburg
 
-    def split(self, texts: pa.Array) -> Tokens:
-        return run_splitter(_split, _classes(self.split_case), texts)
+    def kernel(self) -> Splitter:
+        return partial(_split, _classes(self.split_case))

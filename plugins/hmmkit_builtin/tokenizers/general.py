@@ -2,13 +2,12 @@
 
 import unicodedata
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
-import pyarrow as pa
 
-from hmmkit import Tokenizer, Tokens
-from hmmkit.kernels import char_at, jit, utf8
+from hmmkit import KernelTokenizer
+from hmmkit.kernels import char_at, jit
 from hmmkit_builtin._types import Bytes, Offsets
 
 WORD, SPACE, MARK = 0, 1, 2
@@ -22,7 +21,7 @@ WHITE_SPACE = (
 # Characters from here on share the table's last entry.
 LAST_CODE = 0xFFFF
 
-Splitter = Callable[[Bytes, Offsets, Bytes, Offsets, Offsets, Offsets], None]
+Splitter = Callable[[Bytes, Offsets, Offsets, Offsets, Offsets], None]
 
 
 def character_classes(members: dict[int, str]) -> Bytes:
@@ -30,14 +29,6 @@ def character_classes(members: dict[int, str]) -> Bytes:
     for kind, characters in {SPACE: WHITE_SPACE, **members}.items():
         classes[list(map(ord, characters))] = kind
     return classes
-
-
-def run_splitter(splitter: Splitter, classes: Bytes, texts: pa.Array) -> Tokens:
-    data, bounds = utf8(texts)
-    offsets = np.zeros(len(bounds), np.int64)
-    starts, ends = np.empty(len(data) + 1, np.int64), np.empty(len(data) + 1, np.int64)
-    splitter(data, bounds, classes, offsets, starts, ends)
-    return Tokens(texts, offsets, starts[: offsets[-1]], ends[: offsets[-1]])
 
 
 @jit
@@ -49,7 +40,7 @@ def class_at(data: Bytes, classes: Bytes, at: int) -> tuple[int, int]:
 
 @jit
 def _split_at_marks(
-    data: Bytes, bounds: Offsets, classes: Bytes, offsets: Offsets, starts: Offsets, ends: Offsets
+    classes: Bytes, data: Bytes, bounds: Offsets, offsets: Offsets, starts: Offsets, ends: Offsets
 ) -> None:
     opened = closed = 0
     for row in range(len(bounds) - 1):
@@ -107,7 +98,7 @@ def _word_end(data: Bytes, classes: Bytes, at: int, stop: int) -> int:
 
 @jit
 def _split_words(
-    data: Bytes, bounds: Offsets, classes: Bytes, offsets: Offsets, starts: Offsets, ends: Offsets
+    classes: Bytes, data: Bytes, bounds: Offsets, offsets: Offsets, starts: Offsets, ends: Offsets
 ) -> None:
     count = 0
     for row in range(len(bounds) - 1):
@@ -144,22 +135,22 @@ def _word_classes() -> Bytes:
     )
 
 
-class Address(Tokenizer):
+class Address(KernelTokenizer):
     """Split at white space, and make each of , ( ) / - & a token."""
 
-    def split(self, texts: pa.Array) -> Tokens:
-        return run_splitter(_split_at_marks, _classes_with_marks(",()/-&"), texts)
+    def kernel(self) -> Splitter:
+        return partial(_split_at_marks, _classes_with_marks(",()/-&"))
 
 
-class Whitespace(Tokenizer):
+class Whitespace(KernelTokenizer):
     """Split at white space only."""
 
-    def split(self, texts: pa.Array) -> Tokens:
-        return run_splitter(_split_at_marks, _classes_with_marks(""), texts)
+    def kernel(self) -> Splitter:
+        return partial(_split_at_marks, _classes_with_marks(""))
 
 
-class Words(Tokenizer):
+class Words(KernelTokenizer):
     """Split running text into words and punctuation, keeping numbers, emails and URLs whole."""
 
-    def split(self, texts: pa.Array) -> Tokens:
-        return run_splitter(_split_words, _word_classes(), texts)
+    def kernel(self) -> Splitter:
+        return partial(_split_words, _word_classes())
