@@ -17,8 +17,9 @@ from hmmkit.kernels._classes import add_by_class
 class Cues:
     """Adds the log scores `scores[c, s]` to the emissions of each token of class c.
 
-    `mark(data, offsets, starts, ends, classes)` gets the arrays of `Tokens`, and `classes` filled
-    with 0, the class that adds nothing. It sets any others, and gives 0 if it set none.
+    `mark(data, offsets, starts, ends, classes)` gets the arrays of `Tokens`, which may be longer
+    than `offsets` needs. `classes` is all 0, the class that adds nothing. It sets any others, and
+    gives 0 if it set none.
     """
 
     mark: Callable[[Bytes, Offsets, Offsets, Offsets, Ids], int]

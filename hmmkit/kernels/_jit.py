@@ -97,6 +97,8 @@ def jit(function: Callable[P, R]) -> Callable[P, R]:
 
 def bound(kernel: Callable[P, R], *arguments: P.args, **keywords: P.kwargs) -> Callable[[], R]:
     """Fix a kernel's positional arguments, so that their types are not worked out on each call."""
+    if isinstance(kernel, partial) and not kernel.keywords:
+        return bound(kernel.func, *kernel.args, *arguments, **keywords)
     if isinstance(kernel, _Kernel):
         kernel = kernel.compile(tuple(map(typeof, arguments)))
     return partial(kernel, *arguments, **keywords)

@@ -125,7 +125,9 @@ def some_rows(lattice: Lattice, chosen: Mask) -> tuple[Lattice, Mask]:
     tokens = np.repeat(chosen, lengths)
     used, index = np.unique(lattice.index[tokens], return_inverse=True)
     offsets = offsets_of(lengths[chosen])
-    return replace(lattice, emissions=lattice.emissions[used], index=index, offsets=offsets), tokens
+    return replace(
+        lattice, emissions=lattice.emissions[used], index=index.astype(np.int32), offsets=offsets
+    ), tokens
 
 
 def longest_row(lattice: Lattice) -> int:

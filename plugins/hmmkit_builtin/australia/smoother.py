@@ -24,9 +24,9 @@ class _Scorer:
         self._by_shape = ratio(counts.emission_rows(counts.symbol_ids(SHAPE_SIZES)), sizes)
         self._unseen = log(ratio(self._by_shape, counts.emitted))
 
-    def alike(self, token: str) -> str:
+    def alike(self, token: str) -> tuple[str | None, str | None]:
         text = key(token)
-        return text if text in self._symbols else shape(text)
+        return (text, None) if text in self._symbols else (None, shape(text))
 
     def __call__(self, tokens: pa.Array) -> Floats:
         keys = list(map(key, tokens.to_pylist()))

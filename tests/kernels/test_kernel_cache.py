@@ -1,0 +1,76 @@
+import os
+import subprocess
+import sys
+
+import pytest
+
+from hmmkit.kernels import jit
+
+KERNEL = """
+import logging
+import constants
+from helpers import helper
+from hmmkit.kernels import jit
+
+@jit
+def kernel(x):
+    return helper(x) + constants.EXTRA
+
+logging.basicConfig(level="INFO")
+print(kernel(1))
+"""
+HELPER = "from hmmkit.kernels import jit\n@jit\ndef helper(x):\n    return x * {}\n"
+
+
+@pytest.fixture
+def plugin(tmp_path):
+    """Gives a function that runs a plugin's kernel: its result, and whether it was compiled."""
+    (tmp_path / "main.py").write_text(KERNEL)
+    (tmp_path / "helpers.py").write_text(HELPER.format(2))
+    (tmp_path / "constants.py").write_text("EXTRA = 10")
+
+    def run():
+        env = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+        command = [sys.executable, "-B", tmp_path / "main.py"]
+        done = subprocess.run(command, env=env, capture_output=True, text=True, check=True)
+        return int(done.stdout), "compiling" in done.stderr
+
+    assert run() == (12, True)
+    return run
+
+
+def test_the_cache_goes_by_the_contents_of_all_that_a_kernel_uses(plugin, tmp_path):
+    for source in tmp_path.glob("*.py"):
+        os.utime(source, (1e9, 1e9))
+    assert plugin() == (12, False)
+    (tmp_path / "helpers.py").write_text(HELPER.format(3))
+    assert plugin() == (13, True)
+    (tmp_path / "constants.py").write_text("EXTRA = 20")
+    assert plugin() == (23, True)
+
+
+@pytest.mark.parametrize("ending", ["nbi", "nbc"])
+def test_a_damaged_cache_is_mended(plugin, tmp_path, ending):
+    [cached] = tmp_path.rglob(f"*.{ending}")
+    cached.write_bytes(cached.read_bytes()[:40])
+    assert [plugin(), plugin()] == [(12, True), (12, False)]
+
+
+@jit
+def _member(pair, at):
+    return pair[at]
+
+
+@jit
+def _factorial(n):
+    return 1 if n < 2 else n * _factorial(n - 1)
+
+
+@jit
+def _caller(pair):
+    return _member(pair, 0) + _factorial(_member(pair, 1))
+
+
+def test_a_kernel_may_call_one_that_needs_a_constant_or_that_calls_itself():
+    assert _caller((0.5, 3)) == 6.5
+    assert _factorial(4) == 24
