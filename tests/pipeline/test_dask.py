@@ -207,3 +207,9 @@ def test_a_scheduler_without_hmmkit_or_workers(tmp_path, then):
         said = client.communicate(timeout=120)[1]
     assert "Traceback" not in said, said
     assert ("1 row, 0 errors" if then == "a worker comes" else "scheduler went away") in said
+
+
+def test_guarded_cells_are_counted_when_the_client_joins_the_parts(tmp_path, cluster):
+    (tmp_path / "in.csv").write_text("text,note\na,=A1\n")
+    engine = {"name": "dask", "scheduler": cluster.scheduler_address}
+    assert run(tmp_path, "in.csv", "out.csv", engine=engine).guarded == 1

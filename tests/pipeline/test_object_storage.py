@@ -64,7 +64,7 @@ def test_folders_globs_and_hive_keys_are_as_on_a_disk(s3, go, tmp_path, path):
     assert s3.get("results/a.csv") == go(path, "a.csv").output.read_bytes()
 
 
-@pytest.mark.parametrize("name", ["a.parquet", "a.arrow", "a.csv.gz", "a.jsonl", "a.tsv"])
+@pytest.mark.parametrize("name", ["a.parquet", "a.arrow", "a.csv.gz", "a.jsonl", "a.tsv", "a.xlsx"])
 def test_each_format_is_written_and_read(s3, go, tmp_path, name):
     go(SAMPLES / "addresses.txt", f"s3://results/{name}")
     back = go(f"s3://results/{name}", {"path": "back.parquet", "prefix": "again_"})

@@ -9,7 +9,7 @@ import pytest
 import hmmkit
 from hmmkit._components.catalogue import installed
 from hmmkit._pipeline import code_identity
-from support import ROOT, SAMPLE_MODEL, cli, run
+from support import ROOT, SAMPLE_MODEL, cli, run, write_config
 
 PLUGIN = """
 import hmmkit
@@ -118,3 +118,11 @@ def test_fresh(reused, tmp_path):
         f" s -> {tmp_path}/out\n"
     )
     assert reused() == 1
+
+
+def test_the_summary_counts_guarded_cells_in_reused_parts_too(tmp_path):
+    (tmp_path / "in.csv").write_text("text,note\na,=A1\nb,=B1\nc,plain\n")
+    config = write_config(tmp_path, "in.csv", {"path": "out/", "format": "csv"})
+    for _ in range(2):
+        assert "; 2 cells guarded against running as a formula" in str(hmmkit.run(config))
+    assert "guarded" not in str(hmmkit.run(config, {"output.escape_formulas": False}))
