@@ -143,6 +143,5 @@ class Survey:
         unranked = ", ".join(f"{name}: {n:,}" for name, n in self.census.unranked().items())
         aside = f" ({unranked})" if unranked else ""
         junk = f", and {self.junk_shown:,} of the junk" if self.junk_shown else ""
-        return (
-            f"{rows:,} row{'s' * (rows != 1)}{aside}; {len(self.riskiest.rows):,} to review{junk}"
-        )
+        listed = f"{len(self.riskiest.rows):,} to review{junk}"
+        return f"{rows:,} row{'s' * (rows != 1)}{aside}; {listed}"

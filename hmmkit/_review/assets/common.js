@@ -20,10 +20,12 @@ function percent(share) {
   return `${Math.round(share * 100)}%`;
 }
 
-// Steps of the golden angle keep neighbouring fields far apart, however many there are.
+// Steps of the golden angle keep neighbouring fields far apart, however many there are. Every
+// other field is deeper, which parts those whose hues come round to meet.
 function coloured(element, kind) {
   const { field } = data.kinds[kind];
   element.classList.add(field === null ? "plain" : "field");
+  element.classList.toggle("deep", field % 2 === 1);
   if (field !== null) element.style.setProperty("--hue", (255 + field * 137.5) % 360);
   return element;
 }
