@@ -87,6 +87,22 @@ def _index(p: Parts, random: Random) -> str:
     return _join(", ", street, _number(p), p["building_name"], ending)
 
 
+def _suburb_first(p: Parts, random: Random) -> str:
+    street = f"{_street(p)} {_number(p)} (ref {_code(random)})"
+    return _join(
+        " :: ", f"{p['suburb']}: {street} {p['state']} {p['postcode']}", p["building_name"]
+    )
+
+
+def _backwards(p: Parts, random: Random) -> str:
+    region = (p["postcode"], p["state"], p["suburb"])
+    return _join(" ", *region, _street(p), _number(p), p["building_name"])
+
+
+def _hexadecimal(p: Parts, random: Random) -> str:
+    return f"[{p['postcode']}] {p['suburb']} {random.getrandbits(32):08x} {_line(p)} <{p['state']}>"
+
+
 STYLES: dict[str, Callable[[Parts, Random], str]] = {
     "region first": _region_first,
     "number last": _number_last,
@@ -96,6 +112,9 @@ STYLES: dict[str, Callable[[Parts, Random], str]] = {
     "remarks": _remarks,
     "bare code": _bare_code,
     "index": _index,
+    "suburb first": _suburb_first,
+    "backwards": _backwards,
+    "hexadecimal": _hexadecimal,
 }
 
 

@@ -11,8 +11,9 @@ from hmmkit._labelling.stages import Stages
 from hmmkit._learning.teaching.alignment import Alignment
 from hmmkit._learning.teaching.corrections import answers, is_right
 from hmmkit._learning.teaching.inference import Row, best_paths, inferred
-from hmmkit._learning.teaching.lessons import Lessons
+from hmmkit._learning.teaching.lessons import Lessons, can_add_states
 from hmmkit._learning.teaching.phrases import Phrase, with_phrases
+from hmmkit._learning.teaching.styles import in_a_style
 from hmmkit._learning.teaching.tallies import Tally, plus, restaged, symbols_of
 from hmmkit._learning.teaching.unknowns import without_guesses
 
@@ -55,7 +56,17 @@ class Fitting:
 
     def __init__(self, base: Stages, alignments: Sequence[Alignment]) -> None:
         self._base, self._corrections = base, [one.correction for one in alignments]
-        self._lessons = Lessons(base, _rows(base, alignments))
+        rows = _rows(base, alignments)
+        styled = in_a_style(base, rows) & can_add_states(base, rows)
+        self._lessons = Lessons(base, rows, styled)
+        # Rows that change how a usual form is read lose to the base unless they share its states.
+        if styled.any() and (wrong := self._wrong_at_first(self._lessons)):
+            shared = Lessons(base, rows)
+            self._lessons = shared if self._wrong_at_first(shared) < wrong else self._lessons
+
+    def _wrong_at_first(self, lessons: Lessons) -> int:
+        given = answers(restaged(self._base, lessons.counts()), self._corrections)
+        return len(given) - sum(map(is_right, self._corrections, given))
 
     def fitted(self, more: Tally | None = None) -> Stages:
         """Insist on the tokens that stay wrong, then learn them by heart, with ever more context.

@@ -33,21 +33,35 @@ class _Gap(NamedTuple):
     states: list[tuple[int, str]]  # the label and the description of each token's
 
 
-class _Finder:
+class GapFinder:
     def __init__(self, model: Model) -> None:
         self._counts = counts = model.counts
         self._free: Mask = label_fields(model) < 0
         self._read = self._free & [label != model.profile.background for label in counts.labels]
         self._rare, self._by_label = rare_moves(counts), counts.by_label()
 
-    def gaps(self, rows: Sequence[Row]) -> list[_Gap]:
-        runs = [(at, run) for at, row in enumerate(rows) for run in self._unexplained(row)]
+    def gaps(self, rows: Sequence[Row], styled: Mask) -> list[_Gap]:
+        """In a row of a style, all the text between fields is a gap."""
+        runs = [
+            (at, run)
+            for at, row in enumerate(rows)
+            for run in (self._runs(row) if styled[at] else self.unexplained(row))
+        ]
         words = Counter(word for at, run in runs for word in {rows[at].symbols[t][0] for t in run})
         fewest = max(_FEWEST_FOR_A_KIND, _SHARE_FOR_A_KIND * len({at for at, _ in runs}))
         kinds = {word for word, times in words.items() if times >= fewest and not word.isdecimal()}
-        return [_Gap(at, run, list(self._states(rows[at], run, kinds))) for at, run in runs]
+        own = f"style {len(self._counts.states)}: "  # apart from any earlier teaching's
+        return [
+            _Gap(at, run, list(self._states(rows[at], run, kinds, own if styled[at] else "")))
+            for at, run in runs
+        ]
 
-    def _unexplained(self, row: Row) -> Iterator[list[int]]:
+    def _runs(self, row: Row) -> Iterator[list[int]]:
+        free = self._free[self._counts.state_labels[row.states]]
+        runs = groupby(range(len(free)), free.__getitem__)
+        return (list(run) for is_free, run in runs if is_free)
+
+    def unexplained(self, row: Row) -> Iterator[list[int]]:
         """Give the runs outside fields that need a rare move, or a word new to its state."""
         counts, edged = self._counts, np.concatenate([[-1], row.states, [-1]])
         labels = counts.state_labels[row.states]
@@ -57,9 +71,7 @@ class _Finder:
         rare = self._rare[edged[:-1], edged[1:]]
         usual = self._read[labels] & (seen[np.arange(len(labels)), row.states] > 0)
         usual &= ~rare[:-1] & ~rare[1:]
-        for is_free, group in groupby(range(len(labels)), self._free[labels].__getitem__):
-            if is_free and not usual[run := list(group)].all():
-                yield run
+        yield from (run for run in self._runs(row) if not usual[run].all())
 
     def _label(self, own: str, alike: str | None, allowed: Mask) -> int:
         """Choose the label that most often has this token, or else its like.
@@ -69,26 +81,28 @@ class _Finder:
         seen = self._by_label.emission_rows(self._counts.symbol_ids([alike or "", own]))
         return int(np.lexsort((*seen, self._read, allowed & self._free))[-1])
 
-    def _states(self, row: Row, run: list[int], kinds: set[str]) -> Iterator[tuple[int, str]]:
+    def _states(
+        self, row: Row, run: list[int], kinds: set[str], prefix: str
+    ) -> Iterator[tuple[int, str]]:
         labels = self._counts.labels
         before = labels[self._counts.state_labels[row.states[run[0] - 1]]] if run[0] else BEGIN
         for at in run:
             kind, alike = row.symbols[at]
             if kind not in kinds and any(map(str.isalnum, kind)):
                 kind = "<any number>" if any(map(str.isdigit, kind)) else "<any word>"
-            yield self._label(kind, alike, row.allowed[at]), f"{before} {kind}"
+            yield self._label(kind, alike, row.allowed[at]), f"{prefix}{before} {kind}"
             before = kind
 
 
-def with_gap_states(base: Stages, rows: Sequence[Row]) -> tuple[Counts, list[Ids]]:
+def with_gap_states(base: Stages, rows: Sequence[Row], styled: Mask) -> tuple[Counts, list[Ids]]:
     """Give the counts with unused states for the wrong rows' gaps, and each row's states."""
-    gaps = _Finder(base.model).gaps(rows)
+    gaps = GapFinder(base.model).gaps(rows, styled)
     uses = Counter(state for gap in gaps for state in set(gap.states))
     states, chains = NewStates(base.counts, _MOST_NEW_STATES), []
     for usual, gap in sorted(
         ((median(map(uses.__getitem__, g.states)), g) for g in gaps), reverse=True
     ):
-        if chain := states.numbered(gap.states, may_add=usual >= _FEWEST_USES):
+        if chain := states.numbered(gap.states, may_add=usual >= _FEWEST_USES or styled[gap.row]):
             chains.append((gap, chain))
     counts, ids = states.added()
 

@@ -42,6 +42,16 @@ def crossings(counts: Counts) -> Floats:
     return np.asarray(square(counts) * (labels[:, None] != labels))
 
 
+def alike_states(crossing: Floats) -> Floats:
+    """Give `[s, t]`: the chance that a move on from s, and one back, ends in t.
+
+    BEGIN, END and unused states are like only themselves.
+    """
+    alike = shares(crossing, 1) @ shares(crossing, 0).T
+    alike[-1] = 0
+    return np.asarray(alike + np.diag(alike.sum(axis=1) == 0))
+
+
 def _share_of_label(counts: Counts, amounts: Floats) -> Floats:
     totals = np.bincount(counts.state_labels, amounts)[counts.state_labels]
     return np.asarray(amounts / np.maximum(totals, 1) + _LEAST_SHARE)

@@ -2,15 +2,17 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from hmmkit._base import arrays
-from hmmkit._base.arrays import Floats, Ids
+from hmmkit._base.arrays import Floats, Ids, Mask
 from hmmkit._labelling.stages import Stages
 from hmmkit._learning.teaching.gaps import with_gap_states
-from hmmkit._learning.teaching.inference import Row, crossings, rare_moves
+from hmmkit._learning.teaching.inference import Row, alike_states, crossings, rare_moves
 from hmmkit._learning.teaching.phrases import Phrase
+from hmmkit._learning.teaching.styles import with_style
 from hmmkit._learning.teaching.tallies import Tally, base_rows, plus, shares
 from hmmkit._model.counts import Counts
 
@@ -26,13 +28,8 @@ _ANY_GAP, _ANY_TEXT = 0.3, 0.1
 
 
 def _alike(crossing: Floats, labels: Ids) -> tuple[Floats, Floats]:
-    """Give `[s, t]`: the chance that a move on from s, and one back, ends in t.
-
-    The first table keeps within s's label. BEGIN, END and unused states are like only themselves.
-    """
-    anywhere = shares(crossing, 1) @ shares(crossing, 0).T
-    anywhere[-1] = 0
-    anywhere += np.diag(anywhere.sum(axis=1) == 0)
+    """Give `alike_states` within each state's label, and across all labels."""
+    anywhere = alike_states(crossing)
     return shares(anywhere * (labels[:, None] == labels), 1), anywhere
 
 
@@ -44,21 +41,32 @@ def _row_weights(counts: Counts, rows: Sequence[Row]) -> Floats:
     return np.asarray(np.maximum(np.where(wrong, of_wrong, of_right) * base_rows(counts), 1))
 
 
+def can_add_states(base: Stages, rows: Sequence[Row]) -> bool:
+    """A smoother with no symbols for kinds of token could not read new text in a new state."""
+    has_kinds = any(alike for row in rows for _, alike in row.symbols)
+    return has_kinds and base.smoother.component.fine_states
+
+
 class Lessons:
     """Row r has the tokens `offsets[r]` to `offsets[r + 1]`, and token t the label `labels[t]`."""
 
-    def __init__(self, base: Stages, rows: Sequence[Row]) -> None:
+    def __init__(self, base: Stages, rows: Sequence[Row], styled: Mask | None = None) -> None:
+        styled = np.zeros(len(rows), np.bool_) if styled is None else styled
+        weights = _row_weights(base.counts, rows)
         self._symbols = [pair for row in rows for pair in row.symbols]
         self._base, self._counts = base.model.counts, base.counts
         paths = [row.states for row in rows]
-        # A smoother with no symbols for kinds of token could not read a new state, and has its
-        # own way to allow what it has not seen.
+        # A smoother with no symbols for kinds of token has its own way to allow the unseen.
         self._generalises = any(alike for _, alike in self._symbols)
-        if self._generalises and base.smoother.component.fine_states:
-            self._base, paths = with_gap_states(base, rows)
+        if can_add_states(base, rows):
+            self._base, paths = with_gap_states(base, rows, styled)
+            if styled.any():
+                model = replace(base.model, counts=self._base)
+                self._base, paths = with_style(model, paths, styled, weights.max())
             self._counts = self._base
         self._states, sizes = np.concatenate(paths), list(map(len, paths))
-        self._weights = np.repeat(_row_weights(base.counts, rows), sizes)
+        self._weights = np.repeat(weights, sizes)
+        self._styled = np.repeat(styled, sizes)
         self._phrase_weight = max(_WRONG_ROW * base_rows(base.counts), 1)
         self.offsets = arrays.offsets_of(sizes)
         self.labels = self._counts.state_labels[self._states]
@@ -69,7 +77,7 @@ class Lessons:
         words = np.where(self._counts.emitted[states] > 0, np.maximum(_WORDS * weights, 1), weights)
         moves, times = self._moves(weights * np.sqrt(insistence)), words * insistence
         if self._generalises:
-            moves += self._spread(self._moves(weights))
+            moves += self._spread(self._moves(weights * ~self._styled))
             alike, alike_states, alike_times = self._unforeseen(words)
             symbols += alike
             states, times = np.append(states, alike_states), np.append(times, alike_times)

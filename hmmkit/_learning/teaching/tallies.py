@@ -6,13 +6,15 @@ from typing import TypeAlias
 
 import numpy as np
 
-from hmmkit._base.arrays import Floats, Ids
+from hmmkit._base.arrays import Floats, Ids, Offsets
 from hmmkit._base.limits import MAX_COUNT, MAX_STATES
 from hmmkit._labelling.stages import Stages
 from hmmkit._model.counts import Counts, merged_emissions
 from hmmkit._model.lattice import Transitions
 
 Symbols: TypeAlias = Sequence[tuple[str, str | None]]  # what each token is counted as
+
+TAUGHT = ".taught("  # in a new state's name, after its label or the state that it copies
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,7 +81,7 @@ class NewStates:
 
     def numbered(self, states: Sequence[tuple[int, str]], may_add: bool = True) -> list[int] | None:
         """Each state is a label and a description. Give None if they cannot all be had."""
-        names = [f"{self._counts.labels[label]}.taught({about})" for label, about in states]
+        names = [f"{self._counts.labels[label]}{TAUGHT}{about})" for label, about in states]
         new = {
             name: label
             for name, (label, _) in zip(names, states, strict=True)
@@ -90,6 +92,17 @@ class NewStates:
         self._numbers |= {name: at for at, name in enumerate(new, len(self._numbers))}
         self._labels += new.values()
         return [self._numbers[name] for name in names]
+
+    def has_any(self, about: str) -> bool:
+        return any(name.endswith(f"{TAUGHT}{about})") for name in self._numbers)
+
+    def copied(self, states: Offsets, about: str) -> Offsets:
+        """Number a new state for each of these. A smoother can tell which one it copies."""
+        first = len(self._numbers)
+        for state in states.tolist():
+            self._numbers[f"{self._counts.states[state]}{TAUGHT}{about})"] = len(self._labels)
+            self._labels.append(self._labels[state])
+        return np.arange(first, len(self._labels))
 
     def added(self) -> tuple[Counts, Ids]:
         """Give the counts with the new states unused, and each number's id. -1 stays the edge."""

@@ -97,7 +97,7 @@ LATE_NAME = _states(building_name="late late_opening late_head")
 ABROAD = _states(country="foreign foreign_opening foreign_closing")
 IN_A_FIELD = frozenset(s for s in STATES if s.partition(".")[0] not in NO_FIELD)
 
-_TAUGHT = ".taught("  # teaching adds such states, which have no role
+_TAUGHT = ".taught("  # teaching adds such states; a copy has the roles of the state before it
 
 
 def check(states: Sequence[str]) -> None:
@@ -118,4 +118,4 @@ def is_older(states: Sequence[str]) -> bool:
 def having(role: frozenset[str], states: Sequence[str]) -> Floats:
     """Give 1 for each of a model's states that has a role, and 0 for the others."""
     check(sorted(role))
-    return np.array([state in role for state in states], np.float64)
+    return np.array([state.partition(_TAUGHT)[0] in role for state in states], np.float64)
