@@ -86,12 +86,14 @@ class GapFinder:
     ) -> Iterator[tuple[int, str]]:
         labels = self._counts.labels
         before = labels[self._counts.state_labels[row.states[run[0] - 1]]] if run[0] else BEGIN
+        anchor = before  # the parts of a code come in any order, so they go by what led to it
         for at in run:
             kind, alike = row.symbols[at]
-            if kind not in kinds and any(map(str.isalnum, kind)):
+            if is_any := kind not in kinds and any(map(str.isalnum, kind)):
                 kind = "<any number>" if any(map(str.isdigit, kind)) else "<any word>"
-            yield self._label(kind, alike, row.allowed[at]), f"{prefix}{before} {kind}"
-            before = kind
+            about = f"{prefix}{anchor if is_any else before} {kind}"
+            yield self._label(kind, alike, row.allowed[at]), about
+            before, anchor = kind, anchor if is_any else kind
 
 
 def with_gap_states(base: Stages, rows: Sequence[Row], styled: Mask) -> tuple[Counts, list[Ids]]:
