@@ -32,14 +32,16 @@ def contents(
 
     census = survey.census
     learned = "ours-2.hmm" if model.endswith("ours.hmm") else "ours.hmm"
+    # Weights cannot be added to, so such a model is trained again.
+    onto = (
+        ["--base", model] if stages.model.counts.weights is None else ["CORPUS", "--method=METHOD"]
+    )
     return {
         "input": name,
         "columns": columns,
         "model": model,
         "corrections": _CORRECTIONS,
-        "next_command": shlex.join(
-            ["hmmkit", "train", _CORRECTIONS, "--base", model, "-o", learned]
-        ),
+        "next_command": shlex.join(["hmmkit", "train", _CORRECTIONS, *onto, "-o", learned]),
         "fields": stages.model.fields,
         **kinds_of(stages.model),
         "counts": {

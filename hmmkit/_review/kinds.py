@@ -1,22 +1,46 @@
-"""What a person may call a span: a field, or a label that has none."""
+"""What a person may call a span: a field, a type of entity, or a label that is neither."""
 
 from typing import Any
 
-from hmmkit._labelling.fields import label_fields
 from hmmkit._model.model import Model
+from hmmkit._model.scheme import FIRST, INNER, LAST, OUT, SINGLE
+
+
+def _spelling(model: Model, label_at: dict[int, int]) -> dict[str, int | None]:
+    """Give the labels that spell a span. A corpus may have had none for some place in it."""
+
+    def first_of(*places: int) -> int:
+        return next((label_at[at] for at in places if at in label_at), min(label_at.values()))
+
+    marks_only_neighbours = model.scheme == "iob1"
+    opening = INNER if marks_only_neighbours else FIRST
+    return {
+        "alone": first_of(SINGLE, opening),
+        "first": first_of(opening),
+        "inside": first_of(INNER),
+        "last": first_of(LAST, INNER),
+        "adjacent": label_at.get(FIRST) if marks_only_neighbours else None,
+    }
 
 
 def kinds_of(model: Model) -> dict[str, list[dict[str, Any]]]:
     names = model.counts.labels
-    plain = [name for name, field in zip(names, label_fields(model), strict=True) if field < 0]
-    kinds = [*model.fields, *plain]
+    places = model.tags.places.tolist() if model.scheme else [OUT] * len(names)
+    own = [kind or name for kind, name in zip(model.label_types, names, strict=True)]
+    kinds = list(dict.fromkeys([*model.fields, *own]))
     return {
         "labels": [
-            {"name": n, "kind": kinds.index(n), "opens": False, "closes": False} for n in names
+            {
+                "name": name,
+                "kind": kinds.index(kind),
+                "opens": place in (FIRST, SINGLE),
+                "closes": place in (LAST, SINGLE),
+            }
+            for name, kind, place in zip(names, own, places, strict=True)
         ],
         "kinds": [
-            {"name": name, "field": at if at < len(model.fields) else None, "adjacent": None}
-            | dict.fromkeys(("alone", "first", "inside", "last"), names.index(name))
-            for at, name in enumerate(kinds)
+            {"name": kind, "field": at if at < len(model.fields) else None}
+            | _spelling(model, {places[n]: n for n in range(len(names)) if own[n] == kind})
+            for at, kind in enumerate(kinds)
         ],
     }

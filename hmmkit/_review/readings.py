@@ -1,5 +1,6 @@
 """Labels the rows that were kept again, this time with their next best readings."""
 
+import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from typing import Any
@@ -25,26 +26,27 @@ _COLUMNS = ("tokens", "spans", "risk", "flags", "token_confidence")
 
 
 class _WithRunnersUp(Decoder):
-    """The labels of `first`, then the most probable ones. A score is a log posterior."""
+    """The labels of `first`, then the most probable ones. Before them comes the row's total.
+
+    Dividing by that gives each reading's share, however the column's scores are normalised.
+    """
 
     first: Decoder
 
     @property
     def alternatives(self) -> int:
-        return 1 + _READINGS_SEARCHED
+        return 2 + _READINGS_SEARCHED
 
     def build(self, counts: Counts) -> Callable[[Lattice, Tokens], Paths]:
         decode_first = self.first.build(counts)
 
         def decode(lattice: Lattice, tokens: Tokens) -> Paths:
-            first, ranked = (
-                decode_first(lattice, tokens),
-                kernels.top_k(lattice, _READINGS_SEARCHED),
-            )
-            labels = np.vstack([first.labels[:1], ranked.labels])
-            joint = np.array([kernels.score_labels(lattice, each, summed=True) for each in labels])
-            total = np.where(ranked.found > 0, kernels.log_likelihood(lattice), 0.0)
-            return Paths(labels, joint - total, 1 + ranked.found)
+            first = decode_first(lattice, tokens).labels[:1]
+            ranked = kernels.top_k(lattice, _READINGS_SEARCHED)
+            labels = np.vstack([first, first, ranked.labels])
+            joint = [kernels.score_labels(lattice, each, summed=True) for each in labels[1:]]
+            scores = np.array([kernels.log_likelihood(lattice), *joint])
+            return Paths(labels, scores, 2 + ranked.found)
 
         return decode
 
@@ -88,7 +90,8 @@ def _readings(stages: Stages, alternatives: Sequence[dict[str, Any]]) -> list[di
     """Merge the labellings that give the same fields, and keep the first with the likeliest."""
     ids = {label: at for at, label in enumerate(stages.counts.labels)}
     in_field = label_fields(stages.model) >= 0
-    distinct = {tuple(each["labels"]): float(np.exp(each["log_prob"])) for each in alternatives}
+    total, *readings = alternatives
+    distinct = {tuple(r["labels"]): math.exp(r["log_prob"] - total["log_prob"]) for r in readings}
     merged: dict[tuple[int, ...], dict[str, Any]] = {}
     for names, probability in distinct.items():
         labels = [ids[name] for name in names]

@@ -6,6 +6,7 @@ import pytest
 from reviewing import ADDRESSES, data_of, filled, make_page, text_of
 
 import hmmkit
+from benchmarks.teaching import write_rows
 from support import SAMPLES
 
 WREN = "86 Wren Street North Hobart TAS 7000"
@@ -107,6 +108,7 @@ def test_work_survives_a_reload_and_stays_with_its_rows(visit, tmp_path):
     page.relabel(WREN, "86", "Wren", "building_name")
     before = page.saved()
     page.tab.reload()
+    assert page.statuses() == ["✎ Corrected"]
     assert page.saved() == before
     longer = visit(make_page(tmp_path, [ANVIL, WREN]))
     assert longer.statuses() == ["✎ Corrected", ""]
@@ -121,6 +123,8 @@ def test_a_browser_that_stores_nothing_is_pointed_out(visit, two_rows):
     page.press("Enter")
     assert "cannot store your work" in page.tab.get_by_role("status").inner_text()
     assert [row["text"] for row in page.saved()] == [WREN]
+    page.tab.reload()
+    assert page.statuses() == ["✓ Accepted", ""]
 
 
 def test_filters_narrow_the_list_and_not_the_file(visit, tmp_path):
@@ -184,6 +188,32 @@ def test_a_tagger_on_lists_of_tokens(visit, tmp_path):
     [saved] = page.saved()
     assert (saved["text"], saved["tokens"]) == ("The New York dog .", rows[0])
     assert (saved["labels"][1], saved["fields"]["VERB"]) == ("VERB", "New York")
+
+
+@pytest.mark.parametrize(
+    ("scheme", "options", "expected"),
+    [
+        ("bio", {}, "O B-place I-place B-place"),
+        ("bio", {"method": "crf"}, "O B-place I-place B-place"),
+        ("iob1", {}, "O I-place I-place B-place"),
+        ("bioes", {}, "O B-place E-place S-place"),
+    ],
+)
+def test_entities_are_relabelled_as_spans(visit, tmp_path, scheme, options, expected):
+    words, labels, model = ["at", "Wren", "Lane", "Kew"], expected.split(), tmp_path / "m.hmm"
+    rows = [{"tokens": words, "labels": labels}, {"tokens": ["at"], "labels": ["O"]}] * 5
+    hmmkit.train(write_rows(tmp_path / "c.jsonl", rows), model, scheme=scheme, **options)
+    text = "at at at at"
+    path = make_page(tmp_path, [text], model=str(model))
+    first = data_of(path)["rows"][0]["readings"][0]["probability"]
+    assert first == pytest.approx(hmmkit.load(model).parse(text).confidence)
+    page = visit(path)
+    page.press("ArrowRight", *["Shift+ArrowRight"] * 3, "O", "Enter")
+    page.press("ArrowLeft", "Shift+ArrowLeft", *"pl", "Enter")
+    page.press("ArrowRight", "ArrowRight", *"pl", "Enter")
+    assert page.spans(text) == [("at", "O"), ("at at", "place"), ("at", "place")]
+    [saved] = page.saved()
+    assert (saved["labels"], saved["fields"]) == (labels, {"place": "at at at"})
 
 
 def test_a_long_list_is_shown_in_parts(visit, tmp_path):

@@ -130,3 +130,12 @@ def test_the_page_never_replaces_a_table(tmp_path):
     with pytest.raises(hmmkit.HmmkitError, match=r"end its name with \.html"):
         review(str(table), str(tmp_path / "rows.xlsx"))
     assert table.read_text() == "1 Wren St Kew\n"
+
+
+def test_the_table_the_model_and_the_page_may_be_urls(tmp_path, labeller):
+    store = pytest.importorskip("fsspec").filesystem("memory")
+    store.pipe("/review/rows.txt", "\n".join(ADDRESSES).encode())
+    labeller.save("memory://review/m.hmm")
+    review("memory://review/rows.txt", "memory://review/page.html", model="memory://review/m.hmm")
+    store.get("/review/page.html", str(tmp_path / "page.html"))
+    assert sorted(map(text_of, data_of(tmp_path / "page.html")["rows"])) == sorted(ADDRESSES)

@@ -13,6 +13,7 @@ from hmmkit._labelling.fields import label_fields
 from hmmkit._labelling.stages import Stages
 from hmmkit._learning.teaching.corrections import Correction, plain, same, squeezed, tokens_of
 from hmmkit._model.model import Model
+from hmmkit._model.scheme import FIRST, INNER, LAST, SINGLE
 
 _MOST_PLACEMENTS = 32
 MOST_TOKENS = 1_000
@@ -126,6 +127,15 @@ def _why_missing(value: str, tokens: Sequence[str], keys: Sequence[str], is_take
     return "is not in the text"
 
 
+def _in_one_entity(model: Model, of_type: Mask, opens: bool, closes: bool) -> Mask:
+    """Tell the label that a token has if its run is one entity. A corpus may have lacked it."""
+    place = FIRST if opens and model.scheme != "iob1" else INNER
+    if closes and model.scheme in ("bioes", "bilou"):
+        place = SINGLE if opens else LAST
+    wanted: Mask = of_type & (model.tags.places == place)
+    return wanted if wanted.any() else of_type
+
+
 def _align(model: Model, correction: Correction, tokens: Sequence[str]) -> Alignment:
     """A value that has no place is a problem, unless it was known. Its field counts as unknown."""
     if len(tokens) > MOST_TOKENS:
@@ -153,6 +163,10 @@ def _align(model: Model, correction: Correction, tokens: Sequence[str]) -> Align
         allowed = np.tile(free, (len(tokens), 1))
         for at, name in taken.items():
             allowed[at] = label_fields(model) == model.fields.index(name)
+            if model.scheme:
+                allowed[at] &= _in_one_entity(
+                    model, allowed[at], taken.get(at - 1) != name, taken.get(at + 1) != name
+                )
         options.append(allowed)
     for at in np.flatnonzero(~options[0].any(axis=1))[:1]:
         problem = f"{quote(tokens[at])} is in no field, but every label is a field"

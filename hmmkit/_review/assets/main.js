@@ -107,6 +107,7 @@ find("main").addEventListener("focusin", (event) => mark(rowOf(event.target) ?? 
 // The same page may be open in another tab.
 addEventListener("storage", (event) => {
   for (const row of allRows.filter((row) => storageKey(row) === event.key)) {
+    storeInTab(row, null);
     recall(row);
     refresh(row);
   }

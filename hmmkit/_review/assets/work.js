@@ -15,24 +15,31 @@ function statusOf(row) {
 }
 
 function recall(row) {
+  let labels = history.state?.[row.id];
   try {
-    const labels = JSON.parse(localStorage.getItem(storageKey(row)));
-    const fits = labels?.length === row.tokens.length && labels.every((at) => data.labels[at]);
-    row.chosen = fits ? labels : null;
-  } catch {
-    row.chosen = null;
-  }
+    labels = JSON.parse(localStorage.getItem(storageKey(row))) ?? labels;
+  } catch {} // `store` says so, once there is work to lose
+  const fits = labels?.length === row.tokens.length && labels.every((at) => data.labels[at]);
+  row.chosen = fits ? labels : null;
+}
+
+// The tab's history outlasts a reload even where the browser keeps nothing for local files.
+function storeInTab(row, labels) {
+  try {
+    history.replaceState({ ...history.state, [row.id]: labels }, "");
+  } catch {} // some browsers limit how often it may change
 }
 
 function store(row, labels) {
   row.chosen = labels;
+  storeInTab(row, labels);
   try {
     if (labels) localStorage.setItem(storageKey(row), JSON.stringify(labels));
     else localStorage.removeItem(storageKey(row));
     tell();
   } catch {
     atRisk = true;
-    tell("This browser cannot store your work. Save it before you close or reload the page.");
+    tell("This browser cannot store your work. Save it before you close the page.");
   }
 }
 

@@ -176,3 +176,34 @@ def test_corrections_and_the_model_may_be_urls(tmp_path):
     hmmkit.train("memory://teaching/c.jsonl", "memory://teaching/ours.hmm", base="au-address")
     report = hmmkit.evaluate("memory://teaching/ours.hmm", "memory://teaching/c.jsonl")
     assert report["row_accuracy"] == 1
+
+
+def test_a_style_stays_apart_from_the_usual_form(tmp_path):
+    """Its leading suburb looks just like the building that may lead an ordinary address."""
+    ours = taught(tmp_path, styled("suburb first", 40)).labeller
+    styled_fields = ours.parse("Tarlow Hall: Wren St 12 (ref K7QX2) VIC 3101").fields
+    usual_fields = ours.parse("Tarlow: 12 Wren St, Kew VIC 3101").fields
+    assert (styled_fields["suburb"], usual_fields["suburb"]) == ("Tarlow Hall", "Kew")
+
+
+def test_a_style_reads_fields_that_no_correction_had(tmp_path):
+    ours = taught(tmp_path, styled("suburb first", 40)).labeller
+    fields = ours.parse("Tarlow: Wren Street North 12 (ref K7QX2) VIC 3101").fields
+    assert (fields["street_suffix"], fields["street_number"]) == ("North", "12")
+
+
+def test_several_styles_are_taught_at_once(tmp_path):
+    rows = [styled(style, 100) for style in ("path", "keyed", "suburb first")]
+    ours = taught(tmp_path, [row for own in rows for row in own[:40]]).labeller
+    assert accuracy(tmp_path, ours, [row for own in rows for row in own[40:]]) >= 0.95
+
+
+def test_a_model_of_entities_learns_from_fields(tmp_path):
+    base = hmmkit.train(SAMPLES / "entities.conll")
+    text = "Book a table near Quince Corner ."
+    result = taught(
+        tmp_path, [{"text": text, "fields": {"place": "near Quince Corner"}}], base=base
+    )
+    assert (result.right_before, result.wrong) == (0, [])
+    ours = hmmkit.load(tmp_path / "ours.hmm")
+    assert ours.parse(text).labels[3:6] == ["B-place", "I-place", "I-place"]

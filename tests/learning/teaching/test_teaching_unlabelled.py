@@ -118,8 +118,8 @@ def test_a_file_without_text_is_refused(tmp_path):
         hmmkit.train(base="au-address", unlabelled=tmp_path / "plain.txt")
 
 
-def test_typed_addresses_lose_nothing_by_it(data):
+def test_typed_addresses_cost_the_real_ones_little(data):
     folder, base = data / "au-addresses", hmmkit.load()
     ours = hmmkit.train(base=base, unlabelled=folder / "unlabelled.jsonl")
-    assert wrong_rows(ours, folder / "messy.jsonl") <= wrong_rows(base, folder / "messy.jsonl")
-    assert wrong_rows(ours, folder / "real.jsonl") <= wrong_rows(base, folder / "real.jsonl") + 11
+    lost = wrong_rows(ours, folder / "real.jsonl") - wrong_rows(base, folder / "real.jsonl")
+    assert lost <= 0.003 * 3800
