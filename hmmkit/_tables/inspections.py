@@ -3,12 +3,12 @@
 import base64
 import hashlib
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import suppress
 from functools import cached_property
 from typing import Any
 
 import pyarrow as pa
 
+from hmmkit._base.errors import holding_warnings, warn
 from hmmkit._base.storage import Location
 from hmmkit._base.urls import Url
 from hmmkit._tables.detection import open_reader
@@ -33,7 +33,8 @@ class _Remembered(Reader):
 
     @cached_property
     def _real(self) -> Reader:
-        return open_reader(self.path, self.name, self._kind, self.options)
+        with holding_warnings():  # they were remembered too, and have been given
+            return open_reader(self.path, self.name, self._kind, self.options)
 
     def pieces(self) -> Sequence[range | None]:
         return self._pieces
@@ -50,7 +51,7 @@ class Inspections:
         self._earlier = {
             key: note for note in earlier if "inputs" in note for key in note["inputs"]
         }
-        self._opened: dict[str, Reader] = {}
+        self._opened: dict[str, tuple[Reader, list[str]]] = {}
 
     def open_reader(
         self, path: Location, name: str, kind: str | None, options: ReadOptions
@@ -58,20 +59,26 @@ class Inspections:
         if not isinstance(path, Url):
             return open_reader(path, name, kind, options)
         key = hashlib.sha256(repr((self._context, name, path.version)).encode()).hexdigest()
-        reader: Reader | None = None
-        with suppress(KeyError, TypeError, ValueError, OSError):  # absent or damaged
-            note = self._earlier[key]
-            reader = _Remembered(path, name, kind, options, note | note["inputs"][key])
-        self._opened[key] = reader or open_reader(path, name, kind, options)
-        return self._opened[key]
+        reader: Reader
+        try:
+            facts = self._earlier[key] | self._earlier[key]["inputs"][key]
+            reader, said = _Remembered(path, name, kind, options, facts), list(facts["warnings"])
+        except (KeyError, TypeError, ValueError, OSError):  # absent or damaged
+            with holding_warnings() as said:
+                reader = open_reader(path, name, kind, options)
+        for message in said:
+            warn(message)
+        self._opened[key] = reader, said
+        return reader
 
     def notes(self) -> list[dict[str, Any]]:
         by_schema: dict[str, dict[str, Any]] = {}
-        for key, reader in sorted(self._opened.items()):
+        for key, (reader, said) in sorted(self._opened.items()):
             schema = base64.b64encode(reader.schema.serialize()).decode()
             by_schema.setdefault(schema, {})[key] = {
                 "rows": reader.rows,
                 "is_empty": reader.is_empty,
+                "warnings": said,
                 "default_column": reader.default_column,
                 "pieces": [
                     None if piece is None else [piece.start, piece.stop]

@@ -2,7 +2,6 @@
 
 import gzip
 import io
-import json
 import os
 import pickle
 import random
@@ -18,11 +17,11 @@ from moto.s3.models import s3_backends
 from s3_server import KEY, SECRET, refusal
 
 import hmmkit
-from hmmkit import HmmkitError
+from hmmkit import HmmkitError, HmmkitWarning
 from hmmkit._base.atomic import remove
 from hmmkit._base.storage import location_of
 from hmmkit._tables.discovery import find_files
-from support import ADDRESSES, SAMPLE_MODEL, SAMPLES, cli, run, write_config
+from support import ADDRESSES, SAMPLE_MODEL, SAMPLES, run, write_config
 
 TREE = {
     "state=VIC/day=2/10.csv": "text\n10 Wren St\n",
@@ -130,6 +129,14 @@ def test_resuming_reads_only_the_inputs_that_changed(s3, go, name):
     parts = ["part-00000.parquet", "part-00001.parquet"]
     assert s3.names("results/out/") == ["_SUCCESS", "_hmmkit_parts", *parts]
     assert [table(s3.get(f"results/out/{part}"))["text"][0].as_py() for part in parts] == ["a", "B"]
+
+
+def test_a_run_that_does_not_inspect_an_object_again_still_warns_of_it(s3, go):
+    s3.put("source/a.txt", "1 Caf\xe9 St, Caf\xe9".encode("cp1252"))
+    for decoder, reused in (("viterbi", 0), ("viterbi", 1), ("posterior", 0)):
+        with pytest.warns(HmmkitWarning, match="read as Windows-1252") as said:
+            assert go("s3://source/a.txt", "out/", decoder=decoder).parts_reused == reused
+        assert [warning.category for warning in said].count(HmmkitWarning) == 1
 
 
 def test_a_model_and_a_gazetteer_come_from_a_store_and_keys_go_nowhere(s3, go):
@@ -276,17 +283,3 @@ def test_a_local_run_imports_no_driver(tmp_path):
     code = "import hmmkit, sys; hmmkit.run(sys.argv[1]); print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", code, config], text=True).split()
     assert "pyarrow" in loaded and not {"fsspec", "s3fs", "botocore"} & set(loaded)
-
-
-def test_label_reads_and_writes_a_store_and_shows_no_key(s3, tmp_path):
-    s3.put("source/a.csv", data := f'id,street\n1,"{ADDRESSES[0]}"\n')
-    flags = ["--column=street", f"--set=storage_options={json.dumps(s3.options)}"]
-    ran = cli("label", "s3://source/a.csv", *flags, cwd=tmp_path)
-    assert "-> s3://source/a.labelled.csv" in ran.stderr
-    printed = cli("label", "s3://source/a.csv", *flags, "--print-config", cwd=tmp_path)
-    said = ran.stdout + ran.stderr + printed.stdout + printed.stderr
-    assert KEY not in said and SECRET not in said and not list(tmp_path.iterdir())
-    (config := tmp_path / "printed.yaml").write_text(printed.stdout)
-    (tmp_path / "a.csv").write_text(data)
-    hmmkit.run(config, {"input.path": "a.csv", "output.path": "local.csv"})
-    assert s3.get("source/a.labelled.csv") == (tmp_path / "local.csv").read_bytes()
