@@ -56,7 +56,7 @@ class Inputs:
                 source.check_unchanged()
 
     def _read(self, paths: Sequence[str]) -> Iterator[Correction | Unchanged]:
-        if paths and (files := query_files(paths)) and files[1].is_file():
+        if paths and (files := query_files(paths, self.origin)) and files[1].is_file():
             if self.output is not None:
                 refuse_overwriting(self.output, files)
             examples = example_records(str(files[0]), read_queries(*files, self.base))
