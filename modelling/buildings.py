@@ -41,7 +41,7 @@ def _kinds(draft: Draft, count: int) -> None:
         if at and draft.chance(0.2):
             draft.choose(_LINK, {"&": 4, "and": 3, "-": 2, "/": 0.5})
         if draft.chance(0.07):
-            draft.name(_KIND, possessive=0.05, short=0.1)
+            draft.name(_NAME, possessive=0.05, short=0.1)
         else:
             draft.word(_KIND, "building_kind")
 
@@ -59,7 +59,7 @@ def _description(draft: Draft) -> None:
     if draft.chance(0.012):
         _school_years(draft)
     if draft.chance(0.015):
-        draft.name(_HEAD)
+        draft.name(_NAME)
     elif draft.chance(0.03):
         draft.word(_HEAD, "building_kind")
     else:
@@ -274,6 +274,11 @@ def late_building(draft: Draft) -> None:
     if draft.chance(0.2):
         draft.word("building_name.late_opening", "building_opening")
     names = draft.pick({0: 1, 1: 6, 2: 2.5, 3: 0.5})
+    if names and draft.chance(0.05):  # a place's name, with a last word that no suburb has
+        draft.draw(Town(kind, kind, kind, kind), localities())
+        draft.word(Run(kind, last=head), "venue_phrase")
+        draft.pause("late_building")
+        return
     for at in range(names):
         if at and draft.chance(0.1):
             draft.word("building_name.late_link", "building_link")

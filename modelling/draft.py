@@ -88,7 +88,7 @@ class Draft:
         self._commas = self.pick({0.0: 30, 0.5: 15, 0.97: 55})
 
     def chance(self, probability: float) -> bool:
-        if self._eccentric:
+        if self._eccentric and 0 < probability < 1:
             return self.pick({True: probability, False: 1 - probability})
         return self.random.random() < probability
 
@@ -113,6 +113,10 @@ class Draft:
         self._renaming = renaming
         yield
         self._renaming = str
+
+    @property
+    def is_renaming(self) -> bool:
+        return self._renaming is not str
 
     def say(self, state: str, phrase: str) -> None:
         self.tokens += (Token(self._renaming(state), part, "itself") for part in pieces(phrase))

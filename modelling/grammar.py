@@ -233,7 +233,7 @@ def _ending(draft: Draft, *, postal: bool = False) -> None:
             remarks.placeholder(draft, "middle")
             draft.pause("placeholder")
         form = draft.pick({"locality": 3, "region": 5, "nothing": 2})
-    if draft.chance(0.002):
+    if draft.chance(0.004):
         draft.drop_separators()
         draft.separator("street")
         draft.word("note.capital", "capital")
@@ -260,10 +260,6 @@ def _street_address(draft: Draft) -> None:
     _ending(draft)
 
 
-def _as_stray(_state: str) -> str:
-    return "note.middle"
-
-
 def _postal_address(draft: Draft) -> None:
     if draft.chance(0.08):
         _premises(draft, draft.pick({"B": 10, "BB": 1, "U": 0.5, "L": 0.5}))
@@ -271,8 +267,8 @@ def _postal_address(draft: Draft) -> None:
     if draft.chance(0.04):
         buildings.department(draft)
     elif draft.chance(0.002):
-        with draft.renamed(_as_stray):
-            premises.box(draft)
+        draft.spelling(Run("note.middle_opening", "note.middle"), "box")
+        remarks.stray(draft, "middle")
         draft.pause("street")
     elif draft.chance(0.005):
         _after_the_street(draft)
@@ -332,6 +328,8 @@ def _afterword(draft: Draft) -> None:
     draft.pause("before_note")
     if draft.chance(0.05):
         _late_subaddress(draft)
+    elif draft.chance(0.05):
+        premises.box(draft)
     else:
         remarks.stretch(draft, "note.after", remarks.AFTERWORD, 0.7)
 

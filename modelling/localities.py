@@ -72,7 +72,8 @@ def suburb(draft: Draft) -> None:
 
 def postal_suburb(draft: Draft) -> None:
     """A post office may be named after its street, or be a delivery centre."""
-    if draft.chance(0.015):
+    follows_box = draft.tokens[-1].state.startswith(("box", "separator.box"))
+    if follows_box and draft.chance(0.015):
         draft.name("suburb.office")
         draft.choose(
             "suburb.office_street",

@@ -16,10 +16,10 @@ def after_the_street(state: str) -> str:
     if label == "separator":
         return "separator.street"
     if label == "marker":
-        return f"marker.late_{role.removesuffix('_sign').replace('bare', 'unit')}"
+        return f"marker.late_{role}"
     if label == "unit_type":
         return "unit_type.late"
-    if role in ("comma", "joiner"):
+    if role in ("comma", "joiner", "dash"):
         return f"{label}.late_joiner"
     if role.endswith("prefix"):
         return f"{label}.late_prefix"
@@ -38,8 +38,8 @@ def _number_sign(draft: Draft, state: str, likelihood: float) -> None:
 def _prefix(draft: Draft, state: str) -> None:
     if draft.chance(0.7):
         draft.word(state, "unit_prefix")
-    else:
-        draft.name(state, short=0.97)
+    else:  # only after a type may it be a whole word
+        draft.name(state, short=0.97 if state.endswith("typed_prefix") else 1)
     if draft.chance(0.08):
         draft.say(state, "-")
 
@@ -130,7 +130,7 @@ def _ordinal_level(draft: Draft) -> None:
         if draft.chance(0.4):
             draft.word("level_number.detached", "ordinal_ending")
         elif draft.chance(0.3):  # as in 5/F
-            draft.say("level_type.adjective", "/")
+            draft.say("level_type.dash", "/")
             draft.say("level_type.after", "f")
             return
     if draft.chance(0.03):
@@ -144,10 +144,13 @@ def _ordinal_level(draft: Draft) -> None:
 def _numbered_level(draft: Draft) -> None:
     if draft.chance(0.01):
         draft.word("level_type.adjective", "level_adjective")
-    draft.spelling("level_type.first", "level")
+    draft.spelling(Run("level_type.adjective", "level_type.dash", "level_type.first"), "level")
     _number_sign(draft, "marker.level", 0.005)
     if draft.chance(0.015):
         draft.spelling("level_number.word", "cardinal")
+        return
+    if draft.chance(0.004):
+        draft.example("level_number.word", draft.letter(8))
         return
     if draft.chance(0.025):
         draft.word("level_number.word", "level_code")

@@ -3,8 +3,8 @@
 Each place in an address has its own states for these, so that the rest is still read in order.
 """
 
-from modelling.draft import Draft
-from modelling.vocabulary import cities, localities
+from modelling.draft import Draft, Run
+from modelling.vocabulary import cities, localities, prose_alone
 
 _LENGTHS = {1: 3.0, 2: 3, 3: 3, 4: 3, 5: 1, 6: 0.5, 8: 1, 10: 1}
 _MARKS = {"-": 5.0, "/": 4, "&": 2, "(": 1, ")": 1, "#": 1, '"': 1, "+": 1, "*": 1, "!": 0.5}
@@ -14,6 +14,9 @@ _PROSE |= {"city": 0.7, "building_head": 1}
 # What a remark within an address is made of.
 _REMARK = {"prose": 28.0, "name": 30, "number": 10, "mark": 4, "odd": 2, "state": 0.3, "city": 0.5}
 _REMARK |= {"building_head": 6, "building_kind": 2, "remark_word": 10, "street": 8}
+_ODD_OPENING = {"mark": 1.0, "symbol": 1, "long number": 1}
+_NUMBER = {"number": 5.0, "odd": 1}
+_KEYWORD_OR_NUMBER = _NUMBER | {"street": 2, "state": 1, "unit": 1, "level": 0.3, "box": 0.3}
 _BRACKETED = _REMARK | {",": 2, "locality": 8, "code": 5, "city": 3, "remark_opening": 10}
 # What follows a whole address is often its locality again, or a way to get in touch.
 AFTERWORD = _REMARK | {",": 15, "locality": 20, "city": 10, "state": 5, "number": 25, "odd": 4}
@@ -29,6 +32,12 @@ def _any_token(draft: Draft, state: str, kinds: dict[str, float]) -> None:
         case "code":
             draft.example(state, draft.letter(26))
             draft.example(state, "0" * draft.chance(0.3) + draft.digits({1: 1, 2: 2}))
+        case "long number":
+            draft.example(
+                state, draft.pick({f"0{draft.digits({3: 1})}": 1, draft.digits({8: 1}): 2})
+            )
+        case "symbol":
+            draft.example(state, "@")
         case "odd":
             draft.example(state, draft.pick({"@": 8, "1.5": 2, "5x": 3, "5th": 3}))
         case "mark":
@@ -39,7 +48,7 @@ def _any_token(draft: Draft, state: str, kinds: dict[str, float]) -> None:
             draft.draw(state, cities())
         case "locality":
             draft.draw(state, localities())
-        case "state" | "street" | "country":
+        case "state" | "street" | "country" | "unit" | "level" | "box":
             draft.spelling(state, kind)
         case _:
             draft.word(state, kind)
@@ -60,12 +69,30 @@ def no_address(draft: Draft) -> None:
 
 
 def remark(draft: Draft, place: str) -> None:
-    """Most remarks open with a word such as "near". The rest are stray text, which costs more."""
-    if draft.chance(0.9):
-        draft.word(f"note.{place}_opening", "remark_opening")
-        if draft.chance(0.25):
-            return
-    stretch(draft, f"note.{place}", _REMARK)
+    """Most remarks open with a word such as "near". The rest are stray text, which costs more.
+
+    None opens with a name, which is read as a building's. So most rows never reach these states.
+    """
+    if draft.chance(0.03):
+        stray(draft, place)
+        return
+    opening = f"note.{place}_opening"
+    if draft.chance(0.8):
+        draft.word(Run(opening, f"note.{place}"), "remark_opening")
+    elif draft.chance(0.8):
+        draft.draw(opening, prose_alone())
+    else:
+        _any_token(draft, opening, _ODD_OPENING)
+    if draft.chance(0.8):
+        stretch(draft, f"note.{place}", _REMARK)
+
+
+def stray(draft: Draft, place: str) -> None:
+    """One token that is out of place. Unless it opens a part, it is a number."""
+    if not draft.tokens or draft.ends_in("separator"):
+        _any_token(draft, f"note.{place}_stray", _KEYWORD_OR_NUMBER)
+    else:
+        _any_token(draft, f"note.{place}_number", _NUMBER)
 
 
 def aside(draft: Draft, place: str, after: str) -> None:

@@ -6,7 +6,7 @@ A street without a number has states of its own, `corner`, since only it may tak
 from functools import cache
 
 from modelling.draft import Draft, Run, Town
-from modelling.vocabulary import localities, rarer, spellings, words
+from modelling.vocabulary import localities, misspelt_types, rarer, spellings, words
 
 _NUMBER_LENGTHS = {1: 22.0, 2: 44, 3: 28, 4: 5.5, 5: 0.2}
 
@@ -47,7 +47,10 @@ def _counted_name(draft: Draft, role: str) -> None:
     """As in "Nine Mile", and "2 nd" with its ending apart."""
     if draft.chance(0.35):
         draft.number(f"{role}_miles", {1: 3, 2: 1})
-        draft.word(f"{role}_mile", draft.pick({"ordinal_ending": 2, "counted": 0.5}))
+        if draft.chance(0.8):
+            draft.word(f"{role}_mile", "ordinal_ending")
+        else:
+            draft.say(f"{role}_mile", "mile")
     else:
         draft.spelling(f"{role}_miles", "cardinal")
         draft.word(f"{role}_mile", "counted")
@@ -87,8 +90,10 @@ def _name(draft: Draft, role: str) -> None:
 
 def _type(draft: Draft, state: str, *, numbered: bool = False) -> None:
     layout = Run(state, f"{state.partition('.')[0]}.type_later")
-    if draft.chance(0.003):
-        draft.name(state, short=0.1)  # misspelt, or missing from our list
+    if draft.chance(0.002):
+        draft.draw(state, misspelt_types())
+    elif numbered and not draft.is_renaming and draft.chance(0.002):
+        draft.name(state, short=0.1)  # missing from our list
     elif numbered:
         draft.spelling(layout, "street")
     else:  # without a number, a Plaza is seldom a street
@@ -150,6 +155,10 @@ def _as_note(state: str) -> str:
 def street_again(draft: Draft) -> None:
     """A street after a numbered one, most often the very same."""
     with draft.renamed(_as_note):
+        if not draft.ends_in("separator"):  # then only a number shows where it starts
+            street_number(draft)
+            street(draft, numbered=True)
+            return
         if draft.chance(0.15):
             if draft.chance(0.4):
                 draft.spelling("unit_type.first", draft.pick({"unit": 3, "level": 1}))

@@ -18,6 +18,7 @@ _HERE = Path(__file__).parent
 # The word of rank r is drawn in proportion to 1 / (r + this).
 _RANK_OFFSET = 4
 _CITY_PEOPLE = 70_000
+_COMMON_TYPE = 200  # a weight
 
 COMPASS = ("north", "south", "east", "west")
 
@@ -67,6 +68,29 @@ def spellings(name: str) -> Lexicon:
     )
 
 
+@cache
+def misspelt_types() -> Lexicon:
+    """The common types of street, with a letter dropped, doubled, or swapped with the next."""
+    common = [kind for kind in types()["street"] if kind.weight >= _COMMON_TYPE]
+    slips = (
+        (slip, kind.weight)
+        for kind in common
+        for word in kind.spellings[:1]
+        for at in range(1, len(word))
+        for before, letter, after in [(word[:at], word[at], word[at + 1 :])]
+        for slip in (
+            before + after,
+            before + 2 * letter + after,
+            before + after[:1] + letter + after[1:],
+        )
+    )
+    return Lexicon(
+        (slip, weight)
+        for slip, weight in slips
+        if len(slip) > 3 and slip not in spellings("street").shares
+    )
+
+
 def _ranked(phrases: Iterable[str]) -> Lexicon:
     return Lexicon((phrase, 1 / (rank + _RANK_OFFSET)) for rank, phrase in enumerate(phrases))
 
@@ -82,6 +106,17 @@ def rarer(lexicon: Lexicon, among: Lexicon, factor: float) -> Lexicon:
     return Lexicon(
         (phrase, share * (factor if phrase in among.shares else 1))
         for phrase, share in lexicon.shares.items()
+    )
+
+
+@cache
+def prose_alone() -> Lexicon:
+    """The words of prose that are no usual part of an address."""
+    taken = [spellings("street"), words("suburb_prefix"), words("suburb_ending")]
+    return Lexicon(
+        (word, share)
+        for word, share in words("prose").shares.items()
+        if not any(word in lexicon.shares for lexicon in taken)
     )
 
 

@@ -13,12 +13,13 @@ from hmmkit_builtin.australia.gazetteer import FIRST, LATER, SURE_FIRST, SURE_LA
 # As logs. They are subtracted from the states that disagree, so scores stay below 0.
 _CUE_PENALTIES = {
     cues.NEW_LINE: (8.0, states.CONTINUING),
-    cues.WIDE_GAP: (4.0, states.CONTINUING),
+    cues.WIDE_GAP: (6.0, states.CONTINUING | states.AFTER_A_HEAD),
     cues.CODE_LETTER: (4.0, states.TYPE_OF_A_NUMBER),
     cues.CODE_NUMBER: (8.0, states.STREET_NUMBER),
     cues.SPACED_DASH: (2.0, states.HYPHEN),
+    cues.RANGE_DASH: (4.0, states.SEPARATOR),
     cues.SAID_AGAIN: (4.0, states.LATE_NAME),
-    cues.REPETITION: (5.0, states.IN_A_FIELD),
+    cues.REPETITION: (7.0, states.IN_A_FIELD),
 }
 _MATCH_PENALTY, _SURE_MATCH_PENALTY = 2.0, 6.0
 

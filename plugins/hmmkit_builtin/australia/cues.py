@@ -10,11 +10,13 @@ WIDE_GAP = 2  # a double space or a tab, which is often a lost comma
 CODE_LETTER = 3  # the F of F2. The U of U3 and the L of L6 are types
 CODE_NUMBER = 4  # the 22 of L22
 SPACED_DASH = 5  # after a word
-SAID_AGAIN = 6  # the first copy in "Box Hill, Box Hill"
-REPETITION = 7  # the second copy, where it has a number or no comma parts the two
+RANGE_DASH = 6  # between numbers as near as those of 21-23
+SAID_AGAIN = 7  # the first copy in "Box Hill, Box Hill"
+REPETITION = 8  # the second copy, where it has a number or no comma parts the two
 STEP = 5  # a cue is added in steps of this, which leaves room for a gazetteer's match
 
 _TAB, _LINE_FEED, _RETURN, _SPACE, _DASH, _COMMA = b"\t\n\r -,"
+_WIDEST_RANGE = 4
 _LONGEST_REPEAT = 16  # tokens
 _LONGEST_DOUBLED_NAME = 6  # bytes of a word that a place may have twice, as Wagga Wagga does
 
@@ -37,6 +39,34 @@ def _gap(data: Bytes, start: int, stop: int) -> int:
             return NEW_LINE
         spaces += (data[at] == _SPACE) + 2 * (data[at] == _TAB)
     return WIDE_GAP if spaces > 1 else 0
+
+
+@jit
+def _number(data: Bytes, start: int, stop: int) -> int:
+    """Give the value of up to five digits, or a negative number."""
+    value = 0
+    for at in range(start, stop):
+        if not _is_digit(data[at]) or stop - start > 5:
+            return -_WIDEST_RANGE - 1
+        value = value * 10 + np.int64(data[at]) - ord("0")
+    return value
+
+
+@jit
+def _dash(data: Bytes, starts: Offsets, ends: Offsets, token: int, stop: int) -> int:
+    """Give the cue of a dash that follows a token."""
+    edge, has_next = ends[token - 1], token + 1 < stop
+    if _is_letter(data[edge - 1]):
+        return SPACED_DASH * (
+            starts[token] > edge or (has_next and starts[token + 1] > ends[token])
+        )
+    if not has_next:
+        return 0
+    low, high = (
+        _number(data, starts[token - 1], edge),
+        _number(data, starts[token + 1], ends[token + 1]),
+    )
+    return RANGE_DASH * (0 < low < high <= low + _WIDEST_RANGE)
 
 
 @jit
@@ -94,8 +124,7 @@ def mark(
             elif start > edge and (start > edge + 1 or data[np.uint64(edge)] != _SPACE):
                 cue = _gap(data, edge, start)
             elif opening == _DASH:
-                spaced = start > edge or (token + 1 < stop and starts[token + 1] > end)
-                cue = SPACED_DASH * (spaced and _is_letter(data[edge - 1]))
+                cue = _dash(data, starts, ends, token, stop)
             elif start == edge and size <= 2 and _is_digit(opening) and _is_letter(data[edge - 1]):
                 letter = data[edge - 1] | 0x20
                 cue = CODE_NUMBER * (size == 1 or letter != ord("o"))  # No12 is a street number

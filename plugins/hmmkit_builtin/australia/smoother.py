@@ -13,9 +13,15 @@ from hmmkit_builtin.australia.symbols import SHAPE_SIZES, key, shape
 from hmmkit_builtin.smoothers.classic import add_k_transitions, log, ratio
 from hmmkit_builtin.smoothers.spelling import look_up, numbered
 
+_KEYWORD_RATE = 0.05  # times a row
+
 
 class _Scorer:
-    """A state emits a token as that very key, or as one of the many keys of its shape."""
+    """A state emits a token as that very key, or as one of the many keys of its shape.
+
+    A keyword, such as Street or NSW, is not taken for an unseen name. That leaves few states alive
+    after it, which makes decoding quicker.
+    """
 
     def __init__(self, counts: Counts) -> None:
         self._counts, self._symbols = counts, frozenset(counts.symbols)
@@ -23,6 +29,9 @@ class _Scorer:
         sizes = np.array(list(SHAPE_SIZES.values()))[:, None]
         self._by_shape = ratio(counts.emission_rows(counts.symbol_ids(SHAPE_SIZES)), sizes)
         self._unseen = log(ratio(self._by_shape, counts.emitted))
+        self._is_free_text = states.having(states.FREE_TEXT, counts.states) > 0
+        is_older = states.is_older(counts.states)
+        self._keyword_count = np.inf if is_older else _KEYWORD_RATE * counts.start.sum()
 
     def alike(self, token: str) -> tuple[str | None, str | None]:
         text = key(token)
@@ -33,7 +42,9 @@ class _Scorer:
         shapes = look_up(self._shape_ids, map(shape, keys))
         symbols = self._counts.symbol_ids(keys)
         known = np.flatnonzero(symbols >= 0)
-        evidence = self._counts.emission_rows(symbols[known]) + self._by_shape[shapes[known]]
+        evidence = self._counts.emission_rows(symbols[known])
+        is_keyword = evidence.sum(axis=1, keepdims=True) > self._keyword_count
+        evidence += self._by_shape[shapes[known]] * (self._is_free_text | ~is_keyword)
         scores: Floats = self._unseen[shapes]
         scores[known] = log(ratio(evidence, self._counts.emitted))
         return scores
@@ -52,7 +63,7 @@ class AuAddressSmoother(Smoother):
         # Unsmoothed: a move that the grammar never makes is impossible.
         moves = add_k_transitions(counts, 0.0)
         scorer, inspector = _Scorer(counts), Inspector(counts, gazetteer)
-        return Scores(moves, scorer, context(counts, gazetteer), inspector, scorer.alike)
+        return Scores(moves, scorer, context(counts, gazetteer), inspector, alike=scorer.alike)
 
     def counted_as(self, token: str) -> tuple[str, str]:
         return key(token), shape(key(token))

@@ -49,7 +49,7 @@ _OTHERS = _states(
     unit_type="first late",
     unit_number="bare bare_joiner bare_last bare_prefix code_prefix comma joiner last last_prefix "
     "late_joiner late_prefix letter padded",
-    level_type="adjective after first late late_closing late_leading named",
+    level_type="adjective after dash first late late_closing late_joiner late_leading named",
     level_number="detached joiner last late_joiner late_leading ordinal word",
     street_number="first joiner late late_joiner letter word",
     street_name="alone corner corner_mile corner_miles corner_prefix first first_mile first_miles "
@@ -63,13 +63,15 @@ _OTHERS = _states(
     postcode="before_suburb early last",
     country="first foreign foreign_closing foreign_opening",
     marker="also and bare box care_of care_of_last corner corner_of late_corner late_corner_of "
-    "late_level late_lot late_number late_unit level lot lot_sign number position unit",
+    "late_bare late_level late_lot late_lot_sign late_number late_unit level lot lot_sign "
+    "number position unit",
     separator="and before_and before_note before_suburb box building capital corner country early "
     "early_open early_postcode end late_building late_open level lot middle_open number numbered "
     "numbers placeholder position quote region slash start state street suburb unit venue way",
     note="after capital city city_opening early early_bracketed early_opening early_placeholder "
     "late late_bracketed late_opening late_placeholder middle middle_bracketed middle_opening "
-    "middle_placeholder place place_prefix plan plan_number state street_name street_number "
+    "middle_placeholder early_number early_stray late_number late_stray middle_number middle_stray "
+    "place place_prefix plan plan_number state street_name street_number "
     "street_type",
     other="rule text",
 )
@@ -93,6 +95,13 @@ SUBURB_OPENING = _states(
 STREET_NUMBER = _states(street_number="first late", unit_number="bare")
 TYPE_OF_A_NUMBER = _states(unit_type="first late", level_type="first late named")
 HYPHEN = _states(street_name="first_hyphen corner_hyphen", cross_street="first_hyphen")
+SEPARATOR = frozenset(state for state in STATES if state.startswith("separator."))
+FREE_TEXT = _states(
+    building_name="inside",
+    note="after early early_bracketed late late_bracketed middle middle_bracketed",
+    other="text",
+)
+AFTER_A_HEAD = _states(building_name="tail")
 LATE_NAME = _states(building_name="late late_opening late_head")
 ABROAD = _states(country="foreign foreign_opening foreign_closing")
 IN_A_FIELD = frozenset(s for s in STATES if s.partition(".")[0] not in NO_FIELD)

@@ -5,7 +5,7 @@ import unicodedata
 
 # Each mark is a token of its own, and is read as the first of its group.
 MARKS = (
-    ",;:|·•",
+    ",;:|·•~",
     "-‐‑‒–—―−",
     "/\\⁄",
     "([{",

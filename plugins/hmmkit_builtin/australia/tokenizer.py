@@ -116,7 +116,7 @@ def _split(
 
 @cache
 def _classes(split_case: bool) -> Bytes:
-    members = {SPACE: WHITE_SPACE + _INVISIBLE, MARK: "".join(MARKS), _STOP: "."}
+    members = {SPACE: f"{WHITE_SPACE}{_INVISIBLE}_", MARK: "".join(MARKS), _STOP: "."}
     capitals = string.ascii_uppercase if split_case else ""
     return character_classes(members | {_DIGIT: string.digits, _CAPITAL: capitals})
 
