@@ -1,7 +1,7 @@
 """The three kinds of plugin. A subclass's fields are its options; its docstring is its summary."""
 
 from collections.abc import Callable, Hashable, Iterable
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 from typing import ClassVar
 
 import numpy as np
@@ -94,6 +94,7 @@ class Scores:
     transitions: Transitions
     emissions: Callable[[pa.Array], Floats]
     in_context: Callable[[Lattice, Tokens], Lattice] | None = None
+    _: KW_ONLY
     inspect: Callable[[Reading], Findings] | None = None
     conditional: bool = False
     alike: Callable[[str], Hashable] | None = None

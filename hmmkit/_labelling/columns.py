@@ -19,6 +19,7 @@ from hmmkit._labelling.fields import cut_fields, label_fields, normalize
 from hmmkit._labelling.known import Known
 from hmmkit._labelling.stages import Stages
 from hmmkit._model.lattice import Lattice, Paths
+from hmmkit.kernels._best import shares_of
 
 DEFAULT_COLUMNS = ("tokens", "labels", "log_prob", "fields", "error")
 OPTIONAL_COLUMNS = (
@@ -32,6 +33,7 @@ OPTIONAL_COLUMNS = (
     "entities",
 )
 FLAT_COLUMNS = ("fields", "risk", "flags", "error")
+NEEDING_CONFIDENCE = frozenset(["confidence", "risk", "flags"])
 
 
 def choose_columns(
@@ -59,6 +61,7 @@ class Decoded:
     paths: Paths
     known: Known
     unrestricted: Lattice | None = None  # the lattice before known fields, if that is another
+    shares: Floats | None = None  # of the best labellings, if decoding gave them
 
     @cached_property
     def _total(self) -> Floats:
@@ -137,9 +140,8 @@ class Decoded:
 
     @cached_property
     def _confidence(self) -> Floats:
-        chosen = kernels.score_labels(self.lattice, self._best, summed=True)
-        total = self._total
-        share = np.exp(np.minimum(chosen - np.where(np.isfinite(total), total, 0.0), 0.0))
+        if (share := self.shares) is None:
+            share = shares_of(self.lattice, self._best, self._total)
         if background := self.stages.model.profile.background:
             # Being sure that a row is blank or cannot be read is no confidence in a parse.
             unread = arrays.offsets_of(

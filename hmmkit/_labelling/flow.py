@@ -6,14 +6,15 @@ import numpy as np
 import pyarrow as pa
 
 from hmmkit._base import arrays
-from hmmkit._base.arrays import Offsets
+from hmmkit._base.arrays import Floats, Offsets
 from hmmkit._base.limits import MAX_ROW_CELLS
 from hmmkit._components.tokens import Tokens
-from hmmkit._labelling.columns import Decoded
+from hmmkit._labelling.columns import NEEDING_CONFIDENCE, Decoded
 from hmmkit._labelling.known import Known
 from hmmkit._labelling.labelled import Labelled
 from hmmkit._labelling.rows import Rows
 from hmmkit._labelling.stages import Stages
+from hmmkit._model.lattice import Lattice, Paths
 
 # The most entries in a piece's emission table, its posteriors or its ranked labels.
 _PIECE_CELLS = 2**24
@@ -35,9 +36,17 @@ def label_rows(
     for places, tokens in _tokenized(stages, rows, labelled):
         given = Known(stages.model, tokens, _at(places, known or {}))
         lattice = given.restricted(unrestricted := stages.score(tokens))
-        paths = stages.decode(lattice, tokens)
-        labelled.add(places, Decoded(stages, tokens, lattice, paths, given, unrestricted))
+        paths, shares = _decoded(stages, lattice, tokens, names)
+        labelled.add(places, Decoded(stages, tokens, lattice, paths, given, unrestricted, shares))
     return labelled
+
+
+def _decoded(
+    stages: Stages, lattice: Lattice, tokens: Tokens, names: Sequence[str]
+) -> tuple[Paths, Floats | None]:
+    if NEEDING_CONFIDENCE.isdisjoint(names):
+        return stages.decode(lattice, tokens), None
+    return stages.decode_with_shares(lattice, tokens)
 
 
 def _at(places: Offsets, columns: Mapping[str, pa.Array]) -> dict[str, pa.Array]:

@@ -1,6 +1,7 @@
 """The object that users label text with."""
 
 from collections.abc import Mapping, Sequence
+from functools import cached_property
 from typing import Any, get_args
 
 import pyarrow as pa
@@ -19,7 +20,8 @@ from hmmkit._labelling.batch_labeller import (
     row_failure,
 )
 from hmmkit._labelling.layouts import Layout
-from hmmkit._labelling.parse import Parse, parse_one
+from hmmkit._labelling.parse import Parse
+from hmmkit._labelling.parser import Parser
 from hmmkit._labelling.saving import saved_model
 from hmmkit._labelling.stages import Stages
 from hmmkit._labelling.user_tables import as_table
@@ -52,11 +54,15 @@ class Labeller:
         """Every label that the model can give."""
         return self._stages.counts.labels
 
+    @cached_property
+    def _parser(self) -> Parser:
+        return Parser(self._stages)
+
     def parse(
         self, text: str | Sequence[str], *, known: Mapping[str, object] | None = None
     ) -> Parse:
         """Label one text, or one list of tokens. `known` maps fields to values that are known."""
-        return parse_one(self._stages, text, known or {})
+        return self._parser.parse(text, known)
 
     def label(
         self,

@@ -5,7 +5,9 @@ from typing import Any, TypeVar
 import numpy as np
 import pyarrow as pa
 
+from hmmkit import kernels
 from hmmkit._base import arrays
+from hmmkit._base.arrays import Floats, Ids
 from hmmkit._base.errors import HmmkitError
 from hmmkit._base.text_arrays import is_list
 from hmmkit._components.catalogue import Chosen
@@ -17,6 +19,7 @@ from hmmkit._labelling.legality import legal_paths, legal_scores
 from hmmkit._labelling.rows import given_tokens
 from hmmkit._model.lattice import Lattice, Paths, Transitions, checked_ids, checked_scores
 from hmmkit._model.model import Model
+from hmmkit.kernels._best import sparse_viterbi
 
 T = TypeVar("T")
 
@@ -42,17 +45,18 @@ class Stages:
         self.counts = model.counts if smoother.component.fine_states else model.counts.by_label()
         states = len(self.counts.states)
         with smoother.blamed():
-            self._scores = _expect(Scores, smoother.component.smooth(self.counts))
-            start = _expect(Transitions, self._scores.transitions).start
+            self.scores = _expect(Scores, smoother.component.smooth(self.counts))
+            start = _expect(Transitions, self.scores.transitions).start
             checked_scores("start", start, (states,))
-        self.conditional = self._scores.conditional
+        self.conditional = self.scores.conditional
         self._legal = None if model.scheme is None else model.tags.legal(model.scheme)
         if self._legal is not None:
-            self._scores = legal_scores(self._scores, self._legal, self.counts.state_labels)
+            self.scores = legal_scores(self.scores, self._legal, self.counts.state_labels)
         with decoder.blamed():
             self._decode = decoder.component.build(self.counts)
+            self.is_viterbi = self._decode is kernels.viterbi
             self.alternatives = int(decoder.component.alternatives)
-        self._cache = EmissionCache(self._scores.emissions, states)
+        self._cache = EmissionCache(self.scores.emissions, states)
         self.column_types: dict[str, pa.DataType] = {}  # a cache
 
     @property
@@ -75,18 +79,23 @@ class Stages:
                 raise HmmkitError("its tokens must belong to the texts that it was given")
         return tokens
 
-    def score(self, tokens: Tokens) -> Lattice:
+    def emissions(self, distinct: pa.Array) -> tuple[Floats, Ids]:
+        """Give rows of scores, and the row of each token."""
         with self.smoother.blamed():
-            emissions, rows = self._cache.table(tokens.distinct)
+            return self._cache.table(distinct)
+
+    def score(self, tokens: Tokens) -> Lattice:
+        emissions, rows = self.emissions(tokens.distinct)
+        with self.smoother.blamed():
             lattice = Lattice(
-                self._scores.transitions,
+                self.scores.transitions,
                 self.counts.state_labels,
                 emissions,
                 rows.take(tokens.ids),
                 tokens.offsets,
             )
-            if self._scores.in_context:
-                lattice = _expect(Lattice, self._scores.in_context(lattice, tokens))
+            if self.scores.in_context:
+                lattice = _expect(Lattice, self.scores.in_context(lattice, tokens))
                 same_rows = np.array_equal(lattice.offsets, tokens.offsets)
                 if not same_rows or not np.array_equal(
                     lattice.state_labels, self.counts.state_labels
@@ -108,12 +117,18 @@ class Stages:
         paths = Paths(labels.reshape(shape), scores, found)
         return paths if self._legal is None else legal_paths(paths, lattice, self._legal)
 
+    def decode_with_shares(self, lattice: Lattice, tokens: Tokens) -> tuple[Paths, Floats | None]:
+        """Also give each best labelling's probability, if one pass yields both."""
+        if self.is_viterbi and (both := sparse_viterbi(lattice, summed=True)):
+            return both
+        return self.decode(lattice, tokens), None
+
     def inspect(self, reading: Reading) -> Findings:
-        if not self._scores.inspect:
+        if not self.scores.inspect:
             return Findings()
         rows = (reading.lattice.rows,)
         with self.smoother.blamed():
-            findings = _expect(Findings, self._scores.inspect(reading))
+            findings = _expect(Findings, self.scores.inspect(reading))
             flags = {code: np.asarray(flagged) for code, flagged in findings.flags.items()}
             for code, flagged in flags.items():
                 if not isinstance(code, str) or flagged.shape != rows or flagged.dtype != np.bool_:

@@ -31,21 +31,21 @@ def _sparse_results(lattice: Lattice, tables: Tables, summed: bool) -> Results:
     return out
 
 
-def _results(lattice: Lattice, summed: bool) -> Results:
+def _as_paths(labels: Ids, scores: Floats) -> Paths:
+    return Paths(labels[None], scores[None], np.isfinite(scores).astype(np.int32))
+
+
+def sparse_viterbi(lattice: Lattice, *, summed: bool) -> tuple[Paths, Floats] | None:
+    """Give nothing for a dense lattice. With `summed`, the floats are those of `shares_of`."""
     if not (tables := tables_of(lattice)):
-        labels, scores = dense_viterbi(lattice)
-        return Results(labels, scores, scores, shares(lattice, labels) if summed else scores)
+        return None
     out = _sparse_results(lattice, tables, summed)
     if (undecided := np.isnan(out.scores)).any():
         rest, tokens = some_rows(lattice, undecided)
         out.labels[tokens], out.scores[undecided] = dense_viterbi(rest)
         if summed:
-            out.shares[undecided] = shares(rest, out.labels[tokens])
-    return out
-
-
-def _as_paths(out: Results) -> Paths:
-    return Paths(out.labels[None], out.scores[None], np.isfinite(out.scores).astype(np.int32))
+            out.shares[undecided] = shares_of(rest, out.labels[tokens], dense_totals(rest))
+    return _as_paths(out.labels, out.scores), out.shares
 
 
 def viterbi(lattice: Lattice, tokens: object = None) -> Paths:
@@ -53,13 +53,8 @@ def viterbi(lattice: Lattice, tokens: object = None) -> Paths:
 
     `tokens` is ignored. It lets a Decoder's `build` return this very function.
     """
-    return _as_paths(_results(lattice, False))
-
-
-def viterbi_with_shares(lattice: Lattice) -> tuple[Paths, Floats]:
-    """Also give what `shares` would, which on a sparse lattice costs little more."""
-    out = _results(lattice, True)
-    return _as_paths(out), out.shares
+    sparse = sparse_viterbi(lattice, summed=False)
+    return sparse[0] if sparse else _as_paths(*dense_viterbi(lattice))
 
 
 def log_likelihood(lattice: Lattice) -> Floats:
@@ -72,7 +67,7 @@ def log_likelihood(lattice: Lattice) -> Floats:
     return out.totals
 
 
-def shares(lattice: Lattice, labels: Ids) -> Floats:
+def shares_of(lattice: Lattice, labels: Ids, totals: Floats) -> Floats:
     """Give `[rows]`: the probability of these labels, given the tokens."""
-    chosen, total = score_labels(lattice, labels, summed=True), log_likelihood(lattice)
-    return np.asarray(np.exp(np.minimum(chosen - np.where(np.isfinite(total), total, 0.0), 0.0)))
+    chosen = score_labels(lattice, labels, summed=True)
+    return np.asarray(np.exp(np.minimum(chosen - np.where(np.isfinite(totals), totals, 0.0), 0.0)))

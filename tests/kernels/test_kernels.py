@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from hmmkit import HmmkitError, Lattice, Transitions, kernels
-from hmmkit.kernels._best import viterbi_with_shares
+from hmmkit.kernels._best import sparse_viterbi
 from hmmkit.kernels._sparse_tables import tables_of
 from oracle import ExactLattice, exact_lattices, has_single_runs, log, ranked
 
@@ -81,11 +81,10 @@ def test_likelihoods_and_posteriors_equal_brute_force(exact, padding):
 
 
 @settings(max_examples=400)
-@given(exact_lattices(), paddings)
-def test_the_best_labelling_comes_with_its_share_of_all_paths(exact, padding):
-    lattice = exact.lattice(padding)
-    assert padding != SPARSE or tables_of(lattice)
-    paths, shares = viterbi_with_shares(lattice)
+@given(exact_lattices())
+def test_the_best_labelling_comes_with_its_share_of_all_paths(exact):
+    lattice = exact.lattice(SPARSE)
+    paths, shares = sparse_viterbi(lattice, summed=True)
     for at, row in enumerate(exact.rows):
         best, sums = ranked(exact.labellings(row, max))[:1], exact.labellings(row, sum)
         assert found_paths(paths, lattice, at) == approximately(best)
@@ -183,7 +182,7 @@ def test_a_sparse_lattice_is_exact_for_rows_of_any_length_and_scores_of_any_size
         np.array([textbook(lattice, row, reduce) for row in range(lattice.rows)])
         for reduce in (np.max, np.logaddexp.reduce)
     )
-    paths, shares = viterbi_with_shares(lattice)
+    paths, shares = sparse_viterbi(lattice, summed=True)
     assert paths.scores[0] == pytest.approx(best, rel=1e-12)
     assert kernels.score_labels(lattice, paths.labels[0]) == pytest.approx(best, rel=1e-12)
     assert kernels.log_likelihood(lattice) == pytest.approx(totals, rel=1e-12)

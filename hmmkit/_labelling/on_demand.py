@@ -1,0 +1,66 @@
+"""A base for a dataclass whose fields may be worked out when they are first read."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import fields
+from typing import TYPE_CHECKING, Any, Generic, Self, TypeVar
+
+T = TypeVar("T")
+
+# Given the name of a field, it gives that field's value, and may give others with it.
+Supplier = Callable[[str], Iterable[tuple[str, Any]]]
+
+
+class _Plain:
+    pass
+
+
+stored_in: Callable[[Any], dict[str, Any]] = vars(_Plain)["__dict__"].__get__
+_store: Callable[[Any, dict[str, Any]], None] = vars(_Plain)["__dict__"].__set__
+
+
+class cached(Generic[T]):
+    """Like `cached_property`, which would have every field worked out."""
+
+    def __init__(self, method: Callable[[Any], T]) -> None:
+        self._method, self.__doc__ = method, method.__doc__
+
+    def __get__(self, instance: Any, owner: type) -> T:
+        if instance is None:
+            return self  # type: ignore[return-value]
+        value = stored_in(instance)[self._method.__name__] = self._method(instance)
+        return value
+
+
+class OnDemand(_Plain):
+    """To `vars`, `copy` and `pickle`, an instance looks as if it had had them all along.
+
+    A field's default must not be left on the class, where it would hide the missing value.
+    """
+
+    @classmethod
+    def _begun(cls, values: dict[str, Any], supplier: Supplier) -> Self:
+        instance, values["_supplier"] = object.__new__(cls), supplier
+        _store(instance, values)
+        return instance
+
+    if not TYPE_CHECKING:
+
+        def __getattr__(self, name: str) -> Any:
+            stored = stored_in(self)
+            if name in self.__dataclass_fields__ and (supplier := stored.get("_supplier")):
+                for supplied, value in supplier(name):
+                    stored.setdefault(supplied, value)
+            return object.__getattribute__(self, name)
+
+        @property
+        def __dict__(self) -> dict[str, Any]:
+            stored = stored_in(self)
+            if "_supplier" in stored:
+                ordered = {field.name: getattr(self, field.name) for field in fields(self)}
+                stored = ordered | stored
+                stored.pop("_supplier", None)
+                _store(self, stored)
+            return stored
+
+    def __getstate__(self) -> dict[str, Any]:
+        return dict(vars(self))

@@ -1,0 +1,125 @@
+"""`parse` has a short path of its own, which must never differ from `label`."""
+
+import copy
+import dataclasses
+import pickle
+from concurrent.futures import ThreadPoolExecutor
+from functools import cache
+from random import Random
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import hmmkit
+from hmmkit._labelling import parser, vocabulary
+from hmmkit_builtin.tokenizers.general import Whitespace
+from modelling.grammar import address
+from support import ADDRESSES, SAMPLE_MODEL, SAMPLES
+
+COLUMNS = [field.name for field in dataclasses.fields(hmmkit.Parse)] + ["normalized", "entities"]
+MODELS = ["au-address", SAMPLE_MODEL, SAMPLES / "tagger.hmm"]
+load = cache(hmmkit.load)
+
+WORDS = " ".join(ADDRESSES).split()
+pieces = st.sampled_from([*WORDS, *",/-&()\n\t", "  ", "U3", "L22", "é", "北京", "\udcff", "<word>"])
+texts = st.one_of(
+    st.integers().map(lambda seed: address(Random(seed)).text()),
+    st.lists(st.tuples(pieces, st.sampled_from(["", " ", " ", ", "])).map("".join)).map("".join),
+    st.text(),
+    st.integers(100, 300).map("a ".__mul__),
+)
+
+
+def drafted(count):
+    random = Random(0)
+    return [address(random).text() for _ in range(count)]
+
+
+def as_row(parse):
+    row = {name: getattr(parse, name) for name in COLUMNS}
+    row["alternatives"] = [dataclasses.asdict(ranked) for ranked in parse.alternatives]
+    row["spans"] = [{"start": start, "end": end} for start, end in parse.spans]
+    return row
+
+
+def labelled(labeller, texts, columns=COLUMNS):
+    return labeller.label(texts, columns=columns).select(columns).to_pylist()
+
+
+@settings(max_examples=150)
+@given(st.sampled_from(MODELS[:1] * 2 + MODELS), st.lists(texts, min_size=1, max_size=3))
+def test_parse_and_label_agree_to_the_last_digit(model, batch):
+    for text, row in zip(batch, labelled(load(model), batch), strict=True):
+        parse = load(model).parse(text)
+        assert parse.error == row["error"]
+        assert parse.error or as_row(parse) == row
+
+
+@pytest.mark.parametrize("model", MODELS)
+def test_what_is_often_read_needs_no_batch(model, monkeypatch):
+    monkeypatch.delattr(parser, "label_rows")
+    parse = load(model).parse("U3 4 Café St,\nKew  3101")
+    assert len(parse.tokens) == len(parse.labels) == len(parse.spans) > 4
+    assert any(parse.fields.values()) and any(parse.normalized.values()) and not parse.error
+    if model == "au-address":
+        assert 0 < parse.confidence <= 1 and parse.alternatives[0].log_prob == parse.log_prob < 0
+
+
+@pytest.mark.parametrize(
+    "look",
+    [
+        repr,
+        dataclasses.asdict,
+        dataclasses.replace,
+        copy.copy,
+        copy.deepcopy,
+        lambda parse: list(vars(parse).items()),
+        lambda parse: pickle.loads(pickle.dumps(parse)).normalized,
+        lambda parse: parse,
+    ],
+)
+def test_a_parse_looks_the_same_by_either_path(look):
+    text, labeller = "4 Main St Kew VIC 3101", load("au-address")
+    assert look(labeller.parse(text)) == look(labeller.parse(text.split()))
+
+
+def test_a_parse_is_frozen_and_unaffected_by_later_ones():
+    labeller = load("au-address")
+    first, expected = labeller.parse(ADDRESSES[0]), as_row(labeller.parse(ADDRESSES[0]))
+    labeller.parse(ADDRESSES[1]).fields.clear()
+    with pytest.raises(dataclasses.FrozenInstanceError):
+        first.tokens = []
+    assert as_row(first) == expected
+    assert first.tokens is first.tokens
+    assert not hasattr(first, "token")
+
+
+@pytest.mark.parametrize("limits", [{}, {"_CELLS": 20_000}, {"_MOST_TOKENS": 30}])
+def test_threads_may_share_a_labeller_whose_vocabulary_fills_up(limits, monkeypatch):
+    for name, value in limits.items():
+        monkeypatch.setattr(vocabulary, name, value)
+    labeller, batch, columns = hmmkit.load(), drafted(300), ["fields", "log_prob"]
+
+    def parsed(text):
+        return {name: getattr(labeller.parse(text), name) for name in columns}
+
+    with ThreadPoolExecutor(4) as pool:
+        assert list(pool.map(parsed, batch)) == labelled(labeller, batch, columns)
+    assert len(labeller._parser._short._vocabulary) <= limits.get("_MOST_TOKENS", np.inf) + 4
+
+
+def test_a_tokenizer_that_overrides_split_is_not_bypassed():
+    class Letters(Whitespace):
+        def tokenize(self, text):
+            return text.replace(" ", "")
+
+        split = hmmkit.Tokenizer.split
+
+    assert hmmkit.load(SAMPLE_MODEL, tokenizer=Letters()).parse("ab c").tokens == ["a", "b", "c"]
+
+
+def test_cues_must_leave_unmarked_tokens_alone():
+    with pytest.raises(hmmkit.HmmkitError, match="first row"):
+        hmmkit.Cues(lambda *arrays: 0, np.ones((2, 3)))
