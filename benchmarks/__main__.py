@@ -5,13 +5,14 @@ import sys
 import tempfile
 from pathlib import Path
 
-from benchmarks import chart, kernel, scaling, start_up, tagging, whole_run
+from benchmarks import chart, kernel, one_by_one, scaling, start_up, tagging, whole_run
 from benchmarks.addresses import Addresses
 from benchmarks.measuring import COURSE, Figure, print_table
 
 _PARTS = {
     "kernel": kernel.figures,
     "run": whole_run.figures,
+    "parse": one_by_one.figures,
     "scaling": scaling.figures,
     "start-up": start_up.figures,
     "tagging": tagging.figures,

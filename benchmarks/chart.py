@@ -9,8 +9,9 @@ from benchmarks.measuring import Figure
 
 _OURS, _THEIRS = "#1f6fb2", "#a8adb3"
 _PANELS = {
-    "Whole run, au-address": "Parsing addresses, whole run",
-    "Viterbi kernel, course model": "Viterbi, one thread",
+    "`hmmkit label`": "Parquet to Parquet with risk and flags, two cores",
+    "`parse(text).fields`": "One address at a time, one thread",
+    "Viterbi, course model": "Viterbi with 26 states, one thread",
     "Tagging, first pass": "Part-of-speech tagging, first pass",
 }
 

@@ -5,14 +5,16 @@ import os
 import subprocess
 import sys
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from statistics import median
 
 ROOT = Path(__file__).parents[1]
 DATA = Path(os.environ.get("HMMKIT_DATA", ROOT.parent / "shared" / "data"))
 COURSE = DATA / "course" / "dev"
 ROUNDS = 3
+_TURNS = 5
 
 # A child inherits its parent's peak memory, so a small process starts the one that is measured.
 _LAUNCHER = """
@@ -71,10 +73,18 @@ def best_seconds(work: Callable[[], object]) -> float:
     return min(seconds(work) for _ in range(ROUNDS))
 
 
-def process(*arguments: object) -> tuple[float, float]:
+def medians(contenders: Mapping[str, Callable[[], float]]) -> dict[str, float]:
+    """Measure in turns, so that a slow spell of the machine does not fall on one of them."""
+    turns = [{name: measure() for name, measure in contenders.items()} for _ in range(_TURNS)]
+    return {name: median(turn[name] for turn in turns) for name in contenders}
+
+
+def process(*arguments: object, **environment: str) -> tuple[float, float]:
     """Run Python with these arguments. Give the seconds from start to exit, and the peak in MB."""
     command = [sys.executable, "-c", _LAUNCHER, sys.executable, *map(str, arguments)]
-    result = subprocess.run(command, capture_output=True, text=True, cwd=ROOT)
+    result = subprocess.run(
+        command, capture_output=True, text=True, cwd=ROOT, env=os.environ | environment
+    )
     if result.returncode:
         raise RuntimeError(result.stderr)
     elapsed, peak = json.loads(result.stdout)

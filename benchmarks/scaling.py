@@ -10,7 +10,7 @@ from benchmarks.addresses import Addresses
 from benchmarks.measuring import COURSE, ROUNDS, Figure, best_seconds
 from benchmarks.whole_run import run
 
-_BUDGET_MB = 700
+_MOST_MB = 500
 
 
 def figures(addresses: Addresses, folder: Path) -> Iterator[Figure]:
@@ -18,8 +18,10 @@ def figures(addresses: Addresses, folder: Path) -> Iterator[Figure]:
     for name, model in (("course model", COURSE), ("au-address", "au-address")):
         time, peak = np.median([run(model, small) for _ in range(ROUNDS)], axis=0)
         long_time, long_peak = run(model, large)
-        yield Figure(f"Peak memory, 1M rows, {name}", peak, "the budget", _BUDGET_MB, "MB", None, 1)
-        yield Figure(f"Peak memory, 10M rows, {name}", long_peak, "1M rows", peak, "MB", None, 1.25)
+        growth = min(1.25, _MOST_MB / peak)
+        yield Figure(
+            f"Peak memory, 10M rows, {name}", long_peak, "1M rows", peak, "MB", None, growth
+        )
         yield Figure(f"Time, 10M rows, {name}", long_time, "1M rows", time, "s", at_most=10)
     labeller, words = hmmkit.load(COURSE), " ".join(addresses.draw(3_000)["address"].to_pylist())
     tokens = labeller.parse(words).tokens

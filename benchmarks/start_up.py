@@ -3,9 +3,10 @@
 from collections.abc import Iterator
 from pathlib import Path
 from statistics import median
+from tempfile import mkdtemp
 
 from benchmarks.addresses import Addresses
-from benchmarks.measuring import Figure, process
+from benchmarks.measuring import ROUNDS, Figure, process
 
 _ROUNDS = 11
 _COMMANDS = (
@@ -21,3 +22,11 @@ def figures(addresses: Addresses, folder: Path) -> Iterator[Figure]:
     against = "importing numba and pyarrow"
     yield Figure("Warm one-address `parse`", parse, against, imports, "s", at_most=2)
     yield Figure("`--help`", usage, against, imports, "s")
+    first_runs = {
+        "the sample config": ("run", "config.yaml", "--set", f"output.path={folder}/out.parquet"),
+        "`hmmkit label`": ("label", "pipelines/data/customers.csv", "-o", folder / "out.csv"),
+    }
+    for job, command in first_runs.items():
+        caches = (mkdtemp(dir=folder) for _ in range(ROUNDS))
+        cold = median(process("-m", "hmmkit", *command, NUMBA_CACHE_DIR=c)[0] for c in caches)
+        yield Figure(f"First run, compiling, {job}", cold, against, imports, "s")

@@ -1,21 +1,20 @@
-"""The whole `hmmkit run` process, from Parquet to Parquet, against address parsers."""
+"""A whole process, from Parquet to Parquet, against address parsers."""
 
 from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor
-from functools import partial
-from importlib import import_module
 from multiprocessing import get_context
 from pathlib import Path
-from statistics import median
 
-import hmmkit
+import fastaddress
+import yaml
+
 from benchmarks.addresses import Addresses
-from benchmarks.measuring import COURSE, ROOT, Figure, process, seconds
+from benchmarks.measuring import COURSE, ROOT, Figure, medians, process, seconds
 
 _ROWS = 2_000_000
 _PEER_ROWS = 250_000  # about as long as our run, so that both meet the same share of slow spells
 _CORES = 2
-_ROUNDS = 5
+_ONE_THREAD, _BOTH_CORES = "fastaddress, one thread", "fastaddress, both cores"
 
 
 def run(model: Path | str, source: Path, *settings: str) -> tuple[float, float]:
@@ -28,43 +27,49 @@ def run(model: Path | str, source: Path, *settings: str) -> tuple[float, float]:
     return process("-m", "hmmkit", "run", config, *changes)
 
 
-def _parse_rate(package: str, texts: list[str]) -> float:
+def _peer_rate(texts: list[str]) -> float:
     """The peer is timed on strings in memory, with no start-up, reading or writing."""
-    parse = import_module(package).parse
-    return len(texts) / seconds(lambda: [len(parse(text)) for text in texts])
+    return len(texts) / seconds(lambda: [len(fastaddress.parse(text)) for text in texts])
+
+
+def _on_both_cores(texts: list[str]) -> float:
+    with ProcessPoolExecutor(_CORES, get_context("spawn")) as pool:
+        return sum(pool.map(_peer_rate, [texts] * _CORES))
+
+
+def _label(source: Path) -> float:
+    flags = "--column", "address", "--set", f"engine.workers={_CORES}"
+    return process("-m", "hmmkit", "label", source, *flags)[0]
 
 
 def figures(addresses: Addresses, folder: Path) -> Iterator[Figure]:
     source = addresses.write(folder / "addresses.parquet", _ROWS)
     texts = addresses.draw(_PEER_ROWS)["address"].to_pylist()
     floor = ROOT / "benchmarks" / "floor.py", source, folder / "labelled.parquet", folder / "floor"
+    sample = yaml.safe_load((ROOT / "config.yaml").read_text())["output"]["columns"]
 
-    labeller = hmmkit.load()
-
-    def on_both_cores() -> float:
-        with ProcessPoolExecutor(_CORES, get_context("spawn")) as pool:
-            return sum(pool.map(_parse_rate, ["fastaddress"] * _CORES, [texts] * _CORES))
+    def with_columns(*columns: str) -> float:
+        return _ROWS / run("au-address", source, f"output.columns=[{','.join(columns)}]")[0]
 
     contenders: dict[str, Callable[[], float]] = {
-        "fastaddress": lambda: _parse_rate("fastaddress", texts),
+        _ONE_THREAD: lambda: _peer_rate(texts),
         "course model": lambda: _ROWS / run(COURSE, source)[0],
-        "course model floor": lambda: _ROWS / process(*floor)[0],
-        "au-address": lambda: _ROWS / run("au-address", source)[0],
-        "au-address floor": lambda: _ROWS / process(*floor)[0],
-        "confidence": lambda: _ROWS / run("au-address", source, "output.columns=confidence")[0],
-        "fastaddress, both cores": on_both_cores,
-        "parse": lambda: 1_000 / seconds(lambda: list(map(labeller.parse, texts[:1_000]))),
-        "usaddress": lambda: _parse_rate("usaddress", texts[: _PEER_ROWS // 10]),
+        "pyarrow alone": lambda: _ROWS / process(*floor)[0],
+        "default columns": lambda: _ROWS / run("au-address", source)[0],
+        "with `confidence`": lambda: with_columns("confidence"),
+        "the sample config": lambda: with_columns(*sample),
+        "label": lambda: _ROWS / _label(source),
+        _BOTH_CORES: lambda: _on_both_cores(texts),
     }
-    # In turns, so that a slow spell of the machine does not fall on one of them.
-    rounds = [{name: measure() for name, measure in contenders.items()} for _ in range(_ROUNDS)]
-    rates = {name: median(turn[name] for turn in rounds) for name in contenders}
-    for name, target in (("course model", 8), ("au-address", 4)):
-        figure = partial(Figure, f"Whole run, {name}", rates[name], unit="rows/s")
-        yield figure("fastaddress", rates["fastaddress"], at_least=target)
-        yield figure("fastaddress, both cores", rates["fastaddress, both cores"])
-        yield figure("pyarrow alone (the floor)", rates[f"{name} floor"])
-    yield figure("usaddress", rates["usaddress"])
-    measure = "Whole run, au-address, with confidence"
-    yield Figure(measure, rates["confidence"], "fastaddress", rates["fastaddress"], "rows/s")
-    yield Figure("`parse` in a loop", rates["parse"], "usaddress", rates["usaddress"], "rows/s")
+    rates = medians(contenders)
+    jobs = [
+        ("`hmmkit label`", "label", 3.5),
+        ("`hmmkit run`, default columns", "default columns", 5),
+        ("`hmmkit run`, with `confidence`", "with `confidence`", 4),
+        ("`hmmkit run`, the sample config", "the sample config", None),
+    ]
+    for measure, name, target in jobs:
+        yield Figure(measure, rates[name], _BOTH_CORES, rates[_BOTH_CORES], "rows/s")
+        yield Figure(measure, rates[name], _ONE_THREAD, rates[_ONE_THREAD], "rows/s", target)
+    ours, theirs = rates["course model"], rates["pyarrow alone"]
+    yield Figure("`hmmkit run`, course model", ours, "pyarrow alone", theirs, "rows/s", 0.75)

@@ -23,7 +23,9 @@ MODELS = ["au-address", SAMPLE_MODEL, SAMPLES / "tagger.hmm"]
 load = cache(hmmkit.load)
 
 WORDS = " ".join(ADDRESSES).split()
-pieces = st.sampled_from([*WORDS, *",/-&()\n\t", "  ", "U3", "L22", "é", "北京", "\udcff", "<word>"])
+pieces = st.sampled_from(
+    [*WORDS, *",/-&()\n\t", "  ", "U3", "L22", "é", "北京", "\udcff", "<word>"]
+)
 texts = st.one_of(
     st.integers().map(lambda seed: address(Random(seed)).text()),
     st.lists(st.tuples(pieces, st.sampled_from(["", " ", " ", ", "])).map("".join)).map("".join),
