@@ -77,7 +77,7 @@ def test_what_is_often_read_needs_no_batch(model, monkeypatch):
         dataclasses.replace,
         copy.copy,
         copy.deepcopy,
-        lambda parse: list(vars(parse).items()),
+        lambda parse: (vars(parse), list(vars(parse))[:5]),
         lambda parse: pickle.loads(pickle.dumps(parse)).normalized,
         lambda parse: parse,
     ],

@@ -63,7 +63,9 @@ class AuAddressSmoother(Smoother):
         # Unsmoothed: a move that the grammar never makes is impossible.
         moves = add_k_transitions(counts, 0.0)
         scorer, inspector = _Scorer(counts), Inspector(counts, gazetteer)
-        return Scores(moves, scorer, context(counts, gazetteer), inspector, alike=scorer.alike)
+        return Scores(
+            moves, scorer, context(counts, gazetteer), inspect=inspector, alike=scorer.alike
+        )
 
     def counted_as(self, token: str) -> tuple[str, str]:
         return key(token), shape(key(token))
