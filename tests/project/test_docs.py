@@ -132,6 +132,11 @@ def test_an_example_that_cannot_be_run_here(language, example):
     pytest.skip("it names a host" if is_remote(example) else "it installs or runs for long")
 
 
+def test_ci_ends_with_the_readmes_test_command():
+    last = (ROOT / ".ci" / "run").read_text("utf-8").splitlines()[-1]
+    assert "pytest" in last and last in (ROOT / "README.md").read_text("utf-8").splitlines()
+
+
 def test_the_sample_parquet_file_holds_the_sample_addresses():
     assert pq.read_table(SAMPLES / "addresses.parquet")["address"].to_pylist() == ADDRESSES
 
