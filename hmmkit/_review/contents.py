@@ -32,10 +32,8 @@ def contents(
 
     census = survey.census
     learned = "ours-2.hmm" if model.endswith("ours.hmm") else "ours.hmm"
-    # Weights cannot be added to, so such a model is trained again.
-    onto = (
-        ["--base", model] if stages.model.counts.weights is None else ["CORPUS", "--method=METHOD"]
-    )
+    has_weights = stages.model.counts.weights is not None  # they are trained again, not added to
+    onto = ["CORPUS", "--method", "METHOD"] if has_weights else ["--base", model]
     return {
         "input": name,
         "columns": columns,

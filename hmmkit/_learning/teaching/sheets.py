@@ -52,11 +52,11 @@ def _unguarded(chunk: Chunk) -> Chunk:
 
 
 def _cells(column: pa.Array) -> pa.Array:
-    """Give text without nulls. pandas makes 3101.0 of a postcode, with or without its type."""
+    """Give text without nulls. pandas makes 12.0 of a number, with or without its type."""
     texts = pc.coalesce(as_text(column), scalar(""))
     if is_text(column.type) and ord(".") not in arrays.utf8(texts)[0]:
         return pc.utf8_trim_whitespace(texts)
-    return pc.replace_substring_regex(pc.utf8_trim_whitespace(texts), r"^(\d{3,})\.0$", r"\1")
+    return pc.replace_substring_regex(pc.utf8_trim_whitespace(texts), r"^(\d+)\.0$", r"\1")
 
 
 class Sheet:
@@ -169,9 +169,13 @@ class Sheet:
         yield Unchanged(self._name, int(kept.sum()), counted, self._from_another_model)
         for row in np.flatnonzero(usable & differing).tolist():
             text = texts[row].as_py() or ""
+            fields = {name: cells[row].as_py() or None for name, cells in values.items()}
+            for name, column in self._fields.items():  # `_cells` may have cut a real ".0"
+                if (cell := str(chunk.batch[column][row].as_py())) == f"{fields[name]}.0":
+                    fields[name] = cell if cell in text else fields[name]
             yield Correction(
                 chunk.place(row),
                 text if isinstance(text, str) else tuple(token or "" for token in text),
-                {name: cells[row].as_py() or None for name, cells in values.items()},
+                fields,
                 known={name: v for name, cells in known.items() if (v := cells[row].as_py())},
             )

@@ -12,7 +12,7 @@ from hmmkit import HmmkitError, HmmkitWarning
 from hmmkit._learning.teaching.forms import Columns
 from hmmkit._learning.teaching.sheet_columns import added_columns
 from hmmkit._learning.teaching.teach import teach
-from support import ADDRESSES, run
+from support import ADDRESSES, cli, run
 
 pytestmark = pytest.mark.filterwarnings("ignore:some names were taken")
 
@@ -113,12 +113,32 @@ def test_what_a_spreadsheet_does_to_a_cell_is_no_correction(tmp_path):
         records = list(csv.DictReader(file))
     assert (records[0]["postcode"], records[1]["text"][0]) == ("0800", "'")
     records[0]["postcode"], records[4]["postcode"] = "800", records[4]["postcode"] + ".0"
+    records[0]["street_number"] = "5.0"
     with pytest.raises(HmmkitError, match="every row is as the base labels it"):
         teach_sheet(save(path, records))
     records[0] |= {"street_name": "Wren St", "street_type": ""}
     ours = teach_sheet(save(path, records)).labeller
     fields = ours.parse(texts[0]).fields
     assert (fields["street_name"], fields["postcode"]) == ("Wren St", "0800")
+
+
+def test_a_decimal_point_that_the_text_has_is_kept(tmp_path):
+    records = flat({"text": ["Suite 2.0, 5 Wren St, Kew"]}, "text").to_pylist()
+    records[0] |= {"unit_number": "2.0", "street_name": "Wren St", "street_type": None}
+    assert not teach_sheet(save(tmp_path / "t.csv", records)).wrong
+
+
+def test_the_workbook_that_label_wrote_is_corrected_in_place(tmp_path):
+    rows = styled("suburb first", 60)
+    save(tmp_path / "t.xlsx", [{"Id": at, "Where": row["text"]} for at, row in enumerate(rows)])
+    assert cli("label", "t.xlsx", cwd=tmp_path).returncode == 0
+    book = openpyxl.load_workbook(path := tmp_path / "t.labelled.xlsx")
+    header, *lines = book.active.rows
+    for cells, row in zip(lines[:20], rows, strict=False):
+        for name, cell in zip(header, cells, strict=True):
+            cell.value = row["fields"].get(name.value, cell.value)
+    book.save(path)
+    assert accuracy(tmp_path, hmmkit.train(path, base="au-address"), rows) >= 0.95
 
 
 def test_a_value_that_is_not_in_the_text_is_reported_with_the_sheets_row(tmp_path):
