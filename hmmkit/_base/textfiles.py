@@ -74,7 +74,7 @@ def _marked_encoding(head: bytes) -> str | None:
 def _guess_encoding(stream: BinaryIO, size_limit: float) -> str:
     """Choose Windows-1252 only if most non-ASCII text reads well that way and not as UTF-8."""
     block = stream.read(_BLOCK)
-    start = block[:4096].rstrip(b"\0") + b"\0" * block[:4096].endswith(b"\0")  # less any padding
+    start = block[:4096].rstrip(b"\0")  # less any padding
     even, odd = start[::2].count(0), start[1::2].count(0)
     if max(even, odd) > len(start) / 4 and min(even, odd) * 8 < max(even, odd):
         return "utf-16-le" if odd > even else "utf-16-be"

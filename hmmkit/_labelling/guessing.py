@@ -58,6 +58,7 @@ def field_columns(
         return {}
     lacking = [name for name, has in _fields(stages, texts) if arrays.present(has).mean() < 0.5]
     others = [f.name for f in sample.schema if f.name not in sources and holds_cells(f.type)]
+    others = [n for n in others if len(known_values(sample[n].combine_chunks()).drop_null())]
     guesses = {
         field: name for field in lacking for name in others if column_key(name) == column_key(field)
     }

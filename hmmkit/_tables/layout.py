@@ -67,7 +67,9 @@ def _is_title(sample: Sequence[Row], at: int, later: int, named: bool) -> bool:
         return set_apart and _all_names(lower) and filled(upper) == filled(lower)
     more_names = _names(lower) > _names(upper)
     if named:
-        return more_names or (filled(upper) == 1 and filled(lower) > 2)
+        has_rows = filled(upper) > 1 and later > at + 1 and _spans(sample[at + 1], upper)
+        is_table = has_rows and _all_names(upper)
+        return not is_table and (more_names or (filled(upper) == 1 and filled(lower) > 2))
     stands_out = _names(lower) > max(map(_names, below), default=len(lower))
     return (more_names and _all_names(lower)) or (stands_out and (more_names or filled(upper) == 1))
 

@@ -72,6 +72,30 @@ def test_the_column_is_found_by_its_values_and_fields_are_pointed_out():
     assert [row["street_number"] for row in read_csv("in.labelled.csv")] == ["3", "9", "41", "18"]
 
 
+def test_the_sheet_is_found_by_its_values():
+    book = openpyxl.Workbook()
+    book.active.append(["Read me first"])
+    sheet = book.create_sheet("Rows")
+    for row in (["Where", "country"], *([address] for address in ADDRESSES)):
+        sheet.append(row)
+    book.save("in.xlsx")
+    with pytest.warns(hmmkit.HmmkitWarning, match="hmm_country"):
+        said = hmmkit_command("label", "in.xlsx", "-o", "out.csv").stderr
+    assert "the sheet 'Rows'" in said and "--known" not in said
+    assert [row["Where"] for row in read_csv("out.csv")] == ADDRESSES
+    book.copy_worksheet(sheet)
+    book.save("in.xlsx")
+    with pytest.raises(hmmkit.HmmkitError, match=r"--set input\.sheet="):
+        hmmkit_command("label", "in.xlsx")
+
+
+def test_what_excel_saves_as_text_is_a_table():
+    rows = zip(["Who", *PEOPLE], ["Where", *ADDRESSES], strict=False)
+    Path("in.txt").write_text("\r\n".join(map("\t".join, rows)), "utf-16")
+    hmmkit_command("label", "in.txt")
+    assert read_csv("in.labelled.csv")[0].items() >= {"Who": PEOPLE[0], "suburb": "Coburg"}.items()
+
+
 def test_known_fields_and_joined_columns_reach_the_next_command():
     write_csv("in.csv", x=LINES, Town=TOWNS, PC=CODES)
     flags = ["--column", "x", "--column", "town", "--known", "postcode=PC"]

@@ -1,3 +1,5 @@
+import json
+
 import pytest
 
 import hmmkit
@@ -69,3 +71,12 @@ def test_conllu_output_needs_conllu_input(tmp_path):
     (tmp_path / "in.txt").write_text("a")
     with pytest.raises(HmmkitError, match="needs CoNLL-U input"):
         run(tmp_path, "in.txt", "out.conllu")
+
+
+@pytest.mark.parametrize("label", ["A B", "A\tB"])
+def test_a_label_with_white_space_is_refused(tmp_path, label):
+    (tmp_path / "train.jsonl").write_text(json.dumps({"tokens": ["a"], "labels": [label]}))
+    hmmkit.train(tmp_path / "train.jsonl", tmp_path / "m.hmm")
+    (tmp_path / "in.conllu").write_text(conllu("a/_"))
+    with pytest.raises(HmmkitError, match="holds white space"):
+        run(tmp_path, "in.conllu", "out.conllu", model="m.hmm")

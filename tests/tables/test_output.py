@@ -1,3 +1,4 @@
+import base64
 import csv
 import gzip
 import json
@@ -11,7 +12,7 @@ import pytest
 
 import hmmkit
 from hmmkit._labelling import rows as _rows
-from support import ADDRESSES, run
+from support import ADDRESSES, cli, run
 
 COLUMNS = ["alternatives", "confidence", "token_confidence", "spans", "normalized"]
 TABLE = pa.table({"text": [*ADDRESSES, None, "", 'a "b",\\\n\x01é']})
@@ -54,12 +55,38 @@ def test_csv_flattens_fields_and_writes_lists_as_json(written, name, delimiter):
 
 @pytest.mark.parametrize("escape", [True, False])
 def test_a_csv_cell_cannot_run_as_a_formula(tmp_path, escape):
-    risky, safe = ["=1+1", "+a", "-a", "@SUM(A1)", "\t=1", " =1", "-1+1"], ["-1.5", "+61", "a=b"]
+    risky = ["=1+1", "+a", "-a", "@SUM(A1)", "\t=1", " =1", "-1+1", "-$A$1", "+1\n=A1", "-2|x!A1"]
+    safe = ["-1.5", "-1e-3", "a=b", "-1,234.50", "-$5.00", "-5%", "-", "+61 (2) 5550 1000"]
     pq.write_table(pa.table({"=name": risky + safe}), tmp_path / "in.parquet")
     summary = run(tmp_path, "in.parquet", {"path": "o.csv", "escape_formulas": escape})
     with summary.output.open(newline="") as file:
         cells = [row[0] for row in csv.reader(file)]
     assert cells == ["'" * escape + cell for cell in ["=name", *risky]] + safe
+    assert summary.guarded == escape * (len(risky) + 1)
+
+
+@pytest.mark.parametrize("name", ["o.csv", "o.jsonl"])
+def test_bytes_are_written_as_base64(tmp_path, name):
+    blob = b"\xff\0\\x00"
+    columns = {"blob": [blob], "fixed": pa.array([blob], pa.binary(6)), "inner": [[blob]]}
+    pq.write_table(pa.table({"text": ["a"], **columns}), tmp_path / "in.parquet")
+    lines = run(tmp_path, "in.parquet", name).output.read_text().splitlines()
+    [row] = csv.DictReader(lines) if name == "o.csv" else map(json.loads, lines)
+    [inner] = json.loads(row["inner"]) if name == "o.csv" else row["inner"]
+    assert list(map(base64.b64decode, [row["blob"], row["fixed"], inner])) == [blob] * 3
+
+
+@pytest.mark.parametrize("bom", [True, False])
+def test_a_byte_order_mark_is_written_once_if_asked_for(tmp_path, bom):
+    pq.write_table(TABLE, tmp_path / "in.parquet", row_group_size=4)
+    text = run(tmp_path, "in.parquet", {"path": "o.csv", "bom": bom}).output.read_text("utf-8")
+    assert (text.startswith("\ufeff"), text.count("\ufeff")) == (bom, bom)
+
+
+def test_parse_prints_no_control_that_a_terminal_would_act_on():
+    text = "4 Wren\x9b31m St\x7f\u202e é"
+    printed = cli("parse", "--json", text).stdout
+    assert printed.rstrip().isprintable() and json.loads(printed)["text"] == text
 
 
 @pytest.mark.parametrize("name", ["o.parquet", "o/"])

@@ -2,22 +2,21 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from itertools import accumulate, islice
+from itertools import accumulate
 
 import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from hmmkit._base.errors import HmmkitError
-from hmmkit._base.limits import BATCH_BYTES, BATCH_ROWS
+from hmmkit._base.limits import BATCH_ROWS
 from hmmkit._base.storage import open_native
 from hmmkit._base.text_arrays import as_text, is_text
+from hmmkit._tables.formats.arrow.row_groups import MOST_BYTES, GroupDecoder
 from hmmkit._tables.reader import Chunk, Reader
 
 _MOST_PIECES = 256
 _READ_BUFFER, _READ_BUFFERS = 2**20, 2**25  # for one column, and for all of them
-_PROBED_ROWS = 16
-_MOST_BYTES = 3 * BATCH_BYTES  # more than for text, whose reading makes several copies
 
 
 @contextmanager
@@ -45,7 +44,7 @@ def _written_size(column: pa.Array) -> int:
 
 
 def _cut(batch: pa.RecordBatch) -> Iterator[pa.RecordBatch]:
-    if len(batch) > 1 and sum(map(_written_size, batch.columns)) > _MOST_BYTES:
+    if len(batch) > 1 and sum(map(_written_size, batch.columns)) > MOST_BYTES:
         yield from _cut(batch[: len(batch) // 2])
         yield from _cut(batch[len(batch) // 2 :])
     else:
@@ -58,24 +57,6 @@ def _chunks(name: str, batches: Iterable[pa.RecordBatch], done: int) -> Iterator
         for batch in _cut(whole):
             yield Chunk(batch, name, "row", range(done + 1, done + 1 + len(batch)))
             done += len(batch)
-
-
-def _batch_rows(file: pq.ParquetFile, group: int) -> int:
-    """A group's recorded size counts a repeated value once, so its first rows are measured too."""
-    facts = file.metadata.row_group(group)
-    row_bytes = facts.total_byte_size / max(facts.num_rows, 1) + 8 * facts.num_columns
-    columns = map(facts.column, range(facts.num_columns))
-    repeated = [
-        column.path_in_schema.partition(".")[0]
-        for column in columns
-        if column.physical_type == "BYTE_ARRAY"
-        and column.total_uncompressed_size < 4 * column.num_values
-    ]
-    if repeated:
-        probes = file.iter_batches(_PROBED_ROWS, [group], repeated, use_threads=False)
-        for probe in islice(probes, 1):
-            row_bytes += probe.get_total_buffer_size() / max(len(probe), 1)
-    return max(1, min(BATCH_ROWS, int(_MOST_BYTES / max(row_bytes, 1))))
 
 
 class ParquetReader(Reader):
@@ -99,11 +80,11 @@ class ParquetReader(Reader):
             file = pq.ParquetFile(
                 source, buffer_size=buffer, pre_buffer=False, page_checksum_verification=True
             )
+            decoder = GroupDecoder(file)
             # A group at a time: across groups, pyarrow cannot read lists of dictionaries.
             for group in groups:
                 done, stop = self._starts[group : group + 2]
-                batches = file.iter_batches(_batch_rows(file, group), [group], use_threads=False)
-                for chunk in _chunks(self.name, batches, done):
+                for chunk in _chunks(self.name, decoder.batches(group), done):
                     done += len(chunk.batch)
                     yield chunk
                 if done != stop:

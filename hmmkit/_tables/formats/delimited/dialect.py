@@ -73,19 +73,24 @@ class Dialect:
             return False
         lines = [line for line in _LINE_END.split(text) if line.strip()]
         if len(lines) == 1:
-            return len(cells) < width == self._width(text, bare_only=True)
+            return len(cells) < width == len(self._bare.findall(lines[0])) + 1
         if width == 1:
             long = [len(line.split()) >= _WORDS_OF_A_ROW for line in lines[1:-1]]
             return lines[0].strip() == lines[-1].strip() == '"' or (any(long) and all(long))
+        if not any(_LINE_END.search(cell) and self._bare.search(cell) for cell in cells):
+            return False
         whole = sum(self._is_whole(line, width) for line in lines)
         return whole >= 2 and 3 * whole >= 2 * len(lines)
 
-    def _width(self, line: str, bare_only: bool) -> int:
-        """A comma in running text has a space after it."""
-        spaced = bare_only and not self.padded and line.count(f"{self.delimiter} ")
-        return line.count(self.delimiter) - spaced + 1
+    @cached_property
+    def _bare(self) -> re.Pattern[str]:
+        """A comma in running text has a space or a line break after it."""
+        in_text = self.delimiter == "," and not self.padded
+        return re.compile(re.escape(self.delimiter) + r"(?![ \r\n])" * in_text)
 
     def _is_whole(self, line: str, width: int) -> bool:
-        bare_only = self.delimiter == ","
-        without_quoted = re.sub(r'"[^"]*"', "", line)
-        return width in (self._width(line, bare_only), self._width(without_quoted, bare_only))
+        """Its other cells may be quoted, or hold commas."""
+        return any(
+            width - 1 in (text.count(self.delimiter), len(self._bare.findall(text)))
+            for text in (line, re.sub(r'"[^"]*"', "", line))
+        )

@@ -34,9 +34,9 @@ def _escaped(text: str) -> str:
 
 @dataclass(frozen=True)
 class PlainRows:
-    """Whole lines of `width` well-formed cells, none filled but those in `used`.
+    """Whole rows of `width` well-formed cells, none filled but those in `used`.
 
-    A line that could be blank, or could start with a name from `header`, is not plain.
+    A row that could be blank, or could start with a name from `header`, is not plain.
     """
 
     dialect: Dialect
@@ -54,6 +54,9 @@ class PlainRows:
         cell = rf"[^{mark}\r\n]*"
         if self.dialect.quoting:
             quoted = "" if self.dialect.padded else r'|"(?:[^"\r\n]|"")*"'
+            if quoted and self.width > 1:  # a cell of many lines, with nothing like a row in it
+                spaced = r"|, |,[\r\n]" * (self._delimiter == ",")
+                quoted += rf'|"(?:[^"{mark}]|""{spaced})*"'
             cell = rf'(?: *(?:[^ "{mark}\r\n]{cell})?{quoted})'
         before, after = self.used.start, self.width - self.used.stop
         cells = rf"{cell}(?:{mark}{cell}){{{len(self.used) - 1}}}"
@@ -84,7 +87,9 @@ class PlainRows:
                 use_threads=False, block_size=len(data) + 1, column_names=names
             ),
             pyarrow.csv.ParseOptions(
-                delimiter=self._delimiter, quote_char=self.dialect.quoting and '"'
+                newlines_in_values=True,
+                delimiter=self._delimiter,
+                quote_char=self.dialect.quoting and '"',
             ),
             pyarrow.csv.ConvertOptions(
                 check_utf8=False, column_types=dict.fromkeys(names, pa.string())
@@ -105,55 +110,75 @@ class OddRow(NamedTuple):
 
 
 class Scanned(NamedTuple):
-    plain: pa.Array  # lines
+    plain: pa.Array  # each row's bytes
     numbers: Offsets  # of those
     odd: list[OddRow]
+
+
+def _spans(data: bytes, offsets: Offsets) -> pa.Array:
+    return arrays.string_array(data, offsets).view(pa.binary())
+
+
+def _row_starts(data: bytes, offsets: Offsets, odd: Mask, dialect: Dialect) -> tuple[Offsets, bool]:
+    """Give the line at which each row starts, and then the line after the last row.
+
+    `offsets` are those of all the lines left in `data`, and `odd` covers the first of them. Also
+    tell whether the rows end early, at a quote that is not closed.
+    """
+    places, firsts, ends, count = np.flatnonzero(odd), [], [0], len(odd)
+    for at, start, stop in np.stack([places, offsets[places], offsets[places + 1]], 1).tolist():
+        if start < ends[-1] or data.find(b'"', start, stop) < 0:
+            continue
+        if (end := dialect.end_of_row(data, start)) is None:
+            count = at
+            break
+        if end != stop:
+            firsts.append(at + 1)
+            ends.append(end)
+    inner, stops = np.array(firsts, np.int64), offsets.searchsorted(ends[1:])
+    lines = np.arange(max(count, stops.max(initial=0)) + 1)
+    return np.delete(lines, arrays.ranges(inner, stops - inner)), count < len(odd)
 
 
 def scan(
     blocks: Iterable[bytes], plain: PlainRows, skipped: int, most_lines: int, name: str
 ) -> Iterator[Scanned]:
     """Give the rows after the first `skipped`, from `most_lines` lines at a time."""
-    dialect, data, lines_done, rows_done = plain.dialect, b"", 0, 0
+    data, lines_done, rows_done = b"", 0, 0
     for block in chain(blocks, [None]):
         data += block or b""
         offsets = line_offsets(np.frombuffer(data, np.uint8))
-        lines = arrays.string_array(data, offsets).view(pa.binary())
-        limit = int(np.searchsorted(offsets, len(data) - _LOOK_AHEAD * (block is not None)))
-        first = 0
-        while first < limit:
-            stop = min(limit, first + most_lines)
-            is_plain, odd, taken = plain.among(lines[first:stop]), [], first
-            opens_row = np.ones(stop - first, np.bool_)
-            rows_before = rows_done - first
-            for at in (first + np.flatnonzero(~is_plain)).tolist():
-                if at < taken:
-                    continue
-                row, taken = data[offsets[at] : offsets[at + 1]], at + 1
-                if b'"' in row and (end := dialect.end_of_row(data, offsets[at])) != offsets[taken]:
-                    if end is None:
-                        if block is None or len(data) - offsets[at] > MAX_LINE_BYTES:
-                            raise _unclosed(name, lines_done + at + 1)
-                        stop = limit = taken = at  # the next block may close it
-                        opens_row[at - first :] = False
-                        break
-                    row, taken = data[offsets[at] : end], int(offsets.searchsorted(end))
-                    opens_row[at + 1 - first : taken - first] = False
-                if (number := rows_before + at + 1) > skipped:
-                    place, text = range(lines_done + at + 1, lines_done + taken + 1), decoded(row)
-                    odd.append(OddRow(number, place, text, dialect.cells(text)))
-                rows_before -= taken - at - 1
-            numbers = rows_done + np.cumsum(opens_row)
-            is_plain &= opens_row & (numbers > skipped)
-            window = lines.slice(first, len(is_plain))
-            kept = window if is_plain.all() else window.filter(arrays.arrow(is_plain))
-            yield Scanned(kept, numbers[is_plain], odd)
-            first, rows_done = max(stop, taken), int(numbers[-1])
-        data, lines_done = data[offsets[first] :], lines_done + first
+        safe_end, unclosed = len(data) - _LOOK_AHEAD * (block is not None), False
+        while not unclosed and (count := min(int(offsets.searchsorted(safe_end)), most_lines)):
+            is_plain = plain.among(_spans(data, offsets[: count + 1]))
+            starts, unclosed = _row_starts(data, offsets, ~is_plain, plain.dialect)
+            rows = _spans(data, offsets[starts])
+            if len(rows) != count or starts[-1] != count:
+                is_plain = plain.among(rows)
+            numbers = rows_done + 1 + np.arange(len(rows))
+            yield _sorted(rows, is_plain, numbers, starts + lines_done + 1, skipped, plain.dialect)
+            offsets = offsets[starts[-1] :]
+            lines_done, rows_done = lines_done + int(starts[-1]), rows_done + len(rows)
+        data = data[offsets[0] :]
+        if unclosed and (block is None or len(data) > MAX_LINE_BYTES):  # else more may close it
+            raise HmmkitError(
+                f"{name}, line {lines_done + 1}: a quoted cell is not closed properly, or is too "
+                "long, or the file is cut off. Correct it, or set input.quoting to false if quotes "
+                "are plain text here."
+            )
 
 
-def _unclosed(name: str, line: int) -> HmmkitError:
-    return HmmkitError(
-        f"{name}, line {line}: a quoted cell is not closed properly, or is too long, or the file "
-        "is cut off. Correct it, or set input.quoting to false if quotes are plain text here."
+def _sorted(
+    rows: pa.Array, is_plain: Mask, numbers: Offsets, lines: Offsets, skipped: int, dialect: Dialect
+) -> Scanned:
+    kept, odd = is_plain & (numbers > skipped), np.flatnonzero(~is_plain & (numbers > skipped))
+    texts = map(decoded, rows.take(arrays.arrow(odd)).to_pylist())
+    places = np.stack([numbers[odd], lines[odd], lines[odd + 1]], 1).tolist()
+    return Scanned(
+        rows if kept.all() else rows.filter(arrays.arrow(kept)),
+        numbers[kept],
+        [
+            OddRow(number, range(first, stop), text, dialect.cells(text))
+            for (number, first, stop), text in zip(places, texts, strict=True)
+        ],
     )

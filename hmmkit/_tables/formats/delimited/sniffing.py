@@ -36,7 +36,8 @@ def _fit(sample: Sequence[Row], layout: Layout | None) -> tuple[int, ...]:
         alike = max(map(widths.count, set(widths)), default=0)
         return sum(map(bool, map(_unspaced_cells, rows))), alike
     if layout.basis in ("named", "doubtful"):
-        return 2, filled(layout.header)
+        names = filled(layout.header)
+        return 2, names > 1, -layout.start, names, len(layout.header)
     alike = sum(len(row) == len(layout.header) for row in rows)
     return len(layout.header) > 1, alike, filled(layout.header)
 

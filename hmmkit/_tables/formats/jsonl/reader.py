@@ -95,6 +95,7 @@ class JsonLinesReader(Reader):
         ]
         order = {key: at for at, key in enumerate(kinds)}
         columns.sort(key=lambda keys: order.get(keys[0], 0))
+        columns = [sorted(keys, key=lambda key: -uses[key]) for keys in columns]
         self.rows, self._keys = rows, self._without_ids(columns, uses, widest)
         fields = [
             (keys[0].encode(errors="replace"), stored_type(reduce(common, map(kinds.get, keys))))
