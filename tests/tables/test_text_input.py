@@ -57,6 +57,7 @@ def test_gzip(tmp_path, name):
         CSV.replace("\n", ",,\n"),
         CSV.replace(",\n", "\n"),
         CSV.rstrip(),
+        f"```csv\n{CSV}```\n",
         CSV.replace("address,", "address\xa0 ,"),
         'id, address, postcode\n1, "Café Rosé, 4 O’Anvil St, Perth", 0800\n2, 9 Wren Rd; Coburg,\n',
         "".join(f",{line}\n" for line in CSV.splitlines()),

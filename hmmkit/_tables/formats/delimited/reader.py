@@ -16,6 +16,7 @@ from hmmkit._tables.grid import GridReader, listed, string_columns
 from hmmkit._tables.layout import Layout, Row, filled, filled_at
 from hmmkit._tables.reader import Chunk
 
+_FENCE = "```"  # around a table that was copied from Markdown
 _STRAY_QUOTES = (
     "a quoted cell seems to hold other cells or whole rows; if its quotes are ditto or inch marks, "
     "correct them or set input.quoting to false"
@@ -62,6 +63,8 @@ class CsvReader(GridReader):
 
     def _is_blank(self, cells: Row) -> bool:
         """In a file of one column, a quoted empty cell is a row; a blank line never is."""
+        if cells == [_FENCE] and self._layout.title.startswith(_FENCE):
+            return True
         return not "".join(cells).strip() and (cells != [""] or len(self._layout.columns) > 1)
 
     def _is_split(self, cells: Row) -> bool:

@@ -41,7 +41,7 @@ def _record(line: str) -> Record | str:
 
 class JsonLinesReader(Reader):
     _unit = "line"
-    _shape = "JSON Lines has one object on each line"
+    _shape = "JSON Lines has one object on each line; for an array, set input.format to json"
 
     def _blocks(self) -> Iterator[Block]:
         done = 0

@@ -109,16 +109,17 @@ class XlsxWriter(Writer):
                 raise _too_many_rows()
 
     def encode(self, batch: pa.RecordBatch, stored: StoredColumns = ()) -> Encoded:
+        """Cells are made one batch at a time, in `write`: they are large, and hold the GIL."""
+        return Encoded((batch, stored))
+
+    def _cells(self, batch: pa.RecordBatch, stored: StoredColumns) -> list[list[Cell]]:
         shares = [self.options.prefix + name for name in _SHARES]
-        return Encoded(
-            [
-                cells_of(leaf, originals, "0.000" if name in shares else GENERAL)
-                for name, column, originals in zip_longest(
-                    self.schema.names, batch.columns, stored, fillvalue=()
-                )
-                for leaf in flat_columns(column)
-            ]
-        )
+        columns = zip_longest(self.schema.names, batch.columns, stored, fillvalue=())
+        return [
+            cells_of(leaf, originals, "0.000" if name in shares else GENERAL)
+            for name, column, originals in columns
+            for leaf in flat_columns(column)
+        ]
 
     @contextmanager
     def open(self, sink: pa.NativeFile) -> Iterator[Write]:
@@ -130,7 +131,7 @@ class XlsxWriter(Writer):
             book = xlsxwriter.Workbook(path, options)
             sheet = _Sheet(book, flat_names(self.schema))
             try:
-                yield sheet.write
+                yield lambda encoded: sheet.write(self._cells(*encoded))
                 sheet.finish()
                 book.close()
             except xlsxwriter.exceptions.FileCreateError as error:
