@@ -13,10 +13,9 @@ from hmmkit._labelling.stages import Stages
 from hmmkit._labelling.vocabulary import Full, Vocabulary
 from hmmkit.kernels import _sparse
 from hmmkit.kernels._jit import bound
-from hmmkit.kernels._sparse_tables import moves_of
+from hmmkit.kernels._sparse_tables import Moves, moves_of
 
 _MOST_BYTES = 1_024
-_MOST_MOVES = 100_000  # beyond this, the dense kernels are worth the cost of a batch
 
 
 class Outcome(NamedTuple):
@@ -56,7 +55,7 @@ class _Desk:
             tables.supports,
             tables.emissions,
             *read_only(stages.counts.state_labels, index, offsets),
-            _sparse.cells_for(len(stages.counts.states)),
+            _sparse.cells_for(tables.moves),
             out,
             True,
         )
@@ -86,9 +85,9 @@ class _Desk:
 class OneText:
     """Labels texts one by one, from any number of threads."""
 
-    def __init__(self, stages: Stages, tokenizer: KernelTokenizer) -> None:
+    def __init__(self, stages: Stages, tokenizer: KernelTokenizer, moves: Moves) -> None:
         self._stages, self._tokenizer = stages, tokenizer
-        self._vocabulary = Vocabulary(stages)
+        self._vocabulary = Vocabulary(stages, moves)
         self._idle: list[_Desk] = []
         names = (*stages.model.fields, None)
         self._field_of = [names[field] for field in label_fields(stages.model)]
@@ -104,9 +103,9 @@ class OneText:
             and (scores.in_context is None or type(scores.in_context) is Cues)
             and stages.is_viterbi
             and not (stages.alternatives or stages.conditional)
-            and len(moves_of(scores.transitions).targets) <= _MOST_MOVES
+            and (moves := moves_of(scores.transitions))
         ):
-            return cls(stages, tokenizer)
+            return cls(stages, tokenizer, moves)
         return None
 
     def label(self, text: str) -> Outcome | None:
@@ -120,7 +119,7 @@ class OneText:
             desk = self._take_desk()
             outcome = desk.label(data)
         except Full:
-            self._vocabulary = Vocabulary(self._stages)
+            self._vocabulary = Vocabulary(self._stages, self._vocabulary.tables.moves)
             return None
         except Exception:
             return None

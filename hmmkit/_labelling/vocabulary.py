@@ -8,7 +8,7 @@ import numpy as np
 from hmmkit._base import arrays
 from hmmkit._base.arrays import Floats
 from hmmkit._labelling.stages import Stages
-from hmmkit.kernels._sparse_tables import Tables
+from hmmkit.kernels._sparse_tables import Moves, Tables
 
 _CELLS = 2**21  # of emissions
 _MOST_TOKENS = 2**16
@@ -23,10 +23,10 @@ class Full(Exception):
 class Vocabulary(dict[bytes, int]):
     """Maps a token to its row of `tables`, which it adds if need be. Rows never change."""
 
-    def __init__(self, stages: Stages) -> None:
+    def __init__(self, stages: Stages, moves: Moves) -> None:
         self._stages, self._lock, self._questions = stages, threading.Lock(), 0
         self._room = _CELLS // len(stages.counts.states)
-        self.tables = Tables(stages.scores.transitions, self._room)
+        self.tables = Tables(moves, self._room)
         self._by_key: dict[Hashable, int] = {}
         self._by_scores: dict[bytes, int] = {}
         self._scores: list[bytes] = []
@@ -66,7 +66,7 @@ class Vocabulary(dict[bytes, int]):
         content = scores.tobytes()
         with self._lock:
             if content not in self._by_scores:
-                if not self.tables.add(arrays.frozen(scores[None], np.float64)):
+                if not self.tables.add(scores[None]):
                     raise Full
                 self._scores.append(content)
                 self._by_scores[content] = len(self._scores) - 1

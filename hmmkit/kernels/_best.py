@@ -22,7 +22,7 @@ def _sparse_results(lattice: Lattice, tables: Tables, summed: bool) -> Results:
         lattice.state_labels,
         lattice.index,
         lattice.offsets,
-        _sparse.cells_for(len(lattice.state_labels)),
+        _sparse.cells_for(tables.moves),
         out,
         summed,
     )

@@ -1,177 +1,141 @@
 """A sparse lattice, rearranged so that a step looks only at the moves that it can make.
 
 The states that can emit a token are its support. Few supports differ, so each gets its own lists
-of the moves that lead into it. Scores are odds: probabilities, scaled so that no step gains any.
+of the moves that lead into it. Moves go by short numbers, since the time goes by cache misses.
+Scores are odds: probabilities, scaled so that no step gains any.
 """
 
 import math
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 from weakref import WeakKeyDictionary
 
 import numpy as np
 from numpy.typing import NDArray
 
-from hmmkit._base.arrays import Floats, Ids, Offsets
+from hmmkit._base.arrays import Floats, Ids, Mask, Offsets
 from hmmkit._model.lattice import Lattice, Transitions
 from hmmkit.kernels._jit import jit
 
+_MOST_MOVES = 60_000  # so that they, and a support's lists, can be numbered in 16 bits
 _MOST_SUPPORTS = 2**11
-_MOST_LISTED_MOVES = 2**23
+_MOST_LISTED = 2**24
 _SPARSE_SHARE = 0.25  # of all moves
 
-States = NDArray[np.uint16]
-# Ends a list of moves. LLVM would unroll a counted loop, which doubles the mispredicted branches.
-NO_MORE = 0xFFFF
+SPARE = 8  # lists are copied this many moves at a time
+
+Shorts: TypeAlias = NDArray[np.uint16]
 
 
 class Moves(NamedTuple):
-    """The possible moves, listed by the state that they leave. State S is BEGIN or END."""
+    """The possible moves, numbered from 1 by the state that they leave. S is BEGIN or END."""
 
-    first: Offsets
-    targets: Offsets
-    into: Floats  # [to, from]
+    targets: Shorts
+    odds: Floats
+    stops: Shorts  # [from]: the move after its last
+    into: Shorts  # [to, from]: the move, or 0, whose odds are 0
     scale: float  # the log of what the odds were divided by
 
 
 class Supports(NamedTuple):
-    sizes: Ids
-    codes: Offsets  # a hash of the states
-    states: States  # [support, place]
-    first: NDArray[np.uint32]  # [support, from]: where that state's moves begin in the two below
-    places: States  # in the support
-    odds: Floats
+    """From `first[support]` on, `lists` has the offsets of each state's list, then the lists."""
+
+    first: Offsets
+    lists: Shorts
 
 
 class Emissions(NamedTuple):
     supports: Ids
-    odds: Floats  # [row, place in its support]
+    odds: Floats  # [row, state], set only within its support
     scales: Floats
 
 
-_moves: WeakKeyDictionary[Transitions, Moves] = WeakKeyDictionary()
+_moves: WeakKeyDictionary[Transitions, Moves | None] = WeakKeyDictionary()
 
 
-def moves_of(transitions: Transitions) -> Moves:
-    if (moves := _moves.get(transitions)) is None:
-        logs = np.block(
-            [[transitions.between, transitions.end[:, None]], [transitions.start, -np.inf]]
-        )
-        top = np.nan_to_num(logs.max(), neginf=0.0)
-        odds = np.exp(logs - top)
-        widest = max(odds.sum(axis=1).max(), 1.0)
-        sources, targets = np.nonzero(logs[:, :-1] > -np.inf)
-        moves = _moves[transitions] = Moves(
-            np.searchsorted(sources, np.arange(len(logs) + 1)),
-            targets.copy(),
-            np.ascontiguousarray(odds.T / widest),
-            float(top) + math.log(widest),
-        )
-    return moves
+def _numbered(transitions: Transitions) -> Moves | None:
+    between, start, end = transitions.between, transitions.start, transitions.end
+    logs = np.block([[between, end[:, None]], [start, -np.inf]])
+    sources, targets = np.nonzero(logs > -np.inf)
+    if not 0 < len(sources) <= _MOST_MOVES:
+        return None
+    odds = np.exp(logs[sources, targets] - logs.max())
+    widest, into = np.bincount(sources, odds).max(), np.zeros(logs.shape, np.uint16)
+    into[targets, sources] = np.arange(1, len(sources) + 1)
+    return Moves(
+        np.append(0, targets).astype(np.uint16),
+        np.append(0, odds / widest),
+        (1 + np.searchsorted(sources, np.arange(len(logs)), "right")).astype(np.uint16),
+        into,
+        float(logs.max()) + math.log(widest),
+    )
+
+
+def moves_of(transitions: Transitions) -> Moves | None:
+    """Give nothing if there are too many."""
+    if transitions not in _moves:
+        _moves[transitions] = _numbered(transitions)
+    return _moves[transitions]
 
 
 def is_sparse(transitions: Transitions) -> bool:
     moves = moves_of(transitions)
-    return len(moves.targets) <= _SPARSE_SHARE * moves.into.size
+    return moves is not None and len(moves.odds) <= _SPARSE_SHARE * moves.into.size
 
 
 @jit
-def _list_moves(moves: Moves, supports: Supports, support: int, place_of: Ids) -> None:
-    """`place_of` has each state's place in the support, or -1."""
-    sources = len(moves.into)
-    at = np.uint64(supports.first[support - 1, sources] if support else 0)
-    for source in range(sources):
-        supports.first[support, source] = at
-        for move in range(np.uint64(moves.first[source]), np.uint64(moves.first[source + 1])):
-            target = np.uint64(moves.targets[move])
-            if place_of[target] >= 0:
-                supports.places[at] = place_of[target]
-                supports.odds[at] = moves.into[target, source]
-                at += np.uint64(1)
-        supports.places[at] = NO_MORE
-        at += np.uint64(1)
-    supports.first[support, sources] = at
-
-
-@jit
-def _add(
-    moves: Moves,
-    supports: Supports,
-    emissions: Emissions,
-    logs: Floats,
-    place_of: Ids,
-    first_row: int,
-    count: int,
-) -> int:
-    """Append rows of log scores. Give the new count of supports, or -1 if there are too many."""
-    for row in range(first_row, first_row + len(logs)):
-        if count == len(supports.sizes):
-            return -1
-        scale, size, code = -np.inf, 0, 0
-        for state in range(len(place_of)):
-            place_of[state] = -1
-            if logs[row - first_row, state] > -np.inf:
-                scale = max(scale, logs[row - first_row, state])
-                supports.states[count, size], place_of[state] = state, size
-                size, code = size + 1, code * 1_000_003 + state
-        for place in range(size):
-            score = logs[row - first_row, supports.states[count, place]]
-            emissions.odds[row, place] = math.exp(score - scale)
-        supports.sizes[count], supports.codes[count], support, alike = size, code, -1, -1
-        while alike < size:  # ends at the entry just written, if at no other
-            support, alike = support + 1, -1
-            if supports.codes[support] == code and supports.sizes[support] == size:
-                alike = 0
-                for place in range(size):
-                    alike += supports.states[support, place] == supports.states[count, place]
-        if support == count:
-            _list_moves(moves, supports, support, place_of)
-            count += 1
-        emissions.supports[row], emissions.scales[row] = support, scale + moves.scale
-    return count
+def _list_moves(
+    targets: Shorts, stops: Shorts, members: Mask, first: Offsets, lists: Shorts
+) -> None:
+    """List the moves into each row of `members`, from `first[0]` on."""
+    for support in range(len(members)):
+        own, at, move = lists[first[support] :], np.uint64(len(stops) + 1), np.uint64(1)
+        for source in range(len(stops)):
+            own[source] = at
+            while move < stops[source]:
+                own[at] = move
+                at += np.uint64(members[support, targets[move]])
+                move += np.uint64(1)
+        own[len(stops)] = at
+        first[support + 1] = first[support] + np.int64(at)
 
 
 class Tables:
     """Room for `rows` rows of emissions. Only what is in use becomes memory."""
 
-    def __init__(self, transitions: Transitions, rows: int) -> None:
-        self.moves = moves = moves_of(transitions)
-        states, listed = len(transitions.start), len(moves.targets) + len(moves.into)
-        most = min(rows, _MOST_SUPPORTS, _MOST_LISTED_MOVES // listed)
-        self.supports = Supports(
-            np.empty(most, np.int32),
-            np.empty(most, np.int64),
-            np.empty((most, states), np.uint16),
-            np.empty((most, states + 2), np.uint32),
-            np.empty(most * listed, np.uint16),
-            np.empty(most * listed),
-        )
+    def __init__(self, moves: Moves, rows: int) -> None:
+        self.moves, self.rows, states = moves, 0, len(moves.into) - 1
+        longest = len(moves.odds) + len(moves.into) + SPARE
+        most = min(rows, _MOST_SUPPORTS, _MOST_LISTED // longest)
+        self.supports = Supports(np.zeros(most + 1, np.int64), np.empty(most * longest, np.uint16))
         self.emissions = Emissions(
             np.empty(rows, np.int32), np.empty((rows, states)), np.empty(rows)
         )
-        self.rows = self._support_count = 0
+        self._numbers: dict[bytes, int] = {}
 
     def add(self, logs: Floats) -> bool:
         """Append checked rows of log scores, if they fit. Readers of earlier rows may go on."""
-        if self.rows + len(logs) > len(self.emissions.scales):
+        added, members = slice(self.rows, self.rows + len(logs)), logs > -np.inf
+        packed = np.packbits(members, axis=1)
+        codes = packed.view(f"V{packed.shape[1]}").ravel().tolist()
+        new = {code: row for row, code in enumerate(codes) if code not in self._numbers}
+        known = len(self._numbers)
+        if added.stop > len(self.emissions.scales) or known + len(new) >= len(self.supports.first):
             return False
-        place_of = np.empty(logs.shape[1], np.int32)
-        count = _add(
-            self.moves,
-            self.supports,
-            self.emissions,
-            logs,
-            place_of,
-            self.rows,
-            self._support_count,
-        )
-        if count >= 0:
-            self.rows, self._support_count = self.rows + len(logs), count
-        return count >= 0
+        if new:
+            with_end = np.pad(members[list(new.values())], ((0, 0), (0, 1)))
+            moves, (first, lists) = self.moves, self.supports
+            _list_moves(moves.targets, moves.stops, with_end, first[known:], lists)
+            self._numbers.update(zip(new, range(known, known + len(new)), strict=True))
+        tops, odds = logs.max(axis=1, initial=-np.inf), self.emissions.odds[added]
+        np.exp(np.subtract(logs, tops[:, None], odds, where=members), odds, where=members)
+        self.emissions.supports[added] = list(map(self._numbers.__getitem__, codes))
+        self.emissions.scales[added], self.rows = tops + self.moves.scale, added.stop
+        return True
 
 
 def tables_of(lattice: Lattice) -> Tables | None:
     """Give nothing for a lattice that suits the dense kernels better."""
-    if not is_sparse(lattice.transitions):
+    if not (moves := moves_of(lattice.transitions)) or not is_sparse(lattice.transitions):
         return None
-    tables = Tables(lattice.transitions, len(lattice.emissions))
+    tables = Tables(moves, len(lattice.emissions))
     return tables if tables.add(lattice.emissions) else None

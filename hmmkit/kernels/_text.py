@@ -31,7 +31,7 @@ def word_at(typing: Any, data: Any, at: Any) -> Any:
 
 
 @intrinsic
-def _put_word(typing: Any, data: Any, at: Any, word: Any) -> Any:
+def put_word(typing: Any, data: Any, at: Any, word: Any) -> Any:
     def emit(builder: Any, data: Any, at: Any, word: Any) -> None:
         builder.store(word, _word_address(builder, data, at), align=1)
 
@@ -43,8 +43,8 @@ def copy_bytes(data: Bytes, start: int, size: int, out: Bytes, at: int) -> None:
     """Copy `size` bytes, and up to SLACK more."""
     done = 0
     while True:
-        _put_word(out, at + done, word_at(data, start + done))
-        _put_word(out, at + done + 8, word_at(data, start + done + 8))
+        put_word(out, at + done, word_at(data, start + done))
+        put_word(out, at + done + 8, word_at(data, start + done + 8))
         done += SLACK
         if done >= size:
             return
