@@ -10,10 +10,11 @@ from typing import Any
 
 import hmmkit
 from benchmarks.house_styles import FIELDS, STYLES, corrections
-from benchmarks.measuring import DATA, print_table
-from benchmarks.scoring import scored
+from benchmarks.measuring import print_table
+from benchmarks.scoring import ADDRESSES, records, scored
 
-_ADDRESSES = DATA / "au-addresses"
+_REAL, _PLAIN = ADDRESSES / "real.jsonl", ADDRESSES / "unlabelled.jsonl"
+_RELEASED = Path(__file__).parents[1] / "tests" / "fixtures" / "release-0.1.0" / "au-address.hmm"
 _TAUGHT, _NEW, _DRAWS = 40, 500, 3
 
 
@@ -48,13 +49,13 @@ def _trial(style: str, addresses: Sequence[Any], folder: Path) -> list[float]:
     began = time.process_time()
     ours = hmmkit.train(taught, base="au-address")
     seconds = time.process_time() - began
-    before, wrong = _accuracy(hmmkit.load(), new), wrong_rows(ours, _ADDRESSES / "real.jsonl")
+    before, wrong = _accuracy(hmmkit.load(), new), wrong_rows(ours, _REAL)
     return [before, _accuracy(ours, taught), _accuracy(ours, new), wrong, seconds]
 
 
 def styles(folder: Path) -> None:
-    addresses, table = street_addresses(_ADDRESSES / "real.jsonl"), []
-    wrong_before = wrong_rows(hmmkit.load(), _ADDRESSES / "real.jsonl")
+    addresses, table = street_addresses(_REAL), []
+    wrong_before = wrong_rows(hmmkit.load(), _REAL)
     for style in STYLES:
         draws = (Random(seed).sample(addresses, _TAUGHT + _NEW) for seed in range(_DRAWS))
         before, taught, new, wrong, seconds = zip(
@@ -67,19 +68,39 @@ def styles(folder: Path) -> None:
     print_table([*header, "Seconds"], table)
 
 
+def overruled(folder: Path) -> None:
+    """Correct rows against the model's own evidence: each gets its second reading."""
+    base, texts = hmmkit.load(), sorted({record["text"] for record in records(_PLAIN)})
+    ranking = hmmkit.load(decoder={"name": "top-k", "k": 2})
+    ranked = ranking.label(texts, columns=["risk"]).sort_by([("risk", "descending")]).to_pylist()
+    rows = [{"tokens": r["tokens"], "labels": r["alternatives"][-1]["labels"]} for r in ranked]
+    table = []
+    for count in (40, 200):
+        taught = write_rows(folder / "taught.jsonl", rows[:count])
+        began = time.process_time()
+        ours = hmmkit.train(taught, base=base)
+        seconds = time.process_time() - began
+        lost = wrong_rows(ours, _REAL) - wrong_rows(base, _REAL)
+        table.append([str(count), f"{_accuracy(ours, taught):.1%}", f"{lost:+}", f"{seconds:.1f}"])
+    print_table(["Rows overruled", "Corrected rows", "Real rows wrong", "Seconds"], table)
+
+
 def unlabelled() -> None:
-    began = time.process_time()
-    ours = hmmkit.train(base="au-address", unlabelled=_ADDRESSES / "unlabelled.jsonl")
-    seconds = time.process_time() - began
-    table = [
-        [f"`{name}`", *(wrong_rows(model, _ADDRESSES / name) for model in (hmmkit.load(), ours))]
-        for name in ("messy.jsonl", "real.jsonl")
-    ]
-    print_table(["Wrong rows", "Before", "After"], table)
-    print(f"Baum-Welch took {seconds:.1f} s.")
+    table = []
+    for name, model in (("`au-address`", "au-address"), ("That of release 0.1.0", str(_RELEASED))):
+        base, began = hmmkit.load(model), time.process_time()
+        ours = hmmkit.train(base=base, unlabelled=_PLAIN)
+        seconds = time.process_time() - began
+        changes = (
+            f"{wrong_rows(base, path)} to {wrong_rows(ours, path)}"
+            for path in (ADDRESSES / "messy.jsonl", _REAL)
+        )
+        table.append([name, *changes, f"{seconds:.1f}"])
+    print_table(["Base", "Wrong in `messy.jsonl`", "In `real.jsonl`", "Seconds"], table)
 
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory(prefix="hmmkit-") as scratch:
         styles(Path(scratch))
+        overruled(Path(scratch))
     unlabelled()

@@ -21,11 +21,11 @@ from hmmkit._learning.teaching.expectation import expected_counts
 from hmmkit._learning.teaching.tallies import Tally, base_rows, square, symbols_of, unsquared
 from hmmkit._model.lattice import Transitions
 
-PASSES = 3
+PASSES = 2  # more begin to bend the states to other uses than their labels
 # As shares of the rows that the prior counted: the weight of one row, and the most for all.
-_ONE_ROW, _ALL_ROWS = 1e-4, 0.25
+_ONE_ROW, _ALL_ROWS = 1e-3, 1.0
 # A rarer word would only confirm the model's first guess at it.
-_FEWEST_OCCURRENCES = 3
+_FEWEST_OCCURRENCES = 6
 _LEAST_MASS = 1e-6  # for the symbols that do not recur
 _NEGLIGIBLE = 0.01
 
