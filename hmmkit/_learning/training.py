@@ -61,7 +61,7 @@ class _Corpora:
                 if self.target is not None:
                     inputs = [*source.found.keys, *filter(None, [layout.labels_file])]
                     refuse_overwriting(self.target, inputs)
-                advise_base(source, layout.labels)
+                advise_base(source, layout.labels, alone=len(paths) == 1)
                 for examples in read_examples(source, *columns):
                     found = True
                     yield examples

@@ -175,6 +175,9 @@ def test_saved_fields_are_cut_as_the_pipeline_cuts_them(visit, tmp_path):
 def test_junk_can_be_corrected_too(visit, tmp_path):
     page = visit(make_page(tmp_path, ["someone@example.com", "N/A", "N/A"]))
     assert "3 rows read as junk" in page.tab.locator("main").inner_text()
+    page.press("Enter")
+    assert page.tab.locator("#progress").inner_text() == "1 of 2 checked"
+    page.press("u")
     page.relabel("N/A", "N", "N", "unit_number")
     assert [filled(row["fields"]) for row in page.saved()] == [{"unit_number": "N"}]
 

@@ -1,5 +1,6 @@
 """Teaches a count model from corrections and from unlabelled text. docs/teaching.md explains.
 
 `forms` and `sheets` read corrections, `alignment` turns each into the labels that its tokens may
-take, `inference` and `gaps` choose the states, and `lessons` counts them. `teach` runs it all.
+take, `inference` chooses the states, `styles` and `gaps` add new ones, and `lessons` counts them.
+`teach` runs it all.
 """

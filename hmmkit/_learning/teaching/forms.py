@@ -72,7 +72,7 @@ def is_corpus(file: Part, labels: str) -> bool:
     return has_labels(file, labels) and not is_reviewed
 
 
-def advise_base(source: Source, labels: str) -> None:
+def advise_base(source: Source, labels: str, alone: bool) -> None:
     """A few corrected rows make a poor model on their own."""
     for file in source.files:
         advice = (
@@ -84,7 +84,7 @@ def advise_base(source: Source, labels: str) -> None:
         if not has_labels(file, labels):
             if has_fields(file) or is_flat:
                 raise HmmkitError(advice)
-        elif not is_corpus(file, labels):
+        elif alone and not is_corpus(file, labels):
             warn(advice)
 
 

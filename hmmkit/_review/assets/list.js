@@ -10,9 +10,10 @@ const rowOf = (element) => allRows.find((row) => row.card?.contains(element));
 const shownCount = () => find("#rows").children.length;
 
 function showProgress() {
-  const done = data.rows.filter((row) => row.chosen).length;
-  find("#progress span").textContent = `${number(done)} of ${number(data.rows.length)} checked`;
-  Object.assign(find("#progress progress"), { max: data.rows.length || 1, value: done });
+  const rows = data.rows.length ? data.rows : data.junk;
+  const done = rows.filter((row) => row.chosen).length;
+  find("#progress span").textContent = `${number(done)} of ${number(rows.length)} checked`;
+  Object.assign(find("#progress progress"), { max: rows.length || 1, value: done });
 }
 
 function showMore() {
@@ -39,6 +40,7 @@ function showJunk() {
   find("#junk").open = !data.rows.length;
   find("#junk summary").textContent = `${counted(data.counts.unranked.junk, "row")} read as junk: check some`;
   find("#junk ol").append(...data.junk.map(cardOf));
+  mark(active ?? data.junk[0]);
 }
 
 // Make a row the active one, which alone is a stop for the Tab key.

@@ -31,7 +31,8 @@ class _Scorer:
         self._unseen = log(ratio(self._by_shape, counts.emitted))
         self._is_free_text = states.having(states.FREE_TEXT, counts.states) > 0
         is_older = states.is_older(counts.states)
-        self._keyword_count = np.inf if is_older else _KEYWORD_RATE * counts.start.sum()
+        self._untaught = states.untaught(counts.states)  # a copy would count a word twice
+        self._keyword_count = np.inf if is_older else _KEYWORD_RATE * counts.start @ self._untaught
 
     def alike(self, token: str) -> tuple[str | None, str | None]:
         text = key(token)
@@ -43,7 +44,7 @@ class _Scorer:
         symbols = self._counts.symbol_ids(keys)
         known = np.flatnonzero(symbols >= 0)
         evidence = self._counts.emission_rows(symbols[known])
-        is_keyword = evidence.sum(axis=1, keepdims=True) > self._keyword_count
+        is_keyword = (evidence * self._untaught).sum(axis=1, keepdims=True) > self._keyword_count
         evidence += self._by_shape[shapes[known]] * (self._is_free_text | ~is_keyword)
         scores: Floats = self._unseen[shapes]
         scores[known] = log(ratio(evidence, self._counts.emitted))

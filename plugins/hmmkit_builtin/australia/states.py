@@ -124,6 +124,11 @@ def is_older(states: Sequence[str]) -> bool:
     return not RETIRED.isdisjoint(states)
 
 
+def untaught(states: Sequence[str]) -> Floats:
+    """Give 1 for each of the grammar's own states, and 0 for those that teaching added."""
+    return np.array([_TAUGHT not in state for state in states], np.float64)
+
+
 def having(role: frozenset[str], states: Sequence[str]) -> Floats:
     """Give 1 for each of a model's states that has a role, and 0 for the others."""
     check(sorted(role))

@@ -1,5 +1,6 @@
 from random import Random
 
+import numpy as np
 import pytest
 from pupils import ABSENT, accuracy, stored, styled, taught
 
@@ -7,6 +8,7 @@ import hmmkit
 from benchmarks.house_styles import STYLES, corrections
 from benchmarks.teaching import street_addresses, write_rows, wrong_rows
 from hmmkit import HmmkitError, HmmkitWarning
+from hmmkit._learning.teaching.corrections import token_lists
 from hmmkit._learning.teaching.teach import teach
 from hmmkit_builtin.australia import MODEL_PATH
 from support import ADDRESSES, SAMPLE_MODEL, SAMPLES, conllu
@@ -184,6 +186,17 @@ def test_a_style_stays_apart_from_the_usual_form(tmp_path):
     styled_fields = ours.parse("Tarlow Hall: Wren St 12 (ref K7QX2) VIC 3101").fields
     usual_fields = ours.parse("Tarlow: 12 Wren St, Kew VIC 3101").fields
     assert (styled_fields["suburb"], usual_fields["suburb"]) == ("Tarlow Hall", "Kew")
+
+
+def test_a_style_changes_no_score_of_the_bases_own_states(tmp_path):
+    base = hmmkit.load()._stages
+    ours = taught(tmp_path, styled("region first", 40)).labeller._stages
+    words = token_lists([[symbol] for symbol in base.counts.symbols if symbol.isalpha()])
+    before, after = (stages.score(stages.tokenize(words)) for stages in (base, ours))
+    own = list(map(ours.counts.states.index, base.counts.states))
+    np.testing.assert_allclose(
+        after.emissions[after.index][:, own], before.emissions[before.index], atol=1e-6
+    )
 
 
 def test_a_style_reads_fields_that_no_correction_had(tmp_path):

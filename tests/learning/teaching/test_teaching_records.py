@@ -171,6 +171,7 @@ def test_corrections_without_a_base_are_not_trained_silently(tmp_path):
         hmmkit.train(write_rows(tmp_path / "fields.jsonl", styled("path", 2)))
     with pytest.warns(HmmkitWarning, match="add --base"):
         hmmkit.train(write_rows(tmp_path / "review.jsonl", [reviewed(TEXT)]))
+    hmmkit.train([tmp_path / "review.jsonl"] * 2)  # beside another corpus, there is no warning
     with pytest.raises(HmmkitError, match="Name it with --base"):
         hmmkit.train(unlabelled=SAMPLES / "addresses.txt")
     with pytest.raises(HmmkitError, match="nothing to learn from"):
