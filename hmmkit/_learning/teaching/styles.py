@@ -97,9 +97,9 @@ def with_style(
     """Give the counts with the copy, and each row's states. The rows are not yet counted."""
     counts = model.counts
     seen = np.zeros((len(counts.states) + 1,) * 2)
-    for at in np.flatnonzero(styled):
+    for at in np.flatnonzero(styled).tolist():
         np.add.at(seen, (np.append(-1, paths[at]), np.append(paths[at], -1)), 1)
-    kept = _copied(model, seen.any(axis=0)[:-1])
+    kept = _copied(model, seen[:, :-1].sum(axis=0) > 0)
     prior = _prior(model, seen, np.append(kept, True))
     prior *= row_weight * (seen.sum(axis=1, keepdims=True) + _PRIOR_ROWS)
 

@@ -95,11 +95,11 @@ addEventListener("mouseup", () => {
 
 find("main").addEventListener("click", (event) => {
   const button = event.target.closest(".row button");
-  if (!button) return;
+  // The second click of a double click would land on whatever button has moved under it.
+  if (!button || event.detail > 1) return;
   mark(rowOf(button));
   if (button.matches(".reading")) pickReading(+button.dataset.rank);
-  // The second click of a double click would land on the button that took this one's place.
-  else if (event.detail < 2) settle(button.matches(".accept") ? labelsNow(active) : null);
+  else settle(button.matches(".accept") ? labelsNow(active) : null);
 });
 
 find("main").addEventListener("focusin", (event) => mark(rowOf(event.target) ?? active));
