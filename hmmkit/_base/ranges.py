@@ -10,15 +10,21 @@ from hmmkit._base.urls import Url
 
 _LEAST_FETCH = 2**16
 _MOST_AHEAD = 8 * 2**20
+_MOST_KEPT = 16 * 2**20
 
 
 class _Ranges(io.RawIOBase):
-    """Fetches ahead by a quarter of what was read in order, so that little comes in vain."""
+    """Fetches ahead by a quarter of what was read in order, so that little comes in vain.
+
+    It keeps the first blocks that it fetched, since readers sample a file and then start again.
+    """
 
     def __init__(self, url: Url, size: int) -> None:
         self._url, self._size = url, size
         self._position = self._block_start = self._run = 0
         self._block = b""
+        self._kept: dict[int, bytes] = {}
+        self._room = _MOST_KEPT
         self.failure: HmmkitError | None = None
 
     def readable(self) -> bool:
@@ -45,6 +51,10 @@ class _Ranges(io.RawIOBase):
         return len(piece)
 
     def _fetch(self, wanted: int) -> None:
+        for start, block in self._kept.items():
+            if 0 <= self._position - start < len(block):
+                self._block_start, self._block, self._run = start, block, 0
+                return
         skipped = self._position - self._block_start - len(self._block)
         self._run = self._run + len(self._block) if 0 <= skipped < _LEAST_FETCH else 0
         end = self._position + max(wanted, _LEAST_FETCH, min(self._run // 4, _MOST_AHEAD))
@@ -55,6 +65,9 @@ class _Ranges(io.RawIOBase):
             self.failure = error
             raise
         self._block_start = self._position
+        self._room -= len(self._block)
+        if self._room >= 0:
+            self._kept[self._block_start] = self._block
 
 
 @contextmanager

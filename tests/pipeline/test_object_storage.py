@@ -19,7 +19,7 @@ from s3_server import KEY, SECRET, refusal
 import hmmkit
 from hmmkit import HmmkitError, HmmkitWarning
 from hmmkit._base.atomic import remove
-from hmmkit._base.storage import location_of
+from hmmkit._base.storage import location_of, open_binary
 from hmmkit._tables.discovery import find_files
 from support import ADDRESSES, SAMPLE_MODEL, SAMPLES, run, write_config
 
@@ -283,3 +283,15 @@ def test_a_local_run_imports_no_driver(tmp_path):
     code = "import hmmkit, sys; hmmkit.run(sys.argv[1]); print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", code, config], text=True).split()
     assert "pyarrow" in loaded and not {"fsspec", "s3fs", "botocore"} & set(loaded)
+
+
+def test_any_reads_and_seeks_give_an_objects_bytes(tmp_path, monkeypatch):
+    monkeypatch.setattr("hmmkit._base.ranges._MOST_KEPT", 400_000)
+    chance, url = random.Random(1), location_of(f"memory://{tmp_path.name}/a")
+    url.write_bytes(data := chance.randbytes(1_000_000))
+    with open_binary(url) as file:
+        for _ in range(300):
+            start = file.seek(chance.choice([file.tell(), chance.randrange(len(data) + 9)]))
+            size = chance.choice([1, 5000, 150_000])
+            assert file.read(size) == data[start : start + size]
+        assert 0 < sum(map(len, file.raw._kept.values())) <= 400_000
