@@ -29,6 +29,14 @@ def test_long_cells(tmp_path, name):
     assert max(chunk.batch.nbytes for chunk in table.chunks) <= 2 * BATCH_BYTES
 
 
+@pytest.mark.parametrize("size", [60, 3000, 30_000])
+def test_parquet_decodes_repeated_values_a_batch_at_a_time(tmp_path, monkeypatch, size):
+    monkeypatch.setattr(row_groups, "MOST_BYTES", 100 * size)
+    pq.write_table(pa.table({"note": ["x" * size] * 1000}), tmp_path / "in.parquet")
+    batches = row_groups.GroupDecoder(pq.ParquetFile(tmp_path / "in.parquet")).batches(0)
+    assert 50 < max(map(len, batches)) <= 100
+
+
 def test_short_rows_under_a_wide_header(tmp_path):
     header = ",".join(["address", *(f"c{at}" for at in range(1499))])
     table = read_table(tmp_path / "in.csv", f"{header}\n" + "a\n" * 1000)

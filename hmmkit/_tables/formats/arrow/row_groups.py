@@ -3,7 +3,7 @@
 import tempfile
 from collections.abc import Iterator
 from contextlib import ExitStack
-from itertools import islice
+from itertools import chain, islice
 
 import pyarrow as pa
 import pyarrow.parquet as pq
@@ -12,6 +12,7 @@ from hmmkit._base.limits import BATCH_BYTES, BATCH_ROWS
 
 MOST_BYTES = 2 * BATCH_BYTES  # more than for text, whose reading makes several copies
 _PROBED_ROWS = 16
+_CUT_STATISTIC = 64  # some writers keep only this much of the least and the greatest value
 _PAGES_BYTES = 2 * 2**20  # what most writers put in a column's dictionary and one of its pages
 _MOST_OPEN_PAGES_BYTES = 48 * 2**20
 _COLUMNS_AT_ONCE, _MOST_SPOOLS = 24, 100
@@ -40,12 +41,11 @@ class GroupDecoder:
         if not facts.num_rows:
             return
         slabs = self._slabs(facts)
-        if self._row_bytes is None:  # the recorded size counts a repeated value only once
-            probes = (
-                b for names in slabs for b in islice(self._decoded(group, _PROBED_ROWS, names), 1)
-            )
-            self._row_bytes = sum(map(_row_bytes, probes))
-        row_bytes = max(self._row_bytes, facts.total_byte_size / facts.num_rows, 1)
+        sizes = [_decoded_size(facts.column(at)) for at in range(facts.num_columns)]
+        if self._row_bytes is None and None in sizes:
+            probes = (islice(self._decoded(group, _PROBED_ROWS, names), 1) for names in slabs)
+            self._row_bytes = sum(map(_row_bytes, chain.from_iterable(probes)))
+        row_bytes = max(self._row_bytes or 1, sum(filter(None, sizes)) / facts.num_rows)
         rows = max(1, min(BATCH_ROWS, int(MOST_BYTES / row_bytes)))
         for batch in (
             self._spooled(group, rows, slabs) if slabs[1:] else self._decoded(group, rows, None)
@@ -69,6 +69,18 @@ class GroupDecoder:
                 spool.seek(0)
                 streams.append(pa.ipc.open_stream(spool))
             yield from _side_by_side(streams, self._schema)
+
+
+def _decoded_size(column: pq.ColumnChunkMetaData) -> int | None:
+    """The recorded size counts a repeated value once. Give None if only decoding can tell."""
+    size = int(max(column.total_uncompressed_size, 8 * column.num_values))
+    if column.physical_type != "BYTE_ARRAY" or not column.has_dictionary_page:
+        return size
+    if not ((known := column.statistics) and known.has_min_max):  # left out if they are long
+        return None
+    longest = max(len(known.min_raw), len(known.max_raw))
+    repeated = int(longest * column.num_values)
+    return None if longest >= _CUT_STATISTIC and repeated > 2 * size else max(size, repeated)
 
 
 def _row_bytes(batch: pa.RecordBatch) -> float:

@@ -36,8 +36,7 @@ def _fit(sample: Sequence[Row], layout: Layout | None) -> tuple[int, ...]:
         alike = max(map(widths.count, set(widths)), default=0)
         return sum(map(bool, map(_unspaced_cells, rows))), alike
     if layout.basis in ("named", "doubtful"):
-        names = filled(layout.header)
-        return 2, names > 1, -layout.start, names, len(layout.header)
+        return 2, len(layout.header) > 1, -layout.start, filled(layout.header)
     alike = sum(len(row) == len(layout.header) for row in rows)
     return len(layout.header) > 1, alike, filled(layout.header)
 
