@@ -56,14 +56,6 @@ def _copy_runs(data: Bytes, runs: Ids, out: Bytes, at: Offsets, sizes: Ids, pres
         present[field, row] = True
 
 
-@jit
-def _accumulate(sizes: Ids) -> None:
-    for field in sizes:
-        total = 0
-        for row in range(len(field)):
-            total = field[row] = total + field[row]
-
-
 def label_fields(model: Model) -> Ids:
     """Give each label's index into the model's fields, or -1 if it belongs to none."""
     places: dict[str | None, int] = {name: at for at, name in enumerate(model.fields)}
@@ -80,7 +72,7 @@ def cut_fields(tokens: Tokens, labels: Ids, field_of: Ids) -> list[pa.Array]:
     offsets, present = np.zeros((count, rows + 1), np.int32), np.zeros((count, rows), np.bool_)
     data = with_slack(arrays.utf8(tokens.texts)[0])
     _copy_runs(data, runs[1 : found + 1], out, ends, offsets, present)
-    _accumulate(offsets)
+    np.cumsum(offsets, axis=1, out=offsets)
     return [
         arrays.string_array(out[bases[field] : ends[field]], offsets[field], present[field])
         for field in range(count)

@@ -61,7 +61,7 @@ def _ingredients(value: Any, names: list[str], seen: set[int]) -> Iterator[bytes
 class _Cache(FunctionCache):  # type: ignore[misc]
     def _stamp(self) -> None:
         # Numba watches only a kernel's own file, and some versions only its time.
-        parts = [_digest_of(str(Path(__file__).with_name("_jit.py")))]
+        parts = [_digest_of(str(Path(__file__).with_name("_compiling.py")))]
         parts += _ingredients(self._py_func, [], set())
         self._cache_file._source_stamp = hashlib.sha256(b"\0".join(parts)).digest()
 
