@@ -73,6 +73,14 @@ def test_the_objective_never_falls(model, smoother):
     assert objectives[2] > objectives[1] > objectives[0]
 
 
+def test_a_pass_gives_the_posterior_mode():
+    """An objective could also rise because the probabilities no longer add up to 1."""
+    masses, totals = np.array([[0.5, 0.0], [0.25, 0.2], [0.25, 0.8]]), np.array([8.0, 5.0])
+    seen = np.array([[0.0, 0.0], [2.0, 4.0], [0.0, 1.0]])
+    factors = np.exp(baum_welch._Prior(masses, totals).log_factors(seen))
+    np.testing.assert_allclose(masses * factors, [[0.4, 0.0], [0.4, 0.5], [0.2, 0.5]])
+
+
 def test_plain_rows_settle_the_doubtful_ones(tmp_path):
     doubtful = "8 Wren Street Belga Tarlow Dunwick"
     base = hmmkit.load()
