@@ -162,4 +162,5 @@ def test_links_lead_somewhere():
             assert target.exists(), (page.name, path)
             if anchor:
                 headings = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.M)
-                assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
+                words = (re.sub(r"[^\w -]", "", heading.lower()) for heading in headings)
+                assert anchor in [text.replace(" ", "-") for text in words], (page.name, path)
