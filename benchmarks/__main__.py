@@ -5,7 +5,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from benchmarks import chart, kernel, one_by_one, scaling, start_up, tagging, whole_run
+from benchmarks import chart, crf, kernel, one_by_one, scaling, start_up, tagging, whole_run
 from benchmarks.addresses import Addresses
 from benchmarks.measuring import COURSE, Figure, print_table
 
@@ -16,6 +16,7 @@ _PARTS = {
     "scaling": scaling.figures,
     "start-up": start_up.figures,
     "tagging": tagging.figures,
+    "crf": crf.figures,
 }
 
 

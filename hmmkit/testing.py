@@ -4,9 +4,11 @@ Each takes what `hmmkit.load` takes: a name, a mapping of name and options, or a
 """
 
 import pickle
+import tempfile
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -15,16 +17,23 @@ from hmmkit import kernels
 from hmmkit._base import arrays
 from hmmkit._base.errors import HmmkitError
 from hmmkit._base.options import Origin
-from hmmkit._components.catalogue import FunctionTokenizer, Spec
+from hmmkit._components.catalogue import Chosen, FunctionTokenizer, Spec
 from hmmkit._components.hooks import TokenizeFunction
 from hmmkit._components.interfaces import Decoder, Smoother, Tokenizer
+from hmmkit._components.training import Trainer
 from hmmkit._labelling.flow import label_rows
 from hmmkit._labelling.loading import ModelSpec, assemble, read_model
 from hmmkit._labelling.stages import Stages
+from hmmkit._learning.corpus import Examples
+from hmmkit._learning.counting import Counter
+from hmmkit._learning.evaluation import score_examples
+from hmmkit._learning.methods import choose_trainer, fitted, own_smoother
 from hmmkit._model.counts import Counts, merged_emissions
 from hmmkit._model.model import Model
+from hmmkit._model.model_file import model_bytes, model_from_bytes
+from hmmkit._model.scheme import Scheme
 
-__all__ = ["check_decoder", "check_smoother", "check_tokenizer"]
+__all__ = ["check_decoder", "check_smoother", "check_tokenizer", "check_trainer"]
 
 _TEXTS = (
     "8/23-35 Barker St., Kingsford, NSW 2032",
@@ -37,6 +46,12 @@ _TEXTS = (
     "a b " * 200,
 )
 _TOLERANCE = 1e-9
+# Each token has one label, so any trainer should learn them all.
+_CORPORA: tuple[tuple[Scheme | None, Sequence[str]], ...] = (
+    (None, ["a/D b/N ,/P", "7/N", "a/D Éé/N 東京/V ,/P 🏠/N", "東京/V b/N"] * 15),
+    ("bioes", ["a/O Barker/B-x St./E-x b/S-y", "b/S-y b/S-y", "Barker/B-x 7/I-x St./E-x a/O"] * 15),
+    (None, ["a/X"]),
+)
 
 
 def _sample_model(state_labels: Sequence[int], most: int) -> Model:
@@ -124,6 +139,8 @@ def _tokenizer_rules(stages: Stages) -> None:
 
 
 def _smoother_rules(stages: Stages) -> None:
+    if stages.conditional:
+        return  # its scores need not be probabilities
     lattice = stages.score(stages.tokenize(arrays.strings(_TEXTS)))
     moves = lattice.transitions
     table = np.block([[moves.between, moves.end[:, None]], [moves.start, moves.empty]])
@@ -175,3 +192,35 @@ def check_decoder(decoder: Spec | Decoder, model: ModelSpec | None = None) -> No
     """Check a decoder on small awkward models, or on `model` if it needs a certain one."""
     for smoother in [None] if model else ["add-1", "suffix"]:  # the second keeps fine states
         _check({"smoother": smoother, "decoder": decoder}, model, _decoder_rules)
+
+
+def _check_training(trainer: Chosen[Trainer], scheme: Scheme | None, rows: Sequence[str]) -> None:
+    tokens, labels = zip(*(word.split("/") for row in rows for word in row.split()), strict=True)
+    offsets = arrays.offsets_of([len(row.split()) for row in rows])
+    examples = Examples(arrays.strings(tokens), arrays.strings(labels), offsets)
+    with tempfile.TemporaryFile() as spool:
+        counter = Counter(spool)
+        counter.add(examples)
+        plain = Model(counter.counts(0), scheme=scheme)
+        before = plain.digest
+        model, again = (fitted(plain, trainer, counter.replay()) for _ in range(2))
+    _require(replace(plain).digest == before, "it must not change the counts")
+    _require(model.digest == again.digest, "the same corpus must give the same weights; seed it")
+    stored = model_from_bytes(model_bytes(model), "its model")
+    stages = assemble(stored, {"smoother": own_smoother(trainer)}, Origin())
+    _check_repeatable(stages)
+    _smoother_rules(stages)
+    _require(
+        not score_examples(stages, [examples], "its corpus")["incorrect"],
+        "it must learn a corpus in which each token always has the same label",
+    )
+
+
+def check_trainer(trainer: Spec | Trainer) -> None:
+    """Check a trainer and its smoother on small corpora, by way of the model file."""
+    with _as_assertions():
+        chosen = choose_trainer(trainer, Origin())
+        if chosen is None:
+            raise AssertionError("counting is no trainer; name one, as `hmmkit plugins` lists it")
+        for corpus in _CORPORA:
+            _check_training(chosen, *corpus)

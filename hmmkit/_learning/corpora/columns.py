@@ -42,8 +42,9 @@ def looks_like_columns(path: Location) -> bool:
     widths = Counter(map(len, plain := _plain_lines(lines)))
     # A stray line or two is for the reader to point out.
     [(width, times)] = widths.most_common(1) or [(0, 0)]
-    breaks = sum(map(_is_break, lines))
-    return width > 1 and times >= 0.99 * len(plain) and 0 < breaks < len(plain) - 1
+    breaks = list(map(_is_break, lines))
+    has_rows = any(breaks) and (False, False) in pairwise(breaks)
+    return width > 1 and times >= 0.99 * len(plain) and has_rows
 
 
 class ColumnsReader(CorpusReader):

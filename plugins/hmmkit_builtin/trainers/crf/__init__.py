@@ -31,7 +31,7 @@ class CrfTrainer(Trainer):
     epochs: int | None = Field(default=None, ge=1, le=10_000)
     rate: float = Field(default=0.1, gt=0, le=1)
     dropout: float = Field(default=0.3, ge=0, le=0.9)
-    margin: float = Field(default=1.0, ge=0, le=10)
+    margin: float = Field(default=2.0, ge=0, le=10)
     miss_cost: float = Field(default=0.0, ge=0, le=10)
     min_count: int | None = Field(default=None, ge=1)
     calibrate: bool = True

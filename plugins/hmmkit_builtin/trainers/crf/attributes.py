@@ -85,8 +85,8 @@ def _describe(data: Bytes, bounds: Offsets, characters: Ids, attributes: Hashes)
 
 
 def attributes_of(tokens: pa.Array) -> Hashes:
-    """Give `[tokens, ATTRIBUTES]`, with 0 for the tag sets."""
-    attributes = np.zeros((len(tokens), ATTRIBUTES), np.int64)
+    """Give `[tokens, ATTRIBUTES]`. The tag sets are yet to be filled in."""
+    attributes = np.empty((len(tokens), ATTRIBUTES), np.int64)
     _describe(*utf8(tokens), _characters(), attributes)
     return attributes
 

@@ -30,13 +30,13 @@ class HeldOut:
 
     def confidence(self, temperature: float) -> Floats:
         moves = self._lattice.transitions
-        tables = (table / temperature for table in (moves.start, moves.between, moves.end))
+        start, between, end = (t / temperature for t in (moves.start, moves.between, moves.end))
         lattice = replace(
             self._lattice,
-            transitions=Transitions(*tables, empty=0.0),
+            transitions=Transitions(start, between, end, 0.0),
             emissions=self._lattice.emissions / temperature,
         )
-        return np.exp(self._best / temperature - kernels.log_likelihood(lattice))
+        return np.asarray(np.exp(self._best / temperature - kernels.log_likelihood(lattice)))
 
 
 def best_temperature(parts: Sequence[HeldOut]) -> float:

@@ -21,7 +21,7 @@ from hmmkit_builtin.trainers.crf.lanes import (
 
 _NO_LABEL = -1e4  # the score of a padding column
 _LEAST_GRADIENT = 2e-3  # a smaller one is not worth a step
-_FIRST_SQUARES = 0.01
+_FIRST_SQUARES = 0.2
 _MULTIPLIER, _INCREMENT = 6364136223846793005, 1442695040888963407  # Knuth's generator
 
 

@@ -5,14 +5,15 @@ from typing import NamedTuple
 import numpy as np
 
 from hmmkit.kernels import jit
-from hmmkit_builtin._types import Hashes, Ids, Offsets
+from hmmkit_builtin._types import Hashes, Ids, Mask, Offsets
 from hmmkit_builtin.trainers.crf import attributes as a
 from hmmkit_builtin.trainers.crf.attributes import mix
 
 PARTS = 3
 REACH = 16  # the farthest that a template may look
+FIRST_SINGLE = 256  # the number of the first single template; joints count from 0
+SINGLE_BIT = 1 << 30  # set in their keys
 
-_SLOTS_PER_KEY = 4
 _SECOND, _THIRD = 0x5851F42D4C957F2D, 0x14057B7EF767814F
 
 
@@ -26,38 +27,44 @@ class Templates(NamedTuple):
         """Give the template number and the parts of each feature that a token has."""
         singles = [
             (number, [(attribute, offset)] * PARTS)
-            for number, (attribute, first, last) in enumerate(self.singles.tolist())
+            for number, (attribute, first, last) in enumerate(self.singles.tolist(), FIRST_SINGLE)
             for offset in range(first, last + 1)
         ]
-        numbers, parts = zip(*singles, *enumerate(self.joints, len(self.singles)), strict=True)
+        numbers, parts = zip(*enumerate(self.joints), *singles, strict=True)
         return np.array(numbers, np.int32), np.array(parts, np.int32)
 
 
 def default_templates() -> Templates:
-    centre = [a.FORM, a.LOWER, a.CORE, a.SHORT_SHAPE, a.SHAPE, a.LENGTH, a.CONSTANT]
-    centre += [*a.PREFIXES, *a.SUFFIXES, a.FORM_TAGS, a.LOWER_TAGS]
-    near = [a.LOWER, a.SHORT_SHAPE, *a.SUFFIXES[1:3], a.FORM_TAGS, a.LOWER_TAGS]
-    far = [a.LOWER, a.SHORT_SHAPE, a.LOWER_TAGS]
+    """Twins come first, and side by side: the same attributes, seen from the left and the right."""
+    near = [a.LOWER, a.CORE, a.SHORT_SHAPE, *a.SUFFIXES[:3], a.FORM_TAGS, a.LOWER_TAGS, a.CORE_TAGS]
+    around = [(1, 1, near), (2, 2, [a.LOWER, a.SHORT_SHAPE, a.LOWER_TAGS]), (1, 6, [a.CORE])]
     singles = [
-        (attribute, offset, offset)
-        for offset, attributes in enumerate([far, near, centre, near, far], -2)
+        (attribute, *window)
+        for nearest, farthest, attributes in around
         for attribute in attributes
+        for window in ((nearest, farthest), (-farthest, -nearest))
     ]
+    singles += [(attribute, 0, 0) for attribute in range(a.ATTRIBUTES)]
+    tags = a.LOWER_TAGS
     joints = [
-        [(own, 0), (other, side), (other, side)]
-        for side in (-1, 1)
-        for own in (a.LOWER, a.LOWER_TAGS)
-        for other in (a.LOWER, a.LOWER_TAGS)
+        [(left, first), (right, first + 1), (right, first + 1)]
+        for left, right in ((a.LOWER, tags), (tags, a.LOWER), (tags, tags))
+        for first in (-1, 0)
     ]
+    joints += [[(a.SHORT_SHAPE, 0), (a.LOWER, side), (a.LOWER, side)] for side in (-1, 1)]
     joints.append([(a.SHORT_SHAPE, offset) for offset in (-1, 0, 1)])
     return Templates(np.array(singles, np.int32), np.array(joints, np.int32))
 
 
 @jit
 def key_of(template: int, first: int, second: int, third: int) -> int:
-    """Hash a feature to 31 bits, and never to 0."""
-    code = mix(template * _THIRD, first + second * _SECOND + third * _THIRD) * _SECOND
-    return max(code >> 32 & 0x7FFFFFFF, 1)
+    """Hash a feature to 31 bits, and never to 0.
+
+    Templates 2n and 2n + 1 differ only in the last bit, so twins share a line of the cache.
+    """
+    code = mix((template >> 1) * _THIRD, first + second * _SECOND + third * _THIRD) * _SECOND
+    kind = SINGLE_BIT if template >= FIRST_SINGLE else 0
+    return kind | max(code >> 32 & SINGLE_BIT - 2, 2) | template & 1
 
 
 @jit
@@ -90,22 +97,24 @@ def look_up(slots: Ids, key: int) -> int:
         # One branch serves a hit and a miss alike, since which it will be cannot be predicted.
         if min(slots[slot, 0] ^ key, slots[slot, 0]) == 0:
             return int(slots[slot, 1])
-        probe += 1
+        probe += 2
 
 
 @jit
-def _fill_slots(keys: Ids, slots: Ids) -> None:
-    for number in range(len(keys)):
+def _fill_slots(keys: Ids, numbers: Offsets, slots: Ids) -> None:
+    for number in numbers:
         slot = keys[number] & len(slots) - 1
         while slots[slot, 0]:
-            slot = slot + 1 & len(slots) - 1
+            slot = slot + 2 & len(slots) - 1
         slots[slot, 0], slots[slot, 1] = keys[number], number + 1
 
 
-def slots_of(keys: Ids) -> Ids:
-    """Make the hash table that `look_up` reads, from positive keys."""
-    slots = np.zeros((1 << (_SLOTS_PER_KEY * len(keys)).bit_length(), 2), np.int32)
-    _fill_slots(np.array(keys), slots)
+def slots_of(keys: Ids, wanted: Mask) -> Ids:
+    """Make the hash table that `look_up` reads, for some of these positive keys."""
+    numbers = np.flatnonzero(wanted)
+    # Odd and even keys each have half the slots, and neither half may ever be full.
+    slots = np.zeros((1 << (2 * len(numbers) + 1).bit_length(), 2), np.int32)
+    _fill_slots(keys, numbers, slots)
     return slots
 
 
@@ -118,12 +127,12 @@ def _number(slots: Ids, keys: Ids) -> None:
 def corpus_features(
     templates: Templates, attributes: Hashes, rows: Ids, offsets: Offsets, min_count: int
 ) -> tuple[Ids, Ids]:
-    """Give the keys seen `min_count` times, commonest first, and each token's feature numbers."""
+    """Give the keys seen `min_count` times, and each token's feature numbers."""
     numbers, parts = templates.columns()
     features = np.empty((len(rows), len(numbers)), np.int32)
     _fill_keys(attributes, rows, offsets, numbers, parts, features)
     keys, times = np.unique(features, return_counts=True)
     keys, times = keys[times >= min_count], times[times >= min_count]
-    keys = keys[np.argsort(-times, kind="stable")]
-    _number(slots_of(keys), features.reshape(-1))
+    keys = keys[np.lexsort((-times, keys >= SINGLE_BIT))]  # what is read most lies together
+    _number(slots_of(keys, keys > 0), features.reshape(-1))
     return keys, features

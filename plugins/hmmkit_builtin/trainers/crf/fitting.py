@@ -24,6 +24,8 @@ from hmmkit_builtin.trainers.crf.tag_sets import FOLDS, jackknifed
 if TYPE_CHECKING:
     from hmmkit_builtin.trainers.crf import CrfTrainer
 
+_STEPS, _FEWEST_EPOCHS, _MOST_EPOCHS = 12_000, 10, 40  # a small corpus needs more passes
+_MIN_COUNT, _TINY_CORPUS = 3, 500  # with fewer tokens, few features are seen that often
 _BYTES_PER_WEIGHT = 16  # itself, its squared gradients, its average, and a copy for rounding
 _BYTES_PER_FIRING = 10  # a token's feature, and a copy for counting
 _HELD_OUT_ROWS, _MOST_HELD_OUT_TOKENS, _MOST_HELD_OUT_FOLDS = 500, 50_000, 4
@@ -48,7 +50,7 @@ class Fitting:
         self._options, self._training = options, training
         self._margins, self._lengths = _margins(options, training), np.diff(training.offsets)
         rows = len(self._lengths)
-        self._epochs = options.epochs or 10
+        self._epochs = options.epochs or min(max(_STEPS // rows, _FEWEST_EPOCHS), _MOST_EPOCHS)
         # Runs of rows, so that a document's words are as new to the other folds as new text is.
         self._folds = (np.arange(rows) * FOLDS // rows).astype(np.int32)
         self._templates = default_templates()
@@ -58,7 +60,7 @@ class Fitting:
             training.labels,
             np.repeat(self._folds, self._lengths),
         )
-        min_count = options.min_count or 3
+        min_count = options.min_count or (1 if len(training.labels) < _TINY_CORPUS else _MIN_COUNT)
         self._keys, features = corpus_features(
             self._templates, attributes, rows_of_tokens, training.offsets, min_count
         )
@@ -100,7 +102,7 @@ class Fitting:
         lattice = Lattice(
             transitions_of(square_of(moves, self._training.legal)),
             np.arange(len(self._margins), dtype=np.int32),
-            sum(weights[column] for column in self._corpus.features[tokens].T),
+            np.asarray(sum(weights[column] for column in self._corpus.features[tokens].T)),
             np.arange(offsets[-1], dtype=np.int32),
             offsets,
         )

@@ -38,8 +38,8 @@ class Sweep(NamedTuple):
 
 
 def sweep_for(length: int, labels: int) -> Sweep:
-    tables = (table_of(length, labels) for _ in range(3))
-    return Sweep(*tables, live=np.zeros((length, labels + 1), np.int32))
+    cells, reached, ahead = (table_of(length, labels) for _ in range(3))
+    return Sweep(cells, reached, ahead, np.zeros((length, labels + 1), np.int32))
 
 
 @jit

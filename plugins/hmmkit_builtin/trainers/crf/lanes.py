@@ -1,4 +1,4 @@
-"""Vector arithmetic for the CRF's kernels, since Numba does not vectorise such short loops.
+"""Vector arithmetic for training, since Numba does not vectorise such short loops.
 
 "Lanes" are WIDTH single-precision floats. `+`, `-`, `*` and `/` take lanes on the left, and lanes
 or one number on the right. A table is a contiguous 2-D array. Nothing is fused or reordered, so
@@ -13,14 +13,15 @@ import numpy as np
 from llvmlite import ir
 from numba import extending, types
 from numba.core import cgutils
-from numpy.typing import DTypeLike, NDArray
+
+from hmmkit_builtin._types import Singles
 
 WIDTH = 8
 
 _CACHE_LINE = 64
 _INT = ir.IntType(32)
 _VECTOR = ir.VectorType(ir.FloatType(), WIDTH)
-_intrinsic: Callable[[Callable[..., Any]], Callable[..., Any]] = extending.intrinsic
+intrinsic: Callable[[Callable[..., Any]], Callable[..., Any]] = extending.intrinsic
 
 
 class _Lanes(types.Type):  # type: ignore[misc]
@@ -37,12 +38,12 @@ def padded(columns: int) -> int:
     return -(-columns // WIDTH) * WIDTH
 
 
-def table_of(rows: int, columns: int, dtype: DTypeLike = np.float32) -> NDArray[Any]:
+def table_of(rows: int, columns: int) -> Singles:
     """Allocate zeros, widened to whole lanes, that start on a cache line."""
-    size = rows * padded(columns) * np.dtype(dtype).itemsize
-    memory = np.zeros(size + _CACHE_LINE, np.uint8)
-    skipped = -memory.__array_interface__["data"][0] % _CACHE_LINE
-    return memory[skipped : skipped + size].view(dtype).reshape(rows, padded(columns))
+    size = rows * padded(columns)
+    memory = np.zeros(size + _CACHE_LINE // 4, np.float32)
+    skipped = -memory.__array_interface__["data"][0] % _CACHE_LINE // 4
+    return memory[skipped : skipped + size].reshape(rows, padded(columns))
 
 
 def _shuffled(builder: Any, lanes: Any, picks: list[int]) -> Any:
@@ -64,39 +65,31 @@ def _on_lanes(emit: Callable[..., Any]) -> Callable[..., Any]:
     return generate
 
 
-def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+def address(context: Any, builder: Any, signature: Any, values: Any, width: int = WIDTH) -> Any:
+    """Point at `width` entries of the table, row and column that are the first three arguments."""
     table = context.make_array(signature.args[0])(context, builder, values[0])
     at = builder.add(builder.mul(values[1], builder.extract_value(table.shape, 1)), values[2])
-    stored = ir.VectorType(context.get_data_type(signature.args[0].dtype), WIDTH)
+    stored = ir.VectorType(context.get_data_type(signature.args[0].dtype), width)
     return builder.bitcast(builder.gep(table.data, [at]), stored.as_pointer())
 
 
-@_intrinsic
+@intrinsic
 def load(typing: Any, table: Any, row: Any, column: Any) -> Any:
-    """Read from a table of float32 or of signed integers."""
-
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        stored = builder.load(_address(context, builder, signature, values), align=1)
-        return stored if table.dtype == types.float32 else builder.sitofp(stored, _VECTOR)
+    def generate(context: Any, builder: Any, *call: Any) -> Any:
+        return builder.load(address(context, builder, *call), align=4)
 
     return _LANES(table, types.int64, types.int64), generate
 
 
-@_intrinsic
+@intrinsic
 def store(typing: Any, table: Any, row: Any, column: Any, lanes: Any) -> Any:
-    """Write to a table of floats or of signed integers."""
-
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        address, stored = _address(context, builder, signature, values), values[3]
-        if table.dtype != types.float32:
-            convert = builder.fpext if table.dtype == types.float64 else builder.fptosi
-            stored = convert(stored, address.type.pointee)
-        builder.store(stored, address, align=1)
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        builder.store(values[3], address(context, builder, signature, values), align=4)
 
     return types.void(table, types.int64, types.int64, lanes), generate
 
 
-@_intrinsic
+@intrinsic
 def spread(typing: Any, number: Any) -> Any:
     return _LANES(number), _on_lanes(lambda builder, lanes: lanes)
 
@@ -105,12 +98,12 @@ def _maximum(builder: Any, one: Any, other: Any) -> Any:
     return builder.select(builder.fcmp_ordered("<", one, other), other, one)
 
 
-@_intrinsic
+@intrinsic
 def maximum(typing: Any, one: Any, other: Any) -> Any:
     return _LANES(one, other), _on_lanes(_maximum)
 
 
-@_intrinsic
+@intrinsic
 def root(typing: Any, lanes: Any) -> Any:
     def emit(builder: Any, lanes: Any) -> Any:
         kind, name = ir.FunctionType(_VECTOR, [_VECTOR]), f"llvm.sqrt.v{WIDTH}f32"
@@ -129,12 +122,12 @@ def _folding(combine: Callable[..., Any]) -> Callable[..., Any]:
     return _on_lanes(emit)
 
 
-@_intrinsic
+@intrinsic
 def peak(typing: Any, lanes: Any) -> Any:
     return types.float32(lanes), _folding(_maximum)
 
 
-@_intrinsic
+@intrinsic
 def total(typing: Any, lanes: Any) -> Any:
     return types.float32(lanes), _folding(ir.IRBuilder.fadd)
 

@@ -10,12 +10,14 @@ from hmmkit import HmmkitError, Transitions
 from hmmkit_builtin._types import Floats, Ids, Mask, Singles, Weights
 from hmmkit_builtin.trainers.crf.attributes import ATTRIBUTES
 from hmmkit_builtin.trainers.crf.features import PARTS, REACH, Templates
-from hmmkit_builtin.trainers.crf.lanes import padded, table_of
+from hmmkit_builtin.trainers.crf.lanes import padded
+from hmmkit_builtin.trainers.crf.strips import strip_table
 
 MAX_WEIGHTS = 2**28  # features times padded labels
 
 _LARGEST_LEVEL = 127
-_MOST_TEMPLATES = 128  # so that a sum of levels fits 16 bits
+_LEAST_WEIGHT = 0.1  # a feature with no larger weight is not worth its place
+_MOST_FEATURES = 256  # of one token, so that a sum of levels fits 16 bits
 _LARGEST_SCORE = 1e6
 
 
@@ -45,6 +47,7 @@ def packed(templates: Templates, keys: Ids, weights: Singles, moves: Floats) -> 
     """Round the weights to a byte each, and leave out those that round to nothing."""
     step = float(np.abs(weights).max()) / _LARGEST_LEVEL or 1.0
     levels = np.rint(weights[1:] / np.float32(step)).astype(np.int8)
+    levels[np.abs(levels).max(axis=1, initial=0) * step < _LEAST_WEIGHT] = 0
     sizes = np.count_nonzero(levels, axis=1)
     levels = levels[sizes > 0]
     return {
@@ -87,9 +90,10 @@ def _templates(arrays: Weights) -> Templates:
     singles = _array(arrays, "singles", (-1, 3), -REACH, ATTRIBUTES - 1).astype(np.int32)
     joints = _array(arrays, "joints", (-1, PARTS, 2), -REACH, ATTRIBUTES - 1).astype(np.int32)
     for name, table in (("singles", singles), ("joints", joints)):
-        if len(table) > _MOST_TEMPLATES or (table[..., 0] < 0).any():
+        if (table[..., 0] < 0).any():
             raise _damaged(name)
-    if not len(singles) or (singles[:, 1] > singles[:, 2]).any():
+    spans = singles[:, 2] - singles[:, 1] + 1
+    if not len(singles) or spans.min() < 1 or spans.sum() + len(joints) > _MOST_FEATURES:
         raise _damaged("singles")
     return Templates(singles, joints)
 
@@ -101,7 +105,8 @@ def unpacked(arrays: Weights, labels: int) -> Crf:
     sizes = _array(arrays, "sizes", keys.shape, 1, labels).astype(np.int64)
     entries = (int(sizes.sum()),)
     columns = _array(arrays, "labels", entries, 0, labels - 1)
-    levels = table_of(len(keys) + 1, labels, np.int8)
+    levels = strip_table(len(keys) + 1, labels, np.int8)
+    levels[:] = 0
     levels[np.repeat(np.arange(1, len(levels), dtype=np.int32), sizes), columns] = _array(
         arrays, "levels", entries, -_LARGEST_LEVEL, _LARGEST_LEVEL
     )

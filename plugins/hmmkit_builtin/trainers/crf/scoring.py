@@ -21,22 +21,33 @@ from hmmkit_builtin.trainers.crf.attributes import (
     attributes_of,
     symbol_attributes,
 )
-from hmmkit_builtin.trainers.crf.features import key_of, look_up, slots_of
-from hmmkit_builtin.trainers.crf.lanes import WIDTH, load, padded, spread, store, table_of
+from hmmkit_builtin.trainers.crf.features import (
+    FIRST_SINGLE,
+    PARTS,
+    SINGLE_BIT,
+    key_of,
+    look_up,
+    slots_of,
+)
 from hmmkit_builtin.trainers.crf.packing import Crf, transitions_of
+from hmmkit_builtin.trainers.crf.strips import STRIP, added, prefetch, put, strip_table, zeros
 from hmmkit_builtin.trainers.crf.tag_sets import TagSets
 
 _CACHE_BYTES = 64 * 2**20
 _CACHE_TOKENS = 2**16 - 1
-_CHUNK = 64  # tokens whose look-ups are made together, so that they do not wait for each other
+_CHUNK = 32  # tokens whose look-ups are made together, so that they do not wait for each other
 
 
 class _Tables(NamedTuple):
-    slots: Ids
+    single_slots: Ids
+    joint_slots: Ids  # apart, so that what each token needs may fit the processor's cache
     levels: NDArray[np.int8]
-    singles: Ids  # [template, 2]: its attribute, and the column at which its window's sums start
-    reaches: Ids  # [n, 2]: an offset, and the column of a window that covers it
-    joints: Ids
+    step: float
+    singles: Ids  # [n, 2]: a template and its attribute, sorted by their window of offsets
+    window_edges: Ids  # into `singles`
+    reaches: Ids  # [n, 2]: an offset, and the column at which a window over it has its sums
+    parts: Ids  # [n, 2]: an attribute and an offset
+    joints: Ids  # [n, PARTS]: indices into `parts`
 
 
 class _Cache(NamedTuple):
@@ -44,7 +55,7 @@ class _Cache(NamedTuple):
 
     entries: Ids  # a hash table of entries, by the hash of their form
     attributes: Hashes
-    sums: NDArray[np.int16]  # [entry, window * padded labels]
+    sums: NDArray[np.int16]  # [entry, window * labels]
 
 
 @jit
@@ -65,21 +76,35 @@ def _enter(cache: _Cache, count: int, attributes: Hashes, entries: Ids) -> int:
 
 
 @jit
+def _resolve(tables: _Tables, slots: Ids, found: Ids, templates: int, size: int) -> None:
+    """Turn keys into features. Memory is asked for ahead, so that the waits overlap."""
+    for template in range(templates):
+        for at in range(size):
+            prefetch(slots, found[template, at] & len(slots) - 1, 0)
+    for template in range(templates):
+        for at in range(size):
+            feature = found[template, at] = look_up(slots, found[template, at])
+            prefetch(tables.levels, feature, 0)
+
+
+@jit
 def _sum_singles(tables: _Tables, cache: _Cache, first: int, stop: int, found: Ids) -> None:
+    singles, edges, labels = tables.singles, tables.window_edges, tables.levels.shape[1]
     for start in range(first, stop, _CHUNK):
-        size = min(_CHUNK, stop - start)
-        for template in range(len(tables.singles)):
-            for at in range(size):
-                value = cache.attributes[np.uint64(start + at), tables.singles[template, 0]]
-                found[template, at] = look_up(tables.slots, key_of(template, value, value, value))
-        for template in range(len(tables.singles)):
-            for block in range(0, tables.levels.shape[1], WIDTH):
-                column = tables.singles[template, 1] + block
-                for at in range(size):
-                    added = load(tables.levels, found[template, at], block)
-                    store(
-                        cache.sums, start + at, column, load(cache.sums, start + at, column) + added
-                    )
+        chunk = cache.attributes[start : min(start + _CHUNK, stop)]
+        for single in range(len(singles)):
+            template, attribute = singles[single, 0], np.uint64(singles[single, 1])
+            for at in range(len(chunk)):
+                value = chunk[at, attribute]
+                found[single, at] = key_of(template, value, value, value)
+        _resolve(tables, tables.single_slots, found, len(singles), len(chunk))
+        for at in range(len(chunk)):
+            for window in range(len(edges) - 1):
+                for block in range(0, labels, STRIP):
+                    sums = zeros()
+                    for single in range(edges[window], edges[window + 1]):
+                        sums = added(sums, tables.levels, found[np.uint64(single), at], block)
+                    put(cache.sums, start + at, window * labels + block, sums, 1.0)
 
 
 @jit
@@ -92,55 +117,77 @@ def _spread_out(entries: Ids, offsets: Offsets, gap: int, line: Ids, places: Ids
 
 
 @jit
-def _score(tables: _Tables, cache: _Cache, line: Ids, places: Ids, found: Ids, out: Floats) -> None:
-    """Whole lanes run over into the next row of `out`, which is written later."""
-    joints, reaches, attributes = tables.joints, tables.reaches, cache.attributes
+def _joint_keys(
+    tables: _Tables, attributes: Hashes, line: Ids, chunk: Ids, values: Hashes, found: Ids
+) -> None:
+    parts, joints = tables.parts, tables.joints
+    for part in range(len(parts)):
+        attribute, offset = np.uint64(parts[part, 0]), parts[part, 1]
+        for at in range(len(chunk)):
+            values[part, at] = attributes[np.uint64(line[np.uint64(chunk[at] + offset)]), attribute]
+    for joint in range(len(joints)):
+        one, two, three = (
+            values[joints[joint, 0]],
+            values[joints[joint, 1]],
+            values[joints[joint, 2]],
+        )
+        for at in range(_CHUNK):
+            found[joint, at] = key_of(joint, one[at], two[at], three[at])
+
+
+@jit
+def _score(
+    tables: _Tables, cache: _Cache, line: Ids, places: Ids, values: Hashes, found: Ids, out: Floats
+) -> None:
+    reaches, joints = tables.reaches, len(tables.joints)
     for start in range(0, len(places), _CHUNK):
         chunk = places[start : start + _CHUNK]
-        for joint in range(len(joints)):
-            one, two, three = joints[joint, 0], joints[joint, 1], joints[joint, 2]
-            for at in range(len(chunk)):
-                found[joint, at] = key_of(
-                    len(tables.singles) + joint,
-                    attributes[np.uint64(line[np.uint64(chunk[at] + one[1])]), np.uint64(one[0])],
-                    attributes[np.uint64(line[np.uint64(chunk[at] + two[1])]), np.uint64(two[0])],
-                    attributes[
-                        np.uint64(line[np.uint64(chunk[at] + three[1])]), np.uint64(three[0])
-                    ],
-                )
-            for at in range(len(chunk)):
-                found[joint, at] = look_up(tables.slots, found[joint, at])
+        _joint_keys(tables, cache.attributes, line, chunk, values, found)
+        _resolve(tables, tables.joint_slots, found, joints, len(chunk))
         for at in range(len(chunk)):
-            for block in range(0, tables.levels.shape[1], WIDTH):
-                singly, jointly = spread(0.0), spread(0.0)
+            for block in range(0, out.shape[1], STRIP):
+                sums = zeros()
                 for reach in range(len(reaches)):
                     entry = line[np.uint64(chunk[at] + reaches[reach, 0])]
-                    singly += load(cache.sums, entry, reaches[reach, 1] + block)
-                for joint in range(len(joints)):
-                    jointly += load(tables.levels, found[joint, at], block)
-                store(out, start + at, block, singly + jointly)
+                    sums = added(sums, cache.sums, entry, reaches[reach, 1] + block)
+                for joint in range(joints):
+                    sums = added(sums, tables.levels, found[joint, at], block)
+                put(out, start + at, block, sums, tables.step)
+
+
+def _tables_of(crf: Crf) -> _Tables:
+    (singles, joints), labels = crf.templates, crf.levels.shape[1]
+    windows, window_of = np.unique(singles[:, 1:], axis=0, return_inverse=True)
+    order = np.argsort(window_of, kind="stable")
+    reaches = [
+        (offset, window * labels)
+        for window, (first, last) in enumerate(windows.tolist())
+        for offset in range(first, last + 1)
+    ]
+    parts, part_of = np.unique(joints.reshape(-1, 2), axis=0, return_inverse=True)
+    indices = (
+        np.column_stack([FIRST_SINGLE + order, singles[order, 0]]),
+        np.cumsum([0, *np.bincount(window_of)]),
+        reaches,
+        parts,
+        part_of.reshape(-1, PARTS),
+    )
+    return _Tables(
+        slots_of(crf.keys, crf.keys >= SINGLE_BIT),
+        slots_of(crf.keys, crf.keys < SINGLE_BIT),
+        crf.levels,
+        crf.step,
+        *(np.array(a, np.int32, order="C") for a in indices),
+    )
 
 
 class _Scorer:
     def __init__(self, crf: Crf, counts: Counts) -> None:
-        singles, joints = crf.templates
-        self._labels, self._step = len(counts.labels), crf.step
-        windows, window_of = np.unique(singles[:, 1:], axis=0, return_inverse=True)
-        width = padded(self._labels)
-        reaches = [
-            (offset, window * width)
-            for window, (first, last) in enumerate(windows.tolist())
-            for offset in range(first, last + 1)
-        ]
-        self._tables = _Tables(
-            slots_of(crf.keys),
-            crf.levels,
-            np.column_stack([singles[:, 0], window_of * width]).astype(np.int32),
-            np.array(reaches, np.int32),
-            joints,
+        self._tables, self._labels = _tables_of(crf), len(counts.labels)
+        self._gap = int(
+            np.abs(np.append(self._tables.reaches[:, 0], self._tables.parts[:, 1])).max()
         )
-        self._gap = int(np.abs(np.append(windows, joints[..., 1])).max())
-        self._columns = len(windows) * width
+        self._columns = (len(self._tables.window_edges) - 1) * self._labels
         self._tag_sets = TagSets(
             symbol_attributes(counts.symbols),
             counts.emission_symbols,
@@ -155,7 +202,7 @@ class _Scorer:
         cache = _Cache(
             np.zeros(2 << size.bit_length(), np.int32),
             np.zeros((size, ATTRIBUTES), np.int64),
-            table_of(size, self._columns, np.int16),
+            strip_table(size, self._columns, np.int16),
         )
         _sum_singles(self._tables, cache, 0, 1, self._scratch())
         self._cache, self._count = cache, 1
@@ -182,11 +229,11 @@ class _Scorer:
         cache, entries = self._entries(tokens.distinct)
         size = len(tokens.starts)
         line = np.zeros(size + len(tokens.offsets) * self._gap, np.int32)
-        places, scores = np.empty(size, np.int32), np.empty((size + WIDTH, self._labels))
+        places, scores = np.empty(size, np.int32), strip_table(size, self._labels, np.float64)
+        values = np.zeros((len(self._tables.parts), _CHUNK), np.int64)
         _spread_out(entries.take(tokens.ids), tokens.offsets, self._gap, line, places)
-        _score(self._tables, cache, line, places, self._scratch(), scores)
-        scores[:size] *= self._step
-        return replace(lattice, emissions=scores[:size], index=np.arange(size, dtype=np.int32))
+        _score(self._tables, cache, line, places, values, self._scratch(), scores)
+        return replace(lattice, emissions=scores, index=np.arange(size, dtype=np.int32))
 
 
 def scores_of(crf: Crf, counts: Counts) -> Scores:
