@@ -21,7 +21,7 @@ def _splits(data: Bytes, edge: int) -> bool:
 
 
 @jit
-def _first_misplaced_row(
+def first_misplaced_row(
     data: Bytes, bounds: Offsets, offsets: Offsets, starts: Offsets, ends: Offsets
 ) -> int:
     for row in range(len(offsets) - 1):
@@ -54,7 +54,7 @@ class Tokens:
         offsets = checked_offsets("offsets", self.offsets, len(starts))
         if len(ends) != len(starts) or len(offsets) != len(bounds):
             raise HmmkitError("there must be an end for each start, and an offset for each row")
-        if (row := _first_misplaced_row(data, bounds, offsets, starts, ends)) >= 0:
+        if (row := first_misplaced_row(data, bounds, offsets, starts, ends)) >= 0:
             raise HmmkitError(
                 f"the tokens of row {row} overlap, leave the row or split a character"
             )

@@ -18,7 +18,7 @@ _SPACE = ord(" ")
 
 
 @jit
-def _find_runs(
+def find_runs(
     offsets: Offsets,
     starts: Offsets,
     ends: Offsets,
@@ -66,7 +66,7 @@ def cut_fields(tokens: Tokens, labels: Ids, field_of: Ids) -> list[pa.Array]:
     """Give a string array for each field. `field_of` has each label's field, or -1 for none."""
     count = int(field_of.max()) + 1
     runs, room = np.empty((len(labels) + 2, 4), np.int32), np.full(count, SLACK)
-    found = _find_runs(tokens.offsets, tokens.starts, tokens.ends, labels, field_of, runs, room)
+    found = find_runs(tokens.offsets, tokens.starts, tokens.ends, labels, field_of, runs, room)
     bases, rows = arrays.offsets_of(room), len(tokens.texts)
     out, ends = np.empty(bases[-1], np.uint8), bases.copy()
     offsets, present = np.zeros((count, rows + 1), np.int32), np.zeros((count, rows), np.bool_)

@@ -7,9 +7,10 @@ from typing import Any
 from hmmkit._base import arrays
 from hmmkit._base.errors import HmmkitError
 from hmmkit._labelling.columns import DEFAULT_COLUMNS, OPTIONAL_COLUMNS
+from hmmkit._labelling.desk import Outcome
 from hmmkit._labelling.flow import label_rows
 from hmmkit._labelling.known import check_fields, known_values
-from hmmkit._labelling.one_text import OneText, Outcome
+from hmmkit._labelling.one_text import OneText
 from hmmkit._labelling.parse import Alternative, Parse
 from hmmkit._labelling.stages import Stages
 from hmmkit.kernels._sparse_tables import is_sparse
@@ -34,7 +35,7 @@ class Parser:
     def parse(self, text: str | Sequence[str], known: Mapping[str, object] | None) -> Parse:
         short = self._short
         if short and not known and isinstance(text, str) and (outcome := short.label(text)):
-            values = {"fields": short.fields(outcome), "error": None, "_text": text, **self._about}
+            values = {"fields": outcome.fields, "error": None, "_text": text, **self._about}
             return Parse._begun(values, partial(self._supply, text, outcome))
         row = self._as_batch(text, known or {}, _COLUMNS)
         row["fields"] = row["fields"] or dict.fromkeys(self._stages.model.fields)

@@ -17,7 +17,7 @@ _FIRST_BYTES = np.array(
 )
 
 
-class _Table(NamedTuple):
+class SpanTable(NamedTuple):
     slots: Ids  # an entry's number plus 1, or 0
     keys: Offsets  # [entry, 4]: its first two words, its size and its hash
     offsets: Offsets  # into `data`
@@ -37,7 +37,7 @@ def _mix(code: int, word: int) -> int:
 
 
 @jit
-def _slot(table: _Table, code: int) -> np.uint64:
+def _slot(table: SpanTable, code: int) -> np.uint64:
     return np.uint64(code & (len(table.slots) - 1))
 
 
@@ -51,7 +51,7 @@ def _tail_hash(data: Bytes, start: int, size: int) -> int:
 
 
 @jit
-def _same_tail(table: _Table, entry: np.uint64, data: Bytes, start: int, size: int) -> bool:
+def _same_tail(table: SpanTable, entry: np.uint64, data: Bytes, start: int, size: int) -> bool:
     differs, stored = 0, table.offsets[entry]
     for word in range(2, size // 8):
         differs |= word_at(data, start + 8 * word) ^ word_at(table.data, stored + 8 * word)
@@ -59,8 +59,8 @@ def _same_tail(table: _Table, entry: np.uint64, data: Bytes, start: int, size: i
 
 
 @jit
-def _number(
-    table: _Table, count: int, data: Bytes, starts: Offsets, ends: Offsets, ids: Ids
+def number_spans(
+    table: SpanTable, count: int, data: Bytes, starts: Offsets, ends: Offsets, ids: Ids
 ) -> tuple[int, int]:
     """Go on until the table is full. Give how many spans are done, and how many entries exist."""
     keys = table.keys
@@ -100,7 +100,7 @@ def _number(
 
 
 @jit
-def _fill_slots(table: _Table, count: int) -> None:
+def _fill_slots(table: SpanTable, count: int) -> None:
     for entry in range(count):
         probe = table.keys[entry, 3]
         while table.slots[_slot(table, probe)]:
@@ -114,18 +114,22 @@ def _resized(array: np.ndarray, length: int) -> np.ndarray:
     return larger
 
 
+def span_table(entries: int, room: int = 0) -> SpanTable:
+    """`entries` is a power of 2."""
+    return SpanTable(
+        np.zeros(entries * _SLOTS_PER_ENTRY, np.int32),
+        np.empty((entries, 4), np.int64),
+        np.zeros(entries + 1, np.int64),
+        np.empty(room + entries * SLACK, np.uint8),
+    )
+
+
 class Numbering:
     """Numbers spans from 0, in the order in which their contents first appear."""
 
     def __init__(self, expected: int = 0, room: int = 0) -> None:
         """Reserve for `expected` entries, and `room` bytes. Only those in use become memory."""
-        self._count, entries = 0, 1 << max(expected, 64).bit_length()
-        self._table = _Table(
-            np.zeros(entries * _SLOTS_PER_ENTRY, np.int32),
-            np.empty((entries, 4), np.int64),
-            np.zeros(entries + 1, np.int64),
-            np.empty(room + entries * SLACK, np.uint8),
-        )
+        self._count, self._table = 0, span_table(1 << max(expected, 64).bit_length(), room)
 
     def __len__(self) -> int:
         return self._count
@@ -144,7 +148,7 @@ class Numbering:
         data, starts, ends = with_slack(data), frozen(starts, np.int64), frozen(ends, np.int64)
         ids, at = np.empty(len(starts), np.int32), 0
         while True:
-            done, self._count = _number(
+            done, self._count = number_spans(
                 self._table, self._count, data, starts[at:], ends[at:], ids[at:]
             )
             if (at := at + done) == len(ids):
@@ -154,9 +158,11 @@ class Numbering:
     def _grow(self, size: int) -> None:
         slots, keys, offsets, data = self._table
         if self._count < len(keys):
-            self._table = _Table(slots, keys, offsets, _resized(data, 2 * len(data) + size))
+            self._table = SpanTable(slots, keys, offsets, _resized(data, 2 * len(data) + size))
             return
         entries = 2 * len(keys)
         slots = np.zeros(entries * _SLOTS_PER_ENTRY, np.int32)
-        self._table = _Table(slots, _resized(keys, entries), _resized(offsets, entries + 1), data)
+        self._table = SpanTable(
+            slots, _resized(keys, entries), _resized(offsets, entries + 1), data
+        )
         _fill_slots(self._table, self._count)

@@ -13,7 +13,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import hmmkit
-from hmmkit._labelling import parser, vocabulary
+from hmmkit._labelling import parser
+from hmmkit._labelling.flow import label_rows
 from hmmkit_builtin.tokenizers.general import Whitespace
 from modelling.grammar import address
 from support import ADDRESSES, SAMPLE_MODEL, SAMPLES
@@ -98,18 +99,37 @@ def test_a_parse_is_frozen_and_unaffected_by_later_ones():
     assert not hasattr(first, "token")
 
 
-@pytest.mark.parametrize("limits", [{}, {"_CELLS": 20_000}, {"_MOST_TOKENS": 30}])
-def test_threads_may_share_a_labeller_whose_vocabulary_fills_up(limits, monkeypatch):
-    for name, value in limits.items():
-        monkeypatch.setattr(vocabulary, name, value)
-    labeller, batch, columns = hmmkit.load(), drafted(300), ["fields", "log_prob"]
+@pytest.mark.parametrize(
+    "limit",
+    [("vocabulary._CELLS", 20_000), ("vocabulary._MOST_KEYS", 30), ("desk._KNOWN_TOKENS", 128)],
+)
+def test_threads_may_share_a_labeller_whose_tables_fill_up(limit, monkeypatch):
+    monkeypatch.setattr(f"hmmkit._labelling.{limit[0]}", limit[1])
+    labeller, batch, columns = hmmkit.load(), drafted(200), ["fields", "log_prob"]
+    expected, batches = labelled(labeller, batch, columns), []
+    monkeypatch.setattr(
+        parser, "label_rows", lambda *a, **k: batches.append(a) or label_rows(*a, **k)
+    )
 
     def parsed(text):
-        return {name: getattr(labeller.parse(text), name) for name in columns}
+        parse = labeller.parse(text)
+        return {name: getattr(parse, name) for name in columns}
 
     with ThreadPoolExecutor(4) as pool:
-        assert list(pool.map(parsed, batch)) == labelled(labeller, batch, columns)
-    assert len(labeller._parser._short._vocabulary) <= limits.get("_MOST_TOKENS", np.inf) + 4
+        assert list(pool.map(parsed, batch)) == expected
+    assert len(batches) < len(batch) / 2
+
+
+def test_a_kernel_that_misplaces_tokens_is_caught():
+    class Overlong(hmmkit.KernelTokenizer):
+        def kernel(self):
+            def split(data, bounds, offsets, starts, ends):
+                offsets[1], starts[0], ends[0] = 1, 0, 10**9
+
+            return split
+
+    with pytest.raises(hmmkit.HmmkitError, match="leave the row"):
+        hmmkit.load(SAMPLE_MODEL, tokenizer=Overlong()).parse("a")
 
 
 def test_a_tokenizer_that_overrides_split_is_not_bypassed():
