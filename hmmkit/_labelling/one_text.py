@@ -13,7 +13,7 @@ class OneText:
 
     def __init__(self, stages: Stages, tokenizer: KernelTokenizer, moves: Moves) -> None:
         self._stages, self._tokenizer, self._moves = stages, tokenizer, moves
-        self._vocabulary = Vocabulary(stages, moves)
+        self._vocabulary: Vocabulary | None = None
         self._idle: list[Desk] = []
 
     @classmethod
@@ -50,6 +50,6 @@ class OneText:
         try:
             return self._idle.pop()
         except IndexError:
-            if self._vocabulary.is_full:
+            if not self._vocabulary or self._vocabulary.is_full:
                 self._vocabulary = Vocabulary(self._stages, self._moves)
             return Desk(self._stages, self._tokenizer, self._vocabulary)

@@ -61,7 +61,7 @@ class Parser:
             case "log_prob" if self._same_rounding:
                 value = outcome.score
             case "confidence" if self._same_rounding:
-                labels = map(model.counts.labels.__getitem__, outcome.labels)
+                labels = {model.counts.labels[label] for label in outcome.labels}
                 value = 0.0 if model.profile.background in labels else outcome.share
             case _:
                 names = next(group for group in _FOUND_TOGETHER if name in group)

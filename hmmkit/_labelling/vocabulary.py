@@ -2,6 +2,7 @@
 
 import threading
 from collections.abc import Hashable, Sequence
+from contextlib import suppress
 
 import numpy as np
 
@@ -10,10 +11,8 @@ from hmmkit._base.arrays import Floats
 from hmmkit._labelling.stages import Stages
 from hmmkit.kernels._sparse_tables import Moves, Tables
 
-_CELLS = 2**21  # of emissions
+_CELLS = 2**22  # of emissions
 _MOST_KEYS = 2**16
-# A scorer is slow to ask, so from this many questions on it pays to ask about all symbols at once.
-_PATIENCE = 20
 
 
 class Full(Exception):
@@ -24,22 +23,23 @@ class Vocabulary:
     """Gives rows of `tables`, which it adds if need be, to any number of threads."""
 
     def __init__(self, stages: Stages, moves: Moves) -> None:
-        self._stages, self._lock, self._questions = stages, threading.Lock(), 0
-        self._room = _CELLS // len(stages.counts.states)
-        self.tables, self.is_full = Tables(moves, self._room), False
+        self._stages, self._lock = stages, threading.Lock()
+        room = _CELLS // len(stages.counts.states)
+        self.tables, self.is_full = Tables(moves, room), False
         self._by_key: dict[Hashable, int] = {}
         self._by_scores: dict[bytes, int] = {}
         self._scores: dict[int, bytes] = {}
         self._cued: dict[tuple[int, int], int] = {}
+        if alike := stages.scores.alike:  # each question has a cost, so ask about all at once
+            with suppress(Full):
+                symbols = stages.counts.symbols[: room // 2]
+                self._by_key.update(zip(map(alike, symbols), self._ask(symbols), strict=True))
+            self.is_full = False
 
     def row(self, token: str) -> int:
         if not (alike := self._stages.scores.alike):
             return self._ask([token])[0]
         if (row := self._by_key.get(key := alike(token))) is None:
-            self._questions += 1
-            if self._questions == _PATIENCE:
-                symbols = self._stages.counts.symbols[: self._room]
-                self._by_key.update(zip(map(alike, symbols), self._ask(symbols), strict=True))
             if len(self._by_key) > _MOST_KEYS:
                 self._by_key.clear()
             row = self._by_key[key] = self._ask([token])[0]

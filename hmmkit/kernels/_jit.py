@@ -25,13 +25,13 @@ def jit(function: Callable[P, R]) -> Callable[P, R]:
     return function if config.DISABLE_JIT else cast(Callable[P, R], Kernel(function))
 
 
-def bound(kernel: Callable[P, R], *arguments: P.args, **keywords: P.kwargs) -> Callable[[], R]:
-    """Fix a kernel's positional arguments, so that their types are not worked out on each call."""
+def bound(kernel: Callable[..., R], *arguments: Any) -> Callable[[], R]:
+    """Fix a kernel's arguments, so that their types are not worked out on each call."""
     if isinstance(kernel, partial) and not kernel.keywords:
-        return bound(kernel.func, *kernel.args, *arguments, **keywords)
+        return bound(kernel.func, *kernel.args, *arguments)
     if isinstance(kernel, Kernel):
         kernel = kernel.compile(tuple(map(typeof, arguments)))
-    return partial(kernel, *arguments, **keywords)
+    return partial(kernel, *arguments)
 
 
 def emitting(emit: Callable[..., Any]) -> Callable[..., Any]:

@@ -73,8 +73,8 @@ def _gather_moves(lists: Shorts, cells: Cells, first: np.uint64, stop: np.uint64
     count = source = 0
     for cell in range(first, stop):
         state, at = np.uint64(cells.states[cell]), count
-        move = np.int64(lists[state])
-        count += np.int64(lists[state + _ONE]) - move
+        move = int(np.int64(lists[state]))
+        count += int(np.int64(lists[state + _ONE])) - move
         while True:
             put_word(cells.due, at, word_at(lists, move))
             put_word(cells.due, at + 4, word_at(lists, move + 4))
@@ -106,12 +106,12 @@ def _step(moves: Moves, emitted: Floats, lists: Shorts, cells: Cells, t: int, su
             step_total[target] += cells.total[cell] * odds
         at += _ONE
     cells.first[t + 2] = count
-    for cell in range(first, count):
-        state = states[cell]
-        cells.reached[cell], cells.best[cell] = step_best[state], step_best[state] * emitted[state]
+    for new in range(first, count):
+        state = states[new]
+        cells.reached[new], cells.best[new] = step_best[state], step_best[state] * emitted[state]
         step_best[state] = _UNREACHED
         if summed:
-            cells.total[cell], step_total[state] = step_total[state] * emitted[state], 0.0
+            cells.total[new], step_total[state] = step_total[state] * emitted[state], 0.0
 
 
 @jit

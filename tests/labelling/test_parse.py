@@ -101,7 +101,7 @@ def test_a_parse_is_frozen_and_unaffected_by_later_ones():
 
 @pytest.mark.parametrize(
     "limit",
-    [("vocabulary._CELLS", 20_000), ("vocabulary._MOST_KEYS", 30), ("desk._KNOWN_TOKENS", 128)],
+    [("vocabulary._CELLS", 80_000), ("vocabulary._MOST_KEYS", 30), ("desk._KNOWN_TOKENS", 128)],
 )
 def test_threads_may_share_a_labeller_whose_tables_fill_up(limit, monkeypatch):
     monkeypatch.setattr(f"hmmkit._labelling.{limit[0]}", limit[1])
