@@ -102,3 +102,10 @@ def test_suffix_uses_endings_case_and_shape_in_any_script(tmp_path):
     tagger = hmmkit.train(tmp_path / "c.conllu")
     guesses = [tagger.parse(word).labels[0] for word in ("думать", "нога", "Олег", "78", "КНИГА")]
     assert guesses == ["V", "N", "P", "D", "N"]
+
+
+def test_the_guess_of_suffix_is_worth_four_tenths_of_an_occurrence(tmp_path):
+    (tmp_path / "c.conllu").write_text(conllu(*["the/D cat/N"] * 11, "dog/N"))
+    stages = hmmkit.train(tmp_path / "c.conllu", word_states=0)._stages
+    table, rows = stages.emissions(pa.array(["cat", "dog", "emu"]))
+    assert np.exp(table[rows]) == pytest.approx(np.array([[0, 11], [0, 1.4], [0, 0.4]]) / 12.4)
