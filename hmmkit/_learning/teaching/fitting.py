@@ -15,7 +15,7 @@ from hmmkit._learning.teaching.lessons import Lessons, can_add_states
 from hmmkit._learning.teaching.phrases import Phrase, with_phrases
 from hmmkit._learning.teaching.styles import in_a_style
 from hmmkit._learning.teaching.tallies import Tally, plus, restaged, symbols_of
-from hmmkit._learning.teaching.unknowns import without_guesses
+from hmmkit._learning.teaching.unknowns import omits_absent_fields, without_guesses
 
 # Many rows that agree can then change how the model reads all text, but a single row cannot.
 _INSISTING, _GROWTH = 4, 3.0
@@ -24,7 +24,8 @@ _WIDENING = 4
 
 def _rows(base: Stages, alignments: Sequence[Alignment]) -> list[Row]:
     """Where a value could stand in several places, the plain rows teach which is meant."""
-    given = answers(base, [one.correction for one in alignments])
+    corrections = [one.correction for one in alignments]
+    given, omitting = answers(base, corrections), omits_absent_fields(corrections)
     rows = [
         Row(
             one.correction.text,
@@ -36,7 +37,7 @@ def _rows(base: Stages, alignments: Sequence[Alignment]) -> list[Row]:
         for one, answer in zip(alignments, given, strict=True)
     ]
     if unsure := {at: one.options for at, one in enumerate(alignments) if len(one.options) > 1}:
-        plain = _settled(base, [row for at, row in enumerate(rows) if at not in unsure])
+        plain = _settled(base, [row for at, row in enumerate(rows) if at not in unsure], omitting)
         guide = restaged(base, Lessons(base, plain).counts()) if plain else base
         choices = [(at, option) for at, options in unsure.items() for option in options]
         texts = [rows[at].text for at, _ in choices]
@@ -44,11 +45,11 @@ def _rows(base: Stages, alignments: Sequence[Alignment]) -> list[Row]:
         for choice in np.argsort(best_paths(guide, texts, masks)[1]):  # the best comes last
             at, option = choices[choice]
             rows[at] = replace(rows[at], allowed=option)
-    return _settled(base, rows)
+    return _settled(base, rows, omitting)
 
 
-def _settled(base: Stages, rows: Sequence[Row]) -> list[Row]:
-    return without_guesses(base, inferred(base, rows))
+def _settled(base: Stages, rows: Sequence[Row], omitting: bool) -> list[Row]:
+    return without_guesses(base, inferred(base, rows), omitting)
 
 
 class Fitting:

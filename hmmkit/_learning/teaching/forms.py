@@ -1,14 +1,15 @@
 """Tells the forms of corrections apart, and reads any of them."""
 
+import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import AbstractContextManager
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
 from typing import Any
 
 import pyarrow as pa
 
 from hmmkit._base import arrays
-from hmmkit._base.errors import HmmkitError, warn
+from hmmkit._base.errors import HmmkitError, quote, warn
 from hmmkit._base.options import Origin
 from hmmkit._base.text_arrays import is_list
 from hmmkit._labelling.batch_labeller import DEFAULT_SEPARATOR
@@ -20,6 +21,7 @@ from hmmkit._learning.teaching.records import FIELDS, Record, Records
 from hmmkit._learning.teaching.sheet_columns import added_columns, recorded_request
 from hmmkit._learning.teaching.sheets import RISK, Sheet, Unchanged
 from hmmkit._tables.formats.jsonl.reader import JsonLinesReader
+from hmmkit._tables.formats.xlsx.reader import SeveralSheets
 from hmmkit._tables.parts import Part
 from hmmkit._tables.source import Source
 
@@ -37,10 +39,22 @@ class Columns:
         return [self.text] if isinstance(self.text, str) else list(self.text or ())
 
 
-def open_table(
-    path: str, columns: Columns, origin: Origin, usual: str = RISK
-) -> AbstractContextManager[Source]:
-    return open_corpus(path, [*columns.texts, usual][0], origin)
+@contextmanager
+def open_table(path: str, columns: Columns, origin: Origin, usual: str = RISK) -> Iterator[Source]:
+    """The readers' advice names config keys, which `train` does not take."""
+    with ExitStack() as stack:
+        try:
+            source = stack.enter_context(open_corpus(path, [*columns.texts, usual][0], origin))
+        except SeveralSheets as error:
+            raise HmmkitError(
+                f"{origin.location(path)}: any of the sheets {', '.join(map(quote, error.titles))} "
+                "could be meant. Give --column a column of text that only one has, or save that "
+                "sheet as a file of its own."
+            ) from None
+        except HmmkitError as error:
+            advice = "Give a .jsonl, .xlsx, .csv, .parquet or .txt file."
+            raise HmmkitError(re.sub(r"Set input\.format to .*", advice, str(error))) from None
+        yield source
 
 
 def _name(file: Part, wanted: str) -> str | None:

@@ -16,7 +16,7 @@ from hmmkit._labelling.selection import holds_cells
 from hmmkit._learning.teaching.corrections import plain
 
 _MOST_PERMUTED = 4
-_MOSTLY = 0.8
+_MOSTLY, _SELDOM = 0.8, 0.1
 _TELLING_LENGTH = 2  # a single digit turns up anywhere
 
 
@@ -105,6 +105,17 @@ class Sample:
         gain = sum(len(value) for row, value in values if value in cells[row])
         wanted = sum(len(value) for _, value in values)
         return gain if gain > min(sum(map(len, cells)), wanted) / 3 else 0
+
+    def holds_values(self, columns: Sequence[str]) -> bool:
+        """Tell whether these columns could be the text that the fields were read from."""
+        texts = map("".join, zip(*(self._cells.get(name, ()) for name in columns), strict=False))
+        rows = list(zip(*self._values.values(), strict=True))
+        held = (
+            any(len(value) >= _TELLING_LENGTH and value in text for value in values)
+            for text, values in zip(texts, rows, strict=False)
+        )
+        telling = sum(max(map(len, values)) >= _TELLING_LENGTH for values in rows)
+        return sum(held) >= _SELDOM * telling
 
     def requests(self, given: Sequence[str] | None) -> Iterator[Request]:
         """Give the ways in which the table may have been labelled, the plainest first."""

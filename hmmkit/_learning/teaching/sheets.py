@@ -16,7 +16,7 @@ from hmmkit._base.text_arrays import as_text, is_text, scalar
 from hmmkit._labelling.batch_labeller import BatchLabeller, Request
 from hmmkit._labelling.cells import filled
 from hmmkit._labelling.flow import label_rows
-from hmmkit._labelling.selection import find_column
+from hmmkit._labelling.selection import column_key, find_column
 from hmmkit._labelling.stages import Stages
 from hmmkit._learning.teaching.corrections import Correction, same
 from hmmkit._learning.teaching.sheet_columns import Sample, added_columns, recorded_request
@@ -77,6 +77,15 @@ class Sheet:
             self._given = [names[find_column(names, name)] for name in given or ()]
         except HmmkitError as error:
             raise HmmkitError(f"{self._name}: {error}") from None
+        is_labelled = 2 * len(self._fields) > len(fields) or {RISK, _FLAGS} <= set(self._added)
+        if not (is_labelled or given or "text" in map(column_key, names)):
+            # An input's own Suburb column was never checked against its text.
+            raise HmmkitError(
+                f"{self._name}: has columns for only {len(self._fields)} of the {len(fields)} "
+                "fields, so it is not what `hmmkit label` wrote. Give the labelled file, with its "
+                f"wrong cells corrected. If {', '.join(map(quote, self._fields.values()))} do hold "
+                "the right values, name the column of text with --column."
+            )
         self._from_another_model = False
 
     def read(self) -> Iterator[Correction | Unchanged]:
@@ -112,11 +121,16 @@ class Sheet:
         else:
             found = Sample(sample, self._fields, set(self._added.values()))
             requests = list(found.requests(self._given))
+            if self._given and not found.holds_values(self._given):
+                raise HmmkitError(
+                    f"{self._name}: the fields' values are not in "
+                    f"{' or '.join(map(quote, self._given))}. Give --column the column that was "
+                    "labelled, or leave it out to have it found."
+                )
         if not requests:
-            others = [name for name in sample.schema.names if name not in self._added.values()]
             raise HmmkitError(
-                f"{self._name}: no column holds the text that the fields come from. Name it with "
-                f"--column: {', '.join(map(quote, others)) or 'there is no other column'}."
+                f"{self._name}: no column holds the text that the fields come from. Keep the "
+                "column that was labelled in the table."
             )
         fits = [self._fit(request, sample) for request in requests]
         best = min(range(len(fits)), key=lambda at: (fits[at][0], fits[at][1].sum()))

@@ -20,6 +20,7 @@ from hmmkit._learning.teaching.inputs import Inputs
 from hmmkit._learning.teaching.scoring import WrongRow
 from hmmkit._learning.teaching.tallies import plus, restaged
 from hmmkit._model.model_file import write_model_file
+from hmmkit._tables.formats.table import format_of
 
 
 @dataclass(frozen=True)
@@ -73,6 +74,10 @@ def teach(
     target = None if output is None else origin.location(output)
     inputs = Inputs(before, columns, origin, target)
     corrections, unchanged = inputs.corrections(paths)
+    if target is not None and format_of(target) not in (None, "json", "text"):
+        raise HmmkitError(
+            f"{target}: the output is a model, and this names a table. End its name with .hmm."
+        )
     usable = [one for one in align_all(before, corrections) if one.is_usable]
     if paths and not usable:
         problem = f"{listed(paths, origin)}: " + (

@@ -56,6 +56,24 @@ def test_leaving_out_the_absent_fields_does_not_make_a_code_a_name(tmp_path):
     assert accuracy(tmp_path, taught(tmp_path, sparse).labeller, rows[40:]) >= 0.95
 
 
+@pytest.mark.parametrize(
+    ("left_out", "named"),
+    [((), False), (("unit_number",), True), (("street_number", "street_name"), True)],
+)
+def test_a_field_that_no_row_gives_is_absent_only_if_the_rows_are_whole(tmp_path, left_out, named):
+    rows = []
+    for at, row in enumerate(styled("path", 80)):
+        fields = {k: v for k, v in row["fields"].items() if v and k != "building_name"}
+        unit = f"{fields['unit_number']}/" if "unit_number" in fields else ""
+        rest = "{street_number} {street_name} {street_type} {postcode} {state} {suburb}"
+        text = f"Acme Depot {100 + 7 * at} {unit}{rest.format(**fields)}"
+        rows.append({"text": text, "fields": {k: fields[k] for k in fields.keys() - left_out}})
+    ours = taught(tmp_path, rows[:40]).labeller
+    names = [bool(ours.parse(row["text"]).fields.get("building_name")) for row in rows[40:]]
+    assert names.count(named) >= 38
+    assert accuracy(tmp_path, ours, rows[40:]) >= 0.95
+
+
 def test_null_is_absent_and_a_missing_key_is_unknown(tmp_path):
     text = "Tarlow Lodge, 12 Wren St, Kew VIC 3101"
     unknown = taught(tmp_path, [{"text": text, "fields": {"suburb": "Kew"}}])

@@ -165,7 +165,7 @@ def test_the_column_can_be_named(tmp_path, notices):
     with pytest.raises(HmmkitError, match=r"t\.csv: unknown column 'Newer'"):
         teach_sheet(path, column="Newer")
     save(path, [record | {"Old": "x", "New": "y"} for record in records])
-    with pytest.raises(HmmkitError, match="Name it with --column: 'Old', 'New'"):
+    with pytest.raises(HmmkitError, match="Keep the column that was labelled"):
         teach_sheet(path)
 
 
@@ -180,3 +180,40 @@ def test_a_table_that_another_model_labelled_is_pointed_out(tmp_path):
 def test_a_table_without_a_base_says_what_to_do(tmp_path):
     with pytest.raises(HmmkitError, match="add --base"):
         hmmkit.train(save(tmp_path / "t.csv", flat({"text": ADDRESSES}, "text").to_pylist()))
+
+
+def test_the_table_that_was_never_labelled_is_refused(tmp_path):
+    records = [{"Where": "14 Park St North Tarlow VIC 3051", "Suburb": "Park St North Tarlow"}]
+    path = save(tmp_path / "t.xlsx", records)
+    with pytest.raises(HmmkitError, match=r"not what `hmmkit label` wrote.*'Suburb'.*--column"):
+        teach_sheet(path)
+    assert teach_sheet(path, column="Where").corrections == 1
+
+
+def test_a_column_that_is_not_the_text_is_refused(tmp_path):
+    table = flat({"Id": list(range(len(ADDRESSES))), "text": ADDRESSES}, "text")
+    with pytest.raises(HmmkitError, match="values are not in 'Id'"):
+        teach_sheet(save(tmp_path / "t.csv", table.to_pylist()), column="Id")
+
+
+def test_advice_on_a_file_names_no_config_key(tmp_path):
+    book = openpyxl.load_workbook(
+        path := save(tmp_path / "t.xlsx", [{"Id": 1, "Where": text} for text in ADDRESSES])
+    )
+    book.create_sheet("Notes").append(["From the sales team"])
+    book.save(path)
+    with pytest.raises(HmmkitError, match=r"'Sheet', 'Notes' could be meant\. Give --column"):
+        hmmkit.train([], base="au-address", unlabelled=path)
+    result = teach("au-address", [], None, unlabelled=path, columns=Columns("Where"), settings={})
+    assert result.unlabelled == len(ADDRESSES)
+    (page := tmp_path / "review.html").write_text("<p>")
+    with pytest.raises(HmmkitError, match=r"is not known\. Give a \.jsonl"):
+        teach_sheet(page)
+
+
+def test_a_model_is_not_written_over_a_table(tmp_path):
+    records = corrected(flat({"text": ADDRESSES}, "text"), [{"fields": {"state": None}}])
+    before = (other := save(tmp_path / "customers.xlsx", records)).read_bytes()
+    with pytest.raises(HmmkitError, match="this names a table"):
+        hmmkit.train(save(tmp_path / "t.csv", records), other, base="au-address")
+    assert other.read_bytes() == before
