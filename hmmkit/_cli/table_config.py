@@ -19,11 +19,12 @@ from hmmkit._pipeline.config import checked_config
 from hmmkit._pipeline.overrides import overridden, parse_assignments
 from hmmkit._pipeline.preparing import stages_for
 from hmmkit._tables.formats.lines import LinesReader
-from hmmkit._tables.formats.xlsx.reader import SeveralSheets
+from hmmkit._tables.formats.xlsx.reader import SeveralSheets, WorkbookReader
 from hmmkit._tables.options import STANDARD_STREAM
 from hmmkit._tables.source import Source
 
 _SAMPLE_ROWS = 300
+_FLAGS = {"input.column": "--column NAME", "input.header": "--set input.header=false"}
 
 
 def table_settings(
@@ -45,6 +46,8 @@ def table_settings(
         return settings
     stages = stages_for(config, origin)
     with _naming_the_flag(), _opened(settings, stages) as opened:
+        if all(part.reader.is_empty for part in opened.files):
+            raise HmmkitError(f"{opened.files[0].reader.name}: is empty. Check the file.")
         sample = _sample(opened)
         if not config.input.column:
             settings["input"]["column"] = [_text_column(stages, sample, opened)]
@@ -52,7 +55,8 @@ def table_settings(
                 f"labelling the column {settings['input']['column'][0]!r}; --column chooses another"
             )
         sources = opened.columns(config.input.column or settings["input"]["column"])
-    if len(sample) and not config.input.known:
+    is_labelled = {"risk", "flags", "error"} <= set(sample.column_names)  # its fields are ours
+    if len(sample) and not (config.input.known or is_labelled):
         _suggest_known(field_columns(stages, sample, sources, config.input.separator))
     return settings
 
@@ -65,7 +69,7 @@ def _naming_the_flag() -> Iterator[None]:
     except HmmkitError as error:
         if not (keys := re.findall(r"[Ss]et (input\.[a-z_]+)", str(error))):
             raise
-        flags = ["--column NAME" if key == "input.column" else f"--set {key}=VALUE" for key in keys]
+        flags = [_FLAGS.get(key, f"--set {key}=VALUE") for key in keys]
         raise HmmkitError(f"{error} Here, that is {' or '.join(dict.fromkeys(flags))}.") from None
 
 
@@ -82,6 +86,14 @@ def _has_text(settings: Mapping[str, Any], stages: Stages, sheet: str) -> bool:
     return False
 
 
+def _chose_sheet(settings: dict[str, Any], stages: Stages, titles: Sequence[str]) -> bool:
+    fitting = [title for title in titles if _has_text(settings, stages, title)]
+    if len(fitting) == 1:
+        settings["input"]["sheet"] = fitting[0]
+        _say(f"reading the sheet {fitting[0]!r}; --set input.sheet=NAME chooses another")
+    return len(fitting) == 1
+
+
 @contextmanager
 def _opened(settings: dict[str, Any], stages: Stages) -> Iterator[Source]:
     """Add to `settings` what the name of the column would have settled: the sheet or the format."""
@@ -90,13 +102,15 @@ def _opened(settings: dict[str, Any], stages: Stages) -> Iterator[Source]:
         try:
             source = stack.enter_context(_open(settings))
         except SeveralSheets as error:
-            fitting = [title for title in error.titles if _has_text(settings, stages, title)]
-            if len(fitting) != 1:
+            if not _chose_sheet(settings, stages, error.titles):
                 raise
-            given["sheet"] = fitting[0]
-            _say(f"reading the sheet {fitting[0]!r}; --set input.sheet=NAME chooses another")
             source = stack.enter_context(_open(settings))
         reader = source.files[0].reader
+        # A header called "text" wins the reader's choice, even on a sheet of notes.
+        unasked = len(source.files) == 1 and not given.get("column")
+        rivals = reader.rivals if unasked and isinstance(reader, WorkbookReader) else ()
+        if _chose_sheet(settings, stages, rivals):
+            source = stack.enter_context(_open(settings))
         as_lines = given.get("format") or given.get("column") == ["text"]
         if isinstance(reader, LinesReader) and not as_lines and reader.is_tab_delimited():
             given["format"] = "tsv"

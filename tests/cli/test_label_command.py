@@ -160,3 +160,37 @@ def test_mistakes(arguments, message):
     write_csv("in.csv", x=LINES)
     with pytest.raises(hmmkit.HmmkitError, match=message):
         hmmkit_command(*arguments)
+
+
+def test_an_empty_file_is_refused():
+    Path("export.csv").touch()
+    done = cli("label", "export.csv", cwd=Path.cwd())
+    assert (done.returncode, "export.csv: is empty" in done.stderr) == (2, True)
+    assert not Path("export.labelled.csv").exists()
+
+
+@pytest.mark.filterwarnings("ignore:some names were taken")
+def test_the_columns_of_an_earlier_labelling_are_not_offered_as_known():
+    write_csv("t.csv", address=[f"{line}, Kew VIC 3101" for line in [*LINES, LINES[0]]])
+    hmmkit_command("label", "t.csv")
+    again = hmmkit_command("label", "t.labelled.csv")
+    assert (again.exit_code, "--known" in again.stderr) == (0, False)
+
+
+def test_the_advice_for_a_file_without_a_header_can_be_pasted():
+    Path("t.csv").write_text("".join(f'"{text}"\n' for text in ADDRESSES))
+    assert "--set input.header=false" in cli("label", "t.csv", cwd=Path.cwd()).stderr
+    hmmkit_command("label", "t.csv", "--set", "input.header=false")
+    assert len(read_csv("t.labelled.csv")) == len(ADDRESSES)
+
+
+def test_a_sheet_of_notes_does_not_win_by_a_column_called_text():
+    book = openpyxl.Workbook()
+    for row in ["Date", "Text"], ["June", "exported again"]:
+        book.active.append(row)
+    customers = book.create_sheet("Customers")
+    for row in ["Name", "Where"], *(["Ana", text] for text in ADDRESSES):
+        customers.append(row)
+    book.save("t.xlsx")
+    assert "the sheet 'Customers'" in hmmkit_command("label", "t.xlsx", "-o", "t.csv").stderr
+    assert [row["Where"] for row in read_csv("t.csv")] == list(ADDRESSES)

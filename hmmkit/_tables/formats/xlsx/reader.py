@@ -42,6 +42,8 @@ def _unmerged(rows: Iterable[Row], merges: Sequence[Merge]) -> Iterator[Row]:
 
 
 class WorkbookReader(GridReader):
+    rivals: Sequence[str] = ()  # the sheets in use, where a name in its header chose this one
+
     def _inspect(self) -> None:
         with open_book(self.path, self.name) as book:
             self._title, sample = self._choose(book)
@@ -81,6 +83,7 @@ class WorkbookReader(GridReader):
         if not samples:
             raise HmmkitError(f"{self.name}: the workbook has no sheet of cells. Check the file.")
         title = (titles or list(samples))[0]
+        self.rivals = list(shown) if len(shown) > 1 else ()
         if not book.visible[title]:
             warn(f"{self.name}: read the hidden sheet {title!r}. To read another, set input.sheet.")
         return title, samples[title]
