@@ -39,7 +39,7 @@ TASKS = {
     "EWT": Task("ud-ewt/en_ewt-ud-train.conllu", "ud-ewt/en_ewt-ud-test.conllu", "accuracy"),
     "SNIPS": Task("snips/train/seq.in", "snips/test/seq.in", "entity_f1"),
     "WNUT-17": Task(*_WNUT),
-    "WNUT-17, `miss_cost: 4`": Task(*_WNUT, {"miss_cost": 4}),
+    "WNUT-17, `miss_cost: 8`": Task(*_WNUT, {"miss_cost": 8}),
 }
 
 

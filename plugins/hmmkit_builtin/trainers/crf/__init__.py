@@ -32,7 +32,7 @@ class CrfTrainer(Trainer):
     rate: float = Field(default=0.1, gt=0, le=1)
     dropout: float = Field(default=0.3, ge=0, le=0.9)
     margin: float = Field(default=2.0, ge=0, le=10)
-    miss_cost: float = Field(default=0.0, ge=0, le=10)
+    miss_cost: float = Field(default=0.0, ge=0, le=15)
     min_count: int | None = Field(default=None, ge=1)
     calibrate: bool = True
     seed: int = Field(default=0, ge=0)
