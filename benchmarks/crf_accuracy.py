@@ -22,29 +22,41 @@ _BINS = 10
 
 @dataclass(frozen=True)
 class Task:
+    folder: str
     train: str
+    dev: str
     test: str
     measure: str
     options: dict[str, Any] = field(default_factory=dict)
 
-    def trained(self, **options: Any) -> hmmkit.Labeller:
-        return hmmkit.train(DATA / self.train, method={"name": "crf", **self.options, **options})
+    def path(self, name: str) -> Path:
+        return DATA / self.folder / name
+
+    def trained(self, *, with_dev: bool = False, **options: Any) -> hmmkit.Labeller:
+        method, dev = {"name": "crf", **self.options, **options}, [self.path(self.dev)] * with_dev
+        return hmmkit.train(self.path(self.train), method=method, dev=dev)
 
     def score(self, labeller: hmmkit.Labeller) -> float:
-        return float(hmmkit.evaluate(labeller, DATA / self.test)[self.measure])
+        return float(hmmkit.evaluate(labeller, self.path(self.test))[self.measure])
 
 
-_WNUT = "wnut17/wnut17train.conll", "wnut17/emerging.test.annotated", "entity_f1"
+_WNUT = "wnut17train.conll", "emerging.dev.conll", "emerging.test.annotated"
 TASKS = {
-    "EWT": Task("ud-ewt/en_ewt-ud-train.conllu", "ud-ewt/en_ewt-ud-test.conllu", "accuracy"),
-    "SNIPS": Task("snips/train/seq.in", "snips/test/seq.in", "entity_f1"),
-    "WNUT-17": Task(*_WNUT),
-    "WNUT-17, `miss_cost: 8`": Task(*_WNUT, {"miss_cost": 8}),
+    "EWT": Task(
+        "ud-ewt",
+        "en_ewt-ud-train.conllu",
+        "en_ewt-ud-dev.conllu",
+        "en_ewt-ud-test.conllu",
+        "accuracy",
+    ),
+    "SNIPS": Task("snips", "train/seq.in", "valid/seq.in", "test/seq.in", "entity_f1"),
+    "WNUT-17": Task("wnut17", *_WNUT, "entity_f1"),
+    "WNUT-17, `miss_cost: 8`": Task("wnut17", *_WNUT, "entity_f1", {"miss_cost": 8}),
 }
 
 
-def _rows(path: str) -> Iterator[tuple[list[str], list[str]]]:
-    with Layout().open(str(DATA / path), "tokens", Origin()) as source:
+def _rows(path: Path) -> Iterator[tuple[list[str], list[str]]]:
+    with Layout().open(str(path), "tokens", Origin()) as source:
         for some in read_examples(source, "tokens", "labels"):
             sides = (arrays.list_array(v, some.offsets) for v in (some.tokens, some.labels))
             yield from zip(*(side.to_pylist() for side in sides), strict=True)
@@ -52,7 +64,7 @@ def _rows(path: str) -> Iterator[tuple[list[str], list[str]]]:
 
 def calibration(task: Task, labeller: hmmkit.Labeller) -> tuple[float, float, float]:
     """Give the share of right rows, their mean confidence, and the expected calibration error."""
-    tokens, gold = zip(*_rows(task.test), strict=True)
+    tokens, gold = zip(*_rows(task.path(task.test)), strict=True)
     table = labeller.label(pa.table({"tokens": tokens}), columns=["labels", "confidence"])
     right = np.array([a == b for a, b in zip(table["labels"].to_pylist(), gold, strict=True)])
     sure = table["confidence"].to_numpy()
@@ -63,9 +75,9 @@ def calibration(task: Task, labeller: hmmkit.Labeller) -> tuple[float, float, fl
 def _peer_score(task: Task) -> float:
     from benchmarks import crfsuite_peer  # the tests use this module without the peer
 
-    tokens, gold = zip(*_rows(task.test), strict=True)
+    tokens, gold = zip(*_rows(task.path(task.test)), strict=True)
     with tempfile.TemporaryDirectory(prefix="hmmkit-") as folder:
-        words, labels = zip(*_rows(task.train), strict=True)
+        words, labels = zip(*_rows(task.path(task.train)), strict=True)
         crfsuite_peer.train(words, labels, Path(folder, "model"))
         guessed = crfsuite_peer.Tagger(Path(folder, "model")).tag(tokens)
     expected, predicted = ([label for row in side for label in row] for side in (gold, guessed))
@@ -79,14 +91,16 @@ def main() -> None:
     scores, calibrations = [], []
     for name, task in TASKS.items():
         crf = task.trained()
-        others = [] if task.options else [task.score(hmmkit.train(DATA / task.train))]
+        others = [] if task.options else [task.score(hmmkit.train(task.path(task.train)))]
         others += [] if task.options else [_peer_score(task)]
         cells = [f"{100 * score:.2f}" for score in (task.score(crf), *others)]
         scores.append([name, f"`{task.measure}`", *cells, *[""] * (3 - len(cells))])
-        uncalibrated = calibration(task, task.trained(calibrate=False))[-1]
-        calibrations.append([name, *(f"{x:.3f}" for x in (*calibration(task, crf), uncalibrated))])
+        variants = task.trained(with_dev=True), task.trained(calibrate=False)
+        figures = [*calibration(task, crf), *(calibration(task, other)[-1] for other in variants)]
+        calibrations.append([name, *(f"{figure:.3f}" for figure in figures)])
     print_table(["Corpus", "Measure", "`crf`", "`counts`", "CRFsuite"], scores)
-    print_table(["Corpus", "Rows right", "Mean confidence", "Error", "Uncalibrated"], calibrations)
+    errors = ["Error", "With `--dev`", "Uncalibrated"]
+    print_table(["Corpus", "Rows right", "Mean confidence", *errors], calibrations)
 
 
 if __name__ == "__main__":

@@ -28,7 +28,7 @@ def train(
         typer.Option(help="counts (the default), crf, or '{name: crf, option: ...}'."),
     ] = None,
     dev: Annotated[
-        list[str] | None, typer.Option(help="A corpus to score while training. Repeatable.")
+        list[str] | None, typer.Option(help="A corpus to score and calibrate on. Repeatable.")
     ] = None,
     corpus_format: CorpusFormat = None,
     scheme: Annotated[

@@ -1,6 +1,6 @@
 """The plugin that learns weights from a corpus, and what it is given."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import ClassVar
 
@@ -8,6 +8,7 @@ from hmmkit._base.arrays import Ids, Mask, Offsets
 from hmmkit._base.options import Options
 from hmmkit._components.interfaces import Smoother
 from hmmkit._model.counts import Counts
+from hmmkit._model.lattice import Lattice
 from hmmkit._model.weights import Weights
 
 
@@ -21,7 +22,8 @@ class Training:
     column END. The corpus obeys it. `outside` is the label of tokens in no entity, if there is one.
 
     `report(text, weights)` shows a line of progress. If the user gave a development corpus, it
-    calls `weights`, unless that is None, and adds their score to the line.
+    calls `weights`, unless that is None, and adds their score to the line. `dev(weights)` gives
+    that corpus in batches, or nothing: a lattice, and each token's label, or -1 for an unknown one.
     """
 
     counts: Counts
@@ -31,6 +33,7 @@ class Training:
     legal: Mask
     outside: int | None
     report: Callable[[str, Callable[[], Weights] | None], None]
+    dev: Callable[[Weights], Iterator[tuple[Lattice, Ids]]]
 
 
 class Trainer(Options):

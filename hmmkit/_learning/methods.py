@@ -1,7 +1,7 @@
 """Runs a trainer plugin on a counted corpus."""
 
 import logging
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -10,6 +10,7 @@ from hmmkit._base import arrays
 from hmmkit._base.arrays import Ids, Offsets
 from hmmkit._base.errors import HmmkitError, unknown_name
 from hmmkit._base.options import Origin
+from hmmkit._base.text_arrays import token_lists
 from hmmkit._components.catalogue import Chosen, Spec, installed, smoother_of
 from hmmkit._components.interfaces import Smoother
 from hmmkit._components.training import Trainer, Training
@@ -17,6 +18,7 @@ from hmmkit._labelling.loading import assemble
 from hmmkit._labelling.stages import Stages
 from hmmkit._learning.corpus import Examples
 from hmmkit._learning.evaluation import score_examples
+from hmmkit._model.lattice import Lattice
 from hmmkit._model.model import Model
 from hmmkit._model.scheme import OUTSIDE
 from hmmkit._model.weights import Weights, checked_weights
@@ -69,11 +71,23 @@ def fitted(
     def with_weights(weights: Weights) -> Model:
         return replace(model, counts=replace(model.counts, weights=checked_weights(weights)))
 
+    def staged(weights: Weights) -> Stages:
+        smoother = own_smoother(trainer)
+        settings = {"smoother": smoother} if isinstance(smoother, Smoother) else {}
+        return assemble(with_weights(weights), settings, Origin())
+
+    def dev_lattices(weights: Weights) -> Iterator[tuple[Lattice, Ids]]:
+        if not dev:
+            return
+        stages, numbers = staged(weights), {label: at for at, label in enumerate(labels)}
+        for some in dev:
+            tokens = stages.tokenize(token_lists(arrays.list_array(some.tokens, some.offsets)))
+            gold = [numbers.get(label, -1) for label in some.labels.to_pylist()]
+            yield stages.score(tokens), np.array(gold, np.int32)
+
     def report(text: str, weights: Callable[[], Weights] | None = None) -> None:
         if dev and weights:
-            smoother = own_smoother(trainer)
-            settings = {"smoother": smoother} if isinstance(smoother, Smoother) else {}
-            text += f"; {dev_score(assemble(with_weights(weights()), settings, Origin()), dev)}"
+            text += f"; {dev_score(staged(weights()), dev)}"
         _log.info(text)
 
     symbols, answers, offsets = zip(*batches, strict=True)
@@ -86,6 +100,7 @@ def fitted(
         model.tags.legal(model.scheme) if model.scheme else anything,
         labels.index(OUTSIDE) if OUTSIDE in labels else None,
         report,
+        dev_lattices,
     )
     with trainer.blamed():
         return with_weights(trainer.component.fit(training))

@@ -45,6 +45,15 @@ def test_training_is_repeatable_and_seeded(tmp_path):
     assert len(re.findall(r"epoch \d+ of 40: loss .*; dev entity_f1 [01]\.", result.stderr)) == 40
 
 
+def test_a_development_corpus_sets_the_confidence_and_no_label(tmp_path):
+    plain = train().parse(TEXT)
+    right = "".join(f"{a}\t{b}\n" for a, b in zip(plain.tokens, plain.labels, strict=True))
+    (tmp_path / "dev.conll").write_text("\n".join([right, right.replace("time", "new")] * 100))
+    tempered = hmmkit.train(CORPUS, method="crf", dev=tmp_path / "dev.conll").parse(TEXT)
+    assert tempered.labels == plain.labels
+    assert tempered.confidence == pytest.approx(0.5, abs=0.03) != plain.confidence
+
+
 def test_options_come_from_set(tmp_path):
     flags = ["--method", "crf", "--set", "method.epochs=2"]
     assert "epoch 2 of 2" in cli("train", CORPUS, "-o", tmp_path / "m.hmm", *flags).stderr

@@ -5,15 +5,15 @@ import pytest
 from support import ROOT
 
 PUBLIC = {
-    "hmmkit": "Alternative Counts DataFile Decoder Findings "
-    "HmmkitError HmmkitWarning Labeller Lattice "
+    "hmmkit": "Alternative Counts Cues DataFile Decoder Findings "
+    "HmmkitError HmmkitWarning KernelTokenizer Labeller Lattice "
     "Options Parse Paths Reading "
-    "Scores Smoother Summary Tokenizer Tokens Transitions __version__ "
+    "Scores Smoother Summary Tokenizer Tokens Trainer Training Transitions __version__ "
     "evaluate hookimpl load run train",
     "hmmkit.kernels": "MAX_K add_by_class char_at jit log_likelihood posteriors restrict "
     "score_labels "
     "single_run_viterbi top_k utf8 viterbi",
-    "hmmkit.testing": "check_decoder check_smoother check_tokenizer",
+    "hmmkit.testing": "check_decoder check_smoother check_tokenizer check_trainer",
 }
 
 

@@ -28,6 +28,7 @@ _STEPS, _FEWEST_EPOCHS, _MOST_EPOCHS = 12_000, 10, 40  # a small corpus needs mo
 _MIN_COUNT, _TINY_CORPUS = 3, 500  # with fewer tokens, few features are seen that often
 _BYTES_PER_WEIGHT = 16  # itself, its squared gradients, its average, and a copy for rounding
 _BYTES_PER_FIRING = 10  # a token's feature, and a copy for counting
+_FEWEST_DEV_ROWS = 200
 _HELD_OUT_ROWS, _MOST_HELD_OUT_TOKENS, _MOST_HELD_OUT_FOLDS = 500, 50_000, 4
 
 
@@ -108,13 +109,23 @@ class Fitting:
         )
         return HeldOut(lattice, self._corpus.labels[tokens])
 
-    def _temperature(self) -> float:
-        if not self._options.calibrate or len(self._folds) < FOLDS:
-            return 1.0
+    def _unseen_rows(self, weights: Weights) -> list[HeldOut]:
+        """A development corpus is the best guess at the text to come, if it is large enough."""
+        parts: list[HeldOut] = []
+        tokens = 0
+        for lattice, gold in self._training.dev(weights):
+            parts.append(HeldOut(lattice, gold))
+            if (tokens := tokens + len(gold)) >= _MOST_HELD_OUT_TOKENS:
+                break
+        if sum(len(part.right) for part in parts) >= _FEWEST_DEV_ROWS:
+            self._training.report("calibrating confidence on the development corpus", None)
+            return parts
+        if len(self._folds) < FOLDS:
+            return []
         count = min(-(-_HELD_OUT_ROWS * FOLDS // len(self._folds)), _MOST_HELD_OUT_FOLDS)
         self._training.report("calibrating confidence, by training again without some rows", None)
         folds = (2 * np.arange(count) + 1) * FOLDS // (2 * count)
-        return best_temperature([self._held_out(fold) for fold in folds.tolist()])
+        return list(map(self._held_out, folds.tolist()))
 
     def _trained(self) -> Weights:
         descent = self._descent()
@@ -131,4 +142,6 @@ class Fitting:
         return so_far()
 
     def weights(self) -> Weights:
-        return tempered(self._trained(), self._temperature())
+        weights = self._trained()
+        unseen = self._unseen_rows(weights) if self._options.calibrate else []
+        return tempered(weights, best_temperature(unseen)) if unseen else weights
