@@ -3,10 +3,10 @@
 import logging
 import tempfile
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from dataclasses import dataclass
 
-from hmmkit._base.atomic import refuse_overwriting
+from hmmkit._base.atomic import refuse_overwriting, replacing
 from hmmkit._base.drivers import StorageOptions
 from hmmkit._base.errors import HmmkitError, warn
 from hmmkit._base.options import Origin, PathLike, validate
@@ -104,6 +104,19 @@ def _default_smoother(given: Spec | None, trainer: Chosen[Trainer] | None) -> st
     return own
 
 
+class _Writable(Exception):
+    pass
+
+
+def _check_before_training(profile: Profile, target: Location | None, origin: Origin) -> None:
+    """A slip in a setting or a path should not cost the whole training."""
+    for kind in ("tokenizer", "smoother", "decoder"):
+        installed().choose(kind, None, getattr(profile, kind), origin)
+    if target is not None:
+        with suppress(_Writable), replacing(target):
+            raise _Writable
+
+
 def _counter(examples: Iterable[Examples], stack: ExitStack) -> Counter:
     counter = Counter(stack.enter_context(tempfile.TemporaryFile()))  # noqa: SIM115
     for some in examples:
@@ -180,8 +193,7 @@ def train(
         }
         model = Model(counts, validate(Profile, defaults, Origin()), scheme=found)
         if trainer:
-            for kind, spec in defaults.items():  # a slip should not cost the whole training
-                installed().choose(kind, None, spec, origin)
+            _check_before_training(model.profile, corpora.target, origin)
             model = fitted(model, trainer, counter.replay(), dev_examples)
     stages = assemble(model, {} if isinstance(scorer, str) else {"smoother": scorer}, origin)
     if dev_examples and not trainer:

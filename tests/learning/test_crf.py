@@ -157,6 +157,13 @@ def test_too_many_weights_are_refused_with_a_way_out(monkeypatch):
     assert train(min_count=10**6).parse(TEXT).error is None
 
 
+def test_an_output_that_cannot_be_written_is_refused_before_training(tmp_path):
+    result = cli("train", CORPUS, "-o", tmp_path, "--method", "crf")
+    assert result.returncode == 2
+    assert "not a file" in result.stderr
+    assert "epoch" not in result.stderr
+
+
 def test_export_says_why_not(tmp_path):
     result = cli("export", VERSION_2, "-o", tmp_path / "text")
     assert (result.returncode, list(tmp_path.iterdir())) == (2, [])

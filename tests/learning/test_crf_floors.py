@@ -10,8 +10,8 @@ from benchmarks.crf_accuracy import TASKS, calibration
     [
         ("EWT", False, 0.955, 0.025),
         ("SNIPS", False, 0.944, 0.03),
-        ("WNUT-17", True, 0.20, 0.08),
-        ("WNUT-17, `miss_cost: 8`", True, 0.255, 0.08),
+        ("WNUT-17", True, 0.20, 0.07),
+        ("WNUT-17, `miss_cost: 8`", True, 0.255, 0.05),
     ],
 )
 def test_accuracy_and_calibration(data, name, with_dev, floor, most_error):

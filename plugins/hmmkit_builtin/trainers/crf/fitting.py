@@ -26,7 +26,7 @@ if TYPE_CHECKING:
 
 _STEPS, _FEWEST_EPOCHS, _MOST_EPOCHS = 12_000, 10, 40  # a small corpus needs more passes
 _MIN_COUNT, _TINY_CORPUS = 3, 500  # with fewer tokens, few features are seen that often
-_BYTES_PER_WEIGHT = 16  # itself, its squared gradients, its average, and a copy for rounding
+_BYTES_PER_WEIGHT = 18  # itself, its squared gradients, its average, and copies for rounding
 _BYTES_PER_FIRING = 10  # a token's feature, and a copy for counting
 _FEWEST_DEV_ROWS = 200
 _HELD_OUT_ROWS, _MOST_HELD_OUT_TOKENS, _MOST_HELD_OUT_FOLDS = 500, 50_000, 4

@@ -44,9 +44,10 @@ def transitions_of(square: Floats) -> Transitions:
 
 
 def packed(templates: Templates, keys: Ids, weights: Singles, moves: Floats) -> Weights:
-    """Round the weights to a byte each, and leave out those that round to nothing."""
-    step = float(np.abs(weights).max()) / _LARGEST_LEVEL or 1.0
-    levels = np.rint(weights[1:] / np.float32(step)).astype(np.int8)
+    """Round the weights to a byte each, and leave out those that hardly count."""
+    step = float(max(weights.max(), -weights.min())) / _LARGEST_LEVEL or 1.0
+    levels = np.empty(weights[1:].shape, np.int8)
+    np.rint(weights[1:] / np.float32(step), out=levels, casting="unsafe")
     levels[np.abs(levels).max(axis=1, initial=0) * step < _LEAST_WEIGHT] = 0
     sizes = np.count_nonzero(levels, axis=1)
     levels = levels[sizes > 0]
