@@ -102,7 +102,10 @@ def test_a_constraint_on_an_unknown_label_lists_the_labels():
 
 
 def test_posterior_finds_a_path_exactly_where_viterbi_does():
-    texts, smoother = ["12 Heron Street, Coburg, VIC 3058", "", "unheard of", "Street 12"], {"name": "add-k", "k": 0}
+    texts, smoother = (
+        ["12 Heron Street, Coburg, VIC 3058", "", "unheard of", "Street 12"],
+        {"name": "add-k", "k": 0},
+    )
     errors = [
         hmmkit.load(SAMPLE_MODEL, smoother=smoother, decoder=name).label(texts)["error"].to_pylist()
         for name in ("posterior", "viterbi")
