@@ -1,18 +1,13 @@
 """Prints the accuracy tables of the docs: `python -m benchmarks.accuracy`."""
 
 import tempfile
-from itertools import pairwise
 from pathlib import Path
-from statistics import fmean
 from typing import Any
 
 import hmmkit
-from benchmarks.measuring import COURSE, DATA, print_table
-from benchmarks.scoring import errors_in_least_confident_tenth, scored
+from benchmarks.address_accuracy import addresses, known_fields, risk
+from benchmarks.measuring import COURSE, print_table
 from benchmarks.tagging import sentences, tagged_pairs, trained_tnt, treebank
-
-_ADDRESSES = DATA / "au-addresses"
-_CONFIDENCE_EDGES = (0.0, 0.5, 0.8, 0.95, 0.99, 1.0)
 
 
 def course() -> None:
@@ -68,54 +63,10 @@ def tagging(folder: Path) -> None:
     print_table(["Settings", "Accuracy", "On unknown words", "Macro F1"], rows)
 
 
-def _share(rows: list[dict[str, Any]]) -> str:
-    return f"{fmean(row['right'] for row in rows):.1%}"
-
-
-def addresses() -> None:
-    gazetteer = {"gazetteer": _ADDRESSES / "geonames_AU.txt"}
-    plain, helped = (
-        scored(hmmkit.load(smoother=smoother), _ADDRESSES / "real.jsonl")
-        for smoother in (None, gazetteer)
-    )
-    groups = {"All": list(range(len(plain)))}
-    for key in ("source", "style"):
-        for at, row in enumerate(plain):
-            groups.setdefault(f"{key.title()} `{row[key]}`", []).append(at)
-    # The grammar was developed on alternate runs of four rows, one in each style.
-    groups["Held out"] = [at for at in range(len(plain)) if at // 4 % 2]
-    print_table(
-        ["Rows", "Count", "Wholly right", "With a gazetteer"],
-        [
-            [name, f"{len(ats):,}", *(_share([rows[at] for at in ats]) for rows in (plain, helped))]
-            for name, ats in groups.items()
-        ],
-    )
-    bins = {
-        f"{low:g} to {high:g}": [
-            row
-            for row in plain
-            if low <= row["confidence"] < high or row["confidence"] == high == 1
-        ]
-        for low, high in pairwise(_CONFIDENCE_EDGES)
-    }
-    print_table(
-        ["Confidence", "Rows", "Mean confidence", "Wholly right"],
-        [
-            [name, f"{len(rows):,}", f"{fmean(r['confidence'] for r in rows):.3f}", _share(rows)]
-            for name, rows in bins.items()
-            if rows
-        ],
-    )
-    wrong = sum(not row["right"] for row in plain)
-    caught = errors_in_least_confident_tenth(plain)
-    print(f"The least confident tenth holds {caught} of {wrong} wrong rows.")
-    tricky = scored(hmmkit.load(), _ADDRESSES / "tricky.jsonl")
-    print(f"tricky.jsonl: {_share(tricky)} of {len(tricky)} rows are right.")
-
-
 if __name__ == "__main__":
     course()
     with tempfile.TemporaryDirectory(prefix="hmmkit-") as scratch:
         tagging(Path(scratch))
     addresses()
+    known_fields()
+    risk()

@@ -1,16 +1,20 @@
-"""Scores parsed addresses against a JSON Lines file of `text` and `expected`."""
+"""Scores parsed addresses against records of `text` and `expected`, and rewrites such records."""
 
 import json
-from collections.abc import Mapping
+import re
+from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import pyarrow as pa
 
 import hmmkit
 from benchmarks.measuring import DATA
 
+Record: TypeAlias = dict[str, Any]
+
 ADDRESSES = DATA / "au-addresses"
+_LOCALITY = ("suburb", "state", "postcode")
 _STREET = ("street_name", "street_type", "street_suffix")
 
 
@@ -24,23 +28,49 @@ def is_right(fields: Mapping[str, str | None], expected: Mapping[str, str]) -> b
     return all(_plain(found[name]) == _plain(value) for name, value in expected.items())
 
 
-def records(path: Path) -> list[dict[str, Any]]:
+def records(path: Path) -> list[Record]:
     return list(map(json.loads, path.read_text(encoding="utf-8").splitlines()))
 
 
-def scored(labeller: hmmkit.Labeller, path: Path) -> list[dict[str, Any]]:
-    """Give the file's records, each with `fields`, `confidence`, `risk`, `flags` and `right`."""
-    rows = records(path)
-    table = pa.table({"text": [record["text"] for record in rows]})
-    parsed = labeller.label(table, columns=["fields", "confidence", "risk", "flags"]).to_pylist()
+def scored(labeller: hmmkit.Labeller, source: Path | Sequence[Record]) -> list[Record]:
+    """Give each record with `fields`, `confidence`, `risk`, `flags` and `right` added.
+
+    A record's `known`, if it has one, is passed on as known fields.
+    """
+    rows = records(source) if isinstance(source, Path) else source
+    known = {name: name for row in rows for name in row.get("known", ())}
+    values = {name: [row["known"].get(name) for row in rows] for name in known}
+    table = pa.table({"text": [row["text"] for row in rows], **values})
+    columns = ["fields", "confidence", "risk", "flags"]
+    parsed = labeller.label(table, "text", known=known, columns=columns).select(columns)
     return [
-        record
-        | row
-        | {"right": bool(row["fields"]) and is_right(row["fields"], record["expected"])}
-        for record, row in zip(rows, parsed, strict=True)
+        row
+        | found
+        | {"right": bool(found["fields"]) and is_right(found["fields"], row["expected"])}
+        for row, found in zip(rows, parsed.to_pylist(), strict=True)
     ]
 
 
-def errors_in_least_confident_tenth(rows: list[dict[str, Any]]) -> int:
-    ranked = sorted(rows, key=lambda row: row["confidence"] or 0.0)
-    return sum(not row["right"] for row in ranked[: len(rows) // 10])
+def without_commas(record: Record) -> Record:
+    return record | {"text": " ".join(record["text"].replace(",", " ").split())}
+
+
+def with_locality_repeated(record: Record) -> Record:
+    """Make the suburb, the state and the postcode known, and leave them in the text."""
+    expected = record["expected"]
+    return record | {"known": {name: expected[name] for name in _LOCALITY if expected.get(name)}}
+
+
+def street_line(record: Record) -> Record | None:
+    """Cut the text before its suburb, if only its state and its postcode follow that."""
+    suburb, *region = (re.escape(record["expected"].get(name, "")) for name in _LOCALITY)
+    ending = rf"(?is)(.*\S)[\s,]+{suburb}(?:[\s,]+(?:{'|'.join(filter(None, region))}))*\s*"
+    if not suburb or not (found := re.fullmatch(ending, record["text"])):
+        return None
+    expected = record["expected"] | dict.fromkeys(_LOCALITY, "")
+    return record | {"text": found[1].rstrip(","), "expected": expected}
+
+
+def with_locality_split_off(record: Record) -> Record | None:
+    line = street_line(record)
+    return line and with_locality_repeated(record) | {"text": line["text"]}

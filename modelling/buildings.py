@@ -81,7 +81,10 @@ def _block(draft: Draft) -> None:
 def _in_brackets(draft: Draft) -> None:
     inside = "building_name.inside"
     draft.say("building_name.open", "(")
-    for _ in range(draft.pick({1: 4, 2: 4, 3: 2, 4: 1})):
+    is_a_campus = draft.chance(0.25)
+    if is_a_campus:
+        draft.draw(inside, localities())
+    for _ in range(draft.pick({0: 2, 1: 1} if is_a_campus else {1: 4, 2: 4, 3: 2, 4: 1})):
         kind = draft.pick(
             {"name": 8, "building_part": 6, "building_head": 4, "building_kind": 2, "other": 1}
         )
@@ -173,7 +176,7 @@ def _business(draft: Draft) -> None:
 def _trade(draft: Draft) -> None:
     """A name that ends in a type of unit. Only a comma, or a word such as Coffee, shows that."""
     if draft.chance(0.75):
-        _proper_name(draft)
+        draft.one_of({_proper_name: 6, venue: 1, _institution: 1})
     elif draft.chance(0.6):
         draft.say("building_name.opening", "the")
     if draft.chance(0.6):
@@ -255,10 +258,22 @@ def _late_state(state: str) -> str:
     return f"{label}.late_{'block' if role == 'block' else 'number'}"
 
 
+def _post_office(draft: Draft) -> None:
+    """As in "Lakeview LPO", which a comma must part from the suburb."""
+    if draft.chance(0.7):
+        draft.draw("building_name.late_kind", localities())
+    else:
+        draft.name("building_name.late")
+    draft.word("building_name.late", "suburb_postal")
+    draft.separator("late_building")
+
+
 def department(draft: Draft) -> None:
     if draft.chance(0.5):
         draft.word(Run("building_name.late_kind", last="building_name.late_head"), "department")
         draft.pause("late_building")
+    elif draft.chance(0.4):
+        _post_office(draft)
     else:
         late_building(draft)
 
@@ -270,6 +285,9 @@ def late_building(draft: Draft) -> None:
         with draft.renamed(_late_state):
             _block(draft)
         draft.pause("late_building")
+        return
+    if draft.chance(0.02):
+        _post_office(draft)
         return
     if draft.chance(0.2):
         draft.word("building_name.late_opening", "building_opening")
@@ -296,10 +314,6 @@ def late_building(draft: Draft) -> None:
         draft.word(Run(kind, last=head), draft.pick({"venue_phrase": 3, "trade": 1}))
     elif draft.chance(0.02):
         draft.word(head, "room")
-    elif draft.chance(0.02):  # a post office, which a comma must part from the suburb
-        draft.word(name, "suburb_postal")
-        draft.separator("late_building")
-        return
     else:
         # Hyde Park before a city is far more often a suburb.
         heads = words(draft.pick({"building_head": 4, "venue_head": 1}))

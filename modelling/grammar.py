@@ -89,7 +89,7 @@ _PARTS = {
 
 def _early_remark(draft: Draft) -> None:
     """Perhaps write a remark, in the place of a separator."""
-    if not draft.chance(0.012 if draft.tokens else 0.005):
+    if not draft.chance(0.015 if draft.tokens else 0.005):
         return
     if draft.tokens and draft.chance(0.6):
         draft.drop_separators()
@@ -260,6 +260,14 @@ def _street_address(draft: Draft) -> None:
     _ending(draft)
 
 
+def _backward_address(draft: Draft) -> None:
+    localities.leading_locality(draft)
+    parts = draft.pick({"": 6, "U": 2, "L": 1, "B": 1})
+    _premises(draft, parts)
+    _street(draft, parts)
+    draft.drop_separators()
+
+
 def _postal_address(draft: Draft) -> None:
     if draft.chance(0.08):
         _premises(draft, draft.pick({"B": 10, "BB": 1, "U": 0.5, "L": 0.5}))
@@ -290,13 +298,10 @@ def _without_a_street(draft: Draft) -> None:
             "BU": 2,
             "U": 2,
         }
-        | {"L": 0.5, "CB": 1, "lot": 10, "number": 0.5}
+        | {"L": 0.5, "CB": 1, "lot": 10}
     )
     if parts == "lot":
         _subaddress(draft, _lot, "lot")
-    elif parts == "number":
-        streets.street_number(draft)
-        draft.separator("number")
     else:
         _premises(draft, parts)
     if parts.endswith(("B", "V")) or draft.chance(0.85):
@@ -306,7 +311,7 @@ def _without_a_street(draft: Draft) -> None:
 
 
 def _venue_alone(draft: Draft) -> None:
-    if draft.chance(0.7):
+    if draft.chance(0.85):
         draft.one_of({_unit: 4, _level: 1})
     buildings.venue(draft)
     if draft.chance(0.03):
@@ -315,7 +320,10 @@ def _venue_alone(draft: Draft) -> None:
 
 
 def _locality_alone(draft: Draft) -> None:
-    if draft.chance(0.05):
+    if draft.chance(0.01):  # the street was left out
+        draft.number("street_number.alone", {1: 2, 2: 4, 3: 3}, lettered=0.05)
+        draft.separator("alone")
+    elif draft.chance(0.05):
         if draft.chance(0.5):
             remarks.aside(draft, "early", "early")
         else:
@@ -345,9 +353,10 @@ def _address(draft: Draft) -> None:
             _venue_alone: 0.3,
             _locality_alone: 2.5,
             localities.region: 0.2,
+            _backward_address: 0.03,
         }
     )
-    if form not in (_locality_alone, localities.region):
+    if form not in (_locality_alone, localities.region, _backward_address):
         _opening(draft)
     form(draft)
     if draft.chance(0.01):
@@ -365,7 +374,7 @@ def address(random: Random) -> Draft:
 def any_text(random: Random, *, eccentric: bool = False) -> Draft:
     """What a column of addresses holds: mostly addresses."""
     draft = Draft(random, eccentric=eccentric)
-    if random.random() < 0.05:
+    if random.random() < 0.1:
         remarks.no_address(draft)
     else:
         _address(draft)

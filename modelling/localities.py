@@ -34,7 +34,7 @@ def _unseen_place(draft: Draft) -> None:
         draft.word("suburb.prefix", "suburb_prefix")
         draft.name("suburb.later", possessive=0.01, short=0.002)
     elif draft.chance(0.004):
-        draft.spelling("suburb.first", "cardinal")
+        draft.spelling(Run("suburb.first", "suburb.later"), "cardinal")
         draft.word("suburb.later", "counted")
     elif draft.chance(0.03):
         draft.word("suburb.first", "street_word")
@@ -164,6 +164,20 @@ def region_then_suburb(draft: Draft) -> None:
         _postcode(draft, "before_suburb")
     draft.pause("before_suburb", 0.7)
     locality(draft)
+
+
+def leading_locality(draft: Draft) -> None:
+    """Before the street. Only a state and a postcode, or a known value, tell it from a building."""
+    if draft.chance(0.7):
+        draft.draw("suburb.leading", localities())
+    else:
+        draft.name("suburb.leading")
+    if draft.chance(0.7):
+        draft.pause("leading_suburb", 0.5)
+        draft.spelling("state.leading", "state")
+        draft.pause("leading_state", 0.2)
+        _postcode(draft, "leading")
+    draft.say("separator.leading", ",")
 
 
 def _country(draft: Draft) -> None:

@@ -222,3 +222,5 @@ def box(draft: Draft) -> None:
     if draft.chance(0.02):
         draft.example("box_number.prefix", draft.letter(26) + draft.letter(26) * draft.chance(0.2))
     draft.number("box_number.first", {1: 10, 2: 25, 3: 38, 4: 25, 5: 2}, lettered=0.015)
+    if draft.chance(0.002):
+        draft.example("box_number.last", draft.letter(26))

@@ -8,6 +8,7 @@ from modelling.vocabulary import cities, localities, prose_alone
 
 _LENGTHS = {1: 3.0, 2: 3, 3: 3, 4: 3, 5: 1, 6: 0.5, 8: 1, 10: 1}
 _MARKS = {"-": 5.0, "/": 4, "&": 2, "(": 1, ")": 1, "#": 1, '"': 1, "+": 1, "*": 1, "!": 0.5}
+_MARKS |= {"@": 0.5, "?": 0.5}
 
 _PROSE = {"prose": 42.0, "name": 34, "number": 10, "mark": 6, ",": 4, "odd": 3, "state": 0.7}
 _PROSE |= {"city": 0.7, "building_head": 1}
@@ -83,7 +84,7 @@ def remark(draft: Draft, place: str) -> None:
         draft.draw(opening, prose_alone())
     else:
         _any_token(draft, opening, _ODD_OPENING)
-    if draft.chance(0.8):
+    if draft.chance(0.93 if place == "early" else 0.8):  # "near" alone may stand before a suburb
         stretch(draft, f"note.{place}", _REMARK)
 
 

@@ -1,12 +1,12 @@
 """Refits the weights of `risk` to the evaluation data: `python -m modelling.risk`.
 
 The bundled model gets too few of these rows wrong to fit on, and was tuned on them. So they are
-also read without their commas, with a gazetteer, and by the model of release 0.1.0, whose mistakes
-on typed rows are of the unforeseen kind that `risk` is for.
+also read in other ways, and by the model of release 0.1.0, whose mistakes on typed rows are of the
+unforeseen kind that `risk` is for.
 """
 
 import json
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from itertools import product
 from pathlib import Path
@@ -17,7 +17,15 @@ from numpy.typing import NDArray
 from sklearn.linear_model import LogisticRegression
 
 import hmmkit
-from benchmarks.scoring import ADDRESSES, is_right, records
+from benchmarks.scoring import (
+    ADDRESSES,
+    Record,
+    records,
+    scored,
+    street_line,
+    with_locality_split_off,
+    without_commas,
+)
 from hmmkit_builtin.australia import MODEL_PATH, RISK_PATH
 from hmmkit_builtin.australia.findings import Inspector
 from hmmkit_builtin.australia.flagging import FLAGS
@@ -27,7 +35,15 @@ from hmmkit_builtin.australia.survey import SIGNS, Survey
 OLDER_MODEL = Path(__file__).parents[1] / "tests/fixtures/release-0.1.0/au-address.hmm"
 FOLDS = 5
 _NAMES = (*SIGNS, *FLAGS, "older_model")
-_GAZETTEER_SHARE = 0.25  # the weight of a reading with a gazetteer, which few runs have
+_FILES = {"real": 1.0, "messy": 3.0}  # typed rows are few, and count for more
+# How a row is rewritten, and how much that reading counts.
+_WAYS: dict[str, tuple[Callable[[Record], Record | None], float]] = {
+    "as written": (dict, 1.0),
+    "with a gazetteer": (dict, 0.25),
+    "without commas": (without_commas, 0.5),
+    "street line": (street_line, 0.25),
+    "locality known": (with_locality_split_off, 0.25),
+}
 
 
 class Readings(NamedTuple):
@@ -36,14 +52,17 @@ class Readings(NamedTuple):
     evidence: NDArray[np.float64]
     wrong: NDArray[np.bool_]
     unread: NDArray[np.bool_]  # its risk is 1, whatever the weights
+    confidence: NDArray[np.float64]
     weight: NDArray[np.float64]
     fold: NDArray[np.int64]  # all readings of a row share one
     file: NDArray[np.str_]
-    usual: NDArray[np.bool_]  # as written, by the bundled model, with no gazetteer
-    older: NDArray[np.bool_]  # the same, but by the older model
+    way: NDArray[np.str_]
+    is_older: NDArray[np.bool_]
 
 
-def _surveyed(model: Path, gazetteer: Path | None, texts: list[str]) -> tuple[Survey, list[Any]]:
+def _surveyed(
+    model: Path, gazetteer: Path | None, rows: list[Record]
+) -> tuple[Survey, list[Record]]:
     surveys = []
 
     class Watched(AuAddressSmoother):
@@ -57,33 +76,30 @@ def _surveyed(model: Path, gazetteer: Path | None, texts: list[str]) -> tuple[Su
             return replace(scores, inspect=inspect)
 
     labeller = hmmkit.load(model, smoother=Watched.model_validate({"gazetteer": gazetteer}))
-    table = labeller.label({"text": texts}, columns=["fields", "risk"])
-    [survey] = (survey for survey in surveys if len(survey.risk) == len(texts))
-    return survey, table["fields"].to_pylist()
+    judged = scored(labeller, rows)
+    [survey] = (survey for survey in surveys if len(survey.risk) == len(rows))
+    return survey, judged
 
 
 def _each_way(folder: Path) -> Iterator[Readings]:
-    for model, helped in product((MODEL_PATH, OLDER_MODEL), (False, True)):
-        gazetteer, is_older = folder / "geonames_AU.txt" if helped else None, model == OLDER_MODEL
-        for file, bare in (("real", False), ("messy", False), ("messy", True)):
-            rows = records(folder / f"{file}.jsonl")
-            texts = [
-                " ".join(r["text"].replace(",", " ").split()) if bare else r["text"] for r in rows
-            ]
-            survey, fields = _surveyed(model, gazetteer, texts)
-            each = np.ones(len(rows), np.bool_)
-            yield Readings(
-                np.column_stack([survey.signs, survey.flags.T, each * is_older]),
-                np.array(
-                    [not is_right(f, r["expected"]) for f, r in zip(fields, rows, strict=True)]
-                ),
-                survey.flags[FLAGS.index("not_address")] | survey.flags[FLAGS.index("foreign")],
-                each * (_GAZETTEER_SHARE if helped else 1.0),
-                np.arange(len(rows)) // 4 % FOLDS,  # real.jsonl takes its four styles in turn
-                np.full(len(rows), file),
-                each & (not (is_older or helped or bare)),
-                each & (is_older and not (helped or bare)),
-            )
+    models = MODEL_PATH, OLDER_MODEL
+    for model, file, (way, (rewrite, weight)) in product(models, _FILES, _WAYS.items()):
+        written = map(rewrite, records(folder / f"{file}.jsonl"))
+        places, rows = zip(*((at, row) for at, row in enumerate(written) if row), strict=True)
+        gazetteer = folder / "geonames_AU.txt" if way == "with a gazetteer" else None
+        survey, judged = _surveyed(model, gazetteer, list(rows))
+        is_older = np.full(len(rows), model == OLDER_MODEL)
+        yield Readings(
+            np.column_stack([survey.signs, survey.flags.T, is_older]),
+            np.array([not row["right"] for row in judged]),
+            survey.flags[FLAGS.index("not_address")] | survey.flags[FLAGS.index("foreign")],
+            np.array([row["confidence"] for row in judged]),
+            np.full(len(rows), weight * _FILES[file]),
+            np.array(places) // 4 % FOLDS,  # real.jsonl takes its four styles in turn
+            np.full(len(rows), file),
+            np.full(len(rows), way),
+            is_older,
+        )
 
 
 def readings(folder: Path = ADDRESSES) -> Readings:

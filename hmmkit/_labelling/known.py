@@ -25,6 +25,7 @@ from hmmkit._model.model import Model
 # which the text does not or does repeat; or it spells the value, among other words or as a repeat.
 _UNKNOWN, _DIFFERS, _BESIDE_REPEAT, _MENTION, _REPEAT = range(5)
 # As logs, the odds that the text must overcome to give this label: the field's, another's, none.
+# At -2, as few street lines raise a false conflict as other suburbs go unnoticed: 3 in 1,000.
 _ODDS = np.array(
     [
         [0.0, 0.0, 0.0],
@@ -66,9 +67,13 @@ class Known:
         return {name: mentions(self._tokens, texts) for name, texts in self.values.items()}
 
     def _roles(self, name: str) -> Ids:
-        """For each label: 0 if it is this field's, 1 if it is another's, 2 if it is no field's."""
+        """For each label: 0 if it is this field's, 1 if it is another's, 2 if it is no field's.
+
+        Giving a token up as unreadable is as far from its known value as another field is.
+        """
         fields = label_fields(self._model)
-        return np.where(fields == self._model.fields.index(name), 0, 1 + (fields < 0))
+        is_read = np.array(self._model.counts.labels) != self._model.profile.background
+        return np.where(fields == self._model.fields.index(name), 0, 1 + ((fields < 0) & is_read))
 
     def _repeats(self) -> Mask:
         """Find the mentions that end the row or stand alone, unlike `Perth` in `12 Perth St`."""

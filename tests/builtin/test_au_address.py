@@ -1,13 +1,13 @@
 import re
 import tomllib
-from itertools import groupby
 from statistics import fmean
 
 import pyarrow as pa
 import pytest
 
 import hmmkit
-from benchmarks.scoring import errors_in_least_confident_tenth, scored
+from benchmarks.address_accuracy import lattice_density, sentences
+from benchmarks.scoring import records, scored
 from hmmkit import HmmkitError
 from hmmkit._model.model_file import read_model_file
 from hmmkit_builtin.australia import MODEL_PATH
@@ -18,6 +18,7 @@ from support import FIXTURES, SAMPLE_MODEL
 SHORT_NAMES = dict(zip("b ut u lt l lot n s t x c bt bn sub st p co".split(), FIELDS, strict=True))  # noqa: SIM905
 MARKED = re.compile(rf"({'|'.join(SHORT_NAMES)})\{{(.*?)\}}")
 KINDS = tomllib.loads((FIXTURES / "addresses.toml").read_text(encoding="utf-8"))
+TYPED = tomllib.loads((FIXTURES / "typed_addresses.toml").read_text(encoding="utf-8"))
 STYLES = {
     "as written": str,
     "upper": str.upper,
@@ -64,6 +65,38 @@ def test_each_kind_in_each_style(labeller, marked, style):
     assert present(labeller.parse(restyle(MARKED.sub(r"\2", marked))).fields) == expected
 
 
+@pytest.mark.parametrize("kind", TYPED)
+def test_each_fault_of_typed_text(labeller, kind):
+    for marked in TYPED[kind]:
+        expected = {}
+        for name, text in MARKED.findall(marked):
+            expected.setdefault(SHORT_NAMES[name], []).append(text)
+        found = present(labeller.parse(MARKED.sub(r"\2", marked)).fields)
+        assert found == {name: " ".join(parts) for name, parts in expected.items()}
+
+
+def test_every_kind_in_the_evaluation_data_has_examples_here(data):
+    kinds = {row["kind"] for row in records(data / "au-addresses" / "faults.jsonl")}
+    assert len(kinds) == 28 and kinds <= set(TYPED)
+
+
+@pytest.mark.parametrize("stray", ["???", "@", "0412345678", "TBA", "via rear door", "please ring"])
+@pytest.mark.parametrize("place", range(4))
+def test_a_stray_part_costs_no_field(labeller, stray, place):
+    parts = ["12 Quillback St", "Coburg", "VIC 3058"]
+    clean = labeller.parse(", ".join(parts))
+    parts.insert(place, stray)
+    parse = labeller.parse(", ".join(parts))
+    assert parse.fields == clean.fields
+    assert parse.flags == ["leftover_text"] and parse.risk > clean.risk
+
+
+@pytest.mark.parametrize("mark", ["~", "_", "|", ";"])
+def test_marks_that_part_the_fields(labeller, mark):
+    fields = labeller.parse(mark.join(["12 Quillback St", "Coburg", "VIC", "3058"])).fields
+    assert list(present(fields).values()) == ["12", "Quillback", "St", "Coburg", "VIC", "3058"]
+
+
 @pytest.mark.parametrize(
     ("kind", "template", "field"),
     [
@@ -100,8 +133,9 @@ def test_every_listed_type_and_spelling(labeller, kind, template, field):
         "東京都",
     ],
 )
-def test_what_is_no_address_is_not_a_confident_parse(labeller, text):
-    assert labeller.parse(text).confidence < 0.5
+def test_what_is_no_address_stays_unparsed(labeller, text):
+    parse = labeller.parse(text)
+    assert (present(parse.fields), parse.confidence, parse.risk) == ({}, 0, 1)
 
 
 def test_alternatives_are_distinct_labellings_and_confidence_is_the_labellings():
@@ -156,15 +190,19 @@ def test_the_model_is_small_credited_and_built_from_a_seed():
     assert build(2_000).digest == build(2_000).digest != build(2_001).digest
 
 
-def test_the_tricky_addresses(labeller, data):
-    rows = scored(labeller, data / "au-addresses" / "tricky.jsonl")
-    assert rows
-    assert [row["text"] for row in rows if not row["right"]] == []
+@pytest.mark.parametrize(
+    ("file", "floor"), [("real", 0.9945), ("messy", 0.985), ("faults", 0.98), ("tricky", 1)]
+)
+def test_accuracy_on_the_evaluation_data(labeller, data, file, floor):
+    rows = scored(labeller, data / "au-addresses" / f"{file}.jsonl")
+    assert fmean(row["right"] for row in rows) >= floor
 
 
-def test_real_addresses_and_the_use_of_confidence(labeller, data):
-    rows = scored(labeller, data / "au-addresses" / "real.jsonl")
-    assert fmean(row["right"] for row in rows) >= 0.97
-    for _, style in groupby(sorted(rows, key=lambda r: r["style"]), lambda r: r["style"]):
-        assert fmean(row["right"] for row in style) >= 0.95
-    assert errors_in_least_confident_tenth(rows) >= 0.6 * sum(not row["right"] for row in rows)
+def test_prose_stays_unparsed(labeller, data):
+    assert fmean("not_address" in row["flags"] for row in scored(labeller, sentences(data))) >= 0.98
+
+
+def test_few_moves_are_tried_for_each_token(labeller):
+    texts = [MARKED.sub(r"\2", marked) for examples in KINDS.values() for marked in examples]
+    states, moves = lattice_density(labeller, texts)
+    assert 5 < states < 16 and states < moves < 36

@@ -1,9 +1,11 @@
 from decimal import Decimal
+from statistics import fmean
 
 import pyarrow as pa
 import pytest
 
 import hmmkit
+from benchmarks.scoring import records, scored, with_locality_repeated, with_locality_split_off
 from hmmkit._labelling import rows as rows_module
 from support import SAMPLE_MODEL, SAMPLES, labelled
 
@@ -127,3 +129,18 @@ def test_mistakes_name_what_is_valid(labeller, tmp_path):
         labeller.parse("3 Hay St", known={"subrub": "Kew"})
     with pytest.raises(hmmkit.HmmkitError, match=r"addresses\.txt: unknown column 'Town'"):
         labelled(tmp_path, SAMPLES / "addresses.txt", known={"suburb": "Town"})
+
+
+@pytest.mark.parametrize("rewrite", [with_locality_repeated, with_locality_split_off])
+@pytest.mark.parametrize(("file", "floor"), [("real", 0.995), ("messy", 0.96)])
+def test_real_addresses_with_a_known_locality(labeller, data, rewrite, file, floor):
+    rewritten = map(rewrite, records(data / "au-addresses" / f"{file}.jsonl"))
+    rows = scored(labeller, list(filter(None, rewritten)))
+    assert fmean(row["right"] for row in rows) >= floor
+    assert fmean("known_conflict" in row["flags"] for row in rows) <= 0.03
+
+
+def test_real_addresses_with_another_suburb_are_flagged(labeller, data):
+    real = records(data / "au-addresses" / "real.jsonl")
+    rows = scored(labeller, [row | {"known": {"suburb": "Zorrowbin"}} for row in real])
+    assert fmean("known_conflict" in row["flags"] and row["risk"] >= 0.5 for row in rows) >= 0.995

@@ -19,7 +19,7 @@ _CUE_PENALTIES = {
     cues.SPACED_DASH: (2.0, states.HYPHEN),
     cues.RANGE_DASH: (4.0, states.SEPARATOR),
     cues.SAID_AGAIN: (4.0, states.LATE_NAME),
-    cues.REPETITION: (7.0, states.IN_A_FIELD),
+    cues.REPETITION: (7.0, states.UNREPEATED),
 }
 _MATCH_PENALTY, _SURE_MATCH_PENALTY = 2.0, 6.0
 

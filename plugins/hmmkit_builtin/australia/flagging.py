@@ -123,20 +123,27 @@ def note_flags(rules: Rules, text: Text, fields: Fields, row: int, first: int) -
 
 
 @jit
+def _is_word(text: Text, token: int, label: int) -> bool:
+    if text.labels[token] != label or text.starts[token] == text.ends[token]:
+        return False
+    return bool(ord("a") <= text.data[text.starts[token]] | 0x20 <= ord("z"))
+
+
+@jit
 def _names_a_place_abroad(rules: Rules, text: Text, row: int) -> bool:
-    """Look at the last words of each suburb, note and unread stretch."""
+    """Look at the last words of each suburb and unread stretch, and at each part of a note."""
     first, stop = text.offsets[row], text.offsets[row + 1]
     for last in range(first, stop):
         label = text.labels[last]
         if not rules.kinds[label] & PLACE:
             continue
-        if last + 1 < stop and text.labels[last + 1] == label:
-            following = text.starts[last + 1]
-            if following < len(text.data) and ord("a") <= text.data[following] | 0x20 <= ord("z"):
-                continue
+        if last + 1 < stop and _is_word(text, last + 1, label):
+            continue
         for start in range(last, max(first, last + 1 - _LONGEST_NAME) - 1, -1):
             if text.labels[start] != label:
                 break
+            if rules.kinds[label] & NOTE and start > first and _is_word(text, start - 1, label):
+                continue
             if find(rules.names, _code(text, start, last + 1)) == ABROAD:
                 return True
     return False

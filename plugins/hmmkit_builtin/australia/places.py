@@ -43,7 +43,7 @@ REGIONS = (
 CAPITALS = _names("sydney, melbourne, brisbane, perth, adelaide, canberra, hobart, darwin")
 AUSTRALIA = _names("australia, au, aus, aust, commonwealth of australia")
 
-# The likeliest first. A name that is also an Australian locality, such as Denmark, is left out.
+# The likeliest first. A name that is also an Australian town, such as Denmark, is left out.
 FOREIGN_COUNTRIES = _names("""
     new zealand, nz, usa, united states, uk, united kingdom, united states of america, singapore,
     canada, england, china, india, hong kong, us, south africa, germany, france, japan, malaysia,
@@ -62,8 +62,8 @@ FOREIGN_COUNTRIES = _names("""
 FOREIGN_CITIES = _names("""
     auckland, christchurch, dunedin, tauranga, rotorua, invercargill, whangarei, whanganui,
     palmerston north, new plymouth, lower hutt, upper hutt, porirua, manukau, timaru, taupo, london,
-    edinburgh, glasgow, dublin, new york, los angeles, san francisco, chicago, seattle, vancouver,
-    paris, berlin, amsterdam, zurich, geneva, vienna, brussels, copenhagen, oslo, tokyo, beijing,
+    glasgow, new york, los angeles, san francisco, chicago, seattle, vancouver,
+    paris, berlin, amsterdam, zurich, vienna, brussels, copenhagen, oslo, tokyo, beijing,
     shanghai, kowloon, kuala lumpur, jakarta, bangkok, manila, mumbai, new delhi, dubai,
     johannesburg, cape town, port moresby, suva
 """)

@@ -13,14 +13,14 @@ from hmmkit_builtin.australia.symbols import SHAPE_SIZES, key, shape
 from hmmkit_builtin.smoothers.classic import add_k_transitions, log, ratio
 from hmmkit_builtin.smoothers.spelling import look_up, numbered
 
-_KEYWORD_RATE = 0.05  # times a row
+_KEYWORDS = (*",-/&", "street", "st", "road", "rd", "avenue", "ave", "nsw", "vic", "qld", "wa")
 
 
 class _Scorer:
     """A state emits a token as that very key, or as one of the many keys of its shape.
 
-    A keyword, such as Street or NSW, is not taken for an unseen name. That leaves few states alive
-    after it, which makes decoding quicker.
+    A keyword, such as Street or NSW, is not taken for an unseen name, except in free text. That
+    leaves few states alive after it, which makes decoding quicker.
     """
 
     def __init__(self, counts: Counts) -> None:
@@ -30,9 +30,7 @@ class _Scorer:
         self._by_shape = ratio(counts.emission_rows(counts.symbol_ids(SHAPE_SIZES)), sizes)
         self._unseen = log(ratio(self._by_shape, counts.emitted))
         self._is_free_text = states.having(states.FREE_TEXT, counts.states) > 0
-        is_older = states.is_older(counts.states)
-        self._untaught = states.untaught(counts.states)  # a copy would count a word twice
-        self._keyword_count = np.inf if is_older else _KEYWORD_RATE * counts.start @ self._untaught
+        self._keywords = counts.symbol_ids(() if states.is_older(counts.states) else _KEYWORDS)
 
     def alike(self, token: str) -> tuple[str | None, str | None]:
         text = key(token)
@@ -44,7 +42,7 @@ class _Scorer:
         symbols = self._counts.symbol_ids(keys)
         known = np.flatnonzero(symbols >= 0)
         evidence = self._counts.emission_rows(symbols[known])
-        is_keyword = (evidence * self._untaught).sum(axis=1, keepdims=True) > self._keyword_count
+        is_keyword = (symbols[known, None] == self._keywords).any(axis=1, keepdims=True)
         evidence += self._by_shape[shapes[known]] * (self._is_free_text | ~is_keyword)
         scores: Floats = self._unseen[shapes]
         scores[known] = log(ratio(evidence, self._counts.emitted))

@@ -51,22 +51,23 @@ _OTHERS = _states(
     "late_joiner late_prefix letter padded",
     level_type="adjective after dash first late late_closing late_joiner late_leading named",
     level_number="detached joiner last late_joiner late_leading ordinal word",
-    street_number="first joiner late late_joiner letter word",
+    street_number="alone first joiner late late_joiner letter word",
     street_name="alone corner corner_mile corner_miles corner_prefix first first_mile first_miles "
     "first_prefix of route route_number the the_adjective",
     cross_street="alone first first_mile first_miles first_prefix number number_joiner of the "
     "the_adjective",
     box_type="care care_last first last only",
     suburb="east_prefix first north_prefix office office_street postal prefix south_prefix "
-    "west_prefix",
-    state="before_suburb first last late only",
-    postcode="before_suburb early last",
+    "leading west_prefix",
+    state="before_suburb first last late leading only",
+    postcode="before_suburb early last leading",
     country="first foreign foreign_closing foreign_opening",
     marker="also and bare box care_of care_of_last corner corner_of late_corner late_corner_of "
     "late_bare late_level late_lot late_lot_sign late_number late_unit level lot lot_sign "
     "number position unit",
-    separator="and before_and before_note before_suburb box building capital corner country early "
+    separator="alone and before_and before_note before_suburb box building capital corner country early "
     "early_open early_postcode end late_building late_open level lot middle_open number numbered "
+    "leading leading_state leading_suburb "
     "numbers placeholder position quote region slash start state street suburb unit venue way",
     note="after capital city city_opening early early_bracketed early_opening early_placeholder "
     "late late_bracketed late_opening late_placeholder middle middle_bracketed middle_opening "
@@ -104,7 +105,12 @@ FREE_TEXT = _states(
 AFTER_A_HEAD = _states(building_name="tail")
 LATE_NAME = _states(building_name="late late_opening late_head")
 ABROAD = _states(country="foreign foreign_opening foreign_closing")
-IN_A_FIELD = frozenset(s for s in STATES if s.partition(".")[0] not in NO_FIELD)
+# A street with no number may repeat the name before it, as in "Lakeview Park Lakeview Park Drive".
+UNREPEATED = frozenset(
+    state
+    for state in STATES
+    if state.partition(".")[0] not in NO_FIELD and not state.startswith("street_name.corner")
+)
 
 _TAUGHT = ".taught("  # teaching adds such states; a copy has the roles of the state before it
 
@@ -122,11 +128,6 @@ def check(states: Sequence[str]) -> None:
 def is_older(states: Sequence[str]) -> bool:
     """Tell the model of release 0.1.0, and any that was taught from it."""
     return not RETIRED.isdisjoint(states)
-
-
-def untaught(states: Sequence[str]) -> Floats:
-    """Give 1 for each of the grammar's own states, and 0 for those that teaching added."""
-    return np.array([_TAUGHT not in state for state in states], np.float64)
 
 
 def having(role: frozenset[str], states: Sequence[str]) -> Floats:

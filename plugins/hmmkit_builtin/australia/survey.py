@@ -13,11 +13,12 @@ from hmmkit_builtin.australia.flagging import FLAGS, Fields, Rules, Text
 
 SIGNS = (
     "doubt",  # the log of 1 - confidence
-    "surprise",  # -log_prob for each token
+    "surprise",  # -log_prob for each token, with the two ends of the row counted as tokens
     "building",
     "long_suburb",
     "untyped_street",
     "unnumbered_street",
+    "lost_street",  # there is none, but there is a note
 )
 _LEAST_DOUBT = 1e-4
 _LONG_SUBURB = 3  # tokens
@@ -78,11 +79,12 @@ def survey(
         size, signs = text.offsets[row + 1] - text.offsets[row], out.signs[row]
         has_street = kinds & flagging.STREET_NAME > 0
         signs[0] = math.log(1 + _LEAST_DOUBT - confidence[row])
-        signs[1] = -log_prob[row] / max(size, 1)
+        signs[1] = -log_prob[row] / (size + 2)
         signs[2] = kinds & flagging.BUILDING > 0
         signs[3] = suburb_size >= _LONG_SUBURB
         signs[4] = has_street & (kinds & flagging.STREET_TYPE == 0)
         signs[5] = has_street & (kinds & flagging.STREET_NUMBER == 0)
+        signs[6] = (flags & flagging.NO_STREET > 0) & (kinds & flagging.NOTE > 0)
         score = weights[_SIGN_COUNT + _FLAG_COUNT]
         for sign in range(_SIGN_COUNT):
             score += weights[sign] * signs[sign]
