@@ -40,7 +40,7 @@ def tagging(folder: Path) -> None:
     full, plain = folder / "full.hmm", folder / "plain.hmm"
     hmmkit.train(treebank("train"), full)
     hmmkit.train(treebank("train"), plain, word_states=0)
-    settings: dict[str, tuple[Path, dict[str, str]]] = {
+    settings: dict[str, tuple[Path, dict[str, Any]]] = {
         "`--decoder most-frequent`": (full, {"decoder": "most-frequent"}),
         "`--smoother add-1`": (full, {"smoother": "add-1"}),
         "`--smoother add-k` (k = 0.1)": (full, {"smoother": "add-k"}),

@@ -47,7 +47,7 @@ def lattice_density(labeller: hmmkit.Labeller, texts: Sequence[str]) -> tuple[fl
         ways_in = np.isfinite(lattice.transitions.start).astype(np.int64)
         for emission in lattice.index[first:stop]:
             ways_in *= emits[emission]
-            states, tried = states + np.count_nonzero(ways_in), tried + ways_in.sum()
+            states, tried = states + int(np.count_nonzero(ways_in)), tried + ways_in.sum()
             ways_in = moves[ways_in > 0].sum(axis=0)
     return float(states / len(lattice.index)), float(tried / len(lattice.index))
 

@@ -17,7 +17,6 @@ _VOWELS = "a e i o u oo ar er ee ay".split()  # noqa: SIM905
 _CODAS = "ton ley son ford wood ra na by ham more ll ng ck s n a le".split()  # noqa: SIM905
 _NO_SPACE_BEFORE, _NO_SPACE_AFTER = set(",)/-"), set("(/-#")
 
-Layout: TypeAlias = Callable[[list[str]], list[str]]  # gives a state to each piece of a phrase
 Renaming: TypeAlias = Callable[[str], str]
 
 
@@ -58,6 +57,10 @@ class Town(NamedTuple):
             for part in parts[1:]
         )
         return [self.first, *later]
+
+
+# It gives a state to each piece of a phrase.
+Layout: TypeAlias = Run | Town | Callable[[list[str]], list[str]]
 
 
 class Source(NamedTuple):

@@ -48,7 +48,7 @@ def _number(data: Bytes, start: int, stop: int) -> int:
     for at in range(start, stop):
         if not _is_digit(data[at]) or stop - start > 5:
             return -_WIDEST_RANGE - 1
-        value = value * 10 + np.int64(data[at]) - ord("0")
+        value = int(value * 10 + np.int64(data[at]) - ord("0"))
     return value
 
 
@@ -118,7 +118,7 @@ def mark(
             start, end = starts[np.uint64(token)], ends[np.uint64(token)]
             if start == end:  # a caller's own token may be empty
                 continue
-            opening, cue = np.int64(data[np.uint64(start)]), 0
+            opening, cue = int(np.int64(data[np.uint64(start)])), 0
             if not size:
                 pass
             elif start > edge and (start > edge + 1 or data[np.uint64(edge)] != _SPACE):

@@ -164,7 +164,7 @@ def _postcode(field: Field, row: int) -> int:
     """Give a row's postcode, 0 if it has too many digits, or -1 if it has none."""
     value = -1
     for at in range(np.uint64(field.bounds[row]), np.uint64(field.bounds[row + 1])):
-        digit = np.int64(field.data[at]) - ord("0")
+        digit = int(np.int64(field.data[at])) - ord("0")
         if 0 <= digit <= 9:
             value = min(max(value, 0) * 10 + digit, POSTCODES)
     return 0 if value == POSTCODES else value

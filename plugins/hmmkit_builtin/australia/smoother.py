@@ -58,7 +58,7 @@ class AuAddressSmoother(Smoother):
 
     def smooth(self, counts: Counts) -> Scores:
         states.check(counts.states)
-        gazetteer = self.gazetteer and Gazetteer(self.gazetteer, counts)
+        gazetteer = Gazetteer(self.gazetteer, counts) if self.gazetteer else None
         # Unsmoothed: a move that the grammar never makes is impossible.
         moves = add_k_transitions(counts, 0.0)
         scorer, inspector = _Scorer(counts), Inspector(counts, gazetteer)

@@ -43,9 +43,9 @@ _CONTINUING = _states(
     note="city_closing place_later",
 )
 _OTHERS = _states(
-    building_name="after_code block block_letter block_number close count head inner_number "
-    "inside kind late late_block late_head late_kind late_link late_opening link name open opening "
-    "place room street tail tail_link trade years years_dash years_number",
+    building_name="after_code block block_letter block_number close count head inner_number inside "
+    "kind late late_block late_head late_kind late_link late_opening link name open opening place "
+    "room street tail tail_link trade years years_dash years_number",
     unit_type="first late",
     unit_number="bare bare_joiner bare_last bare_prefix code_prefix comma joiner last last_prefix "
     "late_joiner late_prefix letter padded",
@@ -57,23 +57,22 @@ _OTHERS = _states(
     cross_street="alone first first_mile first_miles first_prefix number number_joiner of the "
     "the_adjective",
     box_type="care care_last first last only",
-    suburb="east_prefix first north_prefix office office_street postal prefix south_prefix "
-    "leading west_prefix",
+    suburb="east_prefix first leading north_prefix office office_street postal prefix south_prefix "
+    "west_prefix",
     state="before_suburb first last late leading only",
     postcode="before_suburb early last leading",
     country="first foreign foreign_closing foreign_opening",
-    marker="also and bare box care_of care_of_last corner corner_of late_corner late_corner_of "
-    "late_bare late_level late_lot late_lot_sign late_number late_unit level lot lot_sign "
+    marker="also and bare box care_of care_of_last corner corner_of late_bare late_corner "
+    "late_corner_of late_level late_lot late_lot_sign late_number late_unit level lot lot_sign "
     "number position unit",
-    separator="alone and before_and before_note before_suburb box building capital corner country early "
-    "early_open early_postcode end late_building late_open level lot middle_open number numbered "
-    "leading leading_state leading_suburb "
-    "numbers placeholder position quote region slash start state street suburb unit venue way",
-    note="after capital city city_opening early early_bracketed early_opening early_placeholder "
-    "late late_bracketed late_opening late_placeholder middle middle_bracketed middle_opening "
-    "middle_placeholder early_number early_stray late_number late_stray middle_number middle_stray "
-    "place place_prefix plan plan_number state street_name street_number "
-    "street_type",
+    separator="alone and before_and before_note before_suburb box building capital corner country "
+    "early early_open early_postcode end late_building late_open leading leading_state "
+    "leading_suburb level lot middle_open number numbered numbers placeholder position quote "
+    "region slash start state street suburb unit venue way",
+    note="after capital city city_opening early early_bracketed early_number early_opening "
+    "early_placeholder early_stray late late_bracketed late_number late_opening late_placeholder "
+    "late_stray middle middle_bracketed middle_number middle_opening middle_placeholder "
+    "middle_stray place place_prefix plan plan_number state street_name street_number street_type",
     other="rule text",
 )
 STATES = _CONTINUING | _OTHERS

@@ -43,8 +43,8 @@ def _read(rules: Rules, text: Text, fields: Fields, row: int) -> tuple[int, int,
     flags = kinds = seen = again = suburb_size = 0
     before = -1
     for token in range(first, stop):
-        label = np.int64(text.labels[np.uint64(token)])
-        kind = np.int64(rules.kinds[np.uint64(label)])
+        label = int(np.int64(text.labels[np.uint64(token)]))
+        kind = int(np.int64(rules.kinds[np.uint64(label)]))
         opens, bit = label != before, 1 << (label & 63)
         again |= seen & bit * opens
         seen |= bit * (kind & flagging.SINGLE > 0)
