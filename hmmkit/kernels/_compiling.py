@@ -1,7 +1,7 @@
 """Numba's dispatcher, less the work that a kernel does not need.
 
 Numba gives each function that a kernel calls a wrapper for Python and machine code of its own,
-only to inline it and optimise it again. That is half of the time that a first run takes.
+only to inline it and optimise it again. That would double the time spent compiling.
 """
 
 import gc
@@ -25,13 +25,12 @@ _OPTIONS = {
 }
 
 
-class _Library(codegen.JITCodeLibrary):  # type: ignore[misc]
+class _Unfinished(codegen.JITCodeLibrary):  # type: ignore[misc]
+    """Code that will be inlined, and only then optimised and turned into machine code."""
+
     def _optimize_functions(self, module: Any) -> None:
-        """The passes over the whole module do the same."""
         module.data_layout = self._codegen._data_layout
 
-
-class _CalleeLibrary(_Library):
     def _optimize_final_module(self) -> None:
         pass
 
@@ -39,15 +38,11 @@ class _CalleeLibrary(_Library):
         self._finalized = True
 
 
-class _Compiler(compiler.Compiler):  # type: ignore[misc]
+class _CalleeCompiler(compiler.Compiler):  # type: ignore[misc]
     def compile_extra(self, function: Any) -> Any:
         state = self.state
-        if state.flags.no_cpython_wrapper:
-            state.flags.no_compile = True
-            state.library = _CalleeLibrary(state.targetctx.codegen(), function.__qualname__)
-        else:
-            state.library = _Library(state.targetctx.codegen(), function.__qualname__)
-            state.library.enable_object_caching()
+        state.flags.no_compile = state.flags.no_cpython_wrapper = True
+        state.library = _Unfinished(state.targetctx.codegen(), function.__qualname__)
         return super().compile_extra(function)
 
 
@@ -66,12 +61,12 @@ class _Callee(CPUDispatcher):  # type: ignore[misc]
 
 class Kernel(CPUDispatcher):  # type: ignore[misc]
     def __init__(self, function: Callable[..., Any]) -> None:
-        super().__init__(function, {}, dict(_OPTIONS), _Compiler)
+        super().__init__(function, {}, dict(_OPTIONS))
         self._cache = cache_for(function)
 
     @cached_property
     def _callee(self) -> _Callee:
-        return _Callee(self.py_func, {}, _OPTIONS | {"no_cpython_wrapper": True}, _Compiler)
+        return _Callee(self.py_func, {}, dict(_OPTIONS), _CalleeCompiler)
 
     @property
     def _numba_type_(self) -> Any:

@@ -84,7 +84,7 @@ def test_the_progress_bar_is_for_terminals_only(tmp_path):
         (["parse", "a", "-k", "0"], "greater than or equal to 1"),
         (["parse", "a", "--decoder", "beam"], "Valid: advanced"),
         (["train", "absent.conllu", "-o", "m.hmm"], "no such file"),
-        (["eval", "au-address", SAMPLES / "customers.csv"], "A corpus is CoNLL-U"),
+        (["eval", "au-address", SAMPLES / "customers.csv"], "not what `hmmkit label` wrote"),
     ],
 )
 def test_a_mistake_exits_with_2_and_one_message(tmp_path, arguments, message):

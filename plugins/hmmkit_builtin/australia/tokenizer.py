@@ -116,7 +116,7 @@ def _split(
 
 @cache
 def _classes(split_case: bool) -> Bytes:
-    members = {SPACE: f"{WHITE_SPACE}{_INVISIBLE}_", MARK: "".join(MARKS), _STOP: "."}
+    members = {SPACE: WHITE_SPACE + _INVISIBLE + "_" * split_case, MARK: "".join(MARKS), _STOP: "."}
     capitals = string.ascii_uppercase if split_case else ""
     return character_classes(members | {_DIGIT: string.digits, _CAPITAL: capitals})
 
@@ -124,7 +124,7 @@ def _classes(split_case: bool) -> Bytes:
 class AuAddressTokenizer(KernelTokenizer):
     """Like address, and also split glued forms such as U3, VIC3551 and St.Kilda."""
 
-    split_case: bool = False  # also split StreetCoburg
+    split_case: bool = False  # also split StreetCoburg and Street_Coburg
 
     def kernel(self) -> Splitter:
         return partial(_split, _classes(self.split_case))
