@@ -32,7 +32,9 @@ def main() -> None:
     for name in arguments.only or _PARTS:
         print(f"measuring {name}", file=sys.stderr)
         with tempfile.TemporaryDirectory(prefix="hmmkit-") as folder:
-            figures += _PARTS[name](addresses, Path(folder))
+            for figure in _PARTS[name](addresses, Path(folder)):
+                print(*figure.cells(), sep="; ", file=sys.stderr)
+                figures.append(figure)
     header = ["Measure", "hmmkit", "Against", "Theirs", "Ratio", "Target"]
     print_table(header, [figure.cells() for figure in figures])
     if arguments.chart:

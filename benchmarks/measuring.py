@@ -53,7 +53,7 @@ class Figure:
             f"{value:,.{0 if value >= 100 else 2}f} {self.unit}"
             for value in (self.ours, self.theirs)
         )
-        verdict = target + " MISSED" * self.missed
+        verdict = target + (" MISSED" if self.missed else "")
         return [self.measure, ours, self.against, theirs, f"{self.ratio:,.2f}", verdict]
 
 

@@ -199,7 +199,8 @@ def test_accuracy_on_the_evaluation_data(labeller, data, file, floor):
 
 
 def test_prose_stays_unparsed(labeller, data):
-    assert fmean("not_address" in row["flags"] for row in scored(labeller, sentences(data))) >= 0.98
+    rows = scored(labeller, sentences(data))
+    assert fmean("not_address" in row["flags"] for row in rows) >= 0.987
 
 
 def test_few_moves_are_tried_for_each_token(labeller):

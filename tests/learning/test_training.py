@@ -167,4 +167,4 @@ def test_the_textbook_sentence(treebank_model):
 
 
 def test_the_defaults_reach_93_percent(data, treebank_model):
-    assert evaluation(treebank_model, data / "ud-ewt" / "en_ewt-ud-test.conllu")["accuracy"] >= 0.93
+    assert evaluation(treebank_model, data / "ud-ewt" / "en_ewt-ud-test.conllu")["accuracy"] > 0.939
