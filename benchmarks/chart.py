@@ -12,7 +12,7 @@ _PANELS = {
     "`hmmkit label`": "Parquet to Parquet with risk and flags, two cores",
     "`parse(text).fields`": "One address at a time, one thread",
     "Viterbi, course model": "Viterbi with 26 states, one thread",
-    "CRF tagging, first pass": "Part-of-speech tagging with a CRF, first pass, one thread",
+    "CRF tagging, first pass": "CRF tagging, first pass, one thread",
 }
 
 
