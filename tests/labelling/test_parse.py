@@ -60,6 +60,15 @@ def test_parse_and_label_agree_to_the_last_digit(model, batch):
         assert parse.error or as_row(parse) == row
 
 
+def test_parse_heeds_the_cues_in_a_text():
+    batch = ["12 Wren St North  Hobart", "12 Wren St  North Hobart", *drafted(500)]
+    labeller, columns = load("au-address"), ["fields", "confidence"]
+    parses = [labeller.parse(text) for text in batch]
+    assert parses[0].confidence != parses[1].confidence
+    rows = [{name: getattr(parse, name) for name in columns} for parse in parses]
+    assert rows == labelled(labeller, batch, columns)
+
+
 @pytest.mark.parametrize("model", MODELS)
 def test_what_is_often_read_needs_no_batch(model, monkeypatch):
     monkeypatch.delattr(parser, "label_rows")
