@@ -158,6 +158,7 @@ def _score(
 def _tables_of(crf: Crf) -> _Tables:
     (singles, joints), labels = crf.templates, crf.levels.shape[1]
     windows, window_of = np.unique(singles[:, 1:], axis=0, return_inverse=True)
+    window_of = window_of.ravel()  # NumPy 2.0.0 gives a column
     order = np.argsort(window_of, kind="stable")
     reaches = [
         (offset, window * labels)
