@@ -17,7 +17,6 @@ from hmmkit._cli.terminal import show, show_table
 from hmmkit._labelling.columns import choose_columns
 from hmmkit._labelling.flow import label_rows
 from hmmkit._labelling.stages import Stages
-from hmmkit._tables.formats.table import format_of
 from hmmkit._tables.json_text import json_lines
 
 _ALSO_SHOWN = ["confidence", "token_confidence", "spans", "risk", "flags"]
@@ -40,7 +39,11 @@ def _batches(texts: list[str] | None) -> Iterator[tuple[pa.Array, dict[int, str]
 
 
 def _refuse_table(text: str) -> None:
-    if format_of(Path(text)) and ("://" in text or os.path.isfile(text)):  # noqa: PTH113
+    if "://" not in text and not os.path.isfile(text):  # noqa: PTH113
+        return
+    from hmmkit._tables.formats.table import format_of
+
+    if format_of(Path(text)):
         raise HmmkitError(
             f"{text} is a file, and parse takes texts. Run `hmmkit label {shlex.quote(text)}`."
         )

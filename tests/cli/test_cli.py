@@ -102,7 +102,7 @@ def test_plugins_lists_names_with_their_options():
     ("arguments", "needed", "unneeded"),
     [
         (["--help"], "typer", {"numba", "pyarrow"}),
-        (["parse", "a"], "numba", {"pandas", "numba.np.linalg"}),
+        (["parse", "a"], "numba", {"pandas", "numba.np.linalg", "hmmkit._tables.formats.table"}),
     ],
 )
 def test_commands_import_only_what_they_need(arguments, needed, unneeded):
