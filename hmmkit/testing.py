@@ -139,7 +139,7 @@ def _tokenizer_rules(stages: Stages) -> None:
 
 
 def _smoother_rules(stages: Stages) -> None:
-    if stages.conditional:
+    if stages.scores.conditional:
         return  # its scores need not be probabilities
     lattice = stages.score(stages.tokenize(arrays.strings(_TEXTS)))
     moves = lattice.transitions

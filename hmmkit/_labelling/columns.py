@@ -60,8 +60,8 @@ class Decoded:
     lattice: Lattice
     paths: Paths
     known: Known
-    unrestricted: Lattice | None = None  # the lattice before known fields, if that is another
-    shares: Floats | None = None  # of the best labellings, if decoding gave them
+    unrestricted: Lattice  # the lattice before known fields
+    shares: Floats | None  # of the best labellings, if decoding gave them
 
     @cached_property
     def _total(self) -> Floats:
@@ -70,9 +70,9 @@ class Decoded:
     @cached_property
     def _log_probs(self) -> Floats:
         """`[k, rows]`. Conditional scores are normalised here, only if a column needs it."""
-        if not self.stages.conditional:
+        if not self.stages.scores.conditional:
             return self.paths.scores
-        whole = self.unrestricted or self.lattice
+        whole = self.unrestricted
         total = self._total if whole is self.lattice else kernels.log_likelihood(whole)
         return np.minimum(self.paths.scores - np.where(np.isfinite(total), total, 0.0), 0.0)
 

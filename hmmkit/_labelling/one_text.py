@@ -25,7 +25,7 @@ class OneText:
             and type(tokenizer).split is KernelTokenizer.split
             and (scores.in_context is None or type(scores.in_context) is Cues)
             and stages.is_viterbi
-            and not (stages.alternatives or stages.conditional)
+            and not (stages.alternatives or scores.conditional)
             and (moves := moves_of(scores.transitions))
         ):
             return cls(stages, tokenizer, moves)

@@ -48,7 +48,6 @@ class Stages:
             self.scores = _expect(Scores, smoother.component.smooth(self.counts))
             start = _expect(Transitions, self.scores.transitions).start
             checked_scores("start", start, (states,))
-        self.conditional = self.scores.conditional
         self._legal = None if model.scheme is None else model.tags.legal(model.scheme)
         if self._legal is not None:
             self.scores = legal_scores(self.scores, self._legal, self.counts.state_labels)
