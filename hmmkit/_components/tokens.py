@@ -17,7 +17,7 @@ from hmmkit.kernels._text import cut
 
 @jit
 def _splits(data: Bytes, edge: int) -> bool:
-    return bool(edge < len(data) and data[np.uint64(edge)] & 0xC0 == 0x80)
+    return edge < len(data) and data[np.uint64(edge)] & 0xC0 == 0x80
 
 
 @jit

@@ -88,8 +88,12 @@ class _NoCache(NullCache):  # type: ignore[misc]
         _announce_compiling()
 
 
+def note_source(function: Callable[..., Any]) -> None:
+    """Go by the file as it is on import, whatever is saved later."""
+    _digest_of(inspect.getfile(function))
+
+
 def cache_for(function: Callable[..., Any]) -> Any:
-    _digest_of(inspect.getfile(function))  # as it is on import, whatever is saved later
     try:
         return _Cache(function)
     except RuntimeError:  # no folder is writable

@@ -9,6 +9,8 @@ from hmmkit._base.arrays import Floats, Ids
 from hmmkit._model.lattice import Lattice, checked_scores, checked_token_ids
 from hmmkit.kernels._jit import jit
 
+_ROWS_AT_ONCE = 256  # so that NumPy's copies stay in the cache
+
 
 @jit
 def _number_pairs(index: Ids, classes: Ids, latest: Ids, pairs: Ids, new_index: Ids) -> int:
@@ -28,14 +30,6 @@ def _number_pairs(index: Ids, classes: Ids, latest: Ids, pairs: Ids, new_index: 
     return count
 
 
-@jit
-def _add(emissions: Floats, scores: Floats, pairs: Ids, out: Floats) -> None:
-    for pair in range(len(out)):
-        emitted, added, total = emissions[pairs[pair, 0]], scores[pairs[pair, 1]], out[pair]
-        for state in range(len(total)):
-            total[state] = emitted[state] + added[state]
-
-
 def add_by_class(lattice: Lattice, classes: ArrayLike, scores: Floats) -> Lattice:
     """Add the log scores `scores[classes[t], s]` to the emission of each token t in state s."""
     scores = checked_scores("scores", scores, (None, len(lattice.state_labels)))
@@ -43,8 +37,11 @@ def add_by_class(lattice: Lattice, classes: ArrayLike, scores: Floats) -> Lattic
     pairs, index = np.empty((len(of_token), 3), np.int32), np.empty(len(of_token), np.int32)
     latest = np.full(len(lattice.emissions), -1, np.int32)
     count = _number_pairs(lattice.index, of_token, latest, pairs, index)
-    emissions = np.empty((count, scores.shape[1]))
-    _add(lattice.emissions, scores, pairs, emissions)
+    emissions, added = lattice.emissions.take(pairs[:count, 0], axis=0), pairs[:count, 1]
+    changed = np.flatnonzero(scores.any(axis=1).take(added))
+    for first in range(0, len(changed), _ROWS_AT_ONCE):
+        rows = changed[first : first + _ROWS_AT_ONCE]
+        emissions[rows] += scores[added[rows]]
     return replace(lattice, emissions=emissions, index=index)
 
 

@@ -7,7 +7,7 @@ from typing import Any, ParamSpec, TypeVar, cast
 from numba import extending, typeof, types
 from numba.core import config
 
-from hmmkit.kernels._compiling import Kernel
+from hmmkit.kernels._dispatching import Kernel
 
 P = ParamSpec("P")
 R = TypeVar("R")

@@ -53,13 +53,13 @@ def copy_bytes(data: Bytes, start: int, size: int, out: Bytes, at: int) -> None:
 @jit
 def char_at(data: Bytes, at: int) -> tuple[int, int]:
     """Inside a kernel, give the code point that starts at `data[at]` and its width in bytes."""
-    lead = int(data[np.uint64(at)])
+    lead = data[np.uint64(at)]
     if lead < 0x80:
-        return lead, 1
-    width = min(2 if lead < 0xE0 else 3 if lead < 0xF0 else 4, len(data) - at)
-    code = lead & (0x7F >> width)
-    for extra in range(1, width):
-        code = code << 6 | int(data[at + extra]) & 0x3F
+        return lead & 0x7F, 1
+    whole, width = 2 + (lead >= 0xE0) + (lead >= 0xF0), 1
+    code = lead & 0x7F >> whole
+    while width < whole and at + width < len(data):
+        code, width = code << 6 | data[np.uint64(at + width)] & 0x3F, width + 1
     return code, width
 
 

@@ -2,6 +2,8 @@ import os
 import subprocess
 import sys
 
+import numba
+import numpy as np
 import pytest
 
 from hmmkit.kernels import jit
@@ -74,3 +76,28 @@ def _caller(pair):
 def test_a_kernel_may_call_one_that_needs_a_constant_or_that_calls_itself():
     assert _caller((0.5, 3)) == 6.5
     assert _factorial(4) == 24
+
+
+@jit
+def _field(records, name):
+    return records[0][name]
+
+
+@jit
+def _with_a_closure(records, factor):
+    def scaled(value):
+        return value * factor
+
+    return scaled(_field(records, "weight"))
+
+
+def test_a_kernel_may_have_a_closure_and_pass_the_name_of_a_field():
+    assert _with_a_closure(np.array([(1, 2.5)], [("count", int), ("weight", float)]), 4) == 10
+
+
+def test_compiling_a_kernel_leaves_numba_as_it_was():
+    before = numba.types.functions.BaseFunction.get_call_type
+    with pytest.raises(numba.TypingError):
+        _member(1.5, 0)
+    assert numba.types.functions.BaseFunction.get_call_type is before
+    assert numba.njit(lambda size: (np.arange(size) * 2 + 1).sum())(3) == 9

@@ -16,6 +16,7 @@ REPETITION = 8  # the second copy, where it has a number or no comma parts the t
 STEP = 5  # a cue is added in steps of this, which leaves room for a gazetteer's match
 
 _TAB, _LINE_FEED, _RETURN, _SPACE, _DASH, _COMMA = b"\t\n\r -,"
+_A, _L, _O, _U, _Z, _ZERO, _NINE = b"alouz09"
 _WIDEST_RANGE = 4
 _LONGEST_REPEAT = 16  # tokens
 _LONGEST_DOUBLED_NAME = 6  # bytes of a word that a place may have twice, as Wagga Wagga does
@@ -23,12 +24,12 @@ _LONGEST_DOUBLED_NAME = 6  # bytes of a word that a place may have twice, as Wag
 
 @jit
 def _is_letter(byte: int) -> bool:
-    return ord("a") <= byte | 0x20 <= ord("z")
+    return _A <= byte | 0x20 <= _Z
 
 
 @jit
 def _is_digit(byte: int) -> bool:
-    return ord("0") <= byte <= ord("9")
+    return _ZERO <= byte <= _NINE
 
 
 @jit
@@ -48,7 +49,7 @@ def _number(data: Bytes, start: int, stop: int) -> int:
     for at in range(start, stop):
         if not _is_digit(data[at]) or stop - start > 5:
             return -_WIDEST_RANGE - 1
-        value = int(value * 10 + np.int64(data[at]) - ord("0"))
+        value = value * 10 + data[at] - _ZERO
     return value
 
 
@@ -87,7 +88,9 @@ def _mark_repeat(
     """Mark a stretch from `token` on that repeats the one just before it. Give 1 if it does."""
     parted = data[starts[token - 1]] == _COMMA  # before a token, so within the data
     end = token - parted
-    for size in range(1, min(end - first, stop - token, _LONGEST_REPEAT) + 1):
+    for size in range(1, _LONGEST_REPEAT + 1):
+        if size > end - first or size > stop - token:
+            break
         alike, numbered = 0, False
         while alike < size and _are_alike(data, starts, ends, end - size + alike, token + alike):
             numbered |= _is_digit(data[starts[token + alike]])
@@ -118,7 +121,7 @@ def mark(
             start, end = starts[np.uint64(token)], ends[np.uint64(token)]
             if start == end:  # a caller's own token may be empty
                 continue
-            opening, cue = int(np.int64(data[np.uint64(start)])), 0
+            opening, cue = data[np.uint64(start)], 0
             if not size:
                 pass
             elif start > edge and (start > edge + 1 or data[np.uint64(edge)] != _SPACE):
@@ -127,8 +130,8 @@ def mark(
                 cue = _dash(data, starts, ends, token, stop)
             elif start == edge and size <= 2 and _is_digit(opening) and _is_letter(data[edge - 1]):
                 letter = data[edge - 1] | 0x20
-                cue = CODE_NUMBER * (size == 1 or letter != ord("o"))  # No12 is a street number
-                if all_cues and size == 1 and letter != ord("u") and letter != ord("l"):
+                cue = CODE_NUMBER * (size == 1 or letter != _O)  # No12 is a street number
+                if all_cues and size == 1 and letter != _U and letter != _L:
                     out[token - 1] += CODE_LETTER * STEP * (out[token - 1] < STEP)
             if cue and (all_cues or cue == NEW_LINE):
                 out[token] += cue * STEP * (out[token] < STEP)

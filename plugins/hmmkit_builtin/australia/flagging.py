@@ -41,6 +41,7 @@ CAPITAL, HOME, ABROAD, FIRST_STATE = (1 << bit for bit in range(4))
 LISTED, HAS_POSTCODES = 1, 2
 POSTCODES = 10_000
 _LONGEST_NAME = 4  # tokens
+_A, _Z, _ZERO = b"az0"
 
 
 class Rules(NamedTuple):
@@ -126,7 +127,7 @@ def note_flags(rules: Rules, text: Text, fields: Fields, row: int, first: int) -
 def _is_word(text: Text, token: int, label: int) -> bool:
     if text.labels[token] != label or text.starts[token] == text.ends[token]:
         return False
-    return bool(ord("a") <= text.data[text.starts[token]] | 0x20 <= ord("z"))
+    return bool(_A <= text.data[text.starts[token]] | 0x20 <= _Z)
 
 
 @jit
@@ -164,7 +165,7 @@ def _postcode(field: Field, row: int) -> int:
     """Give a row's postcode, 0 if it has too many digits, or -1 if it has none."""
     value = -1
     for at in range(np.uint64(field.bounds[row]), np.uint64(field.bounds[row + 1])):
-        digit = int(np.int64(field.data[at])) - ord("0")
+        digit = field.data[at] - _ZERO
         if 0 <= digit <= 9:
             value = min(max(value, 0) * 10 + digit, POSTCODES)
     return 0 if value == POSTCODES else value

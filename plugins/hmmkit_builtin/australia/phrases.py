@@ -8,6 +8,7 @@ from hmmkit.kernels import jit
 from hmmkit_builtin._types import Bytes, Offsets
 
 _MIXER = np.uint64(0x2545F4914F6CDD1D)
+_A, _Z, _ZERO, _NINE = b"az09"
 
 
 @jit
@@ -16,7 +17,7 @@ def code_of(data: Bytes, start: int, stop: int) -> int:
     code = np.uint64(0)  # a signed one may not overflow
     for at in range(np.uint64(start), np.uint64(stop)):
         byte = data[at]
-        counts = (ord("a") <= byte | 0x20 <= ord("z")) | (ord("0") <= byte <= ord("9"))
+        counts = (_A <= byte | 0x20 <= _Z) | (_ZERO <= byte <= _NINE)
         code = (code + np.uint64(byte | 0x20)) * _MIXER if counts else code
     return int(np.int64(code >> np.uint64(2)))
 

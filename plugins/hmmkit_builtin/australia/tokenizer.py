@@ -3,6 +3,8 @@
 import string
 from functools import cache, partial
 
+import numpy as np
+
 from hmmkit import KernelTokenizer
 from hmmkit.kernels import jit
 from hmmkit_builtin._types import Bytes, Offsets
@@ -19,56 +21,72 @@ from hmmkit_builtin.tokenizers.general import (
 
 _DIGIT, _STOP, _CAPITAL = 3, 4, 5
 _INVISIBLE = "\u200b\u200c\u200d\u200e\u200f\u202a\u202b\u202c\u2060\ufeff\0"
+_A, _F, _L, _Z, _DOT = b"aflz."
+
+# What two letters say of a break after them, as bits.
+_ORDINAL, _SHORT_TYPE, _MC, _SHORT_PREFIX, _LONG_PREFIX = (1 << bit for bit in range(5))
+_PAIRS = {
+    _ORDINAL: b"st nd rd th",
+    _SHORT_TYPE: b"st rd dr ct pl",
+    _MC: b"mc",
+    _SHORT_PREFIX: b"ac an on el",  # Mac, Van, Von, Del; other three letters are mostly a type
+    _LONG_PREFIX: b"tz",  # as in Fitz
+}
+
+
+def _pair_table() -> Bytes:
+    """Index it by the last five bits of each letter, which leave out its case."""
+    table = np.zeros((32, 32), np.uint8)
+    for meaning, pairs in _PAIRS.items():
+        for first, second in pairs.split():
+            table[first & 31, second & 31] |= meaning
+    return table
+
+
+_MEANINGS = _pair_table()
 
 
 @jit
-def _letters_at(data: Bytes, at: int, stop: int) -> int:
-    """Count the ASCII letters that start here, up to 5."""
+def _letters_at(data: Bytes, at: int, stop: int, case: int) -> int:
+    """Count the small ASCII letters that start here, up to 3. A `case` of 32 takes capitals too."""
     count = 0
-    while count < 5 and at + count < stop and ord("a") <= data[at + count] | 0x20 <= ord("z"):
+    while count < 3 and at + count < stop and _A <= data[np.uint64(at + count)] | case <= _Z:
         count += 1
     return count
 
 
 @jit
-def _is_ordinal_ending(data: Bytes, at: int) -> bool:
-    """Tell `4thFlr` and `1stFloor` from `4Thomas` and `12Station`."""
-    first, second, third = data[at] | 0x20, data[at + 1] | 0x20, data[at + 2] | 0x20
-    pair = first << 8 | second
-    return pair in (0x7374, 0x6E64, 0x7264, 0x7468) and third in (ord("f"), ord("l"))  # st nd rd th
+def _meaning(data: Bytes, at: int) -> int:
+    meaning: int = _MEANINGS[data[np.uint64(at)] & 31, data[np.uint64(at + 1)] & 31]
+    return meaning
 
 
 @jit
 def _number_end(data: Bytes, classes: Bytes, at: int, stop: int) -> int:
     """A number keeps its decimals, one or two letters, and a final stop."""
-    while at < stop and classes[data[at]] in (_DIGIT, _STOP):
+    while at < stop and _DIGIT <= classes[data[np.uint64(at)]] <= _STOP:
         at += 1
-    letters = _letters_at(data, at, stop)
-    if letters > 2:
-        return at + 2 * _is_ordinal_ending(data, at)
+    letters = _letters_at(data, at, stop, 32)
+    if letters > 2:  # tell `4thFlr` and `1stFloor` from `4Thomas` and `12Station`
+        third = data[np.uint64(at + 2)] | 32
+        opens_floor = (third == _F) | (third == _L)
+        return at + 2 if opens_floor and _meaning(data, at) & _ORDINAL else at
     at += letters
-    return at + (at < stop and data[at] == ord("."))
-
-
-@jit
-def _is_small(data: Bytes, at: int, stop: int) -> bool:
-    return bool(at < stop and ord("a") <= data[at] <= ord("z"))
+    return at + 1 if at < stop and data[np.uint64(at)] == _DOT else at
 
 
 @jit
 def _opens_a_word(data: Bytes, at: int, stop: int, letters: int) -> bool:
     """Tell the second capital of `StreetCoburg`, `RdKew` or `POBox` from that of `McLeod`."""
-    opens_name = _is_small(data, at + 1, stop)
-    ending = (data[at - 2] | 0x20) << 8 | data[at - 1] | 0x20
-    if not _letters_at(data, at - 1, stop) or not _letters_at(data, at - 2, stop):
+    if _letters_at(data, at - 2, at, 32) < 2:
         return False
-    if not _is_small(data, at - 1, stop):
-        return opens_name and _is_small(data, at + 2, stop) and ending != 0x6D63  # mc
-    if letters > 3:
-        return bool(ending != 0x747A) and _letters_at(data, at, stop) > 1  # as in Fitz
-    if letters == 3:  # most are types, but for Mac, Van, Von and Del
-        return ending not in (0x6163, 0x616E, 0x6F6E, 0x656C) and _letters_at(data, at, stop) > 1
-    return opens_name and ending in (0x7374, 0x7264, 0x6472, 0x6374, 0x706C)  # st rd dr ct pl
+    ending, small = _meaning(data, at - 2), _letters_at(data, at + 1, stop, 0)
+    if not _letters_at(data, at - 1, at, 0):
+        return small > 1 and not ending & _MC
+    if letters < 3:
+        return small > 0 and ending & _SHORT_TYPE > 0
+    prefix = _SHORT_PREFIX if letters == 3 else _LONG_PREFIX
+    return not ending & prefix and _letters_at(data, at, stop, 32) > 1
 
 
 @jit
@@ -102,14 +120,14 @@ def _split(
         at, stop = bounds[row], bounds[row + 1]
         while at < stop:
             kind, width = class_at(data, classes, at)
-            starts[count] = at
-            if kind in (SPACE, MARK):
+            starts[np.uint64(count)] = at
+            if SPACE <= kind <= MARK:
                 at += width
             elif kind == _DIGIT:
                 at = _number_end(data, classes, at, stop)
             else:
                 at = _word_end(data, classes, at, stop)
-            ends[count] = at
+            ends[np.uint64(count)] = at
             count += kind != SPACE
         offsets[row + 1] = count
 

@@ -35,7 +35,7 @@ def character_classes(members: dict[int, str]) -> Bytes:
 def class_at(data: Bytes, classes: Bytes, at: int) -> tuple[int, int]:
     """Give the class and the width of a character. Unsigned indices spare a test for wraparound."""
     code, width = char_at(data, at)
-    return int(classes[np.uint64(min(code, LAST_CODE))]), width
+    return classes[np.uint64(code if code < LAST_CODE else LAST_CODE)], width
 
 
 @jit
