@@ -11,23 +11,30 @@ from hmmkit.kernels._text import SLACK, copy_bytes, with_slack, word_at
 
 _MIXER = 0x2545F4914F6CDD1D
 _SLOTS_PER_ENTRY = 4
-# Entry n keeps the first n bytes of a word.
-_FIRST_BYTES = np.array(
-    [int.from_bytes((b"\xff" * n).ljust(8, b"\0"), sys.byteorder, signed=True) for n in range(9)]
+_LONG = 16  # a shorter span is its own key: its bytes, then zeros, and its size in the last byte
+
+
+def _as_words(content: bytes) -> list[int]:
+    return [int.from_bytes(content[at : at + 8], sys.byteorder, signed=True) for at in (0, 8)]
+
+
+# For each size: what to keep of the first word and of the second, and what to add to the second.
+_KEY_MASKS = np.array(
+    [
+        [
+            *_as_words((b"\xff" * size).ljust(15, b"\0")[:15] + b"\0"),
+            _as_words(size.to_bytes(16))[1],
+        ]
+        for size in range(_LONG + 1)
+    ]
 )
 
 
 class SpanTable(NamedTuple):
     slots: Ids  # an entry's number plus 1, or 0
-    keys: Offsets  # [entry, 4]: its first two words, its size and its hash
+    keys: Offsets  # two words for each entry. For a long span, the first is a hash
     offsets: Offsets  # into `data`
     data: Bytes
-
-
-@jit
-def _word(data: Bytes, start: int, size: int, skipped: int) -> int:
-    kept = np.uint64(max(min(size - skipped, 8), 0))
-    return int(word_at(data, start + skipped) & _FIRST_BYTES[kept])
 
 
 @jit
@@ -37,25 +44,23 @@ def _mix(code: int, word: int) -> int:
 
 
 @jit
-def _slot(table: SpanTable, code: int) -> np.uint64:
-    return np.uint64(code & (len(table.slots) - 1))
-
-
-@jit
-def _tail_hash(data: Bytes, start: int, size: int) -> int:
-    """A sum, so that the words of a long span do not wait for each other."""
-    code = int(word_at(data, start + size - 8))
-    for word in range(2, size // 8):
-        code += _mix(0, _mix(word, word_at(data, start + 8 * word)))
+def _long_hash(data: Bytes, start: int, size: int) -> int:
+    """A sum, so that the words do not wait for each other."""
+    code, at = _mix(size, word_at(data, start + size - 8)), 0
+    while at < size - 8:
+        code, at = code + _mix(0, _mix(at, word_at(data, start + at))), at + 8
     return code
 
 
 @jit
-def _same_tail(table: SpanTable, entry: np.uint64, data: Bytes, start: int, size: int) -> bool:
-    differs, stored = 0, table.offsets[entry]
-    for word in range(2, size // 8):
-        differs |= word_at(data, start + 8 * word) ^ word_at(table.data, stored + 8 * word)
-    return not differs | word_at(data, start + size - 8) ^ word_at(table.data, stored + size - 8)
+def _are_alike(data: Bytes, start: int, size: int, stored: Bytes, first: int, stop: int) -> bool:
+    if size != stop - first:
+        return False
+    differs: int = word_at(data, start + size - 8) ^ word_at(stored, stop - 8)
+    while first < stop - 8:
+        differs |= word_at(data, start) ^ word_at(stored, first)
+        start, first = start + 8, first + 8
+    return not differs
 
 
 @jit
@@ -63,62 +68,40 @@ def number_spans(
     table: SpanTable, count: int, data: Bytes, starts: Offsets, ends: Offsets, ids: Ids
 ) -> tuple[int, int]:
     """Go on until the table is full. Give how many spans are done, and how many entries exist."""
-    keys = table.keys
+    slots, keys, offsets, stored = table
+    one, last_slot = np.uint64(1), np.uint64(len(slots) - 1)
     for span in range(len(starts)):
         start, size = starts[span], ends[span] - starts[span]
-        first, second = _word(data, start, size, 0), _word(data, start, size, 8)
-        code = _mix(_mix(size, first), second)
-        if size > 16:
-            code = _mix(code, _tail_hash(data, start, size))
-        probe = code
-        while table.slots[_slot(table, probe)]:
-            entry = np.uint64(table.slots[_slot(table, probe)] - 1)
-            alike = (
-                (keys[entry, 0] == first) & (keys[entry, 1] == second) & (keys[entry, 2] == size)
-            )
-            if (
-                alike
-                and keys[entry, 3] == code
-                and (size <= 16 or _same_tail(table, entry, data, start, size))
+        masks = _KEY_MASKS[np.uint64(size if size < _LONG else _LONG)]
+        first = word_at(data, start) & masks[0] if size < _LONG else _long_hash(data, start, size)
+        second = word_at(data, start + 8) & masks[1] | masks[2]
+        slot = np.uint64(_mix(_mix(0, first), second)) & last_slot
+        while slots[slot]:
+            entry = np.uint64(slots[slot]) - one
+            if not keys[entry + entry] ^ first | keys[entry + entry + one] ^ second and (
+                size < _LONG
+                or _are_alike(data, start, size, stored, offsets[entry], offsets[entry + one])
             ):
                 break
-            probe += 1
+            slot = (slot + one) & last_slot
         else:
-            if count == len(keys) or table.offsets[count] + size + SLACK > len(table.data):
+            entry = np.uint64(count)
+            at = offsets[entry]
+            if 2 * count == len(keys) or at + size + SLACK > len(stored):
                 return span, count
-            copy_bytes(data, start, size, table.data, table.offsets[count])
-            keys[count, 0], keys[count, 1], keys[count, 2], keys[count, 3] = (
-                first,
-                second,
-                size,
-                code,
-            )
-            table.offsets[count + 1] = table.offsets[count] + size
-            count = table.slots[_slot(table, probe)] = count + 1
-        ids[span] = table.slots[_slot(table, probe)] - 1
+            copy_bytes(data, start, size, stored, at)
+            keys[entry + entry], keys[entry + entry + one] = first, second
+            offsets[entry + one] = at + size
+            count = slots[slot] = count + 1
+        ids[span] = entry
     return len(starts), count
-
-
-@jit
-def _fill_slots(table: SpanTable, count: int) -> None:
-    for entry in range(count):
-        probe = table.keys[entry, 3]
-        while table.slots[_slot(table, probe)]:
-            probe += 1
-        table.slots[_slot(table, probe)] = entry + 1
-
-
-def _resized(array: np.ndarray, length: int) -> np.ndarray:
-    larger = np.empty((length, *array.shape[1:]), array.dtype)
-    larger[: len(array)] = array
-    return larger
 
 
 def span_table(entries: int, room: int = 0) -> SpanTable:
     """`entries` is a power of 2."""
     return SpanTable(
         np.zeros(entries * _SLOTS_PER_ENTRY, np.int32),
-        np.empty((entries, 4), np.int64),
+        np.empty(2 * entries, np.int64),
         np.zeros(entries + 1, np.int64),
         np.empty(room + entries * SLACK, np.uint8),
     )
@@ -156,13 +139,13 @@ class Numbering:
             self._grow(ends[at] - starts[at])
 
     def _grow(self, size: int) -> None:
-        slots, keys, offsets, data = self._table
-        if self._count < len(keys):
-            self._table = SpanTable(slots, keys, offsets, _resized(data, 2 * len(data) + size))
+        data, bounds = self._table.data, frozen(self._table.offsets, np.int64)
+        if self._count < len(bounds) - 1:
+            larger = np.empty(2 * len(data) + size, np.uint8)
+            larger[: len(data)] = data
+            self._table = self._table._replace(data=larger)
             return
-        entries = 2 * len(keys)
-        slots = np.zeros(entries * _SLOTS_PER_ENTRY, np.int32)
-        self._table = SpanTable(
-            slots, _resized(keys, entries), _resized(offsets, entries + 1), data
-        )
-        _fill_slots(self._table, self._count)
+        # Each entry is numbered again, and so copied onto itself.
+        self._table = span_table(2 * self._count)._replace(data=data)
+        ids = np.empty(self._count, np.int32)
+        number_spans(self._table, 0, data, bounds[:-1], bounds[1:], ids)
