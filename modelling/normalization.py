@@ -12,7 +12,7 @@ _PLAIN: _Rewrites = [
     (r"\s*[-‐‑‒–—―−]\s*", "-"),
     (r"^'(.*)'$", r"\1"),
 ]
-_TRIMMED: _Rewrites = [(r"\s+", " "), ("^ | $", "")]
+_TRIMMED: _Rewrites = [("  +", " "), ("^ | $", "")]
 # A type is looked up without its stops and spaces, so that "P. O. Box" finds "POBOX".
 _SQUEEZED: _Rewrites = [*_PLAIN, ("[. ']", "")]
 _NUMBER: _Rewrites = [

@@ -15,8 +15,9 @@ from hmmkit._base.errors import HmmkitError, unknown_name
 from hmmkit._components.inspection import Findings, Reading
 from hmmkit._components.tokens import Tokens
 from hmmkit._labelling.entities import entity_lists
-from hmmkit._labelling.fields import cut_fields, label_fields, normalize
+from hmmkit._labelling.fields import cut_fields, label_fields
 from hmmkit._labelling.known import Known
+from hmmkit._labelling.normalizing import normalize
 from hmmkit._labelling.stages import Stages
 from hmmkit._model.lattice import Lattice, Paths
 from hmmkit.kernels._best import shares_of
@@ -189,10 +190,11 @@ class Decoded:
         return self._per_token(arrays.arrow(chosen))
 
     def entities(self) -> pa.Array:
-        lists = entity_lists(self.stages.model, self.batch, self._best, self.spans().values)
+        lists = entity_lists(self.stages.model, self.batch, self._best, self._spans)
         return arrays.nullify(lists, self._found)
 
-    def spans(self) -> pa.Array:
+    @cached_property
+    def _spans(self) -> pa.Array:
         data, bounds = arrays.utf8(self.batch.texts)
         characters = arrays.offsets_of(data & 0xC0 != 0x80)
         base = np.repeat(characters[bounds[:-1]], np.diff(self.batch.offsets))
@@ -200,4 +202,7 @@ class Decoded:
             name: arrays.arrow((characters[edges] - base).astype(np.int32))
             for name, edges in (("start", self.batch.starts), ("end", self.batch.ends))
         }
-        return arrays.list_array(arrays.struct_array(members, len(base)), self.batch.offsets)
+        return arrays.struct_array(members, len(base))
+
+    def spans(self) -> pa.Array:
+        return arrays.list_array(self._spans, self.batch.offsets)

@@ -1,16 +1,12 @@
-"""Each label's text, cut from the input, and its normalized form."""
-
-from collections.abc import Mapping
+"""Each label's text, cut from the input."""
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from hmmkit._base import arrays
 from hmmkit._base.arrays import Bytes, Ids, Mask, Offsets
-from hmmkit._base.errors import HmmkitError
 from hmmkit._components.tokens import Tokens
-from hmmkit._model.model import Model, Normalization
+from hmmkit._model.model import Model
 from hmmkit.kernels._jit import jit
 from hmmkit.kernels._text import SLACK, copy_bytes, with_slack
 
@@ -77,25 +73,3 @@ def cut_fields(tokens: Tokens, labels: Ids, field_of: Ids) -> list[pa.Array]:
         arrays.string_array(out[bases[field] : ends[field]], offsets[field], present[field])
         for field in range(count)
     ]
-
-
-def normalize(
-    fields: dict[str, pa.Array], rules: Mapping[str, Normalization]
-) -> dict[str, pa.Array]:
-    return {name: _normalized(name, values, rules.get(name)) for name, values in fields.items()}
-
-
-def _normalized(name: str, values: pa.Array, rules: Normalization | None) -> pa.Array:
-    encoded = values.dictionary_encode()
-    texts = pc.replace_substring_regex(pc.utf8_upper(encoded.dictionary), r"[\s\pZ\pC]+", " ")
-    if rules:
-        try:
-            for pattern, replacement in rules.rewrites:
-                texts = pc.replace_substring_regex(texts, pattern, replacement)
-        except pa.ArrowInvalid as error:
-            raise HmmkitError(
-                f"the model's normalization of {name} is damaged ({error}). Copy it again."
-            ) from None
-        spelling = pc.index_in(texts, arrays.strings(list(rules.spellings)))
-        texts = pc.coalesce(arrays.strings(list(rules.spellings.values())).take(spelling), texts)
-    return texts.take(encoded.indices)

@@ -16,8 +16,9 @@ from hmmkit._base.errors import HmmkitError, unknown_name
 from hmmkit._base.text_arrays import escaped
 from hmmkit._components.tokens import Tokens
 from hmmkit._labelling.cells import cell_texts, filled
-from hmmkit._labelling.fields import label_fields, normalize
+from hmmkit._labelling.fields import label_fields
 from hmmkit._labelling.mentions import mentions, punctuation
+from hmmkit._labelling.normalizing import normalize
 from hmmkit._model.lattice import Lattice
 from hmmkit._model.model import Model
 

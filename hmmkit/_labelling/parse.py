@@ -6,7 +6,7 @@ from typing import Any
 
 from hmmkit._base import arrays
 from hmmkit._labelling.entities import row_entities
-from hmmkit._labelling.fields import normalize
+from hmmkit._labelling.normalizing import normalize
 from hmmkit._labelling.on_demand import OnDemand, cached, stored_in
 from hmmkit._model.model import Normalization
 
