@@ -16,7 +16,7 @@ from hmmkit._labelling.vocabulary import Full, Vocabulary
 from hmmkit.kernels import _sparse
 from hmmkit.kernels._jit import bound, jit
 from hmmkit.kernels._numbering import SpanTable, number_spans, span_table
-from hmmkit.kernels._sparse import MOST_TOKENS
+from hmmkit.kernels._sparse_work import MOST_TOKENS, new_work
 from hmmkit.kernels._text import SLACK
 
 MOST_BYTES = 1_024
@@ -88,12 +88,11 @@ class Desk:
         self._decode = bound(
             _sparse.decode,
             tables.moves,
-            tables.supports,
             tables.emissions,
             *_read_only(stages.counts.state_labels, index, offsets),
-            _sparse.cells_for(tables.moves),
+            new_work(),
             out,
-            True,
+            _sparse.PATHS | _sparse.SUMS,
         )
         fields = label_fields(stages.model), runs, np.zeros(len(self._names), np.int64)
         self._find_runs = bound(find_runs, *spans, *_read_only(out.labels), *fields)

@@ -5,14 +5,14 @@ from hmmkit._components.interfaces import KernelTokenizer
 from hmmkit._labelling.desk import MOST_BYTES, Desk, Outcome
 from hmmkit._labelling.stages import Stages
 from hmmkit._labelling.vocabulary import Vocabulary
-from hmmkit.kernels._sparse_tables import Moves, moves_of
+from hmmkit.kernels._sparse_tables import Network, network_of
 
 
 class OneText:
     """Labels texts one by one, from any number of threads, each at a desk of its own."""
 
-    def __init__(self, stages: Stages, tokenizer: KernelTokenizer, moves: Moves) -> None:
-        self._stages, self._tokenizer, self._moves = stages, tokenizer, moves
+    def __init__(self, stages: Stages, tokenizer: KernelTokenizer, network: Network) -> None:
+        self._stages, self._tokenizer, self._network = stages, tokenizer, network
         self._vocabulary: Vocabulary | None = None
         self._idle: list[Desk] = []
 
@@ -26,9 +26,9 @@ class OneText:
             and (scores.in_context is None or type(scores.in_context) is Cues)
             and stages.is_viterbi
             and not (stages.alternatives or scores.conditional)
-            and (moves := moves_of(scores.transitions))
+            and (network := network_of(scores.transitions))
         ):
-            return cls(stages, tokenizer, moves)
+            return cls(stages, tokenizer, network)
         return None
 
     def label(self, text: str) -> Outcome | None:
@@ -51,5 +51,5 @@ class OneText:
             return self._idle.pop()
         except IndexError:
             if not self._vocabulary or self._vocabulary.is_full:
-                self._vocabulary = Vocabulary(self._stages, self._moves)
+                self._vocabulary = Vocabulary(self._stages, self._network)
             return Desk(self._stages, self._tokenizer, self._vocabulary)

@@ -13,7 +13,7 @@ from hmmkit._labelling.known import check_fields, known_values
 from hmmkit._labelling.one_text import OneText
 from hmmkit._labelling.parse import Alternative, Parse
 from hmmkit._labelling.stages import Stages
-from hmmkit.kernels._sparse_tables import is_sparse
+from hmmkit.kernels._sparse_tables import network_of
 
 _COLUMNS = [
     name for name in DEFAULT_COLUMNS + OPTIONAL_COLUMNS if name in Parse.__dataclass_fields__
@@ -30,7 +30,8 @@ class Parser:
             "_has_scheme": model.scheme is not None,
         }
         # A batch of a dense lattice rounds in its own way, and must agree to the last digit.
-        self._same_rounding = is_sparse(stages.scores.transitions)
+        network = network_of(stages.scores.transitions)
+        self._same_rounding = network is not None and network.is_sparse
 
     def parse(self, text: str | Sequence[str], known: Mapping[str, object] | None) -> Parse:
         short = self._short

@@ -9,7 +9,7 @@ import numpy as np
 from hmmkit._base import arrays
 from hmmkit._base.arrays import Floats
 from hmmkit._labelling.stages import Stages
-from hmmkit.kernels._sparse_tables import Moves, Tables
+from hmmkit.kernels._sparse_tables import Network, Tables
 
 _CELLS = 2**22  # of emissions
 _MOST_KEYS = 2**16
@@ -22,10 +22,10 @@ class Full(Exception):
 class Vocabulary:
     """Gives rows of `tables`, which it adds if need be, to any number of threads."""
 
-    def __init__(self, stages: Stages, moves: Moves) -> None:
+    def __init__(self, stages: Stages, network: Network) -> None:
         self._stages, self._lock = stages, threading.Lock()
         room = _CELLS // len(stages.counts.states)
-        self.tables, self.is_full = Tables(moves, room), False
+        self.tables, self.is_full = Tables(network, room), False
         self._by_key: dict[Hashable, int] = {}
         self._by_scores: dict[bytes, int] = {}
         self._scores: dict[int, bytes] = {}

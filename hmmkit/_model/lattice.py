@@ -1,7 +1,7 @@
 """What a decoder is given, and what it gives back. All scores are natural logs."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -9,6 +9,9 @@ from numpy.typing import ArrayLike, NDArray
 from hmmkit._base.arrays import Floats, Ids, Offsets, frozen
 from hmmkit._base.errors import HmmkitError
 from hmmkit._base.limits import MAX_STATES
+
+if TYPE_CHECKING:
+    from hmmkit._model.counts import Counts
 
 
 def checked_scores(name: str, values: ArrayLike, shape: tuple[int | None, ...]) -> Floats:
@@ -83,6 +86,11 @@ class Transitions:
             end=checked_scores("end", self.end, (states,)),
             empty=float(checked_scores("empty", self.empty, (1,))[0]),
         )
+
+
+def square(moves: "Counts | Transitions") -> Floats:
+    """Give all moves as `[S + 1, S + 1]`: the last row leaves BEGIN, the last column enters END."""
+    return np.block([[moves.between, moves.end[:, None]], [moves.start, moves.empty]])
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,23 +8,23 @@ from hmmkit.kernels import _sparse
 from hmmkit.kernels._dense_viterbi import dense_viterbi
 from hmmkit.kernels._layout import some_rows
 from hmmkit.kernels._score import score_labels
-from hmmkit.kernels._sparse import Results
+from hmmkit.kernels._sparse import PATHS, SUMS, Results
 from hmmkit.kernels._sparse_tables import Tables, tables_of
+from hmmkit.kernels._sparse_work import new_work
 from hmmkit.kernels._sums import dense_totals
 
 
-def _sparse_results(lattice: Lattice, tables: Tables, summed: bool) -> Results:
+def _sparse_results(lattice: Lattice, tables: Tables, wanted: int) -> Results:
     out = _sparse.results_for(len(lattice.index), lattice.rows)
     _sparse.decode(
         tables.moves,
-        tables.supports,
         tables.emissions,
         lattice.state_labels,
         lattice.index,
         lattice.offsets,
-        _sparse.cells_for(tables.moves),
+        new_work(),
         out,
-        summed,
+        wanted,
     )
     blank, empty = np.diff(lattice.offsets) == 0, lattice.transitions.empty
     out.scores[blank], out.totals[blank], out.shares[blank] = empty, empty, empty > -np.inf
@@ -39,7 +39,7 @@ def sparse_viterbi(lattice: Lattice, *, summed: bool) -> tuple[Paths, Floats] | 
     """Give nothing for a dense lattice. With `summed`, the floats are those of `shares_of`."""
     if not (tables := tables_of(lattice)):
         return None
-    out = _sparse_results(lattice, tables, summed)
+    out = _sparse_results(lattice, tables, PATHS | SUMS * summed)
     if (undecided := np.isnan(out.scores)).any():
         rest, tokens = some_rows(lattice, undecided)
         out.labels[tokens], out.scores[undecided] = dense_viterbi(rest)
@@ -61,7 +61,7 @@ def log_likelihood(lattice: Lattice) -> Floats:
     """Give `[rows]`: the log of the sum over all of a row's paths."""
     if not (tables := tables_of(lattice)):
         return dense_totals(lattice)
-    out = _sparse_results(lattice, tables, True)
+    out = _sparse_results(lattice, tables, SUMS)
     if (undecided := np.isnan(out.scores)).any():
         out.totals[undecided] = dense_totals(some_rows(lattice, undecided)[0])
     return out.totals

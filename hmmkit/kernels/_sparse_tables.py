@@ -6,17 +6,17 @@ Scores are odds: probabilities, scaled so that no step gains any.
 """
 
 import math
+from functools import lru_cache, partial
 from typing import NamedTuple, TypeAlias
 from weakref import WeakKeyDictionary
 
 import numpy as np
 from numpy.typing import NDArray
 
-from hmmkit._base.arrays import Floats, Ids, Mask, Offsets
-from hmmkit._model.lattice import Lattice, Transitions
-from hmmkit.kernels._jit import jit
+from hmmkit._base.arrays import Floats, Offsets
+from hmmkit._model.lattice import Lattice, Transitions, square
 
-_MOST_MOVES = 60_000  # so that they, and a support's lists, can be numbered in 16 bits
+MOST_MOVES = 60_000  # so that they, and a support's lists, can be numbered in 16 bits
 _MOST_SUPPORTS = 2**11
 _MOST_LISTED = 2**24
 _SPARSE_SHARE = 0.25  # of all moves
@@ -31,111 +31,98 @@ class Moves(NamedTuple):
 
     targets: Shorts
     odds: Floats
-    stops: Shorts  # [from]: the move after its last
     into: Shorts  # [to, from]: the move, or 0, whose odds are 0
     scale: float  # the log of what the odds were divided by
 
 
-class Supports(NamedTuple):
-    """From `first[support]` on, `lists` has the offsets of each state's list, then the lists."""
-
-    first: Offsets
-    lists: Shorts
-
-
 class Emissions(NamedTuple):
-    supports: Ids
+    supports: Offsets  # [row]: where `lists` has its support's
     odds: Floats  # [row, state], set only within its support
     scales: Floats
+    lists: Shorts  # for each support: the offsets of each state's list, then the lists
 
 
-_moves: WeakKeyDictionary[Transitions, Moves | None] = WeakKeyDictionary()
+def _lists_into(targets: Shorts, firsts: Offsets, support: bytes) -> Shorts:
+    # No support holds the last state, END, which is also the target of move 0.
+    members = np.unpackbits(np.frombuffer(support, np.uint8), count=len(firsts) - 1)
+    taken = np.flatnonzero(members.take(targets))
+    return np.append(len(firsts) + taken.searchsorted(firsts), taken).astype(np.uint16)
 
 
-def _numbered(transitions: Transitions) -> Moves | None:
-    between, start, end = transitions.between, transitions.start, transitions.end
-    logs = np.block([[between, end[:, None]], [start, -np.inf]])
-    sources, targets = np.nonzero(logs > -np.inf)
-    if not 0 < len(sources) <= _MOST_MOVES:
-        return None
-    odds = np.exp(logs[sources, targets] - logs.max())
-    widest, into = np.bincount(sources, odds).max(), np.zeros(logs.shape, np.uint16)
-    into[targets, sources] = np.arange(1, len(sources) + 1)
-    return Moves(
-        np.append(0, targets).astype(np.uint16),
-        np.append(0, odds / widest),
-        (1 + np.searchsorted(sources, np.arange(len(logs)), "right")).astype(np.uint16),
-        into,
-        float(logs.max()) + math.log(widest),
-    )
+class Network:
+    """The moves of some Transitions, and the lists of the supports that were last in use."""
+
+    def __init__(self, logs: Floats) -> None:
+        sources, targets = np.nonzero(logs > -np.inf)
+        odds = np.exp(logs[sources, targets] - logs.max())
+        widest, into = np.bincount(sources, odds).max(), np.zeros(logs.shape, np.uint16)
+        into[targets, sources] = np.arange(1, len(sources) + 1)
+        self.moves = Moves(
+            np.append(len(logs) - 1, targets).astype(np.uint16),
+            np.append(0, odds / widest),
+            into,
+            float(logs.max()) + math.log(widest),
+        )
+        self.is_sparse = len(self.moves.odds) <= _SPARSE_SHARE * logs.size
+        self.longest = len(self.moves.odds) + len(logs) + SPARE  # of a support's lists
+        self.most_supports = min(_MOST_SUPPORTS, _MOST_LISTED // self.longest)
+        firsts = 1 + sources.searchsorted(np.arange(len(logs) + 1))
+        self.lists_into = lru_cache(self.most_supports)(
+            partial(_lists_into, self.moves.targets, firsts)
+        )
 
 
-def moves_of(transitions: Transitions) -> Moves | None:
-    """Give nothing if there are too many."""
-    if transitions not in _moves:
-        _moves[transitions] = _numbered(transitions)
-    return _moves[transitions]
+_networks: WeakKeyDictionary[Transitions, Network | None] = WeakKeyDictionary()
 
 
-def is_sparse(transitions: Transitions) -> bool:
-    moves = moves_of(transitions)
-    return moves is not None and len(moves.odds) <= _SPARSE_SHARE * moves.into.size
-
-
-@jit
-def _list_moves(
-    targets: Shorts, stops: Shorts, members: Mask, first: Offsets, lists: Shorts
-) -> None:
-    """List the moves into each row of `members`, from `first[0]` on."""
-    for support in range(len(members)):
-        own, at, move = lists[first[support] :], np.uint64(len(stops) + 1), np.uint64(1)
-        for source in range(len(stops)):
-            own[source] = at
-            while move < stops[source]:
-                own[at] = move
-                at += np.uint64(members[support, targets[move]])
-                move += np.uint64(1)
-        own[len(stops)] = at
-        first[support + 1] = first[support] + np.int64(at)
+def network_of(transitions: Transitions) -> Network | None:
+    """Give nothing if there are too many moves."""
+    if transitions not in _networks:
+        logs = square(transitions)
+        logs[-1, -1] = -np.inf  # a blank row is not decoded
+        fits = 0 < np.count_nonzero(logs > -np.inf) <= MOST_MOVES
+        _networks[transitions] = Network(logs) if fits else None
+    return _networks[transitions]
 
 
 class Tables:
     """Room for `rows` rows of emissions. Only what is in use becomes memory."""
 
-    def __init__(self, moves: Moves, rows: int) -> None:
-        self.moves, self.rows, states = moves, 0, len(moves.into) - 1
-        longest = len(moves.odds) + len(moves.into) + SPARE
-        most = min(rows, _MOST_SUPPORTS, _MOST_LISTED // longest)
-        self.supports = Supports(np.zeros(most + 1, np.int64), np.empty(most * longest, np.uint16))
+    def __init__(self, network: Network, rows: int) -> None:
+        self.moves, self.rows, self._network = network.moves, 0, network
         self.emissions = Emissions(
-            np.empty(rows, np.int32), np.empty((rows, states)), np.empty(rows)
+            np.empty(rows, np.int64),
+            np.empty((rows, len(self.moves.into) - 1)),
+            np.empty(rows),
+            np.empty(min(rows, network.most_supports) * network.longest, np.uint16),
         )
-        self._numbers: dict[bytes, int] = {}
+        self._places: dict[bytes, int] = {}
+        self._listed = 0
 
     def add(self, logs: Floats) -> bool:
         """Append checked rows of log scores, if they fit. Readers of earlier rows may go on."""
         added, members = slice(self.rows, self.rows + len(logs)), logs > -np.inf
         packed = np.packbits(members, axis=1)
-        codes = packed.view(f"V{packed.shape[1]}").ravel().tolist()
-        new = {code: row for row, code in enumerate(codes) if code not in self._numbers}
-        known = len(self._numbers)
-        if added.stop > len(self.emissions.scales) or known + len(new) >= len(self.supports.first):
+        supports = packed.view(f"V{packed.shape[1]}").ravel().tolist()
+        new = [support for support in dict.fromkeys(supports) if support not in self._places]
+        places, odds, scales, lists = self.emissions
+        if added.stop > len(scales) or len(self._places) + len(new) > self._network.most_supports:
             return False
-        if new:
-            with_end = np.pad(members[list(new.values())], ((0, 0), (0, 1)))
-            moves, (first, lists) = self.moves, self.supports
-            _list_moves(moves.targets, moves.stops, with_end, first[known:], lists)
-            self._numbers.update(zip(new, range(known, known + len(new)), strict=True))
-        tops, odds = logs.max(axis=1, initial=-np.inf), self.emissions.odds[added]
-        np.exp(np.subtract(logs, tops[:, None], odds, where=members), odds, where=members)
-        self.emissions.supports[added] = list(map(self._numbers.__getitem__, codes))
-        self.emissions.scales[added], self.rows = tops + self.moves.scale, added.stop
+        for support in new:
+            own, self._places[support] = self._network.lists_into(support), self._listed
+            lists[self._listed : self._listed + len(own)] = own
+            self._listed += len(own)
+        tops, finite = logs.max(axis=1, initial=-np.inf), np.flatnonzero(members)
+        lowered = logs.take(finite) - tops.take(finite // logs.shape[1])
+        odds[added].reshape(-1)[finite] = np.exp(lowered)
+        places[added] = list(map(self._places.__getitem__, supports))
+        scales[added], self.rows = tops + self.moves.scale, added.stop
         return True
 
 
 def tables_of(lattice: Lattice) -> Tables | None:
     """Give nothing for a lattice that suits the dense kernels better."""
-    if not (moves := moves_of(lattice.transitions)) or not is_sparse(lattice.transitions):
+    if not (network := network_of(lattice.transitions)) or not network.is_sparse:
         return None
-    tables = Tables(moves, len(lattice.emissions))
+    tables = Tables(network, len(lattice.emissions))
     return tables if tables.add(lattice.emissions) else None

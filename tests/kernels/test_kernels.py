@@ -9,7 +9,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from hmmkit import HmmkitError, Lattice, Transitions, kernels
-from hmmkit.kernels._best import sparse_viterbi
+from hmmkit.kernels._best import _sparse_results, sparse_viterbi
+from hmmkit.kernels._sparse import SUMS
 from hmmkit.kernels._sparse_tables import tables_of
 from oracle import ExactLattice, exact_lattices, has_single_runs, log, ranked
 
@@ -189,11 +190,30 @@ def test_a_sparse_lattice_is_exact_for_rows_of_any_length_and_scores_of_any_size
     assert shares == pytest.approx(np.exp(best - totals), rel=1e-8)
 
 
+def test_a_sparse_row_with_more_cells_than_fit_is_decoded_all_the_same():
+    lattice = random_lattice(400, [3, 160, 250, 3], spread=0.1)
+    ring = np.abs(np.arange(400) - np.arange(400)[:, None]) < 2
+    moves = lattice.transitions
+    between = np.where(ring, moves.between, -np.inf)
+    lattice = replace(lattice, transitions=replace(moves, start=moves.start - 6, between=between))
+    assert tables_of(lattice)
+    best, totals = (
+        np.array([textbook(lattice, row, reduce) for row in range(lattice.rows)])
+        for reduce in (np.max, np.logaddexp.reduce)
+    )
+    paths, shares = sparse_viterbi(lattice, summed=True)
+    assert paths.scores[0] == pytest.approx(best, rel=1e-12)
+    assert np.log(shares) == pytest.approx(best - totals, rel=1e-9)
+    alone = _sparse_results(lattice, tables_of(lattice), SUMS)
+    assert np.isnan(alone.scores).tolist() == [False, False, True, False]
+
+
 def test_a_lattice_with_too_many_supports_is_decoded_all_the_same(monkeypatch):
     lattice = random_lattice(64, [9] * 20, 0.8)
     assert tables_of(lattice)
     sparse = kernels.viterbi(lattice)
     monkeypatch.setattr("hmmkit.kernels._sparse_tables._MOST_SUPPORTS", 3)
+    lattice = replace(lattice, transitions=replace(lattice.transitions))
     assert not tables_of(lattice)
     assert sparse.found.any()
     assert kernels.viterbi(lattice).scores == pytest.approx(sparse.scores)

@@ -18,8 +18,8 @@ from hmmkit._components.tokens import Tokens
 from hmmkit._labelling.stages import Stages
 from hmmkit._learning.teaching.corrections import token_lists
 from hmmkit._learning.teaching.expectation import expected_counts
-from hmmkit._learning.teaching.tallies import Tally, base_rows, square, symbols_of, unsquared
-from hmmkit._model.lattice import Transitions
+from hmmkit._learning.teaching.tallies import Tally, base_rows, symbols_of, unsquared
+from hmmkit._model.lattice import Transitions, square
 
 PASSES = 2  # more begin to bend the states to other uses than their labels
 # As shares of the rows that the prior counted: the weight of one row, and the most for all.

@@ -6,8 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hmmkit._base.arrays import Floats, Ids, Offsets
-from hmmkit._learning.teaching.tallies import square
-from hmmkit._model.lattice import Lattice, checked_token_ids
+from hmmkit._model.lattice import Lattice, checked_token_ids, square
 from hmmkit.kernels import jit
 
 

@@ -9,9 +9,9 @@ from hmmkit import kernels
 from hmmkit._base.arrays import Floats, Ids, Mask
 from hmmkit._labelling.stages import Stages
 from hmmkit._learning.teaching.corrections import Text, batches
-from hmmkit._learning.teaching.tallies import Symbols, shares, square, unsquared
+from hmmkit._learning.teaching.tallies import Symbols, shares, unsquared
 from hmmkit._model.counts import Counts
-from hmmkit._model.lattice import Lattice, Transitions
+from hmmkit._model.lattice import Lattice, Transitions, square
 
 # The odds that stand in for 0. A new move between labels is the cheapest way out, so that each
 # field is still read as the model reads it elsewhere.

@@ -23,9 +23,9 @@ from hmmkit._learning.teaching.tallies import (
     base_rows,
     plus,
     shares,
-    square,
 )
 from hmmkit._model.counts import Counts
+from hmmkit._model.lattice import square
 from hmmkit._model.model import Model
 
 # A style is a novelty that this many of the wrong rows have, and this share of them.

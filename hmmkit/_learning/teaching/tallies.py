@@ -10,7 +10,7 @@ from hmmkit._base.arrays import Floats, Ids, Offsets
 from hmmkit._base.limits import MAX_COUNT, MAX_STATES
 from hmmkit._labelling.stages import Stages
 from hmmkit._model.counts import Counts, merged_emissions
-from hmmkit._model.lattice import Transitions
+from hmmkit._model.lattice import square
 
 Symbols: TypeAlias = Sequence[tuple[str, str | None]]  # what each token is counted as
 
@@ -34,11 +34,6 @@ def symbols_of(stages: Stages, tokens: Sequence[str]) -> Symbols:
 
 def base_rows(counts: Counts) -> float:
     return float(counts.start.sum())
-
-
-def square(moves: Counts | Transitions) -> Floats:
-    """Give all moves as `[S + 1, S + 1]`: the last row leaves BEGIN, the last column enters END."""
-    return np.block([[moves.between, moves.end[:, None]], [moves.start, moves.empty]])
 
 
 def unsquared(moves: Floats) -> tuple[Floats, Floats, Floats, float]:
