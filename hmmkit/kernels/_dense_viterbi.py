@@ -45,7 +45,7 @@ def _walk_back(
         total = scores[row] = sum_of_peaks(trellis, first, stop) if first < stop else graph.empty
         if first < stop and total > -np.inf:
             blocks = batch.live[batch.token_rows[base + stop - 1]]
-            best = best_sum(trellis.cells, stop - 1, graph.into, end, blocks)
+            best = best_sum(trellis.cells, stop - 1, graph.into, end, blocks, graph.width)
             scores[row] = total + best
             walk = walks[count]
             walk.row, walk.first, walk.t, walk.state = row, first, stop - 1, end
@@ -58,7 +58,9 @@ def _walk_back(
             row, first, t, margin = walk.row, walk.first, walk.t, walk.margin
             token, least = np.uint64(base + t), walk.goal - margin
             blocks = batch.live[np.uint64(batch.token_rows[token])]
-            state, tie = first_state(trellis.cells, t, graph.into, walk.state, blocks, least)
+            state, tie = first_state(
+                trellis.cells, t, graph.into, walk.state, blocks, least, graph.width
+            )
             if tie:
                 tied[row] = True
             labels[token] = batch.state_labels[np.uint64(state)]

@@ -9,7 +9,18 @@ import numpy as np
 from hmmkit._base.arrays import Floats, Ids, Mask, Offsets, offsets_of
 from hmmkit._model.lattice import Lattice, Transitions
 from hmmkit.kernels._jit import jit
-from hmmkit.kernels._lanes import WIDTH, above, add, larger, largest, load, spread, times
+from hmmkit.kernels._lanes import (
+    WIDTH,
+    Width,
+    above,
+    add,
+    larger,
+    largest,
+    load,
+    spread,
+    times,
+    width_for,
+)
 
 _CACHE_LINE = 64
 
@@ -21,6 +32,7 @@ class Graph(NamedTuple):
     into: Floats  # [to, from]
     lead: Floats  # [b, i]: the most that i can gain on b in one move
     empty: float
+    width: Width  # of a block of lanes
 
 
 class Unpadded(NamedTuple):
@@ -60,12 +72,12 @@ def unpadded(values: Floats, padding: float) -> Unpadded:
 
 
 @jit
-def load_unpadded(table: Unpadded, row: int, block: int) -> Any:
+def load_unpadded(table: Unpadded, row: int, block: int, width: Width) -> Any:
     """The lanes past the end of the row hold other scores, which a padded operand must cancel."""
     spare = row - (len(table.rows) - len(table.last_rows))
     if spare < 0:
-        return load(table.rows, row, block)
-    return load(table.last_rows, spare, block)
+        return load(table.rows, row, block, width)
+    return load(table.last_rows, spare, block, width)
 
 
 @jit
@@ -74,13 +86,13 @@ def lanes_in_use(table: Unpadded, block: int) -> int:
 
 
 @jit
-def _fill_lead(moves: Floats, lead: Floats) -> None:
+def _fill_lead(moves: Floats, lead: Floats, width: Width) -> None:
     for leader in range(len(lead)):
         for other in range(len(lead)):
-            gain = spread(-np.inf)
+            gain = spread(-np.inf, width)
             for block in range(0, moves.shape[1], WIDTH):
-                lost = times(load(moves, leader, block), -1.0)
-                gain = larger(gain, add(load(moves, other, block), lost))
+                lost = times(load(moves, leader, block, width), -1.0)
+                gain = larger(gain, add(load(moves, other, block, width), lost))
             lead[leader, other] = largest(gain)
 
 
@@ -95,24 +107,25 @@ def graph_of(transitions: Transitions) -> Graph:
             padded(np.vstack([between.T, transitions.end]), -np.inf),
             padded(between, -np.inf),
             transitions.empty,
+            width_for(len(between)),
         )
-        _fill_lead(graph.moves, graph.lead)
+        _fill_lead(graph.moves, graph.lead, graph.width)
         _graphs[transitions] = graph
     return graph
 
 
 @jit
-def _find_live_blocks(emissions: Unpadded, live: Offsets) -> None:
+def _find_live_blocks(emissions: Unpadded, live: Offsets, width: Width) -> None:
     for row in range(len(live)):
         for block in range(0, emissions.rows.shape[1], WIDTH):
-            finite = above(load_unpadded(emissions, row, block), -np.inf)
+            finite = above(load_unpadded(emissions, row, block, width), -np.inf)
             live[row] |= (finite & lanes_in_use(emissions, block) != 0) << block // WIDTH
 
 
 def batch_of(lattice: Lattice) -> Batch:
     emissions, live = unpadded(lattice.emissions, -np.inf), np.zeros(len(lattice.emissions), int)
     if len(lattice.state_labels) > WIDTH:
-        _find_live_blocks(emissions, live)
+        _find_live_blocks(emissions, live, width_for(WIDTH))
     else:
         live[:] = 1
     labels = lattice.state_labels, offsets_of(np.bincount(lattice.state_labels))

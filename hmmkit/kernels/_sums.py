@@ -14,7 +14,19 @@ from hmmkit._base.arrays import Floats, Ids, Offsets
 from hmmkit._model.lattice import Lattice, Transitions
 from hmmkit.kernels._bits import each_lane
 from hmmkit.kernels._jit import jit
-from hmmkit.kernels._lanes import WIDTH, above, add, larger, largest, load, spread, store, times
+from hmmkit.kernels._lanes import (
+    WIDTH,
+    Width,
+    above,
+    add,
+    larger,
+    largest,
+    load,
+    spread,
+    store,
+    times,
+    width_for,
+)
 from hmmkit.kernels._layout import (
     Unpadded,
     graph_of,
@@ -49,6 +61,7 @@ class _Sweep(NamedTuple):
     cells: Floats  # [t, s]: all ways from the near end to s at t, before its emission
     front: Offsets
     front_weights: Floats
+    width: Width
 
 
 def _odds(logs: Floats, axis: int | None) -> _Odds:
@@ -75,6 +88,7 @@ def _sweep_for(lattice: Lattice, backwards: bool) -> _Sweep:
         lane_table(longest_row(lattice), states),
         np.empty(states, np.int64),
         np.empty(states),
+        width_for(states),
     )
 
 
@@ -87,22 +101,23 @@ def log_add(one: float, other: float) -> float:
 @jit
 def _sweep_scaled(sweep: _Sweep, emissions: _Odds, index: Ids) -> float:
     """Give the row's log total, or NaN if that needs the logs."""
-    front, weights, width = sweep.front, sweep.front_weights, sweep.cells.shape[1]
+    front, weights, width = sweep.front, sweep.front_weights, sweep.width
     front[0], weights[0], count, peak, total = len(sweep.exit), 1.0, 1, 1.0, 0.0
     for step in range(len(index)):
         t = len(index) - 1 - step if sweep.backwards else step
-        tops, rescale = spread(0.0), 1.0 / peak
-        for block in range(0, width, WIDTH):
-            reached = spread(0.0)
-            emitting = above(load_unpadded(emissions.odds, index[t], block), 0.0)
+        tops, rescale = spread(0.0, width), 1.0 / peak
+        for block in range(0, sweep.cells.shape[1], WIDTH):
+            reached = spread(0.0, width)
+            emitting = above(load_unpadded(emissions.odds, index[t], block, width), 0.0)
             if emitting & lanes_in_use(emissions.odds, block):
                 for at in range(count):
-                    moved = times(load(sweep.moves.odds.rows, front[at], block), weights[at])
+                    moved = times(load(sweep.moves.odds.rows, front[at], block, width), weights[at])
                     reached = add(reached, moved)
             store(sweep.cells, t, block, times(reached, rescale))
         count = 0
-        for block in range(0, width, WIDTH):
-            now = times(load(sweep.cells, t, block), load_unpadded(emissions.odds, index[t], block))
+        for block in range(0, sweep.cells.shape[1], WIDTH):
+            emitted = load_unpadded(emissions.odds, index[t], block, width)
+            now = times(load(sweep.cells, t, block, width), emitted)
             tops, alive = larger(tops, now), above(now, 0.0)
             if alive != above(now, _TINY):
                 return np.nan
@@ -163,11 +178,18 @@ def _totals(sweep: _Sweep, emissions: _Odds, rows: Ids, offsets: Offsets, totals
 
 @jit
 def _add_scaled_shares(
-    ahead: Floats, behind: Floats, t: int, odds: Floats, state_labels: Ids, shares: Floats
+    ahead: Floats,
+    behind: Floats,
+    t: int,
+    odds: Floats,
+    state_labels: Ids,
+    shares: Floats,
+    width: Width,
 ) -> None:
     whole = 0.0
     for block in range(0, ahead.shape[1], WIDTH):
-        for lane in each_lane(above(times(load(ahead, t, block), load(behind, t, block)), 0.0)):
+        through = times(load(ahead, t, block, width), load(behind, t, block, width))
+        for lane in each_lane(above(through, 0.0)):
             state = block + lane
             share = ahead[t, state] * behind[t, state] * odds[state]
             shares[state_labels[state]] += share
@@ -195,7 +217,9 @@ def _posteriors(
         if not math.isnan(total + _sweep_scaled(behind, emissions, index)):
             for t in range(len(index)):
                 odds = emissions.odds.rows[index[t]]
-                _add_scaled_shares(ahead.cells, behind.cells, t, odds, labels, shares[t])
+                _add_scaled_shares(
+                    ahead.cells, behind.cells, t, odds, labels, shares[t], ahead.width
+                )
             continue
         total = _sweep_logs(ahead, emissions.logs, index)
         _sweep_logs(behind, emissions.logs, index)

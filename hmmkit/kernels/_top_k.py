@@ -10,7 +10,7 @@ from hmmkit._base.limits import MAX_K
 from hmmkit._model.lattice import Lattice, Paths
 from hmmkit.kernels._bits import each_block
 from hmmkit.kernels._jit import jit
-from hmmkit.kernels._lanes import load, spread, store, without
+from hmmkit.kernels._lanes import Width, load, spread, store, without
 from hmmkit.kernels._layout import Batch, Graph, batch_of, graph_of, lane_table
 from hmmkit.kernels._ties import tie_margin
 from hmmkit.kernels._trellis import (
@@ -69,18 +69,18 @@ def _follow_best(search: _Search, labels: Ids, path: int, joined: int) -> None:
 
 
 @jit
-def _bar_label(batch: Batch, label: int, rest: Floats, blocks: int) -> None:
+def _bar_label(batch: Batch, label: int, rest: Floats, blocks: int, width: Width) -> None:
     low, high = batch.label_offsets[label], batch.label_offsets[label + 1]
     for block in each_block(blocks):
-        store(rest, 0, block, without(load(rest, 0, block), low - block, high - block))
+        store(rest, 0, block, without(load(rest, 0, block, width), low - block, high - block))
 
 
 @jit
 def _best_label(
-    batch: Batch, cells: Floats, t: int, rest: Floats, blocks: int, margin: float
+    batch: Batch, cells: Floats, t: int, rest: Floats, blocks: int, margin: float, width: Width
 ) -> tuple[float, int]:
-    best = best_sum(cells, t, rest, 0, blocks)
-    return best, batch.state_labels[first_state(cells, t, rest, 0, blocks, best - margin)[0]]
+    best = best_sum(cells, t, rest, 0, blocks, width)
+    return best, batch.state_labels[first_state(cells, t, rest, 0, blocks, best - margin, width)[0]]
 
 
 @jit
@@ -96,17 +96,18 @@ def _trace(
 ) -> float:
     """Complete `path` leftwards from its fork, noting the runner-up label at each token."""
     fork, rest, cells = search.fork[path], search.rest, trellis.cells
-    value, count = -np.inf, 1
+    width, value, count = graph.width, -np.inf, 1
     for t in range(_inherit(batch, trellis, search, labels, path) - 1, -1, -1):
         blocks, emitted = batch.live[index[t]], batch.emissions.rows[index[t]]
         for block in each_block(blocks):
-            store(rest, 0, block, best_moves(graph.into, trellis, count, block, spread(-np.inf)))
+            onward = best_moves(graph.into, trellis, count, block, spread(-np.inf, width), width)
+            store(rest, 0, block, onward)
         ancestor = path
         while t == fork == search.fork[ancestor]:
             ancestor = search.parent[ancestor]
-            _bar_label(batch, labels[ancestor, t], rest, blocks)
+            _bar_label(batch, labels[ancestor, t], rest, blocks, width)
         if t <= fork:
-            best, labels[path, t] = _best_label(batch, cells, t, rest, blocks, margin)
+            best, labels[path, t] = _best_label(batch, cells, t, rest, blocks, margin, width)
             if not abs(best) < np.inf:
                 return -np.inf
             value = best if value == -np.inf else value
@@ -118,8 +119,8 @@ def _trace(
         search.only[path, t] = trellis.front[0] if count == 1 else -1
         search.onward[path, t] = trellis.front_scores[0]
         if t <= fork:
-            _bar_label(batch, label, rest, blocks)
-            runner_up = _best_label(batch, cells, t, rest, blocks, margin)
+            _bar_label(batch, label, rest, blocks, width)
+            runner_up = _best_label(batch, cells, t, rest, blocks, margin, width)
             search.value[path, t], search.label[path, t] = runner_up
             if path and search.only[path, t] == search.only[0, t] >= 0:
                 _follow_best(search, labels, path, t)

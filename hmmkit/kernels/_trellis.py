@@ -11,6 +11,7 @@ from hmmkit.kernels._bits import each_block, each_lane, first_lane
 from hmmkit.kernels._jit import jit
 from hmmkit.kernels._lanes import (
     WIDTH,
+    Width,
     above,
     add,
     at_least,
@@ -56,33 +57,37 @@ def trellis_for(lattice: Lattice) -> Trellis:
 
 
 @jit
-def best_moves(moves: Floats, trellis: Trellis, count: int, block: int, best: Any) -> Any:
+def best_moves(
+    moves: Floats, trellis: Trellis, count: int, block: int, best: Any, width: Width
+) -> Any:
     """Improve the lanes `best` with every move from the first `count` states of the front."""
     for at in range(count):
-        best = larger(best, add(load(moves, trellis.front[at], block), trellis.front_scores[at]))
+        moved = add(load(moves, trellis.front[at], block, width), trellis.front_scores[at])
+        best = larger(best, moved)
     return best
 
 
 @jit
-def best_sum(cells: Floats, t: int, onward: Floats, row: int, blocks: int) -> float:
+def best_sum(cells: Floats, t: int, onward: Floats, row: int, blocks: int, width: Width) -> float:
     """Give the most that `cells[t] + onward[row]` comes to."""
-    tops = spread(-np.inf)
+    tops = spread(-np.inf, width)
     for block in each_block(blocks):
-        tops = larger(tops, add(load(cells, t, block), load(onward, row, block)))
+        tops = larger(tops, add(load(cells, t, block, width), load(onward, row, block, width)))
     return float(largest(tops))
 
 
 @jit
 def first_state(
-    cells: Floats, t: int, onward: Floats, row: int, blocks: int, least: float
+    cells: Floats, t: int, onward: Floats, row: int, blocks: int, least: float, width: Width
 ) -> tuple[int, bool]:
     """Give the first state where `cells[t] + onward[row]` reaches `least`, and whether more do."""
     base = found = others = 0
     if cells.shape[1] == WIDTH:
-        found = at_least(add(load(cells, t, 0), load(onward, row, 0)), least)
+        found = at_least(add(load(cells, t, 0, width), load(onward, row, 0, width)), least)
     else:
         for block in each_block(blocks):
-            enough = at_least(add(load(cells, t, block), load(onward, row, block)), least)
+            sums = add(load(cells, t, block, width), load(onward, row, block, width))
+            enough = at_least(sums, least)
             others |= enough if found else 0
             base, found = (base, found) if found else (block, enough)
     return base + first_lane(found) if found else 0, others | found & (found - 1) != 0
@@ -92,15 +97,15 @@ def first_state(
 def _forward_row(
     graph: Graph, batch: Batch, first: int, stop: int, base: int, trellis: Trellis
 ) -> None:
-    cells, leader, count = trellis.cells, len(batch.state_labels), 0
+    cells, width, leader, count = trellis.cells, graph.width, len(batch.state_labels), 0
     for t in range(first - base, stop - base):
         emitted = batch.token_rows[base + t]
-        blocks, tops = batch.live[emitted], spread(-np.inf)
+        blocks, tops = batch.live[emitted], spread(-np.inf, width)
         for block in each_block(blocks):
             reached = best_moves(
-                graph.moves, trellis, count, block, load(graph.moves, leader, block)
+                graph.moves, trellis, count, block, load(graph.moves, leader, block, width), width
             )
-            now = add(reached, load_unpadded(batch.emissions, emitted, block))
+            now = add(reached, load_unpadded(batch.emissions, emitted, block, width))
             store(trellis.reached, t, block, reached)
             store(cells, t, block, now)
             tops = larger(tops, now)
@@ -108,14 +113,14 @@ def _forward_row(
         if not abs(peak) < np.inf:
             return
         for block in each_block(blocks):
-            leaders = at_least(load(cells, t, block), peak)
+            leaders = at_least(load(cells, t, block, width), peak)
             leader = block + first_lane(leaders) if leaders else leader
         # The leader does at least as well as any other state, wherever they move, but its rivals.
         count = 0
         for block in each_block(blocks):
-            now = load(cells, t, block)
+            now = load(cells, t, block, width)
             store(cells, t, block, add(now, -peak))
-            for lane in each_lane(above(add(now, load(graph.lead, leader, block)), peak)):
+            for lane in each_lane(above(add(now, load(graph.lead, leader, block, width)), peak)):
                 state = block + lane
                 trellis.front[count], trellis.front_scores[count] = state, cells[t, state]
                 count += 1
@@ -124,29 +129,30 @@ def _forward_row(
 @jit
 def _forward_side_by_side(graph: Graph, batch: Batch, offsets: Offsets, trellis: Trellis) -> None:
     """Do what `_forward_row` does, where the states fit one block."""
-    base, pending, count = offsets[0], trellis.pending, 0
+    base, pending, width, count = offsets[0], trellis.pending, graph.width, 0
     for row in range(len(offsets) - 1):
-        store(trellis.reached, offsets[row] - base, 0, load(graph.moves, len(graph.lead), 0))
+        store(trellis.reached, offsets[row] - base, 0, load(graph.moves, len(graph.lead), 0, width))
         pending[count].t, pending[count].stop = offsets[row] - base, offsets[row + 1] - base
         count += offsets[row] < offsets[row + 1]
     while count:
         waiting, count = count, 0
         for row in range(waiting):
             t, stop = pending[row].t, pending[row].stop
-            emitted = load_unpadded(batch.emissions, batch.token_rows[np.uint64(base + t)], 0)
-            now = add(load(trellis.reached, t, 0), emitted)
+            token = batch.token_rows[np.uint64(base + t)]
+            emitted = load_unpadded(batch.emissions, token, 0, width)
+            now = add(load(trellis.reached, t, 0, width), emitted)
             peak = trellis.peaks[np.uint64(t)] = largest(now)
             store(trellis.cells, t, 0, add(now, -peak))
             leader = first_lane(at_least(now, peak))
             going_on = pending[np.uint64(count)]
             going_on.t, going_on.stop, going_on.leader = t + 1, stop, leader
-            going_on.rivals = above(add(now, load(graph.lead, leader, 0)), peak)
+            going_on.rivals = above(add(now, load(graph.lead, leader, 0, width)), peak)
             count += t + 1 < stop
         for row in range(count):
-            t, reached = pending[row].t, load(graph.moves, pending[row].leader, 0)
+            t, reached = pending[row].t, load(graph.moves, pending[row].leader, 0, width)
             for rival in each_lane(pending[row].rivals):
                 score = trellis.cells[np.uint64(t - 1), np.uint64(rival)]
-                reached = larger(reached, add(load(graph.moves, rival, 0), score))
+                reached = larger(reached, add(load(graph.moves, rival, 0, width), score))
             store(trellis.reached, t, 0, reached)
 
 
