@@ -134,6 +134,13 @@ def test_bad_rows_are_flagged_and_the_rest_go_on():
         labeller.label(table, on_error="fail")
 
 
+def test_a_character_that_is_split_between_rows_spoils_both(labeller):
+    cafe = "Café".encode()
+    column = pa.array([cafe, cafe[:-1], b"", cafe[-1:] + b" Street", cafe])
+    spoilt = ["UTF-8" in (row["error"] or "") for row in added(labeller, column)]
+    assert spoilt == [False, True, False, True, False]
+
+
 def test_results_do_not_depend_on_how_rows_are_batched(labeller, monkeypatch):
     column = pa.array([*ADDRESSES, "a " * 40, None, *ADDRESSES])
     expected = added(labeller, column)
