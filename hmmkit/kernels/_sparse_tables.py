@@ -21,7 +21,7 @@ _MOST_SUPPORTS = 2**11
 _MOST_LISTED = 2**24
 _SPARSE_SHARE = 0.25  # of all moves
 
-SPARE = 8  # lists are copied this many moves at a time
+SPARE = 8  # moves are copied, and made, this many at a time
 
 Shorts: TypeAlias = NDArray[np.uint16]
 

@@ -17,13 +17,15 @@ from hmmkit.kernels._text import put_word, word_at
 
 MOST_TOKENS = 256
 MOST_CELLS = 2**16 - 40  # for 16-bit numbers; a power of 2 would make arrays share cache sets
-ZERO, ONE = np.uint64(0), np.uint64(1)
+ZERO, ONE, _TWO, _THREE, _FOUR = map(np.uint64, range(5))
 FOUR_TIMES = np.uint64(0x0001_0001_0001_0001)  # repeats a 16-bit number across a word
 _STATES = MAX_STATES + 1  # with BEGIN or END
 _UNREACHED = -1.0
 _SPARE = np.uint64(SPARE)
 
 Index: TypeAlias = np.uint64
+FourStates: TypeAlias = tuple[Index, Index, Index, Index]
+FourOdds: TypeAlias = tuple[float, float, float, float]
 Work: TypeAlias = Any
 
 # One record, so that a single register finds all of it.
@@ -65,35 +67,86 @@ def settle(work: Work, cell: Index, emitted: Floats, summed: bool) -> Index:
 
 
 @jit
+def _put_eight(work: Work, at: Index, low: Index, high: Index, four_cells: Index) -> None:
+    due, due_from = work.due, work.due_from
+    put_word(due, at, low)
+    put_word(due, at + _FOUR, high)
+    put_word(due_from, at, four_cells)
+    put_word(due_from, at + _FOUR, four_cells)
+
+
+@jit
 def list_due(work: Work, at: Index, lists: Shorts, state: Index, four_cells: Index) -> Index:
     """Join a cell's moves to those due. A loop for each cell would cost a mispredicted branch."""
-    move, due, due_from = np.uint64(lists[state]), work.due, work.due_from
+    move = np.uint64(lists[state])
     stop: Index = at + lists[state + ONE] - move
     while True:
-        put_word(due, at, word_at(lists, move))
-        put_word(due, at + 4, word_at(lists, move + 4))
-        put_word(due_from, at, four_cells)
-        put_word(due_from, at + 4, four_cells)
+        _put_eight(work, at, word_at(lists, move), word_at(lists, move + _FOUR), four_cells)
         at, move = at + _SPARE, move + _SPARE
         if at >= stop:
             return stop
 
 
 @jit
+def _four_targets(work: Work, at: Index, targets: Shorts) -> FourStates:
+    moves = work.due[at], work.due[at + ONE], work.due[at + _TWO], work.due[at + _THREE]
+    return targets[moves[0]], targets[moves[1]], targets[moves[2]], targets[moves[3]]
+
+
+@jit
+def _move(work: Work, at: Index, target: Index, odds: Floats, summed: bool) -> float:
+    """Make a move that is due, and give the best that had reached its target before."""
+    chance, cell, step_best = odds[work.due[at]], work.due_from[at], work.step_best
+    moved = work.best[cell] * chance
+    before: float = step_best[target]
+    step_best[target] = moved if moved > before else before
+    if summed:
+        work.step_total[target] += work.total[cell] * chance
+    return before
+
+
+@jit
+def _four_moves(work: Work, at: Index, to: FourStates, odds: Floats, summed: bool) -> FourOdds:
+    return (
+        _move(work, at, to[0], odds, summed),
+        _move(work, at + ONE, to[1], odds, summed),
+        _move(work, at + _TWO, to[2], odds, summed),
+        _move(work, at + _THREE, to[3], odds, summed),
+    )
+
+
+@jit
+def _cell_if_new(work: Work, stop: Index, state: Index, before: float) -> Index:
+    # Writing always and advancing by a flag leaves no branch to mispredict.
+    work.state[stop] = state
+    return stop + np.uint64(not before >= 0.0)
+
+
+@jit
+def _four_new_cells(work: Work, stop: Index, states: FourStates, before: FourOdds) -> Index:
+    stop = _cell_if_new(work, stop, states[0], before[0])
+    stop = _cell_if_new(work, stop, states[1], before[1])
+    stop = _cell_if_new(work, stop, states[2], before[2])
+    return _cell_if_new(work, stop, states[3], before[3])
+
+
+@jit
 def make_moves(
     work: Work, count: Index, targets: Shorts, odds: Floats, stop: Index, summed: bool
 ) -> Index:
-    """Give each state that is reached a cell, from `stop` on, and give their end."""
-    at, step_best = ZERO, work.step_best
+    """Give each state that is reached a cell, from `stop` on, and give their end.
+
+    Loads wait behind a store whose address is not yet known, so eight moves go through each stage
+    together. Move 0 pads the last eight; its target, END, counts as reached and so gets no cell.
+    """
+    _put_eight(work, count, ZERO, ZERO, ZERO)
+    at, work.step_best[targets[0]] = ZERO, 0.0
     while at < count:
-        move, cell = work.due[at], work.due_from[at]
-        target, chance = targets[move], odds[move]
-        moved, before = work.best[cell] * chance, step_best[target]
-        # Writing always and advancing by a flag leaves no branch to mispredict.
-        work.state[stop], step_best[target] = target, moved if moved > before else before
-        if summed:
-            work.step_total[target] += work.total[cell] * chance
-        stop, at = stop + np.uint64(not before >= 0.0), at + ONE
+        low, high = _four_targets(work, at, targets), _four_targets(work, at + _FOUR, targets)
+        low_before = _four_moves(work, at, low, odds, summed)
+        high_before = _four_moves(work, at + _FOUR, high, odds, summed)
+        stop = _four_new_cells(work, stop, low, low_before)
+        stop, at = _four_new_cells(work, stop, high, high_before), at + _SPARE
     return stop
 
 
