@@ -1,13 +1,14 @@
 """Runs hmmkit and its peers side by side, and prints the ratios. docs/benchmarks.md explains."""
 
 import argparse
+import compileall
 import sys
 import tempfile
 from pathlib import Path
 
 from benchmarks import chart, crf, kernel, one_by_one, scaling, start_up, tagging, whole_run
 from benchmarks.addresses import Addresses
-from benchmarks.measuring import COURSE, Figure, print_table
+from benchmarks.measuring import COURSE, ROOT, Figure, print_table
 
 _PARTS = {
     "kernel": kernel.figures,
@@ -27,6 +28,8 @@ def main() -> None:
     arguments = parser.parse_args()
     if not COURSE.is_dir():
         parser.error(f"{COURSE} is missing. Set HMMKIT_DATA to the folder of evaluation data.")
+    for folder in ("hmmkit", "plugins"):  # as pip does on installing, and did for the peers
+        compileall.compile_dir(ROOT / folder, quiet=1)
     addresses = Addresses()
     figures: list[Figure] = []
     for name in arguments.only or _PARTS:
