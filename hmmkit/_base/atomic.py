@@ -5,8 +5,10 @@ import shutil
 import stat
 import sys
 import tempfile
+import threading
 import time
 from collections.abc import Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from uuid import uuid4
@@ -16,6 +18,7 @@ from hmmkit._base.storage import Location, LocationT, for_each, names_within
 from hmmkit._base.urls import Url
 
 _ABANDONED_SECONDS = 24 * 3600
+_SYNC_SECONDS = 0.25
 
 
 def refuse_overwriting(output: Location, inputs: Iterable[Location]) -> None:
@@ -91,10 +94,32 @@ def sync_folder(folder: Location) -> None:
                 os.close(descriptor)
 
 
+def _sync_file(path: Path) -> None:
+    with path.open("rb+") as file:
+        os.fsync(file.fileno())
+
+
+@contextmanager
+def syncing(growing: Path) -> Iterator[None]:
+    """Send a file to disk while the block writes it, so that little is left to wait for."""
+    written = threading.Event()
+
+    def keep_up() -> None:
+        while not written.wait(_SYNC_SECONDS):
+            _sync_file(growing)
+
+    with ThreadPoolExecutor(1, "hmmkit-sync") as pool:
+        try:
+            syncs = pool.submit(keep_up)
+            yield
+        finally:
+            written.set()
+    syncs.result()  # the system reports a lost write only once, so the last sync would pass
+
+
 def _publish(staged: Path, target: Path) -> None:
     """Move a finished file into place, on disk first, so that a power cut cannot truncate it."""
-    with staged.open("rb+") as file:
-        os.fsync(file.fileno())
+    _sync_file(staged)
     with suppress(FileNotFoundError):
         staged.chmod(stat.S_IMODE(target.stat().st_mode))
     staged.replace(target)

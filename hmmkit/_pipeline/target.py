@@ -4,14 +4,14 @@ import os
 import sys
 import tempfile
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, nullcontext, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from uuid import uuid4
 
 import pyarrow as pa
 
-from hmmkit._base.atomic import refuse_overwriting, remove, replacing, space_beside
+from hmmkit._base.atomic import refuse_overwriting, remove, replacing, space_beside, syncing
 from hmmkit._base.errors import HmmkitError, writing
 from hmmkit._base.options import Origin
 from hmmkit._base.storage import Location
@@ -78,7 +78,10 @@ class Target:
             source.check_unchanged()
             return
         with replacing(self.path) as staged:
-            with pa.output_stream(staged, "gzip" if is_gzipped(self.path) else None) as sink:
+            with (
+                pa.output_stream(staged, "gzip" if is_gzipped(self.path) else None) as sink,
+                nullcontext() if isinstance(self.path, Url) else syncing(staged),
+            ):
                 yield sink, staged.parent
             source.check_unchanged()
 

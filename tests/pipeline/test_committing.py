@@ -3,6 +3,7 @@
 import errno
 import os
 import shutil
+import threading
 from pathlib import Path
 
 import pyarrow.parquet as pq
@@ -125,6 +126,25 @@ def test_data_is_on_disk_before_its_rename_and_the_rename_after(tmp_path, monkey
     for path in (target, *target.glob("*")):
         assert (path.stat().st_ino, False) in synced, path
     assert (tmp_path.stat().st_ino, True) in synced
+
+
+def test_a_write_lost_while_the_file_grows_fails_the_run(tmp_path, monkeypatch):
+    label(tmp_path, "ab", "out.parquet")
+    reported = threading.Event()
+
+    def fail_once(descriptor):
+        if not reported.is_set():
+            reported.set()
+            raise OSError(errno.EIO, "Input/output error")
+
+    def wait_for_a_sync():
+        assert reported.wait(30)
+
+    monkeypatch.setattr(os, "fsync", fail_once)
+    once_after_labelling(monkeypatch, wait_for_a_sync)
+    with pytest.raises(HmmkitError, match=r"out\.parquet: cannot be written \(Input/output"):
+        label(tmp_path, "xyz", "out.parquet")
+    assert published(tmp_path / "out.parquet") == "ab"
 
 
 @pytest.mark.parametrize("made_again", [False, True])
