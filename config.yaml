@@ -1,4 +1,4 @@
-# Run with `hmmkit run config.yaml`. docs/config.md lists every key.
+# Run with `hmmkit run config.yaml`. docs/reference/config.md lists every key.
 model: au-address
 input:
   path: pipelines/data/addresses.parquet

@@ -1,4 +1,4 @@
-"""Runs hmmkit and its peers side by side, and prints the ratios. docs/benchmarks.md explains."""
+"""Runs hmmkit and its peers side by side, and prints the ratios. See benchmarks.md in the docs."""
 
 import argparse
 import compileall

@@ -1,4 +1,4 @@
-"""Prints the tables of docs/addresses.md: `python -m benchmarks.address_accuracy`."""
+"""Prints the tables of docs/reference/addresses.md: `python -m benchmarks.address_accuracy`."""
 
 from collections.abc import Sequence
 from itertools import pairwise, product

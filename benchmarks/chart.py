@@ -1,4 +1,4 @@
-"""The chart in docs/benchmarks.md."""
+"""The chart in docs/reference/benchmarks.md."""
 
 from collections.abc import Sequence
 from pathlib import Path

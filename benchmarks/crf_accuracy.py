@@ -1,4 +1,4 @@
-"""Prints the tables of docs/crf.md: `python -m benchmarks.crf_accuracy`."""
+"""Prints the tables of docs/guides/crf.md: `python -m benchmarks.crf_accuracy`."""
 
 import tempfile
 from collections.abc import Iterator

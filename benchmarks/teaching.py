@@ -1,4 +1,4 @@
-"""Prints the tables of docs/teaching.md: `python -m benchmarks.teaching`."""
+"""Prints the tables of docs/guides/teaching.md: `python -m benchmarks.teaching`."""
 
 import json
 import tempfile

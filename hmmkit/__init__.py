@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from hmmkit._components.training import Trainer, Training
     from hmmkit._labelling.labeller import Labeller
     from hmmkit._labelling.loading import load
-    from hmmkit._labelling.parse import Alternative, Parse
+    from hmmkit._labelling.single.result import Alternative, Parse
     from hmmkit._learning.evaluation import evaluate
     from hmmkit._learning.training import train
     from hmmkit._model.counts import Counts
@@ -70,7 +70,7 @@ _HOMES = {
     "_components.training": ["Trainer", "Training"],
     "_labelling.labeller": ["Labeller"],
     "_labelling.loading": ["load"],
-    "_labelling.parse": ["Alternative", "Parse"],
+    "_labelling.single.result": ["Alternative", "Parse"],
     "_learning.evaluation": ["evaluate"],
     "_learning.training": ["train"],
     "_model.counts": ["Counts"],

@@ -21,9 +21,9 @@ from hmmkit._components.catalogue import Chosen, FunctionTokenizer, Spec
 from hmmkit._components.hooks import TokenizeFunction
 from hmmkit._components.interfaces import Decoder, Smoother, Tokenizer
 from hmmkit._components.training import Trainer
-from hmmkit._labelling.flow import label_rows
+from hmmkit._labelling.batch.flow import label_rows
 from hmmkit._labelling.loading import ModelSpec, assemble, read_model
-from hmmkit._labelling.stages import Stages
+from hmmkit._labelling.stages.stages import Stages
 from hmmkit._learning.corpus import Examples
 from hmmkit._learning.counting import Counter
 from hmmkit._learning.evaluation import score_examples

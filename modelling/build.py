@@ -13,8 +13,8 @@ from hmmkit._model.counts import Counts, merged_emissions
 from hmmkit._model.model import Model, Profile
 from hmmkit._model.model_file import write_model_file
 from hmmkit_builtin.australia import MODEL_PATH
-from hmmkit_builtin.australia.states import NO_FIELD, STATES
-from hmmkit_builtin.australia.symbols import key, shape
+from hmmkit_builtin.australia.parsing.states import NO_FIELD, STATES
+from hmmkit_builtin.australia.parsing.symbols import key, shape
 from modelling.draft import Source, Token
 from modelling.grammar import any_text
 from modelling.normalization import normalization

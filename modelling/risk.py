@@ -27,10 +27,10 @@ from benchmarks.scoring import (
     without_commas,
 )
 from hmmkit_builtin.australia import MODEL_PATH, RISK_PATH
-from hmmkit_builtin.australia.findings import Inspector
-from hmmkit_builtin.australia.flagging import FLAGS
-from hmmkit_builtin.australia.smoother import AuAddressSmoother
-from hmmkit_builtin.australia.survey import SIGNS, Survey
+from hmmkit_builtin.australia.flags.annotator import Inspector
+from hmmkit_builtin.australia.flags.risk import SIGNS, Survey
+from hmmkit_builtin.australia.flags.rules import FLAGS
+from hmmkit_builtin.australia.parsing.smoother import AuAddressSmoother
 
 OLDER_MODEL = Path(__file__).parents[1] / "tests/fixtures/release-0.1.0/au-address.hmm"
 FOLDS = 5

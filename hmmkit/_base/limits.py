@@ -1,4 +1,4 @@
-"""Bounds on what input may cost. docs/limits.md states each one."""
+"""Bounds on what input may cost. docs/reference/limits.md states each one."""
 
 MAX_ROW_BYTES = 1_000_000
 MAX_ROW_CELLS = 2**25  # one row's tokens times the larger of the states and k

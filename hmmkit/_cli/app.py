@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from hmmkit._cli import evaluate, export, label, parse, plugins, review, run, train
+from hmmkit._cli.commands import evaluate, export, label, parse, plugins, review, run, train
 from hmmkit._version import __version__
 
 app = typer.Typer(

@@ -14,9 +14,9 @@ from hmmkit._base import arrays
 from hmmkit._base.errors import HmmkitError
 from hmmkit._base.text_arrays import escaped
 from hmmkit._cli.terminal import show, show_table
-from hmmkit._labelling.columns import choose_columns
-from hmmkit._labelling.flow import label_rows
-from hmmkit._labelling.stages import Stages
+from hmmkit._labelling.batch.flow import label_rows
+from hmmkit._labelling.columns.decoded import choose_columns
+from hmmkit._labelling.stages.stages import Stages
 from hmmkit._tables.json_text import json_lines
 
 _ALSO_SHOWN = ["confidence", "token_confidence", "spans", "risk", "flags"]

@@ -13,8 +13,8 @@ import pyarrow as pa
 from hmmkit._base.errors import HmmkitError, HmmkitWarning, quote
 from hmmkit._base.options import Origin
 from hmmkit._cli.terminal import printable
-from hmmkit._labelling.guessing import field_columns, text_columns
-from hmmkit._labelling.stages import Stages
+from hmmkit._labelling.inputs.guessing import field_columns, text_columns
+from hmmkit._labelling.stages.stages import Stages
 from hmmkit._pipeline.config import checked_config
 from hmmkit._pipeline.overrides import overridden, parse_assignments
 from hmmkit._pipeline.preparing import stages_for

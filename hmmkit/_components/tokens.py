@@ -11,8 +11,8 @@ from hmmkit._base.arrays import Bytes, Ids, Offsets
 from hmmkit._base.errors import HmmkitError
 from hmmkit._model.lattice import checked_offsets, integers
 from hmmkit.kernels._jit import jit
-from hmmkit.kernels._numbering import Numbering
-from hmmkit.kernels._text import cut
+from hmmkit.kernels._text.numbering import Numbering
+from hmmkit.kernels._text.spans import cut
 
 
 @jit

@@ -12,19 +12,19 @@ from hmmkit._base.limits import BATCH_ROWS
 from hmmkit._base.options import PathLike
 from hmmkit._base.storage import location_of
 from hmmkit._labelling import pickling
-from hmmkit._labelling.batch_labeller import (
+from hmmkit._labelling.batch.record_batches import (
     DEFAULT_SEPARATOR,
     BatchLabeller,
     OnError,
     Request,
     row_failure,
 )
-from hmmkit._labelling.layouts import Layout
-from hmmkit._labelling.parse import Parse
-from hmmkit._labelling.parser import Parser
+from hmmkit._labelling.columns.layouts import Layout
+from hmmkit._labelling.inputs.user_tables import as_table
 from hmmkit._labelling.saving import saved_model
-from hmmkit._labelling.stages import Stages
-from hmmkit._labelling.user_tables import as_table
+from hmmkit._labelling.single.parser import Parser
+from hmmkit._labelling.single.result import Parse
+from hmmkit._labelling.stages.stages import Stages
 from hmmkit._model.model_file import write_model_file
 
 

@@ -12,7 +12,7 @@ from hmmkit._base.storage import Location
 from hmmkit._components.catalogue import Spec, installed
 from hmmkit._components.interfaces import Decoder, Smoother, Tokenizer
 from hmmkit._labelling.labeller import Labeller
-from hmmkit._labelling.stages import Stages
+from hmmkit._labelling.stages.stages import Stages
 from hmmkit._model.model import Model
 from hmmkit._model.model_file import read_model_file
 from hmmkit._model.model_text import STATE_FILE, SYMBOL_FILE, read_text_model

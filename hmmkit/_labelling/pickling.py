@@ -5,7 +5,7 @@ from typing import Any
 
 from hmmkit._base.options import Options, Origin
 from hmmkit._components.catalogue import Chosen, FunctionTokenizer, installed
-from hmmkit._labelling.stages import Stages
+from hmmkit._labelling.stages.stages import Stages
 from hmmkit._model.model import Model, Profile
 from hmmkit._model.model_file import model_bytes, model_from_bytes
 

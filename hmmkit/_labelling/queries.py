@@ -7,7 +7,7 @@ from hmmkit._base.errors import HmmkitError
 from hmmkit._base.options import Origin, PathLike
 from hmmkit._base.textfiles import TextFile
 from hmmkit._components.catalogue import Spec
-from hmmkit._labelling.flow import label_rows
+from hmmkit._labelling.batch.flow import label_rows
 from hmmkit._labelling.loading import assemble
 from hmmkit._model.model import BEGIN, END
 from hmmkit._model.model_text import read_text_model

@@ -6,7 +6,7 @@ from typing import Any
 from hmmkit._base.errors import warn
 from hmmkit._base.options import DataFile
 from hmmkit._components.catalogue import Chosen
-from hmmkit._labelling.stages import Stages
+from hmmkit._labelling.stages.stages import Stages
 from hmmkit._model.model import Model
 
 

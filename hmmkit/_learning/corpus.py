@@ -17,9 +17,9 @@ from hmmkit._base.options import Origin, PathLike
 from hmmkit._base.storage import Location
 from hmmkit._base.text_arrays import as_text, is_list, is_text, list_offsets
 from hmmkit._base.textfiles import TextFile
-from hmmkit._labelling.rows import Rows
-from hmmkit._labelling.selection import find_column
-from hmmkit._labelling.stages import Stages
+from hmmkit._labelling.inputs.rows import Rows
+from hmmkit._labelling.inputs.selection import find_column
+from hmmkit._labelling.stages.stages import Stages
 from hmmkit._learning.corpora.opening import Layout
 from hmmkit._learning.corpora.rows import CorpusReader
 from hmmkit._model.model import BEGIN, END

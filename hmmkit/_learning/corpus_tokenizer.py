@@ -14,8 +14,8 @@ from hmmkit._base.options import Origin
 from hmmkit._base.text_arrays import is_list, is_text
 from hmmkit._components.catalogue import Chosen, Spec, installed
 from hmmkit._components.interfaces import Tokenizer
+from hmmkit._labelling.inputs.selection import find_column
 from hmmkit._labelling.loading import read_model
-from hmmkit._labelling.selection import find_column
 from hmmkit._learning.corpora.rows import CorpusReader
 from hmmkit._tables.source import Source
 

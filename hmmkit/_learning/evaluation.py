@@ -17,10 +17,10 @@ from hmmkit._base.options import Origin, PathLike
 from hmmkit._base.text_arrays import as_text, list_offsets
 from hmmkit._components.catalogue import Spec
 from hmmkit._components.interfaces import Decoder, Smoother, Tokenizer
-from hmmkit._labelling.flow import label_rows
+from hmmkit._labelling.batch.flow import label_rows
 from hmmkit._labelling.labeller import Labeller
 from hmmkit._labelling.loading import ModelSpec, stages_of
-from hmmkit._labelling.stages import Stages
+from hmmkit._labelling.stages.stages import Stages
 from hmmkit._learning.corpora.opening import Layout
 from hmmkit._learning.corpus import (
     Examples,
@@ -57,7 +57,7 @@ class Confusion:
 
 @dataclass(frozen=True)
 class Report:
-    """The keys of `hmmkit eval --json`. docs/training.md defines them."""
+    """The keys of `hmmkit eval --json`. docs/guides/training.md defines them."""
 
     rows: int
     tokens: int

@@ -15,7 +15,7 @@ from hmmkit._components.catalogue import Chosen, Spec, installed, smoother_of
 from hmmkit._components.interfaces import Smoother
 from hmmkit._components.training import Trainer, Training
 from hmmkit._labelling.loading import assemble
-from hmmkit._labelling.stages import Stages
+from hmmkit._labelling.stages.stages import Stages
 from hmmkit._learning.corpus import Examples
 from hmmkit._learning.evaluation import score_examples
 from hmmkit._model.lattice import Lattice

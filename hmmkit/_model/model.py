@@ -24,7 +24,7 @@ class Normalization(Options):
 
 
 class Profile(Options):
-    """Everything in a model but its counts. docs/models.md describes each key."""
+    """Everything in a model but its counts. docs/reference/models.md describes each key."""
 
     tokenizer: str | dict[str, Any] = "address"
     smoother: str | dict[str, Any] = "add-1"

@@ -1,4 +1,4 @@
-"""The model file: gzipped JSON, so data only. docs/models.md gives the format."""
+"""The model file: gzipped JSON, so data only. docs/reference/models.md gives the format."""
 
 import gzip
 import json

@@ -1,4 +1,4 @@
-"""A pipeline's config. docs/config.md describes each key."""
+"""A pipeline's config. docs/reference/config.md describes each key."""
 
 import re
 import shlex
@@ -16,8 +16,8 @@ from hmmkit._base.limits import MAX_YAML_BYTES
 from hmmkit._base.options import Key, Options, Origin, validate
 from hmmkit._base.storage import Location, location_of, open_binary
 from hmmkit._base.textfiles import read_text
-from hmmkit._labelling.batch_labeller import DEFAULT_SEPARATOR, Layout, OnError
-from hmmkit._labelling.columns import choose_columns
+from hmmkit._labelling.batch.record_batches import DEFAULT_SEPARATOR, Layout, OnError
+from hmmkit._labelling.columns.decoded import choose_columns
 from hmmkit._labelling.loading import DEFAULT_MODEL
 from hmmkit._pipeline.overrides import overridden
 from hmmkit._pipeline.work import usable_cores

@@ -1,7 +1,7 @@
 """Commits a folder that cannot be renamed: one in an object store, or a mount point.
 
 `_SUCCESS` is away while parts are replaced, and a journal lets any later run put the old ones
-back. docs/storage.md gives the design.
+back. docs/reference/storage.md gives the design.
 """
 
 import json

@@ -2,9 +2,9 @@
 
 from hmmkit._base.errors import HmmkitError
 from hmmkit._base.options import Origin
-from hmmkit._labelling.batch_labeller import BatchLabeller, Request
+from hmmkit._labelling.batch.record_batches import BatchLabeller, Request
 from hmmkit._labelling.loading import assemble, read_model
-from hmmkit._labelling.stages import Stages
+from hmmkit._labelling.stages.stages import Stages
 from hmmkit._pipeline.config import Config
 from hmmkit._tables.source import Source
 

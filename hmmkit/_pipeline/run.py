@@ -11,9 +11,9 @@ from hmmkit._base.errors import HmmkitError
 from hmmkit._base.options import DataFile, Origin, PathLike
 from hmmkit._base.storage import Location, location_of
 from hmmkit._base.urls import Url
-from hmmkit._labelling.batch_labeller import BatchLabeller
+from hmmkit._labelling.batch.record_batches import BatchLabeller
 from hmmkit._labelling.loading import model_files
-from hmmkit._labelling.stages import Stages
+from hmmkit._labelling.stages.stages import Stages
 from hmmkit._pipeline.code_identity import digest, packages_of
 from hmmkit._pipeline.config import Config, read_config
 from hmmkit._pipeline.folder import Folder

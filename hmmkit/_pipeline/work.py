@@ -12,7 +12,7 @@ import pyarrow as pa
 
 from hmmkit._base.atomic import creating
 from hmmkit._base.storage import Location
-from hmmkit._labelling.batch_labeller import BatchLabeller, OnError, row_failure
+from hmmkit._labelling.batch.record_batches import BatchLabeller, OnError, row_failure
 from hmmkit._tables.parts import Part
 from hmmkit._tables.reader import Chunk
 from hmmkit._tables.writer import Writer

@@ -6,7 +6,7 @@ import shlex
 from collections.abc import Sequence
 from typing import Any
 
-from hmmkit._labelling.stages import Stages
+from hmmkit._labelling.stages.stages import Stages
 from hmmkit._review.kinds import kinds_of
 from hmmkit._review.readings import read_again
 from hmmkit._review.riskiest import Riskiest

@@ -12,10 +12,10 @@ from hmmkit import kernels
 from hmmkit._base import arrays
 from hmmkit._components.interfaces import Decoder
 from hmmkit._components.tokens import Tokens
-from hmmkit._labelling.fields import label_fields
-from hmmkit._labelling.flow import label_rows
-from hmmkit._labelling.known import known_values
-from hmmkit._labelling.stages import Stages
+from hmmkit._labelling.batch.flow import label_rows
+from hmmkit._labelling.columns.fields import label_fields
+from hmmkit._labelling.inputs.known import known_values
+from hmmkit._labelling.stages.stages import Stages
 from hmmkit._model.counts import Counts
 from hmmkit._model.lattice import Lattice, Paths
 from hmmkit._review.riskiest import Row

@@ -11,9 +11,9 @@ import pyarrow as pa
 from hmmkit._base import arrays
 from hmmkit._base.arrays import Mask
 from hmmkit._base.text_arrays import list_offsets
-from hmmkit._labelling.batch_labeller import BatchLabeller, OnError, row_failure
-from hmmkit._labelling.fields import label_fields
-from hmmkit._labelling.flow import label_rows
+from hmmkit._labelling.batch.flow import label_rows
+from hmmkit._labelling.batch.record_batches import BatchLabeller, OnError, row_failure
+from hmmkit._labelling.columns.fields import label_fields
 from hmmkit._model.model import Model
 from hmmkit._review.riskiest import Rated, Riskiest
 from hmmkit._tables.reader import Chunk

@@ -9,7 +9,7 @@ from hmmkit._base import arrays
 from hmmkit._base.errors import HmmkitError, quote, warn
 from hmmkit._base.limits import MAX_UNNAMED_COLUMNS
 from hmmkit._base.textfiles import BOM
-from hmmkit._labelling.selection import column_key
+from hmmkit._labelling.inputs.selection import column_key
 from hmmkit._tables.layout import SAMPLE_ROWS, Layout, Row, filled_at, guess_layout
 from hmmkit._tables.reader import Reader
 

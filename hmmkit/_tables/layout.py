@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal, TypeAlias
 
-from hmmkit._labelling.selection import column_key
+from hmmkit._labelling.inputs.selection import column_key
 
 Row: TypeAlias = Sequence[str]
 # `doubtful` has the wanted names, but right below a row that could be the header itself.

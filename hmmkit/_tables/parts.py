@@ -9,8 +9,8 @@ import pyarrow as pa
 from hmmkit._base import arrays
 from hmmkit._base.errors import HmmkitError
 from hmmkit._base.text_arrays import escaped, invalid_rows
-from hmmkit._labelling.rows import INVALID_TEXT
-from hmmkit._labelling.selection import column_key
+from hmmkit._labelling.inputs.rows import INVALID_TEXT
+from hmmkit._labelling.inputs.selection import column_key
 from hmmkit._tables.reader import Chunk, Reader
 
 

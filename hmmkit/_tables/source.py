@@ -15,7 +15,7 @@ from hmmkit._base.drivers import StorageOptions
 from hmmkit._base.errors import HmmkitError, reading, warn
 from hmmkit._base.storage import Location, for_each, stamp
 from hmmkit._base.urls import Url
-from hmmkit._labelling.selection import select_columns
+from hmmkit._labelling.inputs.selection import select_columns
 from hmmkit._tables.detection import open_reader
 from hmmkit._tables.discovery import Found, find_files
 from hmmkit._tables.grid import listed

@@ -4,14 +4,14 @@ import numpy as np
 
 from hmmkit._base.arrays import Floats, Ids
 from hmmkit._model.lattice import Lattice, Paths
-from hmmkit.kernels import _sparse
-from hmmkit.kernels._dense_viterbi import dense_viterbi
-from hmmkit.kernels._layout import some_rows
+from hmmkit.kernels._dense.layout import some_rows
+from hmmkit.kernels._dense.sums import dense_totals
+from hmmkit.kernels._dense.viterbi import dense_viterbi
 from hmmkit.kernels._score import score_labels
-from hmmkit.kernels._sparse import PATHS, SUMS, Results
-from hmmkit.kernels._sparse_tables import Tables, tables_of
-from hmmkit.kernels._sparse_work import new_work
-from hmmkit.kernels._sums import dense_totals
+from hmmkit.kernels._sparse import decoding as _sparse
+from hmmkit.kernels._sparse.decoding import PATHS, SUMS, Results
+from hmmkit.kernels._sparse.tables import Tables, tables_of
+from hmmkit.kernels._sparse.workspace import new_work
 
 
 def _sparse_results(lattice: Lattice, tables: Tables, wanted: int) -> Results:

@@ -7,8 +7,8 @@ from pathlib import Path
 
 from hmmkit import Decoder, Smoother, Tokenizer, Trainer, hookimpl
 from hmmkit_builtin.australia import MODEL_PATH
-from hmmkit_builtin.australia.smoother import AuAddressSmoother
-from hmmkit_builtin.australia.tokenizer import AuAddressTokenizer
+from hmmkit_builtin.australia.parsing.smoother import AuAddressSmoother
+from hmmkit_builtin.australia.parsing.tokenizer import AuAddressTokenizer
 from hmmkit_builtin.decoders import advanced, plain
 from hmmkit_builtin.smoothers import classic, pattern_unk, suffix
 from hmmkit_builtin.tokenizers import general

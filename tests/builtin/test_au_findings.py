@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 import hmmkit
 from benchmarks.scoring import scored
 from hmmkit_builtin.australia import RISK_PATH
-from hmmkit_builtin.australia.flagging import FLAGS
+from hmmkit_builtin.australia.flags.rules import FLAGS
 from modelling import risk
 from support import ROOT, SAMPLES
 
@@ -64,7 +64,7 @@ def test_a_batch_gives_what_its_rows_give_alone(labeller):
 
 
 def test_the_docs_list_every_flag():
-    text = (ROOT / "docs" / "addresses.md").read_text(encoding="utf-8")
+    text = (ROOT / "docs/reference/addresses.md").read_text(encoding="utf-8")
     section = text.partition("## Flags")[2].partition("\n## ")[0]
     assert set(re.findall(r"(?m)^\| `(\w+)`", section)) == {*FLAGS, "blank", "known_conflict"}
 

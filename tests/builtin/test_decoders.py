@@ -87,7 +87,7 @@ def test_a_search_that_is_too_large_falls_back_with_a_warning(tmp_path):
     emissions = {(at, at): 10**9 for at in range(30)}
     TextModel([*names, "BEGIN", "END"], names, {}, emissions).write(tmp_path)
     with pytest.MonkeyPatch.context() as patch, pytest.warns(hmmkit.HmmkitWarning, match="gave up"):
-        patch.setattr("hmmkit.kernels._single_run.MAX_ROW_CELLS", 50_000)
+        patch.setattr("hmmkit.kernels._dense.single_run.MAX_ROW_CELLS", 50_000)
         parse = hmmkit.load(tmp_path, decoder={"name": "advanced", "single_run": names}).parse(
             names * 2
         )

@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import hmmkit
-from hmmkit.kernels._numbering import Numbering
+from hmmkit.kernels._text.numbering import Numbering
 from support import SAMPLE_MODEL
 
 texts = st.text(

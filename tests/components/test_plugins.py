@@ -19,7 +19,7 @@ from hmmkit import (
     testing,
 )
 from hmmkit._components.catalogue import Catalogue, installed
-from hmmkit._labelling import emission_cache
+from hmmkit._labelling.stages import emission_cache
 from support import SAMPLE_MODEL
 
 BUILT_IN = {

@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 
 from hmmkit import HmmkitError, Lattice, Transitions, kernels
 from hmmkit.kernels._best import _sparse_results, sparse_viterbi
-from hmmkit.kernels._sparse import SUMS
-from hmmkit.kernels._sparse_tables import tables_of
+from hmmkit.kernels._sparse.decoding import SUMS
+from hmmkit.kernels._sparse.tables import tables_of
 from oracle import ExactLattice, exact_lattices, has_single_runs, log, ranked
 
 # The dense kernels take states 32 at a time, and have another form for a single such block.
@@ -212,7 +212,7 @@ def test_a_lattice_with_too_many_supports_is_decoded_all_the_same(monkeypatch):
     lattice = random_lattice(64, [9] * 20, 0.8)
     assert tables_of(lattice)
     sparse = kernels.viterbi(lattice)
-    monkeypatch.setattr("hmmkit.kernels._sparse_tables._MOST_SUPPORTS", 3)
+    monkeypatch.setattr("hmmkit.kernels._sparse.tables._MOST_SUPPORTS", 3)
     lattice = replace(lattice, transitions=replace(lattice.transitions))
     assert not tables_of(lattice)
     assert sparse.found.any()

@@ -6,7 +6,7 @@ import pytest
 
 import hmmkit
 from benchmarks.scoring import records, scored, with_locality_repeated, with_locality_split_off
-from hmmkit._labelling import rows as rows_module
+from hmmkit._labelling.inputs import rows as rows_module
 from support import SAMPLE_MODEL, SAMPLES, labelled
 
 PERTH = {"suburb": "Perth", "state": "WA", "postcode": "6000"}

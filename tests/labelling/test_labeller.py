@@ -9,8 +9,8 @@ import pytest
 
 import hmmkit
 from hmmkit import HmmkitError
-from hmmkit._labelling import flow
-from hmmkit._labelling import rows as _rows
+from hmmkit._labelling.batch import flow
+from hmmkit._labelling.inputs import rows as _rows
 from support import ADDRESSES, SAMPLE_MODEL
 
 EXTRA = ["alternatives", "confidence", "token_confidence", "spans", "normalized"]

@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from hmmkit import HmmkitError
-from hmmkit._labelling.normalizing import normalize
+from hmmkit._labelling.columns.normalizing import normalize
 from hmmkit._model.model import Normalization
 
 REWRITES = [

@@ -13,8 +13,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import hmmkit
-from hmmkit._labelling import parser
-from hmmkit._labelling.flow import label_rows
+from hmmkit._labelling.batch.flow import label_rows
+from hmmkit._labelling.single import parser
 from hmmkit_builtin.tokenizers.general import Whitespace
 from modelling.grammar import address
 from support import ADDRESSES, SAMPLE_MODEL, SAMPLES
@@ -110,10 +110,14 @@ def test_a_parse_is_frozen_and_unaffected_by_later_ones():
 
 @pytest.mark.parametrize(
     "limit",
-    [("vocabulary._CELLS", 80_000), ("vocabulary._MOST_KEYS", 30), ("desk._KNOWN_TOKENS", 128)],
+    [
+        ("vocabulary._CELLS", 80_000),
+        ("vocabulary._MOST_KEYS", 30),
+        ("workspace._KNOWN_TOKENS", 128),
+    ],
 )
 def test_threads_may_share_a_labeller_whose_tables_fill_up(limit, monkeypatch):
-    monkeypatch.setattr(f"hmmkit._labelling.{limit[0]}", limit[1])
+    monkeypatch.setattr(f"hmmkit._labelling.single.{limit[0]}", limit[1])
     labeller, batch, columns = hmmkit.load(), drafted(200), ["fields", "log_prob"]
     expected, batches = labelled(labeller, batch, columns), []
     monkeypatch.setattr(

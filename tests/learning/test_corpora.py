@@ -170,7 +170,7 @@ def test_corpora_and_models_take_urls(tmp_path):
     report = hmmkit.evaluate(f"{root}/m.hmm", corpora, storage_options={})
     assert (report["rows"], report["entity_f1"]) == (9, 1)
 
-    from hmmkit._cli.export import export
+    from hmmkit._cli.commands.export import export
 
     export(f"{root}/m.hmm", f"{root}/text")
     assert hmmkit.load(f"{root}/text").labels == hmmkit.load(f"{root}/m.hmm").labels

@@ -1,4 +1,4 @@
-"""Floors just under the figures of docs/crf.md."""
+"""Floors just under the figures of docs/guides/crf.md."""
 
 import pytest
 

@@ -17,7 +17,7 @@ from hmmkit._base.options import Origin
 from hmmkit._pipeline.config import Config, Engine, Input, Output, checked_config
 from support import ADDRESSES, ROOT, SAMPLES, cli
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 RUN = ("sh", "python", "yaml")
 DATA = ("text", "json", "jsonl", "csv", "conllu", "toml", "py")  # py quotes the tutorial's plugin
 SPARK_ON_LOOPBACK = {
@@ -85,7 +85,7 @@ def test_the_spark_recipe(clone, monkeypatch):
         monkeypatch.delenv(name)  # they may name a cluster
     for name, value in SPARK_ON_LOOPBACK.items():
         monkeypatch.setenv(name, value)
-    opening = examples(ROOT / "docs" / "python.md", "python")[0]
+    opening = examples(ROOT / "docs/guides/python.md", "python")[0]
     [recipe] = [block for page in PAGES for block in examples(page, "python") if "pyspark" in block]
     run_python(opening + recipe)
 
@@ -142,13 +142,13 @@ def test_the_sample_parquet_file_holds_the_sample_addresses():
 
 
 def test_the_tutorial_quotes_the_real_plugin():
-    page, plugin = ROOT / "docs" / "plugins.md", ROOT / "plugins" / "hmmkit-good-turing"
+    page, plugin = ROOT / "docs/guides/plugins.md", ROOT / "plugins" / "hmmkit-good-turing"
     for language, name in (("py", "hmmkit_good_turing.py"), ("toml", "pyproject.toml")):
         assert {block in (plugin / name).read_text() for block in blocks(page, language)} == {True}
 
 
 def test_every_config_key_is_documented():
-    text = (ROOT / "docs" / "config.md").read_text(encoding="utf-8")
+    text = (ROOT / "docs/reference/config.md").read_text(encoding="utf-8")
     keys = [key for section in (Config, Input, Output, Engine) for key in section.model_fields]
     assert [key for key in keys if f"`{key}`" not in text] == []
 

@@ -7,7 +7,7 @@ from pathlib import Path
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from hmmkit._cli.review import review
+from hmmkit._cli.commands.review import review
 from support import ADDRESSES as SAMPLE_LINES
 
 ADDRESSES = [line for line in SAMPLE_LINES if any(map(str.isdigit, line))]

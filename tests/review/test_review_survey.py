@@ -8,7 +8,7 @@ import pytest
 from reviewing import ADDRESSES, data_of, make_page, text_of
 
 import hmmkit
-from hmmkit._cli.review import review
+from hmmkit._cli.commands.review import review
 from hmmkit._review.survey import MOST_TOKENS
 from support import SAMPLE_MODEL
 

@@ -11,7 +11,7 @@ import pyarrow.parquet as pq
 import pytest
 
 import hmmkit
-from hmmkit._labelling import rows as _rows
+from hmmkit._labelling.inputs import rows as _rows
 from support import ADDRESSES, cli, run
 
 COLUMNS = ["alternatives", "confidence", "token_confidence", "spans", "normalized"]

@@ -8,7 +8,7 @@ import pytest
 from table_support import A, B, read_table, workbook
 
 from hmmkit import HmmkitError
-from hmmkit._labelling.batch_labeller import BatchLabeller
+from hmmkit._labelling.batch.record_batches import BatchLabeller
 from hmmkit._tables.formats.xlsx import writer
 from support import run
 

@@ -9,8 +9,8 @@ import numpy as np
 
 from hmmkit._base.arrays import Mask
 from hmmkit._base.errors import quote, warn
-from hmmkit._labelling.fields import label_fields
-from hmmkit._labelling.stages import Stages
+from hmmkit._labelling.columns.fields import label_fields
+from hmmkit._labelling.stages.stages import Stages
 from hmmkit._learning.teaching.corrections import Correction, plain, same, squeezed, tokens_of
 from hmmkit._model.model import Model
 from hmmkit._model.scheme import FIRST, INNER, LAST, SINGLE

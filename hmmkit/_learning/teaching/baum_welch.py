@@ -15,7 +15,7 @@ import numpy as np
 from hmmkit import kernels
 from hmmkit._base.arrays import Floats
 from hmmkit._components.tokens import Tokens
-from hmmkit._labelling.stages import Stages
+from hmmkit._labelling.stages.stages import Stages
 from hmmkit._learning.teaching.corrections import token_lists
 from hmmkit._learning.teaching.expectation import expected_counts
 from hmmkit._learning.teaching.tallies import Tally, base_rows, symbols_of, unsquared

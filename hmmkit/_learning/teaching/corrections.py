@@ -10,8 +10,8 @@ import pyarrow as pa
 
 from hmmkit._base import arrays
 from hmmkit._base.text_arrays import as_text
-from hmmkit._labelling.flow import label_rows
-from hmmkit._labelling.stages import Stages
+from hmmkit._labelling.batch.flow import label_rows
+from hmmkit._labelling.stages.stages import Stages
 
 Text: TypeAlias = str | tuple[str, ...]  # or its tokens
 Fields: TypeAlias = Mapping[str, str | None]

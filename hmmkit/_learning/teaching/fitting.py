@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from hmmkit._base.arrays import Mask, Offsets
-from hmmkit._labelling.fields import label_fields
-from hmmkit._labelling.stages import Stages
+from hmmkit._labelling.columns.fields import label_fields
+from hmmkit._labelling.stages.stages import Stages
 from hmmkit._learning.teaching.alignment import Alignment
 from hmmkit._learning.teaching.corrections import answers, is_right
 from hmmkit._learning.teaching.inference import Row, best_paths, inferred

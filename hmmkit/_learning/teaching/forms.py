@@ -12,9 +12,9 @@ from hmmkit._base import arrays
 from hmmkit._base.errors import HmmkitError, quote, warn
 from hmmkit._base.options import Origin
 from hmmkit._base.text_arrays import is_list
-from hmmkit._labelling.batch_labeller import DEFAULT_SEPARATOR
-from hmmkit._labelling.selection import column_key
-from hmmkit._labelling.stages import Stages
+from hmmkit._labelling.batch.record_batches import DEFAULT_SEPARATOR
+from hmmkit._labelling.inputs.selection import column_key
+from hmmkit._labelling.stages.stages import Stages
 from hmmkit._learning.corpus import Examples, open_corpus, read_examples
 from hmmkit._learning.teaching.corrections import Correction
 from hmmkit._learning.teaching.records import FIELDS, Record, Records

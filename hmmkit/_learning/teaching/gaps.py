@@ -14,8 +14,8 @@ from typing import NamedTuple
 import numpy as np
 
 from hmmkit._base.arrays import Ids, Mask
-from hmmkit._labelling.fields import label_fields
-from hmmkit._labelling.stages import Stages
+from hmmkit._labelling.columns.fields import label_fields
+from hmmkit._labelling.stages.stages import Stages
 from hmmkit._learning.teaching.inference import Row, best_paths, rare_moves
 from hmmkit._learning.teaching.tallies import NewStates, restaged
 from hmmkit._model.counts import Counts

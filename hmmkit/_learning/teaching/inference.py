@@ -7,7 +7,7 @@ import numpy as np
 
 from hmmkit import kernels
 from hmmkit._base.arrays import Floats, Ids, Mask
-from hmmkit._labelling.stages import Stages
+from hmmkit._labelling.stages.stages import Stages
 from hmmkit._learning.teaching.corrections import Text, batches
 from hmmkit._learning.teaching.tallies import Symbols, shares, unsquared
 from hmmkit._model.counts import Counts

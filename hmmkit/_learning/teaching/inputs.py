@@ -8,7 +8,7 @@ from hmmkit._base.errors import HmmkitError, warn
 from hmmkit._base.options import Origin
 from hmmkit._base.storage import Location
 from hmmkit._components.tokens import Tokens
-from hmmkit._labelling.stages import Stages
+from hmmkit._labelling.stages.stages import Stages
 from hmmkit._learning.corpus import listed, query_files, read_queries
 from hmmkit._learning.teaching.corrections import Correction, same
 from hmmkit._learning.teaching.forms import (

@@ -8,7 +8,7 @@ import numpy as np
 
 from hmmkit._base import arrays
 from hmmkit._base.arrays import Floats, Ids, Mask
-from hmmkit._labelling.stages import Stages
+from hmmkit._labelling.stages.stages import Stages
 from hmmkit._learning.teaching.gaps import with_gap_states
 from hmmkit._learning.teaching.inference import Row, alike_states, crossings, rare_moves
 from hmmkit._learning.teaching.phrases import Phrase

@@ -5,9 +5,9 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from hmmkit._base.errors import HmmkitError, quote, unknown_name, warn
-from hmmkit._labelling.fields import label_fields
-from hmmkit._labelling.selection import column_key
-from hmmkit._labelling.stages import Stages
+from hmmkit._labelling.columns.fields import label_fields
+from hmmkit._labelling.inputs.selection import column_key
+from hmmkit._labelling.stages.stages import Stages
 from hmmkit._learning.teaching.corrections import Correction, Fields, Text, squeezed, tokens_of
 
 FIELDS = "fields"

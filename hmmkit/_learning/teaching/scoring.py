@@ -7,7 +7,7 @@ from itertools import islice
 from typing import Any
 
 from hmmkit._base.errors import HmmkitError
-from hmmkit._labelling.stages import Stages
+from hmmkit._labelling.stages.stages import Stages
 from hmmkit._learning.teaching.alignment import align_all
 from hmmkit._learning.teaching.corrections import (
     Answer,

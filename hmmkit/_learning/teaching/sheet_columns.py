@@ -9,10 +9,10 @@ from itertools import permutations
 import pyarrow as pa
 
 from hmmkit._base.text_arrays import is_list
-from hmmkit._labelling.batch_labeller import Request
-from hmmkit._labelling.cells import cell_texts
-from hmmkit._labelling.layouts import CLASH_PREFIX
-from hmmkit._labelling.selection import holds_cells
+from hmmkit._labelling.batch.record_batches import Request
+from hmmkit._labelling.columns.layouts import CLASH_PREFIX
+from hmmkit._labelling.inputs.cells import cell_texts
+from hmmkit._labelling.inputs.selection import holds_cells
 from hmmkit._learning.teaching.corrections import plain
 
 _MOST_PERMUTED = 4

@@ -13,11 +13,11 @@ from hmmkit._base import arrays
 from hmmkit._base.arrays import Floats, Mask
 from hmmkit._base.errors import HmmkitError, quote, warn
 from hmmkit._base.text_arrays import as_text, is_text, scalar
-from hmmkit._labelling.batch_labeller import BatchLabeller, Request
-from hmmkit._labelling.cells import filled
-from hmmkit._labelling.flow import label_rows
-from hmmkit._labelling.selection import column_key, find_column
-from hmmkit._labelling.stages import Stages
+from hmmkit._labelling.batch.flow import label_rows
+from hmmkit._labelling.batch.record_batches import BatchLabeller, Request
+from hmmkit._labelling.inputs.cells import filled
+from hmmkit._labelling.inputs.selection import column_key, find_column
+from hmmkit._labelling.stages.stages import Stages
 from hmmkit._learning.teaching.corrections import Correction, same
 from hmmkit._learning.teaching.sheet_columns import Sample, added_columns, recorded_request
 from hmmkit._tables.parts import Part

@@ -12,8 +12,8 @@ import numpy as np
 
 from hmmkit._base.arrays import Floats, Ids, Mask
 from hmmkit._base.limits import MAX_STATES
-from hmmkit._labelling.fields import label_fields
-from hmmkit._labelling.stages import Stages
+from hmmkit._labelling.columns.fields import label_fields
+from hmmkit._labelling.stages.stages import Stages
 from hmmkit._learning.teaching.gaps import GapFinder
 from hmmkit._learning.teaching.inference import Row, alike_states, crossings, rare_moves
 from hmmkit._learning.teaching.tallies import (

@@ -8,7 +8,7 @@ import numpy as np
 
 from hmmkit._base.arrays import Floats, Ids, Offsets
 from hmmkit._base.limits import MAX_COUNT, MAX_STATES
-from hmmkit._labelling.stages import Stages
+from hmmkit._labelling.stages.stages import Stages
 from hmmkit._model.counts import Counts, merged_emissions
 from hmmkit._model.lattice import square
 

@@ -9,7 +9,7 @@ from hmmkit._base.options import Origin, PathLike
 from hmmkit._labelling.labeller import Labeller
 from hmmkit._labelling.loading import ModelSpec, stages_of
 from hmmkit._labelling.saving import saved_model
-from hmmkit._labelling.stages import Stages
+from hmmkit._labelling.stages.stages import Stages
 from hmmkit._learning.corpus import corpus_paths, listed
 from hmmkit._learning.teaching.alignment import align_all
 from hmmkit._learning.teaching.baum_welch import last_pass

@@ -7,8 +7,8 @@ from itertools import groupby
 import numpy as np
 
 from hmmkit._base.arrays import Ids, Mask
-from hmmkit._labelling.fields import label_fields
-from hmmkit._labelling.stages import Stages
+from hmmkit._labelling.columns.fields import label_fields
+from hmmkit._labelling.stages.stages import Stages
 from hmmkit._learning.teaching.corrections import Correction
 from hmmkit._learning.teaching.inference import Row, crossings, inferred, rare_moves
 from hmmkit._learning.teaching.tallies import base_rows

@@ -9,11 +9,11 @@ import pyarrow as pa
 from hmmkit._base import arrays
 from hmmkit._base.errors import HmmkitError, quote
 from hmmkit._components.tokens import Tokens
-from hmmkit._labelling.batch_labeller import DEFAULT_SEPARATOR
-from hmmkit._labelling.cells import join_cells
-from hmmkit._labelling.guessing import text_columns
-from hmmkit._labelling.rows import Rows
-from hmmkit._labelling.stages import Stages
+from hmmkit._labelling.batch.record_batches import DEFAULT_SEPARATOR
+from hmmkit._labelling.inputs.cells import join_cells
+from hmmkit._labelling.inputs.guessing import text_columns
+from hmmkit._labelling.inputs.rows import Rows
+from hmmkit._labelling.stages.stages import Stages
 from hmmkit._learning.teaching.alignment import MOST_TOKENS
 from hmmkit._learning.teaching.corrections import Text, batches, token_lists, tokens_of
 from hmmkit._tables.source import Source

@@ -1,4 +1,4 @@
-"""The smoother `pattern-unk`. docs/algorithms.md explains its terms."""
+"""The smoother `pattern-unk`. docs/internals/algorithms.md explains its terms."""
 
 import re
 

@@ -1,4 +1,4 @@
-"""The smoother `suffix`. docs/algorithms.md explains its terms."""
+"""The smoother `suffix`. docs/internals/algorithms.md explains its terms."""
 
 from itertools import compress
 

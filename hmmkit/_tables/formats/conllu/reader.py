@@ -11,7 +11,7 @@ from hmmkit._base.errors import HmmkitError
 from hmmkit._base.limits import MAX_LINE_BYTES
 from hmmkit._tables.formats.conllu.syntax import scan
 from hmmkit._tables.reader import Chunk, Reader
-from hmmkit.kernels._text import cut
+from hmmkit.kernels._text.spans import cut
 
 # Up to the last blank line that a later sentence follows.
 _WHOLE_SENTENCES = re.compile(

@@ -10,7 +10,7 @@ from hmmkit._base import arrays
 from hmmkit._base.arrays import Bytes, Offsets
 from hmmkit._base.errors import HmmkitError, quote
 from hmmkit._base.text_arrays import line_offsets
-from hmmkit.kernels._text import cut
+from hmmkit.kernels._text.spans import cut
 
 _TAB, _LF, _CR, _HASH = b"\t\n\r#"
 _BOM = b"\xef\xbb\xbf"

@@ -6,7 +6,7 @@ from dataclasses import replace
 from itertools import islice
 from typing import TypeAlias
 
-from hmmkit._labelling.selection import column_key
+from hmmkit._labelling.inputs.selection import column_key
 from hmmkit._tables.formats.delimited.dialect import NO_DELIMITER, Dialect, decoded
 from hmmkit._tables.layout import Layout, Row, filled
 from hmmkit._tables.options import ReadOptions

@@ -14,7 +14,7 @@ import pyarrow as pa
 
 from hmmkit._base.errors import HmmkitError, warn
 from hmmkit._base.limits import BATCH_CELLS, MAX_JSON_KEYS
-from hmmkit._labelling.selection import column_key
+from hmmkit._labelling.inputs.selection import column_key
 from hmmkit._tables.formats.jsonl.columns import (
     MISFITS,
     by_key,

@@ -1,4 +1,4 @@
-"""The trainer `crf` and its smoother. docs/crf.md explains the method.
+"""The trainer `crf` and its smoother. docs/guides/crf.md explains the method.
 
 The other modules load on first use, so that other models do not wait for them.
 """

@@ -1,4 +1,4 @@
-"""A trained CRF, and the arrays that stand for it in a model file. docs/models.md lists them."""
+"""A trained CRF, and its arrays in a model file. docs/reference/models.md lists them."""
 
 from dataclasses import dataclass
 from typing import Any

@@ -1,0 +1,1 @@
+"""Labelling many rows at once. `flow.py` has the steps in order."""

@@ -1,0 +1,131 @@
+"""Adds the output columns to record batches of one schema."""
+
+import json
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Literal, NamedTuple, TypeAlias
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from hmmkit._base import arrays
+from hmmkit._base.arrays import Mask
+from hmmkit._base.errors import HmmkitError
+from hmmkit._base.text_arrays import as_text, is_list, scalar
+from hmmkit._labelling.batch.flow import column_types, label_rows
+from hmmkit._labelling.columns import layouts
+from hmmkit._labelling.columns.decoded import DEFAULT_COLUMNS, FLAT_COLUMNS, choose_columns
+from hmmkit._labelling.columns.layouts import Layout as Layout
+from hmmkit._labelling.inputs.cells import join_cells
+from hmmkit._labelling.inputs.known import check_fields, known_values
+from hmmkit._labelling.inputs.selection import cell_column, select_columns
+from hmmkit._labelling.stages.stages import Stages
+from hmmkit._version import __version__
+
+OnError: TypeAlias = Literal["flag", "fail"]
+DEFAULT_SEPARATOR = ", "
+DOUBTFUL_RISK = 0.1  # from here up, a row is worth reviewing
+
+
+def row_failure(problem: str) -> HmmkitError:
+    return HmmkitError(f"{problem}. To flag such rows and go on, set on_error to flag.")
+
+
+@dataclass(frozen=True)
+class Request:
+    """Which columns to read and which to add. Each means what its config key means."""
+
+    column: str | Sequence[str] | None = None
+    separator: str = DEFAULT_SEPARATOR
+    known: Mapping[str, str] = field(default_factory=dict)
+    columns: Sequence[str] | None = None
+    prefix: str = ""
+    layout: Layout = "nested"
+
+
+class LabelledBatch(NamedTuple):
+    """In `batch`, tokens and labels stay dictionary-encoded until it is cast to the schema."""
+
+    batch: pa.RecordBatch
+    errors: dict[int, str]
+    doubtful: int  # rows worth reviewing, if the column `risk` was asked for
+
+
+class BatchLabeller:
+    """What `Labeller.label` and every pipeline engine do to a batch."""
+
+    def __init__(self, stages: Stages, schema: pa.Schema, request: Request) -> None:
+        self.stages, self._separator, prefix = stages, request.separator, request.prefix
+        self._sources = select_columns(schema, request.column)
+        check_fields(request.known, stages.model.fields)
+        self._known = {name: cell_column(schema, column) for name, column in request.known.items()}
+        self._flat = request.layout == "flat"
+        source = schema.field(self._sources[0])
+        defaults = FLAT_COLUMNS if self._flat else DEFAULT_COLUMNS
+        self._names = [
+            name
+            for name in choose_columns(request.columns, stages.alternatives > 0, defaults)
+            # A list of tokens under that very name already is the `tokens` column.
+            if not (name == "tokens" and source.name == prefix + name and is_list(source.type))
+        ]
+        added = self._added_fields(schema.names, prefix)
+        settings = stages.settings() | {
+            "column": [schema.names[at] for at in self._sources],
+            "separator": request.separator,
+            "known": {name: schema.names[at] for name, at in self._known.items()},
+            "columns": self._names,
+            "prefix": prefix,
+            "layout": request.layout,
+        }
+        metadata = {
+            b"hmmkit.version": __version__,
+            b"hmmkit.model_hash": stages.model.digest,
+            b"hmmkit.settings": json.dumps(settings),
+        }
+        plain = [field.with_type(arrays.without_dictionaries(field.type)) for field in added]
+        self._encoded = pa.schema([*schema, *added])
+        self.schema = pa.schema([*schema, *plain], (schema.metadata or {}) | metadata)
+
+    def _laid_out(self, columns: Mapping[str, pa.Array]) -> list[tuple[str, pa.Array]]:
+        return list(layouts.flattened(columns) if self._flat else columns.items())
+
+    def _added_fields(self, taken: Sequence[str], prefix: str) -> list[pa.Field]:
+        types = column_types(self.stages, self._names)
+        no_rows = self._laid_out({name: pa.nulls(0, kind) for name, kind in types.items()})
+        names = [prefix + name for name, _ in no_rows]
+        if self._flat:
+            names = layouts.without_clashes(names, taken)
+        layouts.refuse_clashes(names, taken)
+        return [pa.field(name, added.type) for name, (_, added) in zip(names, no_rows, strict=True)]
+
+    def inputs(self, batch: pa.RecordBatch) -> tuple[pa.Array, dict[str, pa.Array]]:
+        """Give the texts and the known values, as `label_rows` takes them."""
+        texts = join_cells([batch.column(at) for at in self._sources], self._separator)
+        known = {name: known_values(batch.column(at)) for name, at in self._known.items()}
+        if known and texts.null_count and not is_list(texts.type):
+            # A row without text still has its known fields.
+            has_known = np.any(list(map(arrays.present, known.values())), axis=0)
+            blanks = arrays.nullify(pa.repeat(scalar(""), len(texts)), has_known)
+            texts = pc.coalesce(as_text(texts), blanks)
+        return texts, known
+
+    def label(
+        self, batch: pa.RecordBatch, errors: Mapping[int, str], notes: Mapping[int, str]
+    ) -> LabelledBatch:
+        """Rows with `errors` get no labels. Those with `notes` get labels, and an `error` too."""
+        texts, known = self.inputs(batch)
+        labelled = label_rows(self.stages, texts, self._names, errors, known)
+        labelled.errors = {**notes, **labelled.errors}
+        added = labelled.columns()
+        columns = [*batch.columns, *(column for _, column in self._laid_out(added))]
+        return LabelledBatch(
+            pa.RecordBatch.from_arrays(columns, schema=self._encoded),
+            labelled.errors,
+            _doubtful(added["risk"], labelled.worded) if "risk" in added else 0,
+        )
+
+
+def _doubtful(risk: pa.Array, worded: Mask) -> int:
+    risky = (arrays.numbers(risk, np.float64) >= DOUBTFUL_RISK) & arrays.present(risk)
+    return int((risky & worded).sum())

@@ -1,0 +1,1 @@
+"""The output columns, and their layouts."""

@@ -1,0 +1,208 @@
+"""The output columns of one decoded batch."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from hmmkit import kernels
+from hmmkit._base import arrays
+from hmmkit._base.arrays import Floats, Ids, Mask
+from hmmkit._base.errors import HmmkitError, unknown_name
+from hmmkit._components.inspection import Findings, Reading
+from hmmkit._components.tokens import Tokens
+from hmmkit._labelling.columns.entities import entity_lists
+from hmmkit._labelling.columns.fields import cut_fields, label_fields
+from hmmkit._labelling.columns.normalizing import normalize
+from hmmkit._labelling.inputs.known import Known
+from hmmkit._labelling.stages.stages import Stages
+from hmmkit._model.lattice import Lattice, Paths
+from hmmkit.kernels._best import shares_of
+
+DEFAULT_COLUMNS = ("tokens", "labels", "log_prob", "fields", "error")
+OPTIONAL_COLUMNS = (
+    "alternatives",
+    "confidence",
+    "token_confidence",
+    "spans",
+    "normalized",
+    "risk",
+    "flags",
+    "entities",
+)
+FLAT_COLUMNS = ("fields", "risk", "flags", "error")
+NEEDING_CONFIDENCE = frozenset(["confidence", "risk", "flags"])
+
+
+def choose_columns(
+    requested: Sequence[str] | None, ranked: bool, defaults: tuple[str, ...] = DEFAULT_COLUMNS
+) -> tuple[str, ...]:
+    """Optional columns alone add to the defaults; a list with a default one is taken exactly."""
+    names = (requested,) if isinstance(requested, str) else tuple(requested or ())
+    for name in names:
+        if name not in DEFAULT_COLUMNS + OPTIONAL_COLUMNS:
+            raise HmmkitError(
+                unknown_name("output column", name, DEFAULT_COLUMNS + OPTIONAL_COLUMNS)
+            )
+    if set(names).isdisjoint(DEFAULT_COLUMNS):
+        names = defaults + ("alternatives",) * ranked + names
+    return tuple(dict.fromkeys(names))
+
+
+@dataclass(frozen=True, eq=False)
+class Decoded:
+    """Has a method for each column but `error`. A row without a path has only tokens and spans."""
+
+    stages: Stages
+    batch: Tokens
+    lattice: Lattice
+    paths: Paths
+    known: Known
+    unrestricted: Lattice  # the lattice before known fields
+    shares: Floats | None  # of the best labellings, if decoding gave them
+
+    @cached_property
+    def _total(self) -> Floats:
+        return kernels.log_likelihood(self.lattice)
+
+    @cached_property
+    def _log_probs(self) -> Floats:
+        """`[k, rows]`. Conditional scores are normalised here, only if a column needs it."""
+        if not self.stages.scores.conditional:
+            return self.paths.scores
+        whole = self.unrestricted
+        total = self._total if whole is self.lattice else kernels.log_likelihood(whole)
+        return np.minimum(self.paths.scores - np.where(np.isfinite(total), total, 0.0), 0.0)
+
+    @cached_property
+    def _found(self) -> Mask:
+        return self.paths.found > 0
+
+    @cached_property
+    def _best(self) -> Ids:
+        if self._found.all():
+            return np.asarray(self.paths.labels[0])
+        return np.where(
+            np.repeat(self._found, np.diff(self.batch.offsets)), self.paths.labels[0], 0
+        )
+
+    def _per_token(self, values: pa.Array) -> pa.Array:
+        return arrays.nullify(arrays.list_array(values, self.batch.offsets), self._found)
+
+    def _named(self, labels: Ids) -> pa.Array:
+        return arrays.dictionary_array(labels, arrays.strings(self.stages.model.counts.labels))
+
+    @cached_property
+    def _fields_in_text(self) -> dict[str, pa.Array]:
+        model = self.stages.model
+        texts = cut_fields(self.batch, arrays.frozen(self._best, np.int32), label_fields(model))
+        return dict(zip(model.fields, texts, strict=True))
+
+    @cached_property
+    def _field_texts(self) -> dict[str, pa.Array]:
+        found = self._fields_in_text
+        known = {name: pc.coalesce(texts, found[name]) for name, texts in self.known.values.items()}
+        return {name: arrays.nullify(texts, self._found) for name, texts in (found | known).items()}
+
+    def tokens(self) -> pa.Array:
+        texts = arrays.dictionary_array(self.batch.ids, self.batch.distinct)
+        return arrays.list_array(texts, self.batch.offsets)
+
+    def labels(self) -> pa.Array:
+        return self._per_token(self._named(self._best))
+
+    def log_prob(self) -> pa.Array:
+        return arrays.arrow(self._log_probs[0], self._found)
+
+    def fields(self) -> pa.Array:
+        return arrays.struct_array(self._field_texts, self.lattice.rows, self._found)
+
+    def normalized(self) -> pa.Array:
+        members = normalize(self._field_texts, self.stages.model.profile.normalization)
+        return arrays.struct_array(members, self.lattice.rows, self._found)
+
+    def alternatives(self) -> pa.Array:
+        found, offsets = self.paths.found, self.batch.offsets
+        rows = np.repeat(np.arange(len(found)), found)
+        ranks = arrays.ranges(np.zeros_like(found), found)
+        lengths = np.diff(offsets)[rows]
+        labels = self.paths.labels.ravel()[
+            arrays.ranges(ranks * offsets[-1] + offsets[rows], lengths)
+        ]
+        members = {
+            "labels": arrays.list_array(self._named(labels), arrays.offsets_of(lengths)),
+            "log_prob": arrays.arrow(self._log_probs[ranks, rows]),
+        }
+        ranked = arrays.struct_array(members, len(rows))
+        return arrays.list_array(ranked, arrays.offsets_of(found), self._found)
+
+    @cached_property
+    def _confidence(self) -> Floats:
+        if (share := self.shares) is None:
+            share = shares_of(self.lattice, self._best, self._total)
+        if background := self.stages.model.profile.background:
+            # Being sure that a row is blank or cannot be read is no confidence in a parse.
+            unread = arrays.offsets_of(
+                self._best == self.stages.model.counts.labels.index(background)
+            )
+            share[
+                (np.diff(unread[self.batch.offsets]) > 0) | (np.diff(self.batch.offsets) == 0)
+            ] = 0
+        return np.asarray(share)
+
+    def confidence(self) -> pa.Array:
+        return arrays.arrow(self._confidence, self._found)
+
+    @cached_property
+    def _findings(self) -> Findings:
+        general = {"blank": np.diff(self.batch.offsets) == 0}
+        if self.known.values:
+            general["known_conflict"] = self.known.conflicts(self._best, self._fields_in_text)
+        reading = Reading(
+            self.batch,
+            self.lattice,
+            self._best,
+            self._log_probs[0],
+            self._confidence,
+            self._field_texts,
+            general,
+        )
+        own = self.stages.inspect(reading)
+        return Findings({**general, **own.flags}, own.risk)
+
+    def risk(self) -> pa.Array:
+        risk = self._findings.risk
+        return arrays.arrow(1 - self._confidence if risk is None else risk, self._found)
+
+    def flags(self) -> pa.Array:
+        flags = self._findings.flags
+        raised = np.column_stack(list(flags.values())) & self._found[:, None]
+        codes = arrays.dictionary_array(
+            np.nonzero(raised)[1].astype(np.int32), arrays.strings(list(flags))
+        )
+        return arrays.list_array(codes, arrays.offsets_of(raised.sum(axis=1)), self._found)
+
+    def token_confidence(self) -> pa.Array:
+        chosen = kernels.posteriors(self.lattice)[np.arange(len(self._best)), self._best]
+        return self._per_token(arrays.arrow(chosen))
+
+    def entities(self) -> pa.Array:
+        lists = entity_lists(self.stages.model, self.batch, self._best, self._spans)
+        return arrays.nullify(lists, self._found)
+
+    @cached_property
+    def _spans(self) -> pa.Array:
+        data, bounds = arrays.utf8(self.batch.texts)
+        characters = arrays.offsets_of(data & 0xC0 != 0x80)
+        base = np.repeat(characters[bounds[:-1]], np.diff(self.batch.offsets))
+        members = {
+            name: arrays.arrow((characters[edges] - base).astype(np.int32))
+            for name, edges in (("start", self.batch.starts), ("end", self.batch.ends))
+        }
+        return arrays.struct_array(members, len(base))
+
+    def spans(self) -> pa.Array:
+        return arrays.list_array(self._spans, self.batch.offsets)

@@ -1,0 +1,1 @@
+"""Labelling one text, for `Labeller.parse`."""

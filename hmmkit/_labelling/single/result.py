@@ -1,0 +1,70 @@
+"""One row's result."""
+
+from collections.abc import Mapping
+from dataclasses import InitVar, dataclass, field
+from typing import Any
+
+from hmmkit._base import arrays
+from hmmkit._labelling.columns.entities import row_entities
+from hmmkit._labelling.columns.normalizing import normalize
+from hmmkit._labelling.single.lazy_fields import OnDemand, cached, stored_in
+from hmmkit._model.model import Normalization
+
+
+@dataclass(frozen=True)
+class Alternative:
+    __module__ = "hmmkit"
+
+    labels: list[str]
+    log_prob: float
+
+
+@dataclass(frozen=True)
+class Parse(OnDemand):
+    """One row's output columns. With an `error`, the lists are empty and the numbers None."""
+
+    __module__ = "hmmkit"
+
+    tokens: list[str]
+    labels: list[str]
+    log_prob: float | None
+    fields: dict[str, str | None]
+    error: str | None
+    alternatives: list[Alternative]
+    confidence: float | None
+    token_confidence: list[float]
+    spans: list[tuple[int, int]]
+    risk: float | None = None
+    flags: list[str] = field(default_factory=list)
+    # No field, so `asdict` leaves it out; with a default, so `replace` carries it over.
+    _rules: InitVar[Mapping[str, Normalization] | None] = None
+    _text: InitVar[str | None] = None
+    _has_scheme: InitVar[bool] = False
+
+    def __post_init__(
+        self, _rules: Mapping[str, Normalization] | None, _text: str | None, _has_scheme: bool
+    ) -> None:
+        stored_in(self).update(_rules=_rules or {}, _text=_text, _has_scheme=_has_scheme)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        stored_in(self).update({"risk": None, "flags": [], **state})  # 0.1.0 had neither
+
+    @cached
+    def normalized(self) -> dict[str, str | None]:
+        """Worked out on first use, since it costs more than all the rest."""
+        found = {name: arrays.strings([text]) for name, text in self.fields.items() if text}
+        tidied = normalize(found, stored_in(self)["_rules"])
+        return self.fields | {name: texts[0].as_py() for name, texts in tidied.items()}
+
+    @cached
+    def entities(self) -> list[dict[str, Any]]:
+        """Each has `label`, `text`, `start` and `end`."""
+        if (text := stored_in(self).get("_text")) is None:  # release 0.1.0 kept only the tokens
+            text = ""
+            for token, (start, _) in zip(self.tokens, self.spans, strict=True):
+                text = text.ljust(start) + token
+        has_scheme = stored_in(self).get("_has_scheme", False)
+        return row_entities(text, self.labels, self.spans, tuple(self.fields), has_scheme)
+
+
+del Parse.risk  # as OnDemand asks

@@ -1,0 +1,145 @@
+"""The kernels of a batch, bound to buffers for one text, so that a call costs next to nothing."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hmmkit._base.arrays import Bytes, Ids, Offsets, frozen
+from hmmkit._components.cues import Cues
+from hmmkit._components.interfaces import KernelTokenizer
+from hmmkit._components.tokens import first_misplaced_row
+from hmmkit._labelling.columns.fields import find_runs, label_fields
+from hmmkit._labelling.single.vocabulary import Full, Vocabulary
+from hmmkit._labelling.stages.stages import Stages
+from hmmkit.kernels._jit import bound, jit
+from hmmkit.kernels._sparse import decoding as _sparse
+from hmmkit.kernels._sparse.workspace import MOST_TOKENS, new_work
+from hmmkit.kernels._text.numbering import SpanTable, number_spans, span_table
+from hmmkit.kernels._text.spans import SLACK
+
+MOST_BYTES = 1_024
+_KNOWN_TOKENS = 2**15
+_UNFIT, _FULL = -1, -2
+
+
+class Outcome(NamedTuple):
+    fields: dict[str, str | None]
+    data: bytes
+    starts: list[int]
+    ends: list[int]
+    labels: list[int]
+    score: float
+    share: float
+
+
+@jit
+def _look_up(
+    data: Bytes,
+    bounds: Offsets,
+    offsets: Offsets,
+    starts: Offsets,
+    ends: Offsets,
+    table: SpanTable,
+    entries: Offsets,
+    row_of_entry: Ids,
+    ids: Ids,
+    index: Ids,
+) -> int:
+    """Put each token's row in `index`, or -1. Give how many lack one."""
+    count, lacking = offsets[1], 0
+    if offsets[0] or not 0 < count <= MOST_TOKENS:
+        return _UNFIT
+    if first_misplaced_row(data, bounds, offsets, starts, ends) >= 0:
+        return _UNFIT
+    done, entries[0] = number_spans(table, entries[0], data, starts[:count], ends[:count], ids)
+    for t in range(done):
+        index[t] = row_of_entry[ids[t]]
+        lacking += index[t] < 0
+    return lacking if done == count else _FULL
+
+
+def _read_only(*buffers: NDArray[Any]) -> tuple[Any, ...]:
+    """As a batch has them, so that no kernel is compiled twice."""
+    return tuple(frozen(buffer, buffer.dtype) for buffer in buffers)
+
+
+class Desk:
+    """It serves one call at a time, and must be dropped if that raises anything."""
+
+    def __init__(self, stages: Stages, tokenizer: KernelTokenizer, vocabulary: Vocabulary) -> None:
+        self.vocabulary, tables, self._names = vocabulary, vocabulary.tables, stages.model.fields
+        self._no_fields: dict[str, str | None] = dict.fromkeys(self._names)
+        data = np.zeros(MOST_BYTES + SLACK, np.uint8)
+        bounds, offsets = np.zeros((2, 2), np.int64)
+        starts, ends = np.zeros((2, MOST_BYTES + 1), np.int64)
+        ids, index, classes = np.zeros((3, MOST_TOKENS), np.int32)
+        row_of_entry = np.full(_KNOWN_TOKENS, -1, np.int32)
+        out, runs = _sparse.results_for(MOST_TOKENS, 1), np.zeros((MOST_TOKENS + 2, 4), np.int32)
+
+        text, spans = _read_only(data, bounds), _read_only(offsets, starts, ends)
+        known = span_table(_KNOWN_TOKENS), np.zeros(1, np.int64), row_of_entry
+        self._split = bound(tokenizer.kernel(), *text, offsets, starts, ends)
+        self._look_up = bound(_look_up, *text, *spans, *known, ids, index)
+        self._mark: Callable[[], int] = int
+        if isinstance(cues := stages.scores.in_context, Cues):
+            self._mark, self._cue_scores = bound(cues.mark, text[0], *spans, classes), cues.scores
+        self._decode = bound(
+            _sparse.decode,
+            tables.moves,
+            tables.emissions,
+            *_read_only(stages.counts.state_labels, index, offsets),
+            new_work(),
+            out,
+            _sparse.PATHS | _sparse.SUMS,
+        )
+        fields = label_fields(stages.model), runs, np.zeros(len(self._names), np.int64)
+        self._find_runs = bound(find_runs, *spans, *_read_only(out.labels), *fields)
+
+        # Python reads and writes a memoryview sooner than an array.
+        self._data, self._bounds, self._offsets = data.data, bounds.data, offsets.data
+        self._starts, self._ends, self._ids = starts.data, ends.data, ids.data
+        self._row_of_entry, self._index, self._classes = row_of_entry.data, index.data, classes.data
+        self._labels, self._scores, self._shares = out.labels.data, out.scores.data, out.shares.data
+        self._runs = runs[1:].ravel().data
+
+    def label(self, data: bytes) -> Outcome | None:
+        """Give nothing if the text needs the path of a batch."""
+        size = self._bounds[1] = len(data)
+        self._data[:size], self._data[size] = data, 0
+        self._split()
+        if (lacking := self._look_up()) == _UNFIT:
+            return None
+        if lacking == _FULL:
+            raise Full
+        count = self._offsets[1]
+        starts, ends = self._starts[:count].tolist(), self._ends[:count].tolist()
+        if lacking:
+            self._learn(data, starts, ends)
+        if self._mark():
+            self._apply_cues(count)
+        self._decode()
+        if (score := self._scores[0]) != score:  # NaN
+            return None
+        labels = self._labels[:count].tolist()
+        return Outcome(self._fields(data), data, starts, ends, labels, score, self._shares[0])
+
+    def _learn(self, data: bytes, starts: list[int], ends: list[int]) -> None:
+        for t, row in enumerate(self._index[: len(starts)]):
+            if row < 0:
+                row = self.vocabulary.row(data[starts[t] : ends[t]].decode())
+                self._index[t] = self._row_of_entry[self._ids[t]] = row
+
+    def _apply_cues(self, count: int) -> None:
+        for t, cue in enumerate(self._classes[:count]):
+            if cue:
+                self._index[t] = self.vocabulary.cued(self._index[t], cue, self._cue_scores)
+                self._classes[t] = 0
+
+    def _fields(self, data: bytes) -> dict[str, str | None]:
+        fields, names, runs = self._no_fields.copy(), self._names, self._runs
+        for at in range(0, 4 * self._find_runs(), 4):
+            name, run = names[runs[at]], data[runs[at + 2] : runs[at + 3]].decode()
+            fields[name] = run if fields[name] is None else f"{fields[name]} {run}"
+        return fields

@@ -1,0 +1,1 @@
+"""A model's components, ready to call, with checks on what they return."""

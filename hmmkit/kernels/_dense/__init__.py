@@ -1,0 +1,1 @@
+"""Kernels that visit every state at every token."""

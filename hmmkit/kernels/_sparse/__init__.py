@@ -1,0 +1,1 @@
+"""Kernels that visit only the states that a token can be in."""

@@ -1,0 +1,1 @@
+"""Kernels over UTF-8 bytes."""

@@ -1,0 +1,1 @@
+"""The flags and the risk of an address."""

@@ -1,0 +1,104 @@
+"""The columns `flags` and `risk` for an address."""
+
+import json
+from functools import cached_property
+
+import numpy as np
+
+from hmmkit import Counts, Findings, Reading
+from hmmkit.kernels import utf8
+from hmmkit_builtin._types import Floats, Ids, Offsets
+from hmmkit_builtin.australia import RISK_PATH
+from hmmkit_builtin.australia.flags import rules as flagging
+from hmmkit_builtin.australia.flags.phrases import codes_of_names, table_of
+from hmmkit_builtin.australia.flags.risk import SIGNS, Survey, survey
+from hmmkit_builtin.australia.flags.rules import FLAGS, Field, Fields, Rules, Text
+from hmmkit_builtin.australia.localities import places
+from hmmkit_builtin.australia.localities.gazetteer import Gazetteer
+from hmmkit_builtin.australia.parsing import states
+
+_SINGLE_FIELDS = (
+    *("unit_number", "level_number", "lot_number", "street_number", "street_name"),
+    *("box_type", "box_number", "suburb", "state", "postcode"),
+)
+# Of two parts that contradict each other, one is wrong, however well the row was parsed.
+_CONTRADICTION_RISK = 0.5
+_CONTRADICTIONS = ("postcode_state", "known_conflict")
+
+
+def _kinds(labels: tuple[str, ...]) -> Ids:
+    labels_of_kind = {
+        flagging.FIELD: [label for label in labels if label not in states.NO_FIELD],
+        flagging.SINGLE: _SINGLE_FIELDS,
+        flagging.STREET_NAME: ["street_name"],
+        flagging.NOTE: ["note"],
+        flagging.UNREAD: ["other"],
+        flagging.PLACE: ["suburb", "note", "other"],
+        flagging.BUILDING: ["building_name"],
+        flagging.STREET_NUMBER: ["street_number"],
+        flagging.STREET_TYPE: ["street_type"],
+        flagging.SUBURB: ["suburb"],
+    }
+    kinds = np.zeros(len(labels), np.int32)
+    for kind, members in labels_of_kind.items():
+        kinds[np.isin(labels, members)] |= kind
+    return kinds
+
+
+def _names() -> Offsets:
+    names_of_kind = {
+        flagging.CAPITAL: places.CAPITALS,
+        flagging.HOME: places.AUSTRALIA,
+        flagging.ABROAD: places.FOREIGN_COUNTRIES + places.FOREIGN_CITIES,
+        **{flagging.FIRST_STATE << at: region.names for at, region in enumerate(places.REGIONS)},
+    }
+    return table_of(
+        {code: kind for kind, names in names_of_kind.items() for code in codes_of_names(names)}
+    )
+
+
+def _states_of_postcode() -> Ids:
+    found = np.zeros(flagging.POSTCODES, np.int32)
+    for at, region in enumerate(places.REGIONS):
+        for postcodes in (*region.postcodes, region.shared):
+            found[list(postcodes)] |= flagging.FIRST_STATE << at
+    return found
+
+
+class Inspector:
+    """Its tables are made on first use, so a run without these columns pays nothing for them."""
+
+    def __init__(self, counts: Counts, gazetteer: Gazetteer | None) -> None:
+        self._counts, self._gazetteer = counts, gazetteer
+
+    @cached_property
+    def _rules(self) -> Rules:
+        localities = self._gazetteer.table() if self._gazetteer else table_of({})
+        return Rules(_kinds(self._counts.labels), _names(), _states_of_postcode(), localities)
+
+    @cached_property
+    def _weights(self) -> Floats:
+        fitted = json.loads(RISK_PATH.read_text(encoding="utf-8"))
+        older = fitted["older_model"] * states.is_older(self._counts.states)
+        return np.array(
+            [*(fitted.get(name, 0.0) for name in SIGNS + FLAGS), fitted["constant"] + older]
+        )
+
+    def survey(self, reading: Reading) -> Survey:
+        tokens, found = reading.tokens, Survey.of_size(reading.lattice.rows)
+        text = Text(
+            utf8(tokens.texts)[0], tokens.offsets, tokens.starts, tokens.ends, reading.labels
+        )
+        fields = Fields(*(Field(*utf8(reading.fields[name])) for name in Fields._fields))
+        survey(
+            self._rules, text, fields, reading.confidence, reading.log_prob, self._weights, found
+        )
+        return found
+
+    def __call__(self, reading: Reading) -> Findings:
+        found = self.survey(reading)
+        flags = dict(zip(FLAGS, found.flags, strict=True))
+        for code, raised in (*flags.items(), *reading.flags.items()):
+            if code in _CONTRADICTIONS:
+                np.maximum(found.risk, _CONTRADICTION_RISK, out=found.risk, where=raised)
+        return Findings(flags, found.risk)

@@ -1,0 +1,190 @@
+"""The rules behind each flag, as kernels that look at one labelled row."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from hmmkit.kernels import jit
+from hmmkit_builtin._types import Bytes, Ids, Offsets
+from hmmkit_builtin.australia.flags.phrases import code_of, find
+
+FLAGS = (
+    "not_address",
+    "foreign",
+    "no_street",
+    "no_suburb",
+    "repeated_field",
+    "leftover_text",
+    "postcode_state",
+    "unknown_suburb",
+    "suburb_postcode",
+)
+(
+    NOT_ADDRESS,
+    FOREIGN,
+    NO_STREET,
+    NO_SUBURB,
+    REPEATED_FIELD,
+    LEFTOVER_TEXT,
+    POSTCODE_STATE,
+    UNKNOWN_SUBURB,
+    SUBURB_POSTCODE,
+) = (1 << bit for bit in range(len(FLAGS)))
+
+# What a label is to the rules, as bits.
+FIELD, SINGLE, STREET_NAME, NOTE, UNREAD, PLACE, BUILDING, STREET_NUMBER, STREET_TYPE, SUBURB = (
+    1 << bit for bit in range(10)
+)
+# What a name is. A state's value is its own bit, above these.
+CAPITAL, HOME, ABROAD, FIRST_STATE = (1 << bit for bit in range(4))
+# What a gazetteer says of a locality. Its code plus a postcode plus 1 is listed for each postcode.
+LISTED, HAS_POSTCODES = 1, 2
+POSTCODES = 10_000
+_LONGEST_NAME = 4  # tokens
+_A, _Z, _ZERO = b"az0"
+
+
+class Rules(NamedTuple):
+    kinds: Ids  # for each label
+    names: Offsets
+    states_of_postcode: Ids
+    localities: Offsets  # has one row if there is no gazetteer
+
+
+class Text(NamedTuple):
+    data: Bytes
+    offsets: Offsets
+    starts: Offsets
+    ends: Offsets
+    labels: Ids
+
+
+class Field(NamedTuple):
+    data: Bytes
+    bounds: Offsets
+
+
+class Fields(NamedTuple):
+    """These include known values, which the text may lack."""
+
+    street_name: Field
+    box_type: Field
+    box_number: Field
+    suburb: Field
+    state: Field
+    postcode: Field
+    country: Field
+
+
+@jit
+def _has(field: Field, row: int) -> bool:
+    return bool(field.bounds[np.uint64(row + 1)] > field.bounds[np.uint64(row)])
+
+
+@jit
+def _value(field: Field, row: int) -> int:
+    return code_of(field.data, field.bounds[np.uint64(row)], field.bounds[np.uint64(row + 1)])
+
+
+@jit
+def _code(text: Text, first: int, stop: int) -> int:
+    return code_of(text.data, text.starts[first], text.ends[stop - 1])
+
+
+@jit
+def _opens_as_a_field(rules: Rules, text: Text, row: int, note: int) -> bool:
+    """A street must match in two tokens, and any other field in one."""
+    first, stop = text.offsets[row], text.offsets[row + 1]
+    for token in range(first, stop):
+        label = text.labels[token]
+        if rules.kinds[label] & SINGLE and (token == first or text.labels[token - 1] != label):
+            size = 2 if rules.kinds[label] & STREET_NAME else 1
+            if max(note, token) + size <= stop and (
+                _code(text, note, note + size) == _code(text, token, token + size)
+            ):
+                return True
+    return False
+
+
+@jit
+def note_flags(rules: Rules, text: Text, fields: Fields, row: int, first: int) -> int:
+    """Judge the note that opens at a token. A capital city is too usual to be worth a look."""
+    stop = first + 1
+    while stop < text.offsets[row + 1] and text.labels[stop] == text.labels[first]:
+        stop += 1
+    note = _code(text, first, stop)
+    if note and note == _value(fields.suburb, row):
+        return REPEATED_FIELD
+    name = find(rules.names, note)
+    if name == CAPITAL:
+        return 0
+    if name >= FIRST_STATE or (note and _opens_as_a_field(rules, text, row, first)):
+        return REPEATED_FIELD
+    return LEFTOVER_TEXT
+
+
+@jit
+def _is_word(text: Text, token: int, label: int) -> bool:
+    if text.labels[token] != label or text.starts[token] == text.ends[token]:
+        return False
+    return bool(_A <= text.data[text.starts[token]] | 0x20 <= _Z)
+
+
+@jit
+def _names_a_place_abroad(rules: Rules, text: Text, row: int) -> bool:
+    """Look at the last words of each suburb and unread stretch, and at each part of a note."""
+    first, stop = text.offsets[row], text.offsets[row + 1]
+    for last in range(first, stop):
+        label = text.labels[last]
+        if not rules.kinds[label] & PLACE:
+            continue
+        if last + 1 < stop and _is_word(text, last + 1, label):
+            continue
+        for start in range(last, max(first, last + 1 - _LONGEST_NAME) - 1, -1):
+            if text.labels[start] != label:
+                break
+            if rules.kinds[label] & NOTE and start > first and _is_word(text, start - 1, label):
+                continue
+            if find(rules.names, _code(text, start, last + 1)) == ABROAD:
+                return True
+    return False
+
+
+@jit
+def is_foreign(rules: Rules, text: Text, fields: Fields, row: int, kinds: int) -> bool:
+    """A written country decides. Failing that, a state does, if all of the text was read."""
+    if _has(fields.country, row):
+        return find(rules.names, _value(fields.country, row)) != HOME
+    if _has(fields.state, row) and not kinds & (NOTE | UNREAD):
+        return False
+    return _names_a_place_abroad(rules, text, row)
+
+
+@jit
+def _postcode(field: Field, row: int) -> int:
+    """Give a row's postcode, 0 if it has too many digits, or -1 if it has none."""
+    value = -1
+    for at in range(np.uint64(field.bounds[row]), np.uint64(field.bounds[row + 1])):
+        digit = field.data[at] - _ZERO
+        if 0 <= digit <= 9:
+            value = min(max(value, 0) * 10 + digit, POSTCODES)
+    return 0 if value == POSTCODES else value
+
+
+@jit
+def field_flags(rules: Rules, fields: Fields, row: int) -> int:
+    has_box = _has(fields.box_type, row) | _has(fields.box_number, row)
+    has_suburb, postcode = _has(fields.suburb, row), _postcode(fields.postcode, row)
+    flags = NO_STREET * (not has_box | _has(fields.street_name, row)) | NO_SUBURB * (not has_suburb)
+    if postcode >= 0:
+        state = find(rules.names, _value(fields.state, row))
+        if state >= FIRST_STATE and not rules.states_of_postcode[postcode] & state:
+            flags |= POSTCODE_STATE
+    if has_suburb and len(rules.localities) > 1:
+        suburb = _value(fields.suburb, row)
+        listed = find(rules.localities, suburb)
+        if not listed:
+            flags |= UNKNOWN_SUBURB
+        elif listed == HAS_POSTCODES and postcode >= 0:
+            flags |= SUBURB_POSTCODE * (find(rules.localities, suburb + postcode + 1) == 0)
+    return flags

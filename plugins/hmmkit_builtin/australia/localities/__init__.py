@@ -1,0 +1,1 @@
+"""Australian places: states, suburbs and postcodes."""

@@ -1,0 +1,1 @@
+"""The tokenizer, the symbols and the smoother of `au-address`."""

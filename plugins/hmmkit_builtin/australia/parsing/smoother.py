@@ -1,0 +1,70 @@
+"""The smoother `au-address`."""
+
+import numpy as np
+import pyarrow as pa
+
+from hmmkit import Counts, DataFile, Scores, Smoother
+from hmmkit_builtin._types import Floats
+from hmmkit_builtin.australia.flags.annotator import Inspector
+from hmmkit_builtin.australia.localities.gazetteer import Gazetteer
+from hmmkit_builtin.australia.parsing import states
+from hmmkit_builtin.australia.parsing.context import context
+from hmmkit_builtin.australia.parsing.symbols import SHAPE_SIZES, key, shape
+from hmmkit_builtin.smoothers.classic import add_k_transitions, log, ratio
+from hmmkit_builtin.smoothers.spelling import look_up, numbered
+
+_KEYWORDS = (*",-/&", "street", "st", "road", "rd", "avenue", "ave", "nsw", "vic", "qld", "wa")
+
+
+class _Scorer:
+    """A state emits a token as that very key, or as one of the many keys of its shape.
+
+    A keyword, such as Street or NSW, is not taken for an unseen name, except in free text. That
+    leaves few states alive after it, which makes decoding quicker.
+    """
+
+    def __init__(self, counts: Counts) -> None:
+        self._counts, self._symbols = counts, frozenset(counts.symbols)
+        self._shape_ids = numbered(SHAPE_SIZES)[0]
+        sizes = np.array(list(SHAPE_SIZES.values()))[:, None]
+        self._by_shape = ratio(counts.emission_rows(counts.symbol_ids(SHAPE_SIZES)), sizes)
+        self._unseen = log(ratio(self._by_shape, counts.emitted))
+        self._is_free_text = states.having(states.FREE_TEXT, counts.states) > 0
+        self._keywords = counts.symbol_ids(() if states.is_older(counts.states) else _KEYWORDS)
+
+    def alike(self, token: str) -> tuple[str | None, str | None]:
+        text = key(token)
+        return (text, None) if text in self._symbols else (None, shape(text))
+
+    def __call__(self, tokens: pa.Array) -> Floats:
+        keys = list(map(key, tokens.to_pylist()))
+        shapes = look_up(self._shape_ids, map(shape, keys))
+        symbols = self._counts.symbol_ids(keys)
+        known = np.flatnonzero(symbols >= 0)
+        evidence = self._counts.emission_rows(symbols[known])
+        is_keyword = (symbols[known, None] == self._keywords).any(axis=1, keepdims=True)
+        evidence += self._by_shape[shapes[known]] * (self._is_free_text | ~is_keyword)
+        scores: Floats = self._unseen[shapes]
+        scores[known] = log(ratio(evidence, self._counts.emitted))
+        return scores
+
+
+class AuAddressSmoother(Smoother):
+    """Score tokens for the model au-address, in any letter case, with an optional gazetteer."""
+
+    fine_states = True
+
+    gazetteer: DataFile | None = None
+
+    def smooth(self, counts: Counts) -> Scores:
+        states.check(counts.states)
+        gazetteer = Gazetteer(self.gazetteer, counts) if self.gazetteer else None
+        # Unsmoothed: a move that the grammar never makes is impossible.
+        moves = add_k_transitions(counts, 0.0)
+        scorer, inspector = _Scorer(counts), Inspector(counts, gazetteer)
+        return Scores(
+            moves, scorer, context(counts, gazetteer), inspect=inspector, alike=scorer.alike
+        )
+
+    def counted_as(self, token: str) -> tuple[str, str]:
+        return key(token), shape(key(token))
