@@ -20,10 +20,10 @@ from benchmarks.scoring import (
     with_locality_split_off,
     without_commas,
 )
-from modelling.risk import OLDER_MODEL, cross_validated, readings
+from modelling.risk import cross_validated, readings
 
 
-def _share(rows: list[Record]) -> str:
+def _accuracy(rows: list[Record]) -> str:
     return f"{fmean(row['right'] for row in rows):.1%}"
 
 
@@ -38,17 +38,17 @@ def sentences(data: Path) -> list[Record]:
 
 
 def lattice_density(labeller: hmmkit.Labeller, texts: Sequence[str]) -> tuple[float, float]:
-    """Give the mean number of states that a token can be in, and of moves that lead there."""
+    """Give the mean number of states that a token can be in, and of transitions that lead there."""
     stages = labeller._stages
     lattice = stages.score(stages.tokenize(pa.array(texts)))
-    emits, moves = np.isfinite(lattice.emissions), np.isfinite(lattice.transitions.between)
+    emits, transitions = np.isfinite(lattice.emissions), np.isfinite(lattice.transitions.between)
     states = tried = 0
     for first, stop in pairwise(lattice.offsets):
         ways_in = np.isfinite(lattice.transitions.start).astype(np.int64)
         for emission in lattice.index[first:stop]:
             ways_in *= emits[emission]
             states, tried = states + int(np.count_nonzero(ways_in)), tried + ways_in.sum()
-            ways_in = moves[ways_in > 0].sum(axis=0)
+            ways_in = transitions[ways_in > 0].sum(axis=0)
     return float(states / len(lattice.index)), float(tried / len(lattice.index))
 
 
@@ -61,20 +61,22 @@ def addresses() -> None:
         "Typed, with the commas taken out": list(map(without_commas, messy)),
         "Faults": faults,
     }
-    plain, older = hmmkit.load(), hmmkit.load(OLDER_MODEL)
+    plain = hmmkit.load()
     helped = hmmkit.load(smoother={"gazetteer": ADDRESSES / "geonames_AU.txt"})
     print_table(
-        ["Rows", "Count", "Wholly right", "With a gazetteer", "The model of 0.1.0"],
+        ["Rows", "Count", "Wholly right", "With a gazetteer"],
         [
-            [name, f"{len(rows):,}", *(_share(scored(m, rows)) for m in (plain, helped, older))]
+            [name, f"{len(rows):,}", *(_accuracy(scored(m, rows)) for m in (plain, helped))]
             for name, rows in groups.items()
         ],
     )
     rows = scored(plain, sentences(DATA))
     print(f"Unparsed: {_flagged(rows, 'not_address')} of {len(rows):,} sentences.")
     for name, rows in ("tidy", real), ("typed", messy):
-        states, moves = lattice_density(plain, [row["text"] for row in rows])
-        print(f"A token of the {name} rows has {states:.0f} states and {moves:.0f} moves.")
+        states, transitions = lattice_density(plain, [row["text"] for row in rows])
+        print(
+            f"A token of the {name} rows has {states:.0f} states and {transitions:.0f} transitions."
+        )
 
 
 def known_fields() -> None:
@@ -86,7 +88,7 @@ def known_fields() -> None:
         rewritten = map(rewrite, records(ADDRESSES / f"{file}.jsonl"))
         rows = scored(labeller, list(filter(None, rewritten)))
         table.append(
-            [f"{name}, {way}", f"{len(rows):,}", _share(rows), _flagged(rows, "known_conflict")]
+            [f"{name}, {way}", f"{len(rows):,}", _accuracy(rows), _flagged(rows, "known_conflict")]
         )
     print_table(["Rows", "Count", "Wholly right", "Flagged `known_conflict`"], table)
 
@@ -98,7 +100,6 @@ def risk() -> None:
         "As written": (found.way == "as written") & ~found.is_older,
         "Without commas": (found.way == "without commas") & ~found.is_older,
         "With the locality cut off and known": (found.way == "locality known") & ~found.is_older,
-        "As written, by the model of 0.1.0": (found.way == "as written") & found.is_older,
     }
     for name, among in groups.items():
         wrong, scores = found.wrong[among], (risks[among], 1 - found.confidence[among])

@@ -56,9 +56,9 @@ def _label(state: str) -> int:
 
 
 def _tally(samples: int) -> tuple[_Tally, _Tally]:
-    """Give how often each move is made, and how often each state emits each symbol."""
+    """Count each transition, and each emission of a symbol by a state."""
     random = Random(SEED)
-    moves: _Tally = defaultdict(float)
+    transitions: _Tally = defaultdict(float)
     emitted: _Tally = defaultdict(float)
     tokens: dict[Token, float] = defaultdict(float)
     sources: dict[Source, float] = defaultdict(float)
@@ -66,8 +66,8 @@ def _tally(samples: int) -> tuple[_Tally, _Tally]:
         eccentric = at % _ECCENTRIC_EVERY == 0
         weight = _ROWS / samples * (_ECCENTRIC_WEIGHT if eccentric else 1)
         draft = any_text(random, eccentric=eccentric)
-        for move in pairwise([_EDGE, *(token.state for token in draft.tokens), _EDGE]):
-            moves[move] += weight
+        for pair in pairwise([_EDGE, *(token.state for token in draft.tokens), _EDGE]):
+            transitions[pair] += weight
         for token in draft.tokens:
             tokens[token] += weight
         for source in draft.sources:
@@ -76,15 +76,15 @@ def _tally(samples: int) -> tuple[_Tally, _Tally]:
         if stands_for != "lexicon":
             emitted[shape(key(text)) if stands_for == "shape" else key(text), state] += weight
     for source, weight in sources.items():
-        for phrase, share in source.lexicon.shares.items():
+        for phrase, probability in source.lexicon.probabilities.items():
             for state, part in source.laid_out(phrase):
-                emitted[key(part), state] += weight * share
-    moves[_EDGE, _EDGE] = _ROWS / 100  # blank cells
-    return moves, emitted
+                emitted[key(part), state] += weight * probability
+    transitions[_EDGE, _EDGE] = _ROWS / 100  # blank cells
+    return transitions, emitted
 
 
 def count(samples: int) -> Counts:
-    moves, emitted = _tally(samples)
+    transitions, emitted = _tally(samples)
     states = sorted({state for _, state in emitted}, key=lambda state: (_label(state), state))
     if undeclared := set(states) - STATES:
         raise ValueError(f"declare {sorted(undeclared)} in hmmkit_builtin/australia/states.py")
@@ -92,7 +92,7 @@ def count(samples: int) -> Counts:
     state_ids = {state: at for at, state in enumerate([*states, _EDGE])}
     symbol_ids = {symbol: at for at, symbol in enumerate(symbols)}
     matrix = np.zeros((len(state_ids), len(state_ids)))
-    for (source, target), times in moves.items():
+    for (source, target), times in transitions.items():
         matrix[state_ids[source], state_ids[target]] = ceil(times)
     return Counts(
         tuple(states),

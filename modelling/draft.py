@@ -51,7 +51,7 @@ class Town(NamedTuple):
     hyphen: str
 
     def __call__(self, parts: list[str]) -> list[str]:
-        endings = words("suburb_ending").shares
+        endings = words("suburb_ending").probabilities
         later = (
             self.hyphen if part == "-" else self.ending if part in endings else self.later
             for part in parts[1:]
@@ -99,10 +99,10 @@ class Draft:
         return int(self.random.random() * stop)
 
     def pick(self, weights: dict[T, float]) -> T:
-        shares = list(map(sqrt, weights.values())) if self._eccentric else weights.values()
-        left = self.random.random() * sum(shares)
-        for choice, share in zip(weights, shares, strict=True):  # noqa: B007
-            left -= share
+        scaled = list(map(sqrt, weights.values())) if self._eccentric else weights.values()
+        left = self.random.random() * sum(scaled)
+        for choice, weight in zip(weights, scaled, strict=True):  # noqa: B007
+            left -= weight
             if left < 0:
                 break
         return choice
@@ -112,7 +112,7 @@ class Draft:
 
     @contextmanager
     def renamed(self, renaming: Renaming) -> Iterator[None]:
-        """Write a part in other states, which remember that it stands elsewhere than usual."""
+        """Rename the states written inside the block, for a part that is out of its usual place."""
         self._renaming = renaming
         yield
         self._renaming = str
@@ -128,7 +128,7 @@ class Draft:
         self.say(state, self.pick(phrases))
 
     def draw(self, layout: str | Layout, lexicon: Lexicon) -> str:
-        """Write a phrase of a lexicon. The count goes to all of them, so that none is missed."""
+        """Write one phrase of a lexicon. Counting credits every phrase by its probability."""
         source = Source(lexicon, Run(layout) if isinstance(layout, str) else layout, self._renaming)
         phrase = lexicon.draw(self.random)
         self.sources.append(source)

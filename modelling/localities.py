@@ -13,11 +13,17 @@ def _role(parts: list[str], at: int) -> str:
     if at < 2 and len(parts) > 1 and parts[0] in COMPASS:
         return f"{parts[0]}_{'later' if at else 'prefix'}"
     if at == 0:
-        return "prefix" if len(parts) > 1 and part in words("suburb_prefix").shares else "first"
-    if part in words("suburb_direction").shares:
+        return (
+            "prefix" if len(parts) > 1 and part in words("suburb_prefix").probabilities else "first"
+        )
+    if part in words("suburb_direction").probabilities:
         return "direction"
     return (
-        "hyphen" if part == "-" else "ending" if part in words("suburb_ending").shares else "later"
+        "hyphen"
+        if part == "-"
+        else "ending"
+        if part in words("suburb_ending").probabilities
+        else "later"
     )
 
 

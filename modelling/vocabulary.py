@@ -24,14 +24,16 @@ COMPASS = ("north", "south", "east", "west")
 
 
 class Lexicon:
-    """Phrases, each with its share of the draws."""
+    """Phrases, each with the probability of drawing it."""
 
     def __init__(self, weighted: Iterable[tuple[str, float]]) -> None:
         weights: dict[str, float] = defaultdict(float)
         for phrase, weight in weighted:
             weights[phrase] += weight
         self._phrases, self._bounds = list(weights), list(accumulate(weights.values()))
-        self.shares = {phrase: weight / self._bounds[-1] for phrase, weight in weights.items()}
+        self.probabilities = {
+            phrase: weight / self._bounds[-1] for phrase, weight in weights.items()
+        }
 
     def draw(self, random: Random) -> str:
         # Only `Random.random` is promised to give the same numbers in every Python version.
@@ -60,7 +62,7 @@ def types() -> dict[str, list[Type]]:
 
 @cache
 def spellings(name: str) -> Lexicon:
-    """The first two spellings of a type share most of its weight."""
+    """The first two spellings of a type get most of its weight."""
     return Lexicon(
         (spelling, kind.weight * (1 if rank < 2 else 0.08) + 0.3 * min(kind.weight, 1))
         for kind in types()[name]
@@ -87,7 +89,7 @@ def misspelt_types() -> Lexicon:
     return Lexicon(
         (slip, weight)
         for slip, weight in slips
-        if len(slip) > 3 and slip not in spellings("street").shares
+        if len(slip) > 3 and slip not in spellings("street").probabilities
     )
 
 
@@ -104,8 +106,8 @@ def words(name: str) -> Lexicon:
 def rarer(lexicon: Lexicon, among: Lexicon, factor: float) -> Lexicon:
     """Give `lexicon` with those of its phrases that are `among` another made rarer."""
     return Lexicon(
-        (phrase, share * (factor if phrase in among.shares else 1))
-        for phrase, share in lexicon.shares.items()
+        (phrase, weight * (factor if phrase in among.probabilities else 1))
+        for phrase, weight in lexicon.probabilities.items()
     )
 
 
@@ -114,9 +116,9 @@ def prose_alone() -> Lexicon:
     """The words of prose that are no usual part of an address."""
     taken = [spellings("street"), words("suburb_prefix"), words("suburb_ending")]
     return Lexicon(
-        (word, share)
-        for word, share in words("prose").shares.items()
-        if not any(word in lexicon.shares for lexicon in taken)
+        (word, weight)
+        for word, weight in words("prose").probabilities.items()
+        if not any(word in lexicon.probabilities for lexicon in taken)
     )
 
 
@@ -151,4 +153,6 @@ def localities() -> Lexicon:
 def cities() -> Lexicon:
     """The cities and regions that people write after a suburb."""
     large = [(name, people / 1e6) for name, people in _places() if people >= _CITY_PEOPLE]
-    return Lexicon([*large, *((name, 1.0) for name in CAPITALS), *words("region").shares.items()])
+    return Lexicon(
+        [*large, *((name, 1.0) for name in CAPITALS), *words("region").probabilities.items()]
+    )

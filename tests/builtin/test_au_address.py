@@ -75,6 +75,7 @@ def test_each_fault_of_typed_text(labeller, kind):
         assert found == {name: " ".join(parts) for name, parts in expected.items()}
 
 
+@pytest.mark.slow
 def test_every_kind_in_the_evaluation_data_has_examples_here(data):
     kinds = {row["kind"] for row in records(data / "au-addresses" / "faults.jsonl")}
     assert len(kinds) == 28 and kinds <= set(TYPED)
@@ -184,6 +185,7 @@ def test_misuse_is_explained(tmp_path):
         hmmkit.load(SAMPLE_MODEL, smoother="au-address")
 
 
+@pytest.mark.slow
 def test_the_model_is_small_credited_and_built_from_a_seed():
     assert MODEL_PATH.stat().st_size < 5_000_000
     assert "GeoNames" in read_model_file(MODEL_PATH).profile.credit
@@ -193,17 +195,19 @@ def test_the_model_is_small_credited_and_built_from_a_seed():
 @pytest.mark.parametrize(
     ("file", "floor"), [("real", 0.9945), ("messy", 0.985), ("faults", 0.98), ("tricky", 1)]
 )
+@pytest.mark.slow
 def test_accuracy_on_the_evaluation_data(labeller, data, file, floor):
     rows = scored(labeller, data / "au-addresses" / f"{file}.jsonl")
     assert fmean(row["right"] for row in rows) >= floor
 
 
+@pytest.mark.slow
 def test_prose_stays_unparsed(labeller, data):
     rows = scored(labeller, sentences(data))
     assert fmean("not_address" in row["flags"] for row in rows) >= 0.987
 
 
-def test_few_moves_are_tried_for_each_token(labeller):
+def test_few_transitions_are_tried_for_each_token(labeller):
     texts = [MARKED.sub(r"\2", marked) for examples in KINDS.values() for marked in examples]
-    states, moves = lattice_density(labeller, texts)
-    assert 5 < states < 16 and states < moves < 36
+    states, transitions = lattice_density(labeller, texts)
+    assert 5 < states < 16 and states < transitions < 36

@@ -119,6 +119,7 @@ def test_the_older_model_gets_both_columns():
 
 
 @pytest.mark.parametrize("base", ["au-address", risk.OLDER_MODEL])
+@pytest.mark.slow
 def test_a_taught_model_trusts_what_it_was_taught(tmp_path, base):
     taught = hmmkit.train(SAMPLES / "corrections.jsonl", tmp_path / "ours.hmm", base=base)
     assert taught.parse(CLEAN).risk < 0.02
@@ -126,6 +127,7 @@ def test_a_taught_model_trusts_what_it_was_taught(tmp_path, base):
     assert "postcode_state" in taught.parse("6331 Albany SA | M-2280 | Tanner St 9").flags
 
 
+@pytest.mark.slow
 def test_risk_ranks_and_measures_the_mistakes(labeller, data):
     files = (data / "au-addresses" / f"{name}.jsonl" for name in ("real", "messy"))
     rows = [row for file in files for row in scored(labeller, file)]
@@ -134,6 +136,7 @@ def test_risk_ranks_and_measures_the_mistakes(labeller, data):
     assert 0.5 < risks.mean() / wrong.mean() < 2
 
 
+@pytest.mark.slow
 def test_the_weights_are_those_that_fit_the_bundled_model(data):
     fitted = risk.weights(risk.readings(data / "au-addresses"))
     assert json.loads(RISK_PATH.read_text(encoding="utf-8")) == pytest.approx(fitted, abs=0.05)

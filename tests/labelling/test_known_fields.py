@@ -133,6 +133,7 @@ def test_mistakes_name_what_is_valid(labeller, tmp_path):
 
 @pytest.mark.parametrize("rewrite", [with_locality_repeated, with_locality_split_off])
 @pytest.mark.parametrize(("file", "floor"), [("real", 0.995), ("messy", 0.96)])
+@pytest.mark.slow
 def test_real_addresses_with_a_known_locality(labeller, data, rewrite, file, floor):
     rewritten = map(rewrite, records(data / "au-addresses" / f"{file}.jsonl"))
     rows = scored(labeller, list(filter(None, rewritten)))
@@ -140,6 +141,7 @@ def test_real_addresses_with_a_known_locality(labeller, data, rewrite, file, flo
     assert fmean("known_conflict" in row["flags"] for row in rows) <= 0.03
 
 
+@pytest.mark.slow
 def test_real_addresses_with_another_suburb_are_flagged(labeller, data):
     real = records(data / "au-addresses" / "real.jsonl")
     rows = scored(labeller, [row | {"known": {"suburb": "Zorrowbin"}} for row in real])

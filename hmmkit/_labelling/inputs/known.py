@@ -25,9 +25,9 @@ from hmmkit._model.model import Model
 # What a token is to one field: the row has no value for it; the token differs from the value,
 # which the text does not or does repeat; or it spells the value, among other words or as a repeat.
 _UNKNOWN, _DIFFERS, _BESIDE_REPEAT, _MENTION, _REPEAT = range(5)
-# As logs, the odds that the text must overcome to give this label: the field's, another's, none.
+# For each of those, the log score added to the field's label, to another field's, and to the rest.
 # At -2, as few street lines raise a false conflict as other suburbs go unnoticed: 3 in 1,000.
-_ODDS = np.array(
+_LOG_PRIORS = np.array(
     [
         [0.0, 0.0, 0.0],
         [-2.0, 0.0, 0.0],
@@ -91,20 +91,20 @@ class Known:
     def restricted(self, lattice: Lattice) -> Lattice:
         """Let a known field have only the tokens that repeat or plainly contradict its value.
 
-        A first pass, with odds against each, decides which those are. Its choice then becomes a
+        A first pass, with a penalty on each, decides which those are. Its choice then becomes a
         restriction, so that scores remain the model's own.
         """
         if not self.values:
             return lattice
-        repeats, leanings = self._repeats(), []
+        repeats, priors = self._repeats(), []
         for name, mentioned in self._mentions.items():
             repeated = self._each_token(self._any_token(mentioned & repeats))
             kinds = np.where(mentioned, _MENTION + repeats, _DIFFERS + repeated)
             kinds *= self._each_token(arrays.present(self.values[name]))
-            leanings.append((kinds, _ODDS[:, self._roles(name)]))
-        classes, odds = _combined(leanings)
+            priors.append((kinds, _LOG_PRIORS[:, self._roles(name)]))
+        classes, penalties = _combined(priors)
         first = kernels.viterbi(
-            kernels.add_by_class(lattice, classes, odds[:, lattice.state_labels])
+            kernels.add_by_class(lattice, classes, penalties[:, lattice.state_labels])
         )
         labels = np.where(self._each_token(first.found > 0), first.labels[0], 0)
 
@@ -114,14 +114,14 @@ class Known:
             settled = settled | (is_known & (roles[labels] == 0))
             bars.append((is_known, _BARRED[:, roles]))
         fields = label_fields(self._model)
-        alike = np.where(fields[:, None] == fields, 0.0, -np.inf)
+        same_field = np.where(fields[:, None] == fields, 0.0, -np.inf)
         bars = [(barred & ~settled, table) for barred, table in bars]
-        bars.append((settled * (labels + 1), np.vstack([np.zeros(len(fields)), alike])))
+        bars.append((settled * (labels + 1), np.vstack([np.zeros(len(fields)), same_field])))
         sets, scores = _combined(bars)
         return kernels.restrict(lattice, sets, scores == 0)
 
     def conflicts(self, labels: Ids, found: Mapping[str, pa.Array]) -> Mask:
-        """Tell the rows whose text gives a known field another value than the known one."""
+        """Return the rows whose text gives a known field another value than the known one."""
         differing = np.zeros(len(self._tokens.texts), np.bool_)
         for name, mentioned in self._mentions.items():
             suspect = self._any_token((self._roles(name)[labels] == 0) & ~mentioned)
@@ -139,7 +139,7 @@ class Known:
 
 
 def _combined(tables: Iterable[tuple[NDArray[Any], Floats]]) -> tuple[Ids, Floats]:
-    """Turn several pairs of each token's class and each class's scores into one that adds them."""
+    """Merge several (class of each token, scores of each class) into one whose scores add up."""
     (classes, scores), *others = tables
     for kinds, table in others:
         pairs = classes.astype(np.int64) * len(table) + kinds

@@ -38,7 +38,7 @@ class Survey(NamedTuple):
 
 @jit
 def _read(rules: Rules, text: Text, fields: Fields, row: int) -> tuple[int, int, int]:
-    """Give a row's flags, the kinds of its labels, and the length of its suburb."""
+    """Return a row's flags and its kinds of label, both as bits, and its suburb's token count."""
     first, stop = text.offsets[row], text.offsets[row + 1]
     flags = kinds = seen = again = suburb_size = 0
     before = -1
@@ -73,7 +73,7 @@ def survey(
     weights: Floats,
     out: Survey,
 ) -> None:
-    """`weights` has one for each sign, one for each flag, and a constant."""
+    """Fill `out`. Risk is logistic, with `weights` for each sign, each flag, then a constant."""
     for row in range(len(out.risk)):
         flags, kinds, suburb_size = _read(rules, text, fields, row)
         size, signs = text.offsets[row + 1] - text.offsets[row], out.signs[row]

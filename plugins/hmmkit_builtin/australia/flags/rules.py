@@ -31,11 +31,11 @@ FLAGS = (
     SUBURB_POSTCODE,
 ) = (1 << bit for bit in range(len(FLAGS)))
 
-# What a label is to the rules, as bits.
+# The kinds of label, as bits. A SINGLE field should occur once in a row.
 FIELD, SINGLE, STREET_NAME, NOTE, UNREAD, PLACE, BUILDING, STREET_NUMBER, STREET_TYPE, SUBURB = (
     1 << bit for bit in range(10)
 )
-# What a name is. A state's value is its own bit, above these.
+# The kinds of place name, as bits. Each state has its own bit, from FIRST_STATE up.
 CAPITAL, HOME, ABROAD, FIRST_STATE = (1 << bit for bit in range(4))
 # What a gazetteer says of a locality. Its code plus a postcode plus 1 is listed for each postcode.
 LISTED, HAS_POSTCODES = 1, 2
@@ -93,7 +93,7 @@ def _code(text: Text, first: int, stop: int) -> int:
 
 @jit
 def _opens_as_a_field(rules: Rules, text: Text, row: int, note: int) -> bool:
-    """A street must match in two tokens, and any other field in one."""
+    """Return whether a note starts as some field does: in two tokens for a street, else one."""
     first, stop = text.offsets[row], text.offsets[row + 1]
     for token in range(first, stop):
         label = text.labels[token]
@@ -108,7 +108,7 @@ def _opens_as_a_field(rules: Rules, text: Text, row: int, note: int) -> bool:
 
 @jit
 def note_flags(rules: Rules, text: Text, fields: Fields, row: int, first: int) -> int:
-    """Judge the note that opens at a token. A capital city is too usual to be worth a look."""
+    """Return the flags of the note that starts at token `first`. A capital city raises none."""
     stop = first + 1
     while stop < text.offsets[row + 1] and text.labels[stop] == text.labels[first]:
         stop += 1
@@ -132,7 +132,7 @@ def _is_word(text: Text, token: int, label: int) -> bool:
 
 @jit
 def _names_a_place_abroad(rules: Rules, text: Text, row: int) -> bool:
-    """Look at the last words of each suburb and unread stretch, and at each part of a note."""
+    """Return whether a foreign place ends a suburb or unread text, or is a part of a note."""
     first, stop = text.offsets[row], text.offsets[row + 1]
     for last in range(first, stop):
         label = text.labels[last]
@@ -152,7 +152,7 @@ def _names_a_place_abroad(rules: Rules, text: Text, row: int) -> bool:
 
 @jit
 def is_foreign(rules: Rules, text: Text, fields: Fields, row: int, kinds: int) -> bool:
-    """A written country decides. Failing that, a state does, if all of the text was read."""
+    """Decide by the country, else by the state if all text is in fields, else by place names."""
     if _has(fields.country, row):
         return find(rules.names, _value(fields.country, row)) != HOME
     if _has(fields.state, row) and not kinds & (NOTE | UNREAD):

@@ -16,7 +16,7 @@ from hmmkit_builtin.australia.localities.gazetteer import (
 )
 from hmmkit_builtin.australia.parsing import cues, states
 
-# As logs. They are subtracted from the states that disagree, so scores stay below 0.
+# For each cue: a log penalty, and the states that it is subtracted from.
 _CUE_PENALTIES = {
     cues.NEW_LINE: (8.0, states.CONTINUING),
     cues.WIDE_GAP: (6.0, states.CONTINUING | states.AFTER_A_HEAD),
@@ -31,12 +31,12 @@ _MATCH_PENALTY, _SURE_MATCH_PENALTY = 2.0, 6.0
 
 
 def _class_scores(counts: Counts) -> Floats:
-    """Give a row for each kind of match, then the same again for each cue."""
+    """Return `[class, state]` log scores, where class = cue * `cues.STEP` + gazetteer match."""
     opens = states.having(states.SUBURB_OPENING, counts.states)
-    goes_on = (counts.state_labels == counts.labels.index("suburb")) - opens
+    continues = (counts.state_labels == counts.labels.index("suburb")) - opens
     matches = np.zeros((cues.STEP, len(opens)))
-    matches[[FIRST, LATER]] = _MATCH_PENALTY * np.array([opens - 1, goes_on - 1])
-    matches[[SURE_FIRST, SURE_LATER]] = _SURE_MATCH_PENALTY * np.array([opens - 1, goes_on - 1])
+    matches[[FIRST, LATER]] = _MATCH_PENALTY * np.array([opens - 1, continues - 1])
+    matches[[SURE_FIRST, SURE_LATER]] = _SURE_MATCH_PENALTY * np.array([opens - 1, continues - 1])
     cued = (
         matches - penalty * states.having(role, counts.states)
         for penalty, role in map(_CUE_PENALTIES.__getitem__, range(1, cues.REPETITION + 1))

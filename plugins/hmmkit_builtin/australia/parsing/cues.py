@@ -1,4 +1,4 @@
-"""What a row's text shows that its tokens, taken one by one, do not: spacing and repetition."""
+"""Finds cues: evidence from spacing and repetition, which no token shows on its own."""
 
 import numpy as np
 
@@ -13,7 +13,7 @@ SPACED_DASH = 5  # after a word
 RANGE_DASH = 6  # between numbers as near as those of 21-23
 SAID_AGAIN = 7  # the first copy in "Box Hill, Box Hill"
 REPETITION = 8  # the second copy, where it has a number or no comma parts the two
-STEP = 5  # a cue is added in steps of this, which leaves room for a gazetteer's match
+STEP = 5  # a token's class is cue * STEP + its gazetteer match
 
 _TAB, _LINE_FEED, _RETURN, _SPACE, _DASH, _COMMA = b"\t\n\r -,"
 _A, _L, _O, _U, _Z, _ZERO, _NINE = b"alouz09"
@@ -44,7 +44,7 @@ def _gap(data: Bytes, start: int, stop: int) -> int:
 
 @jit
 def _number(data: Bytes, start: int, stop: int) -> int:
-    """Give the value of up to five digits, or a negative number."""
+    """Return the value of up to five digits, or a negative number for any other text."""
     value = 0
     for at in range(start, stop):
         if not _is_digit(data[at]) or stop - start > 5:
@@ -71,7 +71,7 @@ def _dash(data: Bytes, starts: Offsets, ends: Offsets, token: int, stop: int) ->
 
 
 @jit
-def _are_alike(data: Bytes, starts: Offsets, ends: Offsets, one: int, other: int) -> bool:
+def _are_equal(data: Bytes, starts: Offsets, ends: Offsets, one: int, other: int) -> bool:
     size = ends[one] - starts[one]
     if size != ends[other] - starts[other]:
         return False
@@ -85,17 +85,19 @@ def _are_alike(data: Bytes, starts: Offsets, ends: Offsets, one: int, other: int
 def _mark_repeat(
     data: Bytes, starts: Offsets, ends: Offsets, first: int, token: int, stop: int, out: Ids
 ) -> int:
-    """Mark a stretch from `token` on that repeats the one just before it. Give 1 if it does."""
+    """If the tokens from `token` on repeat those just before it, mark them and return 1."""
     parted = data[starts[token - 1]] == _COMMA  # before a token, so within the data
     end = token - parted
     for size in range(1, _LONGEST_REPEAT + 1):
         if size > end - first or size > stop - token:
             break
-        alike, numbered = 0, False
-        while alike < size and _are_alike(data, starts, ends, end - size + alike, token + alike):
-            numbered |= _is_digit(data[starts[token + alike]])
-            alike += 1
-        if alike < size:
+        matched, numbered = 0, False
+        while matched < size and _are_equal(
+            data, starts, ends, end - size + matched, token + matched
+        ):
+            numbered |= _is_digit(data[starts[token + matched]])
+            matched += 1
+        if matched < size:
             continue
         if size == 1 and (
             numbered or not (parted or ends[token] - starts[token] > _LONGEST_DOUBLED_NAME)
@@ -112,7 +114,7 @@ def _mark_repeat(
 def mark(
     all_cues: bool, data: Bytes, offsets: Offsets, starts: Offsets, ends: Offsets, out: Ids
 ) -> int:
-    """Add to `out` each token's cue, or only its line breaks. Give 0 if there is none."""
+    """Add each token's cue to `out`, and count them. Without `all_cues`, only line breaks count."""
     found = 0
     for row in range(len(offsets) - 1):
         first, stop = offsets[row], offsets[row + 1]
@@ -137,7 +139,7 @@ def mark(
                 out[token] += cue * STEP * (out[token] < STEP)
                 found += 1
             edge, size = end, end - start
-            # A token can open a repeat only if an earlier one has its size and its ends.
+            # A quick filter: a repeat needs an earlier token of this size, first and last byte.
             bit = 1 << (((opening | 0x20) * 5 + size * 11 + (data[np.uint64(end - 1)] | 0x20)) & 63)
             if seen & bit and opening != _COMMA and all_cues:
                 found += _mark_repeat(data, starts, ends, first, token, stop, out)

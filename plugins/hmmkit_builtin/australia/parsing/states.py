@@ -20,7 +20,7 @@ def _states(**roles_by_label: str) -> frozenset[str]:
 
 NO_FIELD = ("marker", "separator", "note", "other")  # labels
 
-# They go on with the part before them, which a new line seldom does.
+# These states continue the field before them, so they seldom follow a line break.
 _CONTINUING = _states(
     building_name="late_number number trade_head venue way",
     unit_type="later",
@@ -125,11 +125,11 @@ def check(states: Sequence[str]) -> None:
 
 
 def is_older(states: Sequence[str]) -> bool:
-    """Tell the model of release 0.1.0, and any that was taught from it."""
+    """Return whether this is the model of release 0.1.0, or one taught from it."""
     return not RETIRED.isdisjoint(states)
 
 
 def having(role: frozenset[str], states: Sequence[str]) -> Floats:
-    """Give 1 for each of a model's states that has a role, and 0 for the others."""
+    """Return 1 for each of a model's states that is in `role`, and 0 for the others."""
     check(sorted(role))
     return np.array([state.partition(_TAUGHT)[0] in role for state in states], np.float64)
