@@ -45,7 +45,7 @@ def beside(file: str) -> str:
 
 
 def config_text(given: Mapping[str, Any]) -> str:
-    """A config's paths are relative to its file, so these are made absolute."""
+    """Give the settings as YAML, with absolute paths so that it can be saved anywhere."""
     settings = deepcopy(dict(given))
     for chosen in stages_for(*checked_config(settings, Origin())).components:
         for key, value in chosen.component:

@@ -63,7 +63,7 @@ def table_settings(
 
 @contextmanager
 def _naming_the_flag() -> Iterator[None]:
-    """The readers' advice names config keys, and here there is no config."""
+    """Where an error advises setting a config key, add the flag that sets it."""
     try:
         yield
     except HmmkitError as error:
@@ -96,7 +96,7 @@ def _chose_sheet(settings: dict[str, Any], stages: Stages, titles: Sequence[str]
 
 @contextmanager
 def _opened(settings: dict[str, Any], stages: Stages) -> Iterator[Source]:
-    """Add to `settings` what the name of the column would have settled: the sheet or the format."""
+    """Open the input, guessing its sheet or format if need be, and add those to `settings`."""
     given = settings["input"]
     with ExitStack() as stack:
         try:

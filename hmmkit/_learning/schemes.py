@@ -34,24 +34,24 @@ def check_scheme_name(given: str | None) -> None:
 
 
 def mark_entities(labels: Collection[str]) -> bool:
-    """Bare letters could be any tag set's, so they count only with B and O."""
+    """Tell whether the labels are entity tags. Bare letters count only if B and O are there."""
     is_telling = any("-" in label for label in labels) or {"B", OUTSIDE} <= set(labels)
     return is_telling and all(map(is_tag, labels))
 
 
-def _moves(counts: Counts) -> Floats:
+def _transitions(counts: Counts) -> Floats:
     plain = counts.by_label()
     return np.block([[plain.between, plain.end[:, None]], [plain.start, 0]])
 
 
-def illegal_moves(counts: Counts, scheme: Scheme) -> int:
-    return int(_moves(counts)[~Tags.of(counts.labels).legal(scheme)].sum())
+def illegal_transitions(counts: Counts, scheme: Scheme) -> int:
+    return int(_transitions(counts)[~Tags.of(counts.labels).legal(scheme)].sum())
 
 
 def _entities(counts: Counts) -> int:
     tags, size = Tags.of(counts.labels), len(counts.labels)
     goes_on = tags.legal("bioes") & np.append(np.isin(tags.places, (INNER, LAST)), False)
-    return int((_moves(counts) * ~goes_on)[:, :size][:, tags.type_ids >= 0].sum())
+    return int((_transitions(counts) * ~goes_on)[:, :size][:, tags.type_ids >= 0].sum())
 
 
 def scheme_of(counts: Counts, given: str | None) -> Scheme | None:
@@ -74,8 +74,8 @@ def scheme_of(counts: Counts, given: str | None) -> Scheme | None:
             _warn_of_none(f"{quote(odd[0])} is not like {quote(typed[0])} or O")
         return None
     fitting = [s for s in SCHEMES if all(is_tag(label, LETTERS[s]) for label in labels)]
-    best = min(fitting, key=lambda scheme: illegal_moves(counts, scheme), default=None)
-    if best is None or 2 * illegal_moves(counts, best) > _entities(counts):
+    best = min(fitting, key=lambda scheme: illegal_transitions(counts, scheme), default=None)
+    if best is None or 2 * illegal_transitions(counts, best) > _entities(counts):
         _warn_of_none(f"they follow none of the schemes {', '.join(SCHEMES)}")
         return None
     logging.getLogger("hmmkit").info(f"the labels mark entities as {best}; {_FLAG} overrides that")

@@ -28,7 +28,7 @@ from hmmkit._learning.corpus import (
 from hmmkit._learning.corpus_tokenizer import DEFAULT_TOKENIZER, corpus_tokenizer
 from hmmkit._learning.counting import DEFAULT_WORD_STATES, Counter
 from hmmkit._learning.methods import choose_trainer, dev_score, fitted, own_smoother
-from hmmkit._learning.schemes import check_scheme_name, illegal_moves, mended, scheme_of
+from hmmkit._learning.schemes import check_scheme_name, illegal_transitions, mended, scheme_of
 from hmmkit._learning.teaching.forms import Columns, advise_base
 from hmmkit._learning.teaching.teach import teach
 from hmmkit._model.model import Model, Profile
@@ -179,7 +179,7 @@ def train(
         counter = _counter(corpora.examples(paths, find_tokenizer=not _name_in(tokenizer)), stack)
         counts = counter.counts(word_states)
         warn_of_lookalikes(counts.labels)
-        if (found := scheme_of(counts, scheme)) and (faults := illegal_moves(counts, found)):
+        if (found := scheme_of(counts, scheme)) and (faults := illegal_transitions(counts, found)):
             warn(
                 f"{listed(paths, origin)}: {faults:,} label(s) break the scheme {found}, and were "
                 "respelt. Their entities stay as `hmmkit eval` reads them."

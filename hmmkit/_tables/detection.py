@@ -19,7 +19,7 @@ def open_reader(path: Location, name: str, kind: str | None, options: ReadOption
 
 
 def _format(path: Location, name: str) -> str:
-    """A binary format's first bytes count for more than a text format's extension."""
+    """Go by the extension, unless it says text and the first bytes are a binary format's."""
     named = format_of(path)
     if named and FORMATS[named].signatures:
         return named

@@ -44,7 +44,7 @@ class GridReader(Reader):
         return guess_layout(sample, self.options.wanted, given)
 
     def _settle(self, layout: Layout | None) -> None:
-        """Take a layout, and say what was guessed."""
+        """Adopt the layout and warn of skipped titles, or ask if the header is unclear."""
         if layout is None:
             raise HmmkitError(
                 f"{self.name}, row {self.options.header_row or 1}: there is no header here. "
@@ -92,7 +92,7 @@ class GridReader(Reader):
         return {_spelling(header[at]): at for at in filled_at(header)}
 
     def _repeats_header(self, row: Row, number: int) -> bool:
-        """Files that were joined, and reports of many pages, have it more than once."""
+        """Tell whether the row repeats the header, as in joined files and paged reports."""
         names = self._header_names
         if _spelling(next(filter(str.strip, row), "")) not in names:
             return False

@@ -120,7 +120,7 @@ def open_source(
 
 
 def _files(readers: list[Reader], found: Found) -> list[Part]:
-    """An empty file among others is often an export that failed. It has no say in the columns."""
+    """Give the files one schema. Warn of empty ones, often failed exports, and leave them out."""
     empty = [reader.name for reader in readers if reader.is_empty]
     if empty and (len(readers) > 1 or found.would_include(readers[0].path)):
         warn(f"{listed(empty)}: empty, so no rows were read. Check that this is as it should be.")

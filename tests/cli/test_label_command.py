@@ -194,3 +194,9 @@ def test_a_sheet_of_notes_does_not_win_by_a_column_called_text():
     book.save("t.xlsx")
     assert "the sheet 'Customers'" in hmmkit_command("label", "t.xlsx", "-o", "t.csv").stderr
     assert [row["Where"] for row in read_csv("t.csv")] == list(ADDRESSES)
+
+
+def test_a_few_addresses_among_remarks_do_not_make_a_column_of_text():
+    write_csv("in.csv", name=PEOPLE * 3, notes=[*ADDRESSES[:2], *["paid", "owing"] * 5])
+    with pytest.raises(hmmkit.HmmkitError, match="no column looks"):
+        hmmkit_command("label", "in.csv")

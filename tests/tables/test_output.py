@@ -98,6 +98,7 @@ def test_other_tools_read_the_output(written, name):
     assert list(pd.read_parquet(path)["labels"][0]) == labels[0]
 
 
+@pytest.mark.slow
 def test_many_rows_keep_their_order_on_many_threads(tmp_path):
     texts = [f"{number} Wren St" for number in range(100_000)]
     pq.write_table(pa.table({"text": texts}), tmp_path / "in.parquet", row_group_size=7_000)

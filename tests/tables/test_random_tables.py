@@ -132,6 +132,7 @@ def save_as_we_do(generator, path, header, rows):
         *((f"out.{kind}", save_as_we_do) for kind in WRITERS if kind != "conllu"),
     ],
 )
+@pytest.mark.slow
 def test_a_well_formed_table_comes_back_whole(tmp_path, generators, name, save):
     for generator in generators:
         header, rows = random_table(generator)

@@ -20,7 +20,7 @@ def written(folder, name, **settings):
     return openpyxl.load_workbook(summary.output).active
 
 
-@pytest.mark.parametrize("engine", ["local", "dask"])
+@pytest.mark.parametrize("engine", ["local", pytest.param("dask", marks=pytest.mark.slow)])
 def test_each_cell_of_a_workbook_keeps_its_type_and_format(tmp_path, engine):
     def formats(book):
         book.active["B2"].number_format = "0000"

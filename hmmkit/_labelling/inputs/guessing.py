@@ -17,8 +17,8 @@ from hmmkit._labelling.stages.stages import Stages
 
 # A name or a number reads as a field or two. The text that a model is for has more.
 _FEWEST_FIELDS = 3, 2
-_RIVAL_SHARE = 0.25  # of the best column's readable rows
-_AGREEING_SHARE = 0.8
+_RIVAL_FRACTION = 0.25  # of the best column's readable rows
+_AGREEING_FRACTION = 0.8
 
 
 def text_columns(stages: Stages, sample: pa.Table) -> list[str]:
@@ -35,7 +35,7 @@ def text_columns(stages: Stages, sample: pa.Table) -> list[str]:
             if (count := int((found >= fewest).sum())) > len(found) / 3
         }
         if readable:
-            least = _RIVAL_SHARE * max(readable.values())
+            least = _RIVAL_FRACTION * max(readable.values())
             ranked = sorted(readable, key=readable.__getitem__, reverse=True)
             return [name for name in ranked if readable[name] >= least]
     return []
@@ -78,7 +78,7 @@ def _fields(stages: Stages, texts: pa.Array) -> Iterator[tuple[str, pa.Array]]:
 
 
 def _mostly(holds: Mask, values: pa.Array) -> bool:
-    return bool(holds.sum() >= _AGREEING_SHARE * (len(values) - values.null_count))
+    return bool(holds.sum() >= _AGREEING_FRACTION * (len(values) - values.null_count))
 
 
 def _familiar(stages: Stages, values: pa.Array) -> bool:
@@ -88,4 +88,4 @@ def _familiar(stages: Stages, values: pa.Array) -> bool:
         return bool(texts) and not (len(texts) > 2 and (np.diff(np.array(texts, float)) > 0).all())
     words = " ".join(texts).split()
     met = np.maximum(*map(stages.counts.symbol_ids, (words, map(str.lower, words)))) >= 0
-    return bool(met.mean() >= _AGREEING_SHARE)
+    return bool(met.mean() >= _AGREEING_FRACTION)

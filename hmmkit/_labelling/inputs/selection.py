@@ -9,7 +9,7 @@ from hmmkit._base.text_arrays import is_list, is_text
 
 
 def column_key(name: str) -> str:
-    """What a header has in common with its other spellings."""
+    """Reduce a column's name to its letters and digits in lower case, for comparing names."""
     return "".join(filter(str.isalnum, name.casefold())) or name.strip()
 
 

@@ -22,7 +22,7 @@ def _is_break(line: str) -> bool:
 
 
 def _cells(line: str) -> list[str]:
-    """Between tabs, a token may hold spaces or be one."""
+    """Split a line at its tabs, so that a token may hold spaces, or else at its spaces."""
     if "\t" not in (line := line.rstrip()):
         return split_at_blanks(line)
     return [cell.strip(" ") or cell for cell in line.split("\t")]

@@ -104,7 +104,7 @@ class Layout:
         try:
             with given.open(origin, self._reader) as source:
                 yield source
-        except HmmkitError as error:  # a table's advice is worded for a pipeline
+        except HmmkitError as error:  # a table's advice is written for a pipeline
             if not self.sniff or "input.format" not in str(error):
                 raise
             raise HmmkitError(str(error).replace("input.format", _FORMAT_FLAG)) from None

@@ -26,7 +26,7 @@ class LinesReader(Reader):
         return 2 * sum("\t" in line.strip() for line in lines) > len(lines)
 
     def has_header(self) -> bool:
-        """Excel saves tables as `.txt`. A file of lines may well start with the word "text"."""
+        """Tell whether the first line has the wanted names, as in a table saved as `.txt`."""
         wanted, first = self.options.column, "".join(self._first_lines(1))
         splits = (first.split(mark) for mark in self.options.delimiter or "\t,;|")
         return bool(wanted and self.options.header) and any(

@@ -17,7 +17,7 @@ _INCOMPRESSIBLE = ("tokens.list.element", "log_prob", "confidence")
 
 
 def _repeats(column: pa.ChunkedArray) -> bool:
-    """Parquet would try a dictionary again in every row group, even for unique values."""
+    """Tell whether values repeat enough for a dictionary. Trying one in each group is slow."""
     try:
         return len(column[:_SAMPLE_ROWS].unique()) < 0.9 * _SAMPLE_ROWS
     except pa.ArrowNotImplementedError:

@@ -33,7 +33,7 @@ def _opened(reader: Reader, kind: str) -> Iterator[pa.NativeFile]:
 
 
 def _written_size(column: pa.Array) -> int:
-    """A dictionary's values are repeated when they are labelled or written as text."""
+    """Measure a column in bytes, counting a dictionary's values each time they are used."""
     if pa.types.is_dictionary(column.type) and is_text(column.type):
         lengths = pc.binary_length(as_text(column.dictionary)).take(column.indices)
         return int(pc.sum(lengths).as_py() or 0)

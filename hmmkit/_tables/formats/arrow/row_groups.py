@@ -27,7 +27,7 @@ class GroupDecoder:
         yield from self._file.iter_batches(rows, [group], names, use_threads=False)
 
     def _slabs(self, facts: pq.RowGroupMetaData) -> list[list[str] | None]:
-        """Each column that is being decoded holds its dictionary and a page, several times over."""
+        """Split the columns into sets whose dictionaries and pages fit in memory together."""
         names, columns = self._schema.names, map(facts.column, range(facts.num_columns))
         pages = sum(min(column.total_uncompressed_size, _PAGES_BYTES) for column in columns)
         roots = {name.partition(".")[0] for name in names if "." in name}  # pyarrow reads a path
@@ -72,7 +72,7 @@ class GroupDecoder:
 
 
 def _decoded_size(column: pq.ColumnChunkMetaData) -> int | None:
-    """The recorded size counts a repeated value once. Give None if only decoding can tell."""
+    """Estimate a column chunk's bytes once decoded, or give None if only decoding can tell."""
     size = int(max(column.total_uncompressed_size, 8 * column.num_values))
     if column.physical_type != "BYTE_ARRAY" or not column.has_dictionary_page:
         return size
@@ -91,7 +91,7 @@ def _row_bytes(batch: pa.RecordBatch) -> float:
 def _side_by_side(
     streams: list[Iterator[pa.RecordBatch]], schema: pa.Schema
 ) -> Iterator[pa.RecordBatch]:
-    """pyarrow ends a batch early where a column's dictionary changes, so they may not line up."""
+    """Join streams of columns into whole rows. Their batches may end at different rows."""
     held = [next(stream, None) for stream in streams]
     while all(held):
         batches = [batch for batch in held if batch]

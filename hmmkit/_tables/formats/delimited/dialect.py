@@ -25,7 +25,7 @@ class Dialect:
     padded: bool = False  # spaces follow each delimiter
 
     def _cell(self, group: str) -> str:
-        """`group` opens two groups: a quoted cell's content, and any other cell as typed."""
+        """Give a cell's regex. `group` opens two groups: quoted content, and unquoted text."""
         mark = re.escape(self.delimiter)
         rest = rf"[^{mark}\r\n]*+" if mark.isascii() else rf"(?:(?!{mark})[^\r\n])*+"
         if not self.quoting:
@@ -45,7 +45,7 @@ class Dialect:
         return re.compile(re.escape(self.delimiter) + self._cell("("))
 
     def end_of_row(self, data: bytes, start: int) -> int | None:
-        """Give None if a quote opens a cell and does not close it."""
+        """Give the offset after the row at `start`, or None if a quoted cell is never closed."""
         row = self._record.match(data, start)
         return row.end() if row else None
 
@@ -84,12 +84,12 @@ class Dialect:
 
     @cached_property
     def _bare(self) -> re.Pattern[str]:
-        """A comma in running text has a space or a line break after it."""
+        """Match a delimiter, but not a comma before a space or line break, as in prose."""
         in_text = self.delimiter == "," and not self.padded
         return re.compile(re.escape(self.delimiter) + r"(?![ \r\n])" * in_text)
 
     def _is_whole(self, line: str, width: int) -> bool:
-        """Its other cells may be quoted, or hold commas."""
+        """Tell whether the line alone has `width` cells, with or without its quoted text."""
         return any(
             width - 1 in (text.count(self.delimiter), len(self._bare.findall(text)))
             for text in (line, re.sub(r'"[^"]*"', "", line))

@@ -62,13 +62,13 @@ class CsvReader(GridReader):
         return scan(self._blocks(), self._plain, self._layout.start, most_lines, self.name)
 
     def _is_blank(self, cells: Row) -> bool:
-        """In a file of one column, a quoted empty cell is a row; a blank line never is."""
+        """Tell whether to skip a row as blank. In a one-column file, a quoted blank is data."""
         if cells == [_FENCE] and self._layout.title.startswith(_FENCE):
             return True
         return not "".join(cells).strip() and (cells != [""] or len(self._layout.columns) > 1)
 
     def _is_split(self, cells: Row) -> bool:
-        """A long row with a space after a delimiter has text that should have been quoted."""
+        """Tell whether a row is too long because unquoted text in it holds the delimiter."""
         if len(cells) <= self._reach or self._dialect.padded:
             return False
         too_long = len(cells) > self._plain.width or filled(cells[self._reach :])

@@ -33,12 +33,12 @@ def _fit(sample: Sequence[Row], layout: Layout | None) -> tuple[int, ...]:
     rows = [row for row in sample[layout.start :] if filled(row)]
     if not layout.header:
         widths = [len(row) for row in rows if len(row) > 1]
-        alike = max(map(widths.count, set(widths)), default=0)
-        return sum(map(bool, map(_unspaced_cells, rows))), alike
+        matching = max(map(widths.count, set(widths)), default=0)
+        return sum(map(bool, map(_unspaced_cells, rows))), matching
     if layout.basis in ("named", "doubtful"):
         return 2, len(layout.header) > 1, -layout.start, filled(layout.header)
-    alike = sum(len(row) == len(layout.header) for row in rows)
-    return len(layout.header) > 1, alike, filled(layout.header)
+    matching = sum(len(row) == len(layout.header) for row in rows)
+    return len(layout.header) > 1, matching, filled(layout.header)
 
 
 def _is_one_column(sample: Sequence[Row], layout: Layout, options: ReadOptions) -> bool:

@@ -73,7 +73,7 @@ class _Text:
 
 
 class JsonReader(JsonLinesReader):
-    """JSON Lines is often named `.json` too."""
+    """Reads a JSON array, or else JSON Lines, which is often named `.json` too."""
 
     _shape = "A JSON file must be an array of objects, or have one object on each line"
 

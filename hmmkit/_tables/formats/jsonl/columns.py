@@ -27,7 +27,7 @@ def by_key(records: Iterable[dict[str, Any]]) -> dict[str, list[Any]]:
 
 
 def _type_of(values: list[Any], depth: int = 0) -> pa.DataType:
-    """pyarrow's own inference would turn `true` into 1.0."""
+    """Infer the values' Arrow type. pyarrow's own inference would turn `true` into 1.0."""
     values = [value for value in values if value is not None]
     kinds = set(map(type, values))
     if not kinds:
@@ -74,7 +74,7 @@ def wider(known: pa.DataType | None, values: list[Any]) -> pa.DataType | None:
 
 
 def _storable(kind: pa.DataType) -> bool:
-    """Parquet has no empty struct."""
+    """Tell whether Parquet can store this type: it has no empty struct."""
     children = _children(kind)
     return bool(children or not pa.types.is_struct(kind)) and all(map(_storable, children))
 

@@ -115,7 +115,7 @@ class JsonLinesReader(Reader):
     def _without_ids(
         self, columns: list[list[str]], uses: Counter[str], widest: int
     ) -> list[list[str]]:
-        """Where ids serve as keys, a column for each would grow as the square of the rows."""
+        """Limit the columns: if ids are the keys, the table would grow as the rows squared."""
         if len(columns) <= MAX_JSON_KEYS + 2 * widest:
             return columns
         wanted = set(map(column_key, self.options.wanted))

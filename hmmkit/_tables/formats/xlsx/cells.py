@@ -1,4 +1,4 @@
-"""A sheet's cells are text. These kinds of text remember more."""
+"""A sheet's cells are read as `str`. These subclasses also keep a value or a formula."""
 
 from collections.abc import Iterator
 from typing import NamedTuple, Protocol, Self

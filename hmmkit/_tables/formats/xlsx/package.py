@@ -193,7 +193,7 @@ class Package:
         return cells
 
     def rows(self, title: str) -> Iterator[Row]:
-        """The size that a sheet records is ignored, since some programs record a wrong one."""
+        """Give every row. The size that a sheet records is ignored, since it may be wrong."""
         done = 0
         with self._open(self._sheets[title], float("inf")) as file:
             for _, row in iterparse(file):
@@ -207,7 +207,7 @@ class Package:
                     row.clear()
 
     def outline(self, title: str) -> tuple[list[Merge], set[int] | None]:
-        """Merged cells are listed after the rows. A search of the bytes is far quicker than XML."""
+        """Find the merged cells and the columns in use. A search is far quicker than parsing."""
         merges, letters, held = [], set(), b""
         with self._open(self._sheets[title], float("inf")) as file:
             while block := file.read(_BLOCK):

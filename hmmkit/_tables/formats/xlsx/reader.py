@@ -65,10 +65,10 @@ class WorkbookReader(GridReader):
 
     def _choose(self, book: Book) -> tuple[str, list[Row]]:
         if given := self.options.sheet:
-            alike = [t for t in book.visible if t.strip().casefold() == given.strip().casefold()]
-            if not alike:
+            found = [t for t in book.visible if t.strip().casefold() == given.strip().casefold()]
+            if not found:
                 raise HmmkitError(f"{self.name}: {unknown_name('sheet', given, book.visible)}")
-            title = given if given in alike else alike[0]
+            title = given if given in found else found[0]
             return title, self._sample(book, title)
         samples = {title: self._sample(book, title) for title in book.visible}
         used = {title: rows for title, rows in samples.items() if any(map(filled, rows))}
@@ -89,7 +89,7 @@ class WorkbookReader(GridReader):
         return title, samples[title]
 
     def _with_header(self, samples: dict[str, list[Row]]) -> list[str]:
-        """A sheet of notes may list the name too. It is a rival only if it is the longer one."""
+        """List the sheets whose header has the wanted names, less short notes that cite them."""
         sizes: dict[str, dict[str, int]] = {"named": {}, "doubtful": {}}
         for title, rows in samples.items():
             if (layout := self._guess(rows)) and layout.basis in sizes:

@@ -21,7 +21,7 @@ from hmmkit._tables.reader import Reader, StoredColumns
 from hmmkit._tables.writer import Encoded, Write, Writer
 
 _ADVICE = "Give the output the extension .parquet or .csv instead."
-_SHARES = ("risk", "confidence")
+_PROBABILITIES = ("risk", "confidence")
 _NARROWEST, _WIDEST, _FILTER_BUTTON = 8, 60, 4
 _SAMPLE_ROWS = 1000
 
@@ -113,10 +113,10 @@ class XlsxWriter(Writer):
         return Encoded((batch, stored))
 
     def _cells(self, batch: pa.RecordBatch, stored: StoredColumns) -> list[list[Cell]]:
-        shares = [self.options.prefix + name for name in _SHARES]
+        rounded = [self.options.prefix + name for name in _PROBABILITIES]
         columns = zip_longest(self.schema.names, batch.columns, stored, fillvalue=())
         return [
-            cells_of(leaf, originals, "0.000" if name in shares else GENERAL)
+            cells_of(leaf, originals, "0.000" if name in rounded else GENERAL)
             for name, column, originals in columns
             for leaf in flat_columns(column)
         ]
