@@ -14,7 +14,7 @@ COMPONENT_FLAGS = ["--tokenizer", "words", "--smoother", "add-k", "--decoder", "
 PLUGIN = """
 from pathlib import Path
 import hmmkit
-from test_released_api import Even, Second
+from test_0_1_api import Even, Second
 
 @hmmkit.hookimpl
 def hmmkit_tokenizers():
@@ -94,6 +94,7 @@ def test_workbooks_and_treebanks(tmp_path):
     assert "\tNOUN\t" in tagged.output.read_text()
 
 
+@pytest.mark.slow
 def test_run_flags(tmp_path):
     config = write_config(tmp_path, SAMPLES / "addresses.txt")
     printed = succeeded("run", config, "--set", "output.path=-")
@@ -103,6 +104,7 @@ def test_run_flags(tmp_path):
     assert hmmkit.__version__ in succeeded("--version")
 
 
+@pytest.mark.slow
 def test_train_eval_export_and_parse_flags(tmp_path):
     model, corpus = tmp_path / "m.hmm", SAMPLES / "labelled.jsonl"
     shared = [*COMPONENT_FLAGS, "--set", "smoother.k=0.2"]
@@ -123,6 +125,7 @@ def test_train_eval_export_and_parse_flags(tmp_path):
     assert len(json.loads(ranked)["alternatives"]) == 2
 
 
+@pytest.mark.slow
 def test_hooks(tmp_path, request):
     (tmp_path / "mine.py").write_text(PLUGIN % str(SAMPLES / "tagger.hmm"))
     (info := tmp_path / "mine-1.dist-info").mkdir()
