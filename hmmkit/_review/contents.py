@@ -1,4 +1,4 @@
-"""What the page holds, as its script takes it."""
+"""Builds the JSON data that the page's script reads."""
 
 import hashlib
 import json
@@ -8,7 +8,7 @@ from typing import Any
 
 from hmmkit._labelling.stages.stages import Stages
 from hmmkit._review.kinds import kinds_of
-from hmmkit._review.readings import read_again
+from hmmkit._review.readings import describe_rows
 from hmmkit._review.riskiest import Riskiest
 from hmmkit._review.survey import RISK_BANDS, Survey
 
@@ -20,17 +20,17 @@ def contents(
 ) -> dict[str, Any]:
     """`name` and `model` are what the user called the input and the model."""
 
-    def described(kept: Riskiest, count: int | None = None) -> list[dict[str, Any]]:
-        rows = list(read_again(stages, kept.rows[:count]))
+    def page_rows(kept: Riskiest, count: int | None = None) -> list[dict[str, Any]]:
+        rows = list(describe_rows(stages, kept.rows[:count]))
         for shown, row, repeats in zip(rows, kept.rows, kept.repeats.tolist(), strict=False):
-            # A browser has one store for all local pages, so an id has all that a choice rests on.
+            # Local pages may share one storage, so the id covers the input and the model too.
             identity = [name, stages.model.digest, shown["tokens"], shown["gaps"], row.known]
             shown["id"] = hashlib.sha256(json.dumps(identity).encode()).hexdigest()[:24]
             shown["place"] = row.place if one_file else f"{row.file}, {row.place}"
             shown["repeats"] = repeats
         return rows
 
-    census = survey.census
+    totals = survey.totals
     learned = "ours-2.hmm" if model.endswith("ours.hmm") else "ours.hmm"
     has_weights = stages.model.counts.weights is not None  # they are trained again, not added to
     onto = ["CORPUS", "--method", "METHOD"] if has_weights else ["--base", model]
@@ -43,14 +43,14 @@ def contents(
         "fields": stages.model.fields,
         **kinds_of(stages.model),
         "counts": {
-            "rows": census.classes.total(),
-            "bands": [(band, census.classes[band]) for band in RISK_BANDS],
-            "unranked": census.unranked(),
-            "flags": sorted(census.flags.items(), key=lambda flag: (-flag[1], flag[0])),
-            "filled": [census.filled[field] for field in stages.model.fields],
-            "expected_wrong": census.expected_wrong,
-            "an_error": census.an_error,
+            "rows": totals.classes.total(),
+            "bands": [(band, totals.classes[band]) for band in RISK_BANDS],
+            "unranked": totals.unranked(),
+            "flags": sorted(totals.flags.items(), key=lambda flag: (-flag[1], flag[0])),
+            "filled": [totals.filled[field] for field in stages.model.fields],
+            "expected_wrong": totals.expected_wrong,
+            "an_error": totals.an_error,
         },
-        "rows": described(survey.riskiest),
-        "junk": described(survey.junk, survey.junk_shown),
+        "rows": page_rows(survey.riskiest),
+        "junk": page_rows(survey.junk, survey.junk_shown),
     }

@@ -1,4 +1,4 @@
-"""What a person may call a span: a field, a type of entity, or a label that is neither."""
+"""The choices in the page's picker: fields, entity types, and labels that are neither."""
 
 from typing import Any
 
@@ -6,8 +6,8 @@ from hmmkit._model.model import Model
 from hmmkit._model.scheme import FIRST, INNER, LAST, OUT, SINGLE
 
 
-def _spelling(model: Model, label_at: dict[int, int]) -> dict[str, int | None]:
-    """Give the labels that spell a span. A corpus may have had none for some place in it."""
+def _span_labels(model: Model, label_at: dict[int, int]) -> dict[str, int | None]:
+    """Return the label for each position in a span, or a stand-in where the model has none."""
 
     def first_of(*places: int) -> int:
         return next((label_at[at] for at in places if at in label_at), min(label_at.values()))
@@ -40,7 +40,7 @@ def kinds_of(model: Model) -> dict[str, list[dict[str, Any]]]:
         ],
         "kinds": [
             {"name": kind, "field": at if at < len(model.fields) else None}
-            | _spelling(model, {places[n]: n for n in range(len(names)) if own[n] == kind})
+            | _span_labels(model, {places[n]: n for n in range(len(names)) if own[n] == kind})
             for at, kind in enumerate(kinds)
         ],
     }

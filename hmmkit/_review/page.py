@@ -16,18 +16,18 @@ def _asset(name: str) -> str:
     return (files("hmmkit._review") / "assets" / name).read_text(encoding="utf-8")
 
 
-def _only(source: str) -> str:
+def _csp_hash(source: str) -> str:
     return f"'sha256-{base64.b64encode(hashlib.sha256(source.encode()).digest()).decode()}'"
 
 
 def render(data: Mapping[str, Any]) -> bytes:
-    """The page's policy lets it run its own script and style, and fetch nothing."""
+    """Return the HTML. Its content security policy allows only its own script and style."""
     style, script = _asset("page.css"), "\n".join(_asset(f"{name}.js") for name in _SCRIPTS)
     page = Template(_asset("page.html")).substitute(
-        policy=f"default-src 'none'; style-src {_only(style)}; script-src {_only(script)}",
+        policy=f"default-src 'none'; style-src {_csp_hash(style)}; script-src {_csp_hash(script)}",
         style=style,
         script=script,
-        # Only `<` can end or unsettle a script element.
+        # Only `<` can close a script element or open a comment in it.
         data=json.dumps(data, ensure_ascii=False, separators=(",", ":")).replace("<", r"\u003c"),
     )
     return page.encode(errors="backslashreplace")  # a file's name may hold a lone surrogate

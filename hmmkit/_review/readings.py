@@ -1,4 +1,4 @@
-"""Labels the rows that were kept again, this time with their next best readings."""
+"""Labels the listed rows a second time, to find each one's alternative readings."""
 
 import math
 from collections.abc import Callable, Iterator, Sequence
@@ -26,9 +26,9 @@ _COLUMNS = ("tokens", "spans", "risk", "flags", "token_confidence")
 
 
 class _WithRunnersUp(Decoder):
-    """The labels of `first`, then the most probable ones. Before them comes the row's total.
+    """Ranks a dummy path scored with the row's likelihood, the path of `first`, then the top k.
 
-    Dividing by that gives each reading's share, however the column's scores are normalised.
+    A path's posterior is exp(its score - the dummy's), however the scores are normalised.
     """
 
     first: Decoder
@@ -51,8 +51,8 @@ class _WithRunnersUp(Decoder):
         return decode
 
 
-def read_again(stages: Stages, rows: Sequence[Row]) -> Iterator[dict[str, Any]]:
-    """Describe each row as the page's script takes it."""
+def describe_rows(stages: Stages, rows: Sequence[Row]) -> Iterator[dict[str, Any]]:
+    """Yield each row's tokens, risk, flags and readings, for the page's script."""
     if not rows:
         return
     texts = _texts(rows)
@@ -74,7 +74,7 @@ def read_again(stages: Stages, rows: Sequence[Row]) -> Iterator[dict[str, Any]]:
             "known": row.known,
             "risk": found["risk"],
             "flags": found["flags"],
-            "confidences": [round(share, 2) for share in found["token_confidence"]],
+            "confidences": [round(posterior, 2) for posterior in found["token_confidence"]],
             "readings": _readings(stages, found["alternatives"]),
         }
 
@@ -87,7 +87,7 @@ def _texts(rows: Sequence[Row]) -> pa.Array:
 
 
 def _readings(stages: Stages, alternatives: Sequence[dict[str, Any]]) -> list[dict[str, Any]]:
-    """Merge the labellings that give the same fields, and keep the first with the likeliest."""
+    """Merge labellings that give the same fields. Return the decoder's, then the likeliest."""
     ids = {label: at for at, label in enumerate(stages.counts.labels)}
     in_field = label_fields(stages.model) >= 0
     total, *readings = alternatives

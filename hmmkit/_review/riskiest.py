@@ -15,7 +15,7 @@ from hmmkit._tables.reader import Chunk
 
 @dataclass(frozen=True)
 class Row:
-    """A row where it first stands. `text` is a list where the input holds tokens."""
+    """A distinct row, at its first occurrence. `text` is a list where the input holds tokens."""
 
     text: str | list[str]
     known: dict[str, str]
@@ -24,7 +24,7 @@ class Row:
 
 
 @dataclass(frozen=True, eq=False)
-class Rated:
+class ScoredChunk:
     """A chunk's texts and known values, and the risk of each."""
 
     chunk: Chunk
@@ -38,7 +38,7 @@ class Rated:
         return Row(text, known, self.chunk.file, f"{self.chunk.unit} {self.chunk.numbers[at]}")
 
     def keys(self, wanted: Mask) -> pa.Array:
-        """Give strings that are equal for the rows that are."""
+        """Return a key for each wanted row, equal where the text and known values are."""
         cells = [_plain(column) for column in (self.texts, *self.known.values())]
         text, *known = (column.filter(arrays.arrow(wanted)) for column in cells)
         if is_list(text.type):
@@ -53,7 +53,7 @@ def _plain(column: pa.Array) -> pa.Array:
 class Riskiest:
     """`rows` is in falling order of risk, then in the input's order.
 
-    A row that is turned away once is turned away always, so the counts in `repeats` are exact.
+    The risk needed to enter only rises, so a dropped row never returns and `repeats` is exact.
     """
 
     def __init__(self, most: int) -> None:
@@ -61,13 +61,13 @@ class Riskiest:
         self.repeats = np.zeros(0, np.int64)
         self._most, self._risk, self._keys = most, np.zeros(0), as_text(arrays.strings([]))
 
-    def add(self, rated: Rated, eligible: Mask) -> None:
+    def add(self, scored: ScoredChunk, eligible: Mask) -> None:
         held = len(self.rows)
         if held == self._most:
-            eligible = eligible & (rated.risk >= self._risk.min(initial=np.inf))
+            eligible = eligible & (scored.risk >= self._risk.min(initial=np.inf))
         places = np.flatnonzero(eligible)
-        keys = pa.concat_arrays([self._keys, rated.keys(eligible)])
-        risk = np.concatenate([self._risk, rated.risk[places]])
+        keys = pa.concat_arrays([self._keys, scored.keys(eligible)])
+        risk = np.concatenate([self._risk, scored.risk[places]])
         ids = arrays.numbers(keys.dictionary_encode().indices, np.int32)
         repeats = np.bincount(ids[held:], minlength=held)
         repeats[:held] += self.repeats
@@ -75,7 +75,7 @@ class Riskiest:
         best = np.argsort(-risk[firsts], kind="stable")[: self._most]
         kept = firsts[best]
         self.rows = [
-            self.rows[at] if at < held else rated.row(int(places[at - held])) for at in kept
+            self.rows[at] if at < held else scored.row(int(places[at - held])) for at in kept
         ]
         self.repeats, self._risk = repeats[best], risk[kept]
         self._keys = keys.take(arrays.arrow(kept))

@@ -15,7 +15,7 @@ from hmmkit._labelling.batch.flow import label_rows
 from hmmkit._labelling.batch.record_batches import BatchLabeller, OnError, row_failure
 from hmmkit._labelling.columns.fields import label_fields
 from hmmkit._model.model import Model
-from hmmkit._review.riskiest import Rated, Riskiest
+from hmmkit._review.riskiest import Riskiest, ScoredChunk
 from hmmkit._tables.reader import Chunk
 
 # Each band's least risk.
@@ -31,7 +31,7 @@ _ROWS_PER_JUNK_EXAMPLE = 10
 
 
 @dataclass
-class Census:
+class Totals:
     """`classes` counts each row once: in a band of risk, or as blank, junk, too long or error."""
 
     classes: Counter[str] = field(default_factory=Counter)
@@ -40,7 +40,7 @@ class Census:
     expected_wrong: float = 0.0  # of the rows in a band
     an_error: str | None = None
 
-    def add(self, other: "Census") -> None:
+    def add(self, other: "Totals") -> None:
         self.classes.update(other.classes)
         self.flags.update(other.flags)
         self.filled.update(other.filled)
@@ -51,14 +51,14 @@ class Census:
         return {name: n for name, n in self.classes.items() if n and name not in RISK_BANDS}
 
 
-class Finding(NamedTuple):
-    census: Census
-    rated: Rated
+class Examined(NamedTuple):
+    totals: Totals
+    scored: ScoredChunk
     ranked: Mask
     junk: Mask
 
 
-def examine(labeller: BatchLabeller, on_error: OnError, chunk: Chunk) -> Finding:
+def examine(labeller: BatchLabeller, on_error: OnError, chunk: Chunk) -> Examined:
     """Label a chunk. This is the part that runs on several threads."""
     texts, known = labeller.inputs(chunk.batch)
     names = ("labels", "fields", "risk", "flags")
@@ -80,21 +80,21 @@ def examine(labeller: BatchLabeller, on_error: OnError, chunk: Chunk) -> Finding
         "too long": int(too_long.sum()),
         "error": len(labelled.errors),
     }
-    census = Census(
+    totals = Totals(
         Counter(classes),
         Counter(_flag_counts(columns["flags"])),
         Counter(_filled_counts(columns["fields"])),
         float(risk[ranked].sum()),
         chunk.first_error(labelled.errors),
     )
-    return Finding(census, Rated(chunk, texts, known, risk), ranked, junk)
+    return Examined(totals, ScoredChunk(chunk, texts, known, risk), ranked, junk)
 
 
 def _is_junk(model: Model, labels: pa.Array, fields: pa.Array) -> Mask:
-    """Tell the rows with no field, or with only one and more tokens than it in the background.
+    """Mark the rows with no field, or with one field that has fewer tokens than the background.
 
-    A model with no background cannot say that a row is unreadable. Its rows with no field may be
-    the very ones in which it missed something.
+    A model with no background label has no junk: a row with no field may be one where it missed
+    an entity.
     """
     if model.profile.background is None:
         return np.zeros(len(labels), np.bool_)
@@ -121,26 +121,26 @@ def _filled_counts(fields: pa.Array) -> Mapping[str, int]:
 
 
 class Survey:
-    """What is remembered of the input. Junk has a list of its own, so it displaces no row."""
+    """The input's totals and riskiest rows. Junk has its own list, so it displaces no row."""
 
     def __init__(self, most: int) -> None:
-        self.census, self._most = Census(), most
+        self.totals, self._most = Totals(), most
         self.riskiest, self.junk = Riskiest(most), Riskiest(most)
 
     @property
     def junk_shown(self) -> int:
-        """Junk takes any room that is left, since a style that the model lacks reads as junk."""
+        """How many junk rows to list. A new layout may read as junk, so junk fills spare room."""
         room = max(self._most - len(self.riskiest.rows), self._most // _ROWS_PER_JUNK_EXAMPLE)
         return min(room, len(self.junk.rows))
 
-    def add(self, finding: Finding) -> None:
-        self.census.add(finding.census)
-        self.riskiest.add(finding.rated, finding.ranked)
-        self.junk.add(finding.rated, finding.junk)
+    def add(self, examined: Examined) -> None:
+        self.totals.add(examined.totals)
+        self.riskiest.add(examined.scored, examined.ranked)
+        self.junk.add(examined.scored, examined.junk)
 
     def __str__(self) -> str:
-        rows = self.census.classes.total()
-        unranked = ", ".join(f"{name}: {n:,}" for name, n in self.census.unranked().items())
+        rows = self.totals.classes.total()
+        unranked = ", ".join(f"{name}: {n:,}" for name, n in self.totals.unranked().items())
         aside = f" ({unranked})" if unranked else ""
         junk = f", and {self.junk_shown:,} of the junk" if self.junk_shown else ""
         listed = f"{len(self.riskiest.rows):,} to review{junk}"

@@ -1,4 +1,4 @@
-"""From a config to a page."""
+"""Reads the input that a config names, and writes its review page."""
 
 from contextlib import closing
 from functools import partial
@@ -29,9 +29,9 @@ def write_page(config: Config, origin: Origin, most: int) -> Survey:
             progress_bar(source.rows, True) as advance,
             closing(map_in_order(work, chunks, config.engine.worker_count)) as found,
         ):
-            for finding in found:
-                survey.add(finding)
-                advance(len(finding.ranked))
+            for examined in found:
+                survey.add(examined)
+                advance(len(examined.ranked))
             source.check_unchanged()
             columns, one_file = source.columns(config.input.column), len(source.files) == 1
             data = contents(survey, stages, config.input.path, columns, str(config.model), one_file)

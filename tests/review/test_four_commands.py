@@ -5,6 +5,7 @@ import shutil
 from itertools import product
 
 import openpyxl
+import pytest
 from reviewing import data_of, text_of
 
 from support import ADDRESSES, cli
@@ -30,6 +31,7 @@ def right_rows(path):
     return sum(fields.items() <= records[text].items() for text, fields in STYLED.items())
 
 
+@pytest.mark.slow
 def test_label_review_train_and_label_again(visit, tmp_path):
     def run(command):
         result = cli(*shlex.split(command)[1:], cwd=tmp_path)

@@ -9,6 +9,8 @@ import hmmkit
 from benchmarks.teaching import write_rows
 from support import SAMPLES
 
+pytestmark = pytest.mark.slow
+
 WREN = "86 Wren Street North Hobart TAS 7000"
 ANVIL = "40 Anvil St, Perth WA 6000"
 

@@ -1,5 +1,7 @@
 """Which rows the page lists, and what it says of the rest."""
 
+import gzip
+import json
 import random
 from collections import Counter
 
@@ -8,6 +10,7 @@ import pytest
 from reviewing import ADDRESSES, data_of, make_page, text_of
 
 import hmmkit
+from benchmarks.teaching import write_rows
 from hmmkit._cli.commands.review import review
 from hmmkit._review.survey import MOST_TOKENS
 from support import SAMPLE_MODEL
@@ -58,6 +61,20 @@ def test_blank_and_junk_rows_are_counted_and_displace_nothing(tmp_path, capsys):
     assert len(data_of(make_page(tmp_path, [*junk, *ADDRESSES], most=41))["junk"]) == 30
 
 
+def test_one_field_among_more_unreadable_words_is_junk(tmp_path):
+    rows = [{"tokens": ["Kew", "hm", "hm"], "labels": ["suburb", "other", "other"]}] * 5
+    rows += [{"tokens": ["Kew", "VIC", "hm"], "labels": ["suburb", "state", "other"]}] * 5
+    model = tmp_path / "m.hmm"
+    hmmkit.train(write_rows(tmp_path / "corpus.jsonl", rows), model)
+    stored = json.loads(gzip.decompress(model.read_bytes()))
+    stored["profile"] |= {"background": "other", "fields": ["suburb", "state"]}
+    model.write_bytes(gzip.compress(json.dumps(stored).encode()))
+    junk, readable = ["Kew hm hm", "hm"], ["Kew hm", "Kew VIC hm hm hm"]
+    data = data_of(make_page(tmp_path, junk + readable, model=str(model)))
+    assert sorted(map(text_of, data["junk"])) == junk
+    assert set(map(text_of, data["rows"])) == set(readable)
+
+
 def test_the_counts_are_those_of_the_labelled_table(tmp_path, labeller):
     texts = [*varied(60), *ADDRESSES, "12 Wren St", "Kew NSW 3101", ""]
     data = data_of(make_page(tmp_path, texts, most=3, group=16))
@@ -99,13 +116,13 @@ def test_the_first_reading_is_the_decoders_and_the_rest_are_the_likeliest(tmp_pa
     assert len(data["rows"]) == len(ADDRESSES)
     for row in data["rows"]:
         readings = [[data["labels"][at]["name"] for at in r["labels"]] for r in row["readings"]]
-        shares = [reading["probability"] for reading in row["readings"]]
+        posteriors = [reading["probability"] for reading in row["readings"]]
         parse = chosen.parse(text_of(row))
         assert readings[0] == parse.labels
         assert viterbi.parse(text_of(row)).labels in readings[:2]
         assert len(set(map(tuple, readings))) == 4
-        assert shares[1:] == sorted(shares[1:], reverse=True)
-        assert parse.confidence - 1e-9 <= shares[0] <= sum(shares) <= 1 + 1e-9
+        assert posteriors[1:] == sorted(posteriors[1:], reverse=True)
+        assert parse.confidence - 1e-9 <= posteriors[0] <= sum(posteriors) <= 1 + 1e-9
 
 
 def test_known_fields_constrain_every_reading(tmp_path):

@@ -34,7 +34,7 @@ def review(
         raise HmmkitError(f"{output}: the output is a web page, so end its name with .html.")
     settings = table_settings(file, {"path": output}, columns, known, model, assignments)
     survey = write_page(*checked_config(settings, Origin()), most)
-    if survey.census.an_error:
-        warn(f"some rows have no labels, such as {survey.census.an_error}.")
+    if survey.totals.an_error:
+        warn(f"some rows have no labels, such as {survey.totals.an_error}.")
     print(printable(f"{survey} -> {output}"), file=sys.stderr)
     print("Open it in a browser, check the rows, and save your corrections.", file=sys.stderr)

@@ -1,4 +1,4 @@
-// The page's data, and help in showing it. page.py joins these scripts into one module.
+// The page's data, and helpers for showing it. page.py joins these scripts into one module.
 
 const data = JSON.parse(document.getElementById("data").textContent);
 const find = (selector) => document.querySelector(selector);
@@ -14,14 +14,14 @@ function make(tag, attributes, ...children) {
 const number = (count) => count.toLocaleString("en");
 const counted = (count, noun) => `${number(count)} ${noun}${count === 1 ? "" : "s"}`;
 
-function percent(share) {
-  if (share > 0 && share < 0.01) return "<1%";
-  if (share > 0.99 && share < 1) return ">99%";
-  return `${Math.round(share * 100)}%`;
+function percent(fraction) {
+  if (fraction > 0 && fraction < 0.01) return "<1%";
+  if (fraction > 0.99 && fraction < 1) return ">99%";
+  return `${Math.round(fraction * 100)}%`;
 }
 
 // Steps of the golden angle keep neighbouring fields far apart, however many there are. Every
-// other field is deeper, which parts those whose hues come round to meet.
+// other field is darker, to tell apart those that end up with similar hues.
 function coloured(element, kind) {
   const { field } = data.kinds[kind];
   element.classList.add(field === null ? "plain" : "field");

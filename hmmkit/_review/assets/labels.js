@@ -44,7 +44,7 @@ function relabelled(labels, { start, end }, kind) {
   return labelsOf([...before, { kind, start, end }, ...after].filter((s) => s.start < s.end));
 }
 
-// The spans of `labels` that `base` does not have. Those that only got shorter go without saying.
+// The spans of `labels` that `base` does not have. Those that only got shorter are left out.
 function differences(labels, base) {
   const shared = new Set(spansOf(base).map((span) => JSON.stringify(span)));
   const changed = spansOf(labels).filter((span) => !shared.has(JSON.stringify(span)));

@@ -3,7 +3,7 @@
 
 const allRows = [...data.rows, ...data.junk];
 const undoable = [];
-let atRisk = false; // some work is neither stored nor saved
+let unsaved = false; // some work is neither stored nor saved
 
 const storageKey = (row) => `hmmkit-review:${row.id}`;
 const labelsNow = (row) => row.chosen ?? row.readings[0].labels;
@@ -38,7 +38,7 @@ function store(row, labels) {
     else localStorage.removeItem(storageKey(row));
     tell();
   } catch {
-    atRisk = true;
+    unsaved = true;
     tell("This browser cannot store your work. Save it before you close the page.");
   }
 }
@@ -63,12 +63,12 @@ function save() {
   const line = (row) => JSON.stringify(correctionOf(row, row.chosen)).replace(/[\x85\u2028\u2029]/g, escaped);
   const file = new Blob(rows.map((row) => `${line(row)}\n`), { type: "application/jsonl" });
   make("a", { href: URL.createObjectURL(file), download: data.corrections }).click();
-  atRisk = false;
+  unsaved = false;
   tell(
     `${counted(rows.length, "row")} sent to your downloads. To learn from them: `,
     make("code", {}, data.next_command),
   );
 }
 
-addEventListener("beforeunload", (event) => atRisk && event.preventDefault());
+addEventListener("beforeunload", (event) => unsaved && event.preventDefault());
 allRows.forEach(recall);
