@@ -53,9 +53,9 @@ def holding(space: Location, target: Location) -> Iterator[bool]:
         yield False
         return
     space.mkdir(parents=True, exist_ok=True)
-    with _locked(space, target) as alone:
+    with _locked(space, target) as locked:
         try:
-            yield alone
+            yield locked
         finally:
             with suppress(OSError):
                 space.rmdir()
@@ -68,7 +68,7 @@ def _locked(folder: Path, target: Location) -> Iterator[bool]:
         return
     import fcntl
 
-    descriptor, alone = os.open(folder, os.O_RDONLY), True
+    descriptor, locked = os.open(folder, os.O_RDONLY), True
     try:
         try:
             fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
@@ -77,8 +77,8 @@ def _locked(folder: Path, target: Location) -> Iterator[bool]:
                 f"{target}: another run is writing this. Wait for it, or choose another path."
             ) from None
         except OSError:
-            alone = False  # some network file systems have no locks
-        yield alone
+            locked = False  # some network file systems have no locks
+        yield locked
     finally:
         os.close(descriptor)
 
@@ -181,9 +181,9 @@ def replacing(target: Location) -> Iterator[Path]:
             target.abort_uploads()
             return
         real = target.resolve()
-        with holding(space := space_beside(real), real) as alone:
+        with holding(space := space_beside(real), real) as locked:
             for leftover in list(space.iterdir()):
-                if alone or _abandoned(leftover):  # or else it may be another run's
+                if locked or _abandoned(leftover):  # or else it may be another run's
                     remove(leftover)
             (own := space / uuid4().hex).mkdir(parents=True)
             try:

@@ -13,7 +13,7 @@ StorageOptions: TypeAlias = Mapping[str, Any]
 
 
 class StoreError(HmmkitError):
-    """Its cause may be this machine's: its driver, its credentials or its network."""
+    """A failed request, perhaps caused by this machine's driver, credentials or network."""
 
 
 class Driver(NamedTuple):
@@ -45,7 +45,7 @@ _CAUSES = {
 
 
 def checked_options(given: object) -> dict[str, Any]:
-    """YAML and --set give only text, but a driver takes "false" for true, and wants numbers."""
+    """Convert text from YAML and --set to the booleans and numbers that drivers expect."""
     if not isinstance(given, Mapping):  # not shown, as it may be a secret
         raise HmmkitError("must be a mapping of the driver's options, such as {anon: true}.")
     return {str(key): _typed(str(key), value) for key, value in given.items()}

@@ -14,7 +14,7 @@ _MOST_KEPT = 16 * 2**20
 
 
 class _Ranges(io.RawIOBase):
-    """Fetches ahead by a quarter of what was read in order, so that little comes in vain.
+    """Prefetches a quarter of what has been read sequentially, so that little is wasted.
 
     It keeps the first blocks that it fetched, since readers sample a file and then start again.
     """

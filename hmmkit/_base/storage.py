@@ -88,7 +88,7 @@ def files_below(folder: Location) -> list[Location]:
 
 
 def for_each(function: Callable[[LocationT], R], paths: Iterable[LocationT]) -> list[R]:
-    """Like `map`. A store is slow to answer but can answer many, so URLs go side by side."""
+    """Like `map`, but URLs are handled on several threads, to hide the store's latency."""
     paths = list(paths)
     if len(paths) < 2 or not isinstance(paths[0], Url):
         return list(map(function, paths))
@@ -97,7 +97,7 @@ def for_each(function: Callable[[LocationT], R], paths: Iterable[LocationT]) -> 
 
 
 def stamp(path: Location) -> object:
-    """Give what changes whenever the file is saved, without reading it."""
+    """Return a value that changes whenever the file is saved, without reading the file."""
     if isinstance(path, Url):
         return (now := path.seen()) and now.version
     try:

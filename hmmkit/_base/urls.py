@@ -28,7 +28,7 @@ def _uploads(store: Any, bucket: str, prefix: str) -> Iterator[dict[str, Any]]:
 
 @dataclass(frozen=True, order=True)
 class Url:
-    """It has the methods of `Path` that we use. Its text never shows its options."""
+    """A URL with the methods of `Path` that we use. Its text never shows its storage options."""
 
     scheme: str
     key: str  # with the bucket, and no slash at either end
@@ -83,7 +83,7 @@ class Url:
         return Url(self.scheme, self.key, self.options, details["size"], str(version).strip('"'))
 
     def seen(self) -> "Url | None":
-        """Give it with its present size and version, which a folder lacks, or None if absent."""
+        """Look up the current size and version (a folder has neither). Return None if absent."""
         with suppress(FileNotFoundError), self._store() as store:
             return self._described(store.info(str(self)))
         return None

@@ -36,7 +36,7 @@ def _files(package: str, pattern: str) -> dict[str, Path]:
 
 
 def _companions(package: str, distribution: Distribution | None) -> set[str]:
-    """A plugin's helpers: what was installed with it, or what it imports from beside its source."""
+    """Name the packages installed with a plugin, or those it imports from beside its source."""
     folders = {place.parent for place in _places(package)}
     if any(folder.name in _INSTALLED for folder in folders):
         files = (distribution and distribution.files) or ()

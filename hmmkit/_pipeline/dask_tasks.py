@@ -29,7 +29,8 @@ _Job = tuple[Work, list[tuple[Location, Part]]]
 class Delivery(distributed.WorkerPlugin):  # type: ignore[misc]
     """Brings the job to each worker once, and again to a worker that replaces a dead one.
 
-    So a task is only a number. Dask logs a failed task's arguments, and a URL's may hold keys.
+    A task is then only a part's number: Dask logs a failed task's arguments, which must
+    therefore hold no credentials.
     """
 
     def __init__(self, work: Work, parts: dict[Location, Part], own_cluster: bool) -> None:

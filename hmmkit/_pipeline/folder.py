@@ -20,7 +20,7 @@ from hmmkit._pipeline.staging import (
     entries,
     is_ours,
     is_unfinished,
-    true_name,
+    published_name,
 )
 from hmmkit._pipeline.work import Advance, Tally
 from hmmkit._tables.discovery import RECEIPTS
@@ -54,12 +54,12 @@ def _fingerprints(parts: list[Part], settings: str) -> Iterator[str]:
 
 
 @contextmanager
-def _recovering(staging: Staging, alone: bool) -> Iterator[None]:
+def _recovering(staging: Staging, locked: bool) -> Iterator[None]:
     """Undo a half-done commit: an earlier run's first, and our own if we fail."""
 
     def recover() -> None:
         swap.recover(staging)
-        in_place.recover(staging, alone)
+        in_place.recover(staging, locked)
 
     recover()
     try:
@@ -92,9 +92,9 @@ class Folder:
         with writing(self.target):
             staging = Staging.of(self.target)
             _check_replaceable(self.target, staging)
-            with staging.claimed() as alone, _recovering(staging, alone):
+            with staging.claimed() as locked, _recovering(staging, locked):
                 sources = dict(zip(parts, _fingerprints(pieces, self.settings), strict=True))
-                done = self._reusable(staging, sources, alone)
+                done = self._reusable(staging, sources, locked)
                 reused = len(done)
                 advance(sum(part.tally.rows for part in done.values()))
                 missing = {
@@ -106,7 +106,7 @@ class Folder:
                     for path, tally in written:
                         staging.check_claim()
                         source.check_unchanged([missing[path]])  # or its receipt would be false
-                        name = true_name(path)
+                        name = published_name(path)
                         done[name] = Finished(path, sources[name], content_of(path), tally)
                         receipt = staging.place_for(f"{RECEIPTS}.{name.partition('.')[0]}")
                         receipt.write_bytes(as_lines([done[name].record()]))
@@ -115,13 +115,13 @@ class Folder:
         return sum((done[name].tally for name in parts), Tally()), reused
 
     def _reusable(
-        self, staging: Staging, sources: dict[str, str], alone: bool
+        self, staging: Staging, sources: dict[str, str], locked: bool
     ) -> dict[str, Finished]:
         earlier = Earlier(staging)
         found = {} if self.fresh else earlier.finished(sources)
-        if alone:  # make room first; without a lock, these may be another run's
+        if locked:  # make room first; without a lock, these may be another run's
             for file in set(earlier.files) - {part.path for part in found.values()}:
-                is_data = PART.fullmatch(true_name(file)) or is_unfinished(file.name)
+                is_data = PART.fullmatch(published_name(file)) or is_unfinished(file.name)
                 if is_data and file.parent != staging.target:
                     file.unlink()
         return found

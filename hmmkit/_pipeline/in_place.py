@@ -1,7 +1,7 @@
 """Commits a folder that cannot be renamed: one in an object store, or a mount point.
 
 `_SUCCESS` is away while parts are replaced, and a journal lets any later run put the old ones
-back. docs/reference/storage.md gives the design.
+back. docs/internals/committing.md gives the design.
 """
 
 import json
@@ -15,7 +15,15 @@ from hmmkit._base.atomic import sync_folder
 from hmmkit._base.storage import Location, for_each, stamp
 from hmmkit._base.urls import Url
 from hmmkit._pipeline.receipts import Finished, as_lines, content_of
-from hmmkit._pipeline.staging import Staging, copy, disguised, entries, is_ours, put, true_name
+from hmmkit._pipeline.staging import (
+    Staging,
+    copy,
+    entries,
+    is_ours,
+    published_name,
+    put,
+    staged_name,
+)
 from hmmkit._tables.discovery import RECEIPTS, SUCCESS
 
 JOURNAL = "journal"
@@ -32,7 +40,7 @@ def _version(path: Location) -> str:
 
 
 def _change(staging: Staging, step: Callable[[Location], None], paths: Iterable[Location]) -> None:
-    """Change the output, but only while it is ours."""
+    """Apply `step` to each path, and stop if another run takes the claim."""
     waiting = list(paths)
     for first in range(0, len(waiting), _STEPS_BETWEEN_CHECKS):
         staging.check_claim()
@@ -41,14 +49,14 @@ def _change(staging: Staging, step: Callable[[Location], None], paths: Iterable[
             sync_folder(staging.target)
         finally:
             if not staging.has_claim():
-                # Our writes may have landed among the other run's, so it must not vouch for them.
+                # Our writes may have landed among the other run's, so it must not report success.
                 staging.claim.unlink(missing_ok=True)
                 (staging.target / SUCCESS).unlink(missing_ok=True)
                 raise staging.superseded()
 
 
 def _copy_in(staging: Staging, paths: Iterable[Location]) -> None:
-    _change(staging, lambda path: copy(path, staging.target / true_name(path)), paths)
+    _change(staging, lambda path: copy(path, staging.target / published_name(path)), paths)
 
 
 def _delete(staging: Staging, paths: Iterable[Location]) -> None:
@@ -69,7 +77,7 @@ def commit(staging: Staging, parts: dict[str, Finished], notes: list[dict[str, A
     if isinstance(saved, Path):
         saved.mkdir()
     displaced = [held[name] for name in held.keys() & {*arriving, *surplus, RECEIPTS}]
-    for_each(lambda path: copy(path, saved / disguised(path.name)), displaced)
+    for_each(lambda path: copy(path, saved / staged_name(path.name)), displaced)
     sync_folder(saved)
     journal = {"run": staging.token, "held": {name: _version(held[name]) for name in held}}
     staging.check_claim()
@@ -89,18 +97,18 @@ def commit(staging: Staging, parts: dict[str, Finished], notes: list[dict[str, A
     _write(staging, SUCCESS, b"")
 
 
-def recover(staging: Staging, alone: bool) -> None:
+def recover(staging: Staging, locked: bool) -> None:
     """Undo a commit that stopped halfway."""
     try:
         journal = json.loads((staging.space / JOURNAL).read_bytes())
     except FileNotFoundError:
         return
-    if not alone and journal["run"] != staging.token:
+    if not locked and journal["run"] != staging.token:
         time.sleep(_GRACE_SECONDS)  # if that run is alive, it notices our claim and gives way
         staging.take_claim()
     if SUCCESS not in (held := _held(staging.target)):
         before, aside = journal["held"], entries(staging.space / journal["run"] / "replaced")
-        saved = {true_name(path): path for path in aside.values()}
+        saved = {published_name(path): path for path in aside.values()}
         _copy_in(staging, saved.values())
         _delete(staging, [held[name] for name in held.keys() - before.keys()])
         untouched = before.keys() - {*saved, SUCCESS}

@@ -9,7 +9,7 @@ from typing import Any
 
 from hmmkit._base.storage import Location, files_below, for_each, open_binary
 from hmmkit._base.urls import Url
-from hmmkit._pipeline.staging import Staging, entries, true_name
+from hmmkit._pipeline.staging import Staging, entries, published_name
 from hmmkit._pipeline.work import Tally
 from hmmkit._tables.discovery import RECEIPTS
 
@@ -19,7 +19,7 @@ class Finished:
     """A part, and its receipt."""
 
     path: Location
-    source: str  # the fingerprint of all that decides what it holds
+    source: str  # the fingerprint of its input and the settings
     content: str
     tally: Tally
 
@@ -28,7 +28,7 @@ class Finished:
 
 
 def content_of(path: Location) -> str:
-    """A store vouches for an object with its version, so that needs no download."""
+    """Identify a file's bytes: by their hash, or in a store by the object's version."""
     if isinstance(path, Url):
         if not (seen := path if path.version else path.seen()):
             raise FileNotFoundError(path)
@@ -51,11 +51,11 @@ def _records(path: Location) -> list[dict[str, Any]]:
 
 
 class Earlier:
-    """What stopped runs have left, and what the last complete one published."""
+    """The files and receipts of the published output, and those that stopped runs left."""
 
     def __init__(self, staging: Staging) -> None:
         self.files = [*entries(staging.target).values(), *files_below(staging.space)]
-        notes = [file for file in self.files if true_name(file).startswith(RECEIPTS)]
+        notes = [file for file in self.files if published_name(file).startswith(RECEIPTS)]
         self.records = [record for note in for_each(_records, notes) for record in note]
 
     def finished(self, sources: dict[str, str]) -> dict[str, Finished]:
@@ -67,7 +67,7 @@ class Earlier:
                 tallies.setdefault(source, {})[content] = Tally(**record)
         found: dict[str, Finished] = {}
         for file in self.files:
-            name = true_name(file)
+            name = published_name(file)
             if name not in found and (source := sources.get(name, "")) in tallies:
                 with suppress(FileNotFoundError, IsADirectoryError):
                     if tally := tallies[source].get(content := content_of(file)):

@@ -148,7 +148,7 @@ def _engine(config: Config, work: Work, advance: Advance) -> "LocalEngine | Dask
 
 
 def _inspections(settings: Config, folder: Location | None, fresh: bool) -> Inspections:
-    """Recall what earlier runs into this folder learnt of inputs in a store."""
+    """Load the schemas and row counts that earlier runs recorded for inputs in a store."""
     if not folder or not isinstance(location_of(settings.input.path), Url):
         return Inspections("", [])
     records = []
@@ -162,7 +162,7 @@ def _but_path(section: Any) -> dict[str, Any]:
 
 
 def _fingerprint(settings: Config, labeller: BatchLabeller) -> str:
-    """Everything but the input that decides what a part holds."""
+    """Describe all that a part's content depends on, other than its input."""
     components = labeller.stages.components
     return repr(
         [

@@ -17,16 +17,16 @@ from hmmkit._tables.discovery import RECEIPTS, SUCCESS
 
 PART = re.compile(r"part-\d{5,}\.\w+")
 SPACE_INSIDE = ".hmmkit.partial"
-_DISGUISED = re.compile(r"\.(.+)\.staged")
+_STAGED = re.compile(r"\.(.+)\.staged")
 
 
-def disguised(name: str) -> str:
-    """Dask, DuckDB and Polars look into hidden folders, and would take a staged part for data."""
+def staged_name(name: str) -> str:
+    """Hide a file's extension, since Dask, DuckDB and Polars search hidden folders for data."""
     return f".{name}.staged"
 
 
-def true_name(path: Location) -> str:
-    return match[1] if (match := _DISGUISED.fullmatch(path.name)) else path.name
+def published_name(path: Location) -> str:
+    return match[1] if (match := _STAGED.fullmatch(path.name)) else path.name
 
 
 def is_ours(name: str) -> bool:
@@ -66,7 +66,7 @@ def copy(source: Location, target: Location) -> None:
 
 @dataclass(frozen=True)
 class Staging:
-    """Each run writes only in a folder of its own. Without a lock, the later run's claim wins."""
+    """Each run writes only in `own`, inside `space`. Without a lock, the later claim wins."""
 
     target: Location
     space: Location
@@ -90,7 +90,7 @@ class Staging:
         return self.space / self.token
 
     def place_for(self, name: str) -> Location:
-        return self.own / (disguised(name) if self.is_inside else name)
+        return self.own / (staged_name(name) if self.is_inside else name)
 
     @property
     def claim(self) -> Location:
@@ -116,17 +116,17 @@ class Staging:
 
     @contextmanager
     def claimed(self) -> Iterator[bool]:
-        """Say whether a lock keeps other runs out."""
-        with holding(self.space, self.target) as alone:
+        """Claim the output for this run, and yield whether a lock also keeps other runs out."""
+        with holding(self.space, self.target) as locked:
             if isinstance(self.own, Url):  # learn before the work whether the commit may delete
                 (self.own / "nothing").unlink()
             self.take_claim()
             try:
                 if isinstance(self.own, Path):
                     self.own.mkdir()
-                yield alone
+                yield locked
             except OSError:
-                if not alone:
+                if not locked:
                     self.check_claim()  # the run that took over clears our files away
                 raise
             finally:

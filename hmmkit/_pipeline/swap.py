@@ -7,7 +7,7 @@ from pathlib import Path
 
 from hmmkit._base.atomic import remove, sync_folder
 from hmmkit._base.storage import Location
-from hmmkit._pipeline.staging import Staging, copy, entries, put, true_name
+from hmmkit._pipeline.staging import Staging, copy, entries, published_name, put
 from hmmkit._tables.discovery import RECEIPTS, SUCCESS
 
 
@@ -31,13 +31,13 @@ def recover(staging: Staging) -> None:
 
 
 def commit(staging: Staging, parts: Iterable[Location], receipts: bytes) -> bool:
-    """Give False, with the output untouched, if it cannot be renamed."""
+    """Publish the parts. Return False, with the output untouched, if it cannot be renamed."""
     if not (paths := _paths(staging)):
         return False
     target, own, previous = paths
     kept = [own / RECEIPTS]
     for part in parts:
-        kept.append(own / true_name(part))
+        kept.append(own / published_name(part))
         if part != kept[-1]:
             copy(part, kept[-1])
     put(own / RECEIPTS, receipts)

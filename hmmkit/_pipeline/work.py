@@ -53,7 +53,7 @@ def map_in_order(
     threads: int,
     stop: Callable[[], None] = lambda: None,
 ) -> Generator[R]:
-    """Like `map`, on threads, taking only a few items ahead. `stop` hurries those still at work."""
+    """Like `map`, on threads, a few items ahead. At the end, `stop` tells running calls to quit."""
     if threads == 1:
         yield from map(function, items)
         return

@@ -1,4 +1,4 @@
-"""What an earlier run learnt of each object in a store, so that resuming need not read it again."""
+"""Remembers each input's schema, row count and warnings, so that resuming need not open it."""
 
 import base64
 import hashlib
@@ -44,7 +44,7 @@ class _Remembered(Reader):
 
 
 class Inspections:
-    """Its notes are plain JSON. Each holds for one version of an object, under one `context`."""
+    """Opens readers. Its JSON notes are each valid for one version of a file and one `context`."""
 
     def __init__(self, context: str, earlier: Iterable[dict[str, Any]]) -> None:
         self._context = context

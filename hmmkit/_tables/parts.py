@@ -47,7 +47,7 @@ class Part:
             yield replace(chunk, batch=batch, errors=errors, notes=notes, stored=stored)
 
     def _may_be_labelled(self, name: str, kind: pa.DataType) -> bool:
-        """Lists may be the tokens, or a corpus's labels."""
+        """Tell whether labelling may read this column. Any list may hold tokens or labels."""
         wanted = map(column_key, self.reader.options.wanted)
         return len(self.names) == 1 or bool(kind.num_fields) or column_key(name) in wanted
 

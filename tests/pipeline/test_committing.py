@@ -203,6 +203,27 @@ def test_a_folder_that_is_a_mount_point(tmp_path, monkeypatch, shows):
     assert len(list(mount.iterdir())) == 4 + shows and not list(tmp_path.glob(".*"))
 
 
+@pytest.mark.parametrize(("meanwhile", "restored"), [(None, True), ("changed", False)])
+def test_success_is_restored_only_over_the_parts_it_stood_for(
+    tmp_path, monkeypatch, meanwhile, restored
+):
+    def killed(*arguments):
+        raise KeyboardInterrupt
+
+    (out := tmp_path / "out").mkdir()
+    monkeypatch.setattr(os.path, "ismount", lambda path: path == out)
+    label(tmp_path, "ab")
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr("hmmkit._pipeline.in_place._copy_in", killed)
+        label(tmp_path, "aB")
+    assert not (out / "_SUCCESS").exists()
+    if meanwhile:  # a part that the killed run had no need to copy aside
+        (out / "part-00000.parquet").write_text(meanwhile)
+    with pytest.raises(HmmkitError, match="line 1"):
+        label(tmp_path, "!")
+    assert (out / "_SUCCESS").exists() == restored
+
+
 @pytest.mark.parametrize("state", ["complete", "killed between its renames", "a volume"])
 def test_the_releases_folder_is_replaced_only_by_a_run_that_succeeds(tmp_path, monkeypatch, state):
     released, out = FIXTURES / "release-0.1.0" / "folder", tmp_path / "out"

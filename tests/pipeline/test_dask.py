@@ -15,6 +15,8 @@ from hmmkit._pipeline import dask_engine
 from hmmkit._pipeline.dask_engine import DaskEngine
 from support import ADDRESSES, HMMKIT, SAMPLE_MODEL, cli, run, write_config
 
+pytestmark = pytest.mark.slow
+
 TEXTS = [f"{at}/{text}" for at in range(30) for text in ADDRESSES]
 
 

@@ -43,6 +43,7 @@ def assert_complete(folder, output, texts):
     assert (folder / output / "_SUCCESS").exists() == output.endswith("/")
 
 
+@pytest.mark.slow
 @outputs
 @pytest.mark.parametrize("name", ["SIGKILL", "SIGINT", "SIGTERM"])
 def test_a_signal_halfway(tmp_path, trap, output, name):
@@ -59,6 +60,7 @@ def test_a_signal_halfway(tmp_path, trap, output, name):
     assert_complete(tmp_path, output, texts)
 
 
+@pytest.mark.slow
 @outputs
 def test_a_failed_write(tmp_path, output):
     before = earlier_output(tmp_path, output)
@@ -133,6 +135,7 @@ def test_two_runs_cannot_write_one_output(tmp_path):
             run(tmp_path, "in.parquet")
 
 
+@pytest.mark.slow
 def test_no_writable_cache_or_home(tmp_path):
     """Permissions do not stop root, so each cache folder's name is taken by a file instead."""
     for package in (ROOT / "hmmkit", ROOT / "plugins" / "hmmkit_builtin"):

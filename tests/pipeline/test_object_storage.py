@@ -23,6 +23,8 @@ from hmmkit._base.storage import location_of, open_binary
 from hmmkit._tables.discovery import find_files
 from support import ADDRESSES, SAMPLE_MODEL, SAMPLES, run, write_config
 
+pytestmark = pytest.mark.slow
+
 TREE = {
     "state=VIC/day=2/10.csv": "text\n10 Wren St\n",
     "state=VIC/day=2/9.csv": "text\n9 Wren St\n",

@@ -111,6 +111,7 @@ def test_an_edit_to_hmmkit(reused, tmp_path, monkeypatch):
     assert [reused(), reused()] == [0, 1]
 
 
+@pytest.mark.slow
 def test_fresh(reused, tmp_path):
     reused()
     assert hmmkit.run(tmp_path / "pipeline.yaml", fresh=True).parts_reused == 0

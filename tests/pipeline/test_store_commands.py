@@ -13,6 +13,8 @@ import hmmkit
 from hmmkit._cli.app import app
 from support import ADDRESSES, SAMPLE_MODEL, SAMPLES
 
+pytestmark = pytest.mark.slow
+
 FILES = {
     "a.csv": "id,street\n" + "".join(f'{at},"{text}"\n' for at, text in enumerate(ADDRESSES)),
     "plain.txt": "\n".join(ADDRESSES),

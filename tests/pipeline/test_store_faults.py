@@ -24,6 +24,8 @@ from hmmkit._base.storage import location_of
 from hmmkit._pipeline import dask_engine
 from support import ADDRESSES, HMMKIT, ROOT, SAMPLE_MODEL, cli, run, write_config
 
+pytestmark = pytest.mark.slow
+
 OUT = "results/out/"
 
 
