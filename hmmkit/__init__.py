@@ -12,9 +12,9 @@ from hmmkit._version import __version__
 
 if TYPE_CHECKING:
     from hmmkit._base.options import DataFile, Options
+    from hmmkit._components.annotating import Annotator, Findings, Reading
     from hmmkit._components.cues import Cues
     from hmmkit._components.hooks import hookimpl
-    from hmmkit._components.inspection import Findings, Reading
     from hmmkit._components.interfaces import Decoder, KernelTokenizer, Scores, Smoother, Tokenizer
     from hmmkit._components.tokens import Tokens
     from hmmkit._components.training import Trainer, Training
@@ -24,11 +24,12 @@ if TYPE_CHECKING:
     from hmmkit._learning.evaluation import evaluate
     from hmmkit._learning.training import train
     from hmmkit._model.counts import Counts
-    from hmmkit._model.lattice import Lattice, Paths, Transitions
+    from hmmkit._model.lattice import Lattice, Paths, Transitions, add_k_transitions
     from hmmkit._pipeline.run import Summary, run
 
 __all__ = [
     "Alternative",
+    "Annotator",
     "Counts",
     "Cues",
     "DataFile",
@@ -52,6 +53,7 @@ __all__ = [
     "Training",
     "Transitions",
     "__version__",
+    "add_k_transitions",
     "evaluate",
     "hookimpl",
     "load",
@@ -64,7 +66,7 @@ _HOMES = {
     "_base.options": ["DataFile", "Options"],
     "_components.cues": ["Cues"],
     "_components.hooks": ["hookimpl"],
-    "_components.inspection": ["Findings", "Reading"],
+    "_components.annotating": ["Annotator", "Findings", "Reading"],
     "_components.interfaces": ["Decoder", "KernelTokenizer", "Scores", "Smoother", "Tokenizer"],
     "_components.tokens": ["Tokens"],
     "_components.training": ["Trainer", "Training"],
@@ -74,7 +76,7 @@ _HOMES = {
     "_learning.evaluation": ["evaluate"],
     "_learning.training": ["train"],
     "_model.counts": ["Counts"],
-    "_model.lattice": ["Lattice", "Paths", "Transitions"],
+    "_model.lattice": ["Lattice", "Paths", "Transitions", "add_k_transitions"],
     "_pipeline.run": ["Summary", "run"],
 }
 

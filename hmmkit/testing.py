@@ -9,19 +9,23 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import replace
+from itertools import chain
 from typing import Any
 
 import numpy as np
 
 from hmmkit import kernels
 from hmmkit._base import arrays
+from hmmkit._base.defaults import DEFAULT_MODEL
 from hmmkit._base.errors import HmmkitError
 from hmmkit._base.options import Origin
+from hmmkit._components.annotating import Annotator
 from hmmkit._components.catalogue import Chosen, FunctionTokenizer, Spec
 from hmmkit._components.hooks import TokenizeFunction
 from hmmkit._components.interfaces import Decoder, Smoother, Tokenizer
 from hmmkit._components.training import Trainer
 from hmmkit._labelling.batch.flow import label_rows
+from hmmkit._labelling.batch.schemas import annotator_columns, column_types
 from hmmkit._labelling.loading import ModelSpec, assemble, read_model
 from hmmkit._labelling.stages.stages import Stages
 from hmmkit._learning.corpus import Examples
@@ -33,7 +37,7 @@ from hmmkit._model.model import Model
 from hmmkit._model.model_file import model_bytes, model_from_bytes
 from hmmkit._model.scheme import Scheme
 
-__all__ = ["check_decoder", "check_smoother", "check_tokenizer", "check_trainer"]
+__all__ = ["check_annotator", "check_decoder", "check_smoother", "check_tokenizer", "check_trainer"]
 
 _TEXTS = (
     "8/23-35 Barker St., Kingsford, NSW 2032",
@@ -59,7 +63,7 @@ def _sample_model(state_labels: Sequence[int], most: int) -> Model:
     random, size = np.random.default_rng(0), len(state_labels)
     symbols = ("a", "b", ",", "7", "UNK", "Barker")
     seen = np.arange(size) < max(size - 1, 1)
-    moves = random.integers(most + 1, size=(size + 2, size)).astype(np.float64) * seen
+    transitions = random.integers(most + 1, size=(size + 2, size)).astype(np.float64) * seen
     emitted = random.integers(most + 1, size=(len(symbols), size)).astype(np.float64) * seen
     symbol_ids, state_ids = np.indices(emitted.shape, np.int32).reshape(2, -1)
     labels = tuple(f"L{label}" for label in sorted(set(state_labels)))
@@ -69,9 +73,9 @@ def _sample_model(state_labels: Sequence[int], most: int) -> Model:
         labels,
         np.array(state_labels, np.int32),
         symbols,
-        moves[0],
-        moves[2:] * seen[:, None],
-        moves[1],
+        transitions[0],
+        transitions[2:] * seen[:, None],
+        transitions[1],
         0.0,
         *merged_emissions(symbol_ids, state_ids, emitted.ravel()),
     )
@@ -99,8 +103,12 @@ def _same(one: Any, other: Any) -> bool:
     return bool(one == other)
 
 
-def _results(stages: Stages, texts: Sequence[str]) -> list[list[Any]]:
-    columns = label_rows(stages, arrays.strings(texts), ["spans", "labels", "log_prob"]).columns()
+def _results(stages: Stages, texts: Sequence[str], first_row: int = 1) -> list[list[Any]]:
+    names = ["spans", "labels", "log_prob"]
+    if added := annotator_columns(stages, named_only=True):
+        names += ["risk", "flags", *chain(*added)]
+    column_types(stages, names)
+    columns = label_rows(stages, arrays.strings(texts), names, first_row=first_row).columns()
     return list(map(list, zip(*(column.to_pylist() for column in columns.values()), strict=True)))
 
 
@@ -112,7 +120,9 @@ def _check_repeatable(stages: Stages) -> None:
     except (pickle.PicklingError, AttributeError, TypeError) as error:
         raise AssertionError(f"it must pickle, so define it at module level ({error})") from error
     with ThreadPoolExecutor(4) as pool:
-        alone = list(pool.map(lambda text: _results(copy, [text])[0], _TEXTS))
+        alone = list(
+            pool.map(lambda at: _results(copy, [_TEXTS[at]], at + 1)[0], range(len(_TEXTS)))
+        )
     _require(
         _same(together, alone),
         "a row's result must not depend on its batch, on earlier calls or on the thread",
@@ -142,10 +152,8 @@ def _smoother_rules(stages: Stages) -> None:
     if stages.scores.conditional:
         return  # its scores need not be probabilities
     lattice = stages.score(stages.tokenize(arrays.strings(_TEXTS)))
-    moves = lattice.transitions
-    table = np.block([[moves.between, moves.end[:, None]], [moves.start, moves.empty]])
     _require(
-        np.exp(table).sum(axis=1).max() <= 1 + _TOLERANCE,
+        np.exp(lattice.transitions.matrix).sum(axis=1).max() <= 1 + _TOLERANCE,
         "the transitions out of a state must be logs of probabilities that sum to at most 1",
     )
     _require(
@@ -192,6 +200,16 @@ def check_decoder(decoder: Spec | Decoder, model: ModelSpec | None = None) -> No
     """Check a decoder on small awkward models, or on `model` if it needs a certain one."""
     for smoother in [None] if model else ["add-1", "suffix"]:  # the second keeps fine states
         _check({"smoother": smoother, "decoder": decoder}, model, _decoder_rules)
+
+
+def _annotator_rules(stages: Stages) -> None:
+    columns = set(chain(*annotator_columns(stages)))
+    _require(columns >= set(stages.annotators.counted), "`counted` must name its own columns")
+
+
+def check_annotator(annotator: Spec | Annotator, model: ModelSpec | None = DEFAULT_MODEL) -> None:
+    """Check an annotator on awkward texts. With `model=None`, it gets small awkward models too."""
+    _check({"annotators": [annotator]}, model, _annotator_rules)
 
 
 def _check_training(trainer: Chosen[Trainer], scheme: Scheme | None, rows: Sequence[str]) -> None:

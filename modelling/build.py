@@ -115,6 +115,8 @@ def build(samples: int = SAMPLES) -> Model:
     profile = {
         "tokenizer": {"name": "au-address", "split_case": True},
         "smoother": "au-address",
+        "annotators": ["au-address"],
+        "alphabet": "au-address",
         "fields": FIELDS,
         "background": "other",
         "normalization": normalization(),

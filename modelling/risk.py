@@ -7,10 +7,9 @@ unforeseen kind that `risk` is for.
 
 import json
 from collections.abc import Callable, Iterator
-from dataclasses import replace
 from itertools import product
 from pathlib import Path
-from typing import Any, NamedTuple, cast
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -27,10 +26,9 @@ from benchmarks.scoring import (
     without_commas,
 )
 from hmmkit_builtin.australia import MODEL_PATH, RISK_PATH
-from hmmkit_builtin.australia.flags.annotator import Inspector
+from hmmkit_builtin.australia.flags.annotator import AuAddressAnnotator
 from hmmkit_builtin.australia.flags.risk import SIGNS, Survey
 from hmmkit_builtin.australia.flags.rules import FLAGS
-from hmmkit_builtin.australia.parsing.smoother import AuAddressSmoother
 
 OLDER_MODEL = Path(__file__).parents[1] / "tests/fixtures/release-0.1.0/au-address.hmm"
 FOLDS = 5
@@ -65,17 +63,18 @@ def _surveyed(
 ) -> tuple[Survey, list[Record]]:
     surveys = []
 
-    class Watched(AuAddressSmoother):
-        def smooth(self, counts: hmmkit.Counts) -> hmmkit.Scores:
-            scores = super().smooth(counts)
+    class Watched(AuAddressAnnotator):
+        def build(self, counts: hmmkit.Counts) -> Any:
+            inspector = super().build(counts)
 
-            def inspect(reading: hmmkit.Reading) -> hmmkit.Findings:
-                surveys.append(cast(Inspector, scores.inspect).survey(reading))
+            def keep_survey(reading: hmmkit.Reading) -> hmmkit.Findings:
+                surveys.append(inspector.survey(reading))
                 return hmmkit.Findings()
 
-            return replace(scores, inspect=inspect)
+            return keep_survey
 
-    labeller = hmmkit.load(model, smoother=Watched.model_validate({"gazetteer": gazetteer}))
+    smoother = {"gazetteer": gazetteer}
+    labeller = hmmkit.load(model, smoother=smoother, annotators=[Watched()])
     judged = scored(labeller, rows)
     [survey] = (survey for survey in surveys if len(survey.risk) == len(rows))
     return survey, judged

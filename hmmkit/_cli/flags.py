@@ -14,6 +14,10 @@ Assignments = Annotated[
 ModelArgument = Annotated[str, typer.Argument(help=MODEL_HELP)]
 Component = Annotated[str | None, typer.Option(help=_SPEC_HELP)]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
+PrintConfig = Annotated[
+    bool, typer.Option("--print-config", help="Print the equal YAML instead of running.")
+]
+Components = Annotated[list[str] | None, typer.Option(help=f"{_SPEC_HELP} Repeatable.")]
 TokensColumn = Annotated[str, typer.Option(help="The corpus column of tokens: a name or number.")]
 LabelsColumn = Annotated[str, typer.Option(help="The corpus column of labels: a name or number.")]
 CorpusFormat = Annotated[

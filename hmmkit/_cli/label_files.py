@@ -3,6 +3,7 @@
 import re
 from collections.abc import Mapping
 from copy import deepcopy
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -28,8 +29,8 @@ _OTHER_EXTENSIONS = {
 _KEPT_FORMATS = ("parquet", "arrow", "csv", "tsv", "jsonl", "xlsx")
 
 
-def beside(file: str) -> str:
-    """Give NAME.labelled.EXT."""
+def beside(file: str, suffix: str) -> str:
+    """Give NAME.suffix.EXT."""
     path = location_of(file)
     several = bool(re.search(r"[*?]|/$", file))
     if isinstance(path, Path):
@@ -41,16 +42,21 @@ def beside(file: str) -> str:
     stem, ending = file[: len(file) - endings], file[len(file) - endings :]
     if extension(name) in _OTHER_EXTENSIONS or format_of(name) not in _KEPT_FORMATS:
         ending = _OTHER_EXTENSIONS.get(extension(name), ".csv")
-    return f"{stem}.labelled{ending}"
+    return f"{stem}.{suffix}{ending}"
 
 
 def config_text(given: Mapping[str, Any]) -> str:
     """Give the settings as YAML, with absolute paths so that it can be saved anywhere."""
     settings = deepcopy(dict(given))
+    named = settings.get("annotators", [])
     for chosen in stages_for(*checked_config(settings, Origin())).components:
-        for key, value in chosen.component:
-            if isinstance(value, DataFile) and key in settings.get(chosen.kind, ()):
-                settings[chosen.kind][key] = _absolute(settings[chosen.kind][key])
+        specs = [settings.get(chosen.kind)]
+        if chosen.kind == "annotator":
+            specs = named if isinstance(named, list) else [named]
+        for spec, (key, value) in product(specs, chosen.component):
+            ours = isinstance(spec, dict) and spec.get("name", chosen.name) == chosen.name
+            if ours and isinstance(value, DataFile) and key in spec:
+                spec[key] = _absolute(spec[key])
     for section in ("input", "output"):
         settings[section]["path"] = _absolute(settings[section]["path"])
     if isinstance(model := settings["model"], Mapping):

@@ -2,7 +2,6 @@
 
 import os
 import re
-import shlex
 import sys
 from collections.abc import Iterator
 from pathlib import Path
@@ -12,10 +11,12 @@ import pyarrow as pa
 
 from hmmkit._base import arrays
 from hmmkit._base.errors import HmmkitError
+from hmmkit._base.shell import shell_command
 from hmmkit._base.text_arrays import escaped
 from hmmkit._cli.terminal import show, show_table
 from hmmkit._labelling.batch.flow import label_rows
-from hmmkit._labelling.columns.decoded import choose_columns
+from hmmkit._labelling.batch.schemas import output_columns
+from hmmkit._labelling.columns.names import ALL_COLUMNS
 from hmmkit._labelling.stages.stages import Stages
 from hmmkit._tables.json_text import json_lines
 
@@ -44,9 +45,8 @@ def _refuse_table(text: str) -> None:
     from hmmkit._tables.formats.table import format_of
 
     if format_of(Path(text)):
-        raise HmmkitError(
-            f"{text} is a file, and parse takes texts. Run `hmmkit label {shlex.quote(text)}`."
-        )
+        command = shell_command(["hmmkit", "label", text])
+        raise HmmkitError(f"{text} is a file, and parse takes texts. Run `{command}`.")
 
 
 def _without_controls(lines: bytes) -> bytes:
@@ -60,7 +60,7 @@ def parse_texts(stages: Stages, texts: list[str] | None, as_json: bool) -> None:
         _refuse_table(text)
     extra = _ALSO_SHOWN + ["normalized"] * (as_json and bool(stages.model.profile.normalization))
     extra += ["entities"] * (as_json and stages.model.scheme is not None)
-    names = choose_columns(extra, stages.alternatives > 0)
+    names = output_columns(stages, extra)
     shown = 0
     for column, errors in _batches(texts):
         columns = {"text": escaped(column), **label_rows(stages, column, names, errors).columns()}
@@ -76,26 +76,37 @@ def parse_texts(stages: Stages, texts: list[str] | None, as_json: bool) -> None:
         sys.stdout.flush()
 
 
+def _cell(value: object) -> str:
+    if isinstance(value, list):
+        return ", ".join(map(str, value))
+    return "" if value is None else str(value)
+
+
 def _show_row(row: dict[str, Any]) -> None:
     show(row["text"])
     if row["error"]:
         show(f"error: {row['error']}")
         return
     runs: list[tuple[str, int, int, float]] = []
-    for label, span, share in zip(
+    for label, span, posterior in zip(
         row["labels"], row["spans"], row["token_confidence"], strict=True
     ):
         start = span["start"]
         if runs and runs[-1][0] == label:
             _, start, _, lowest = runs.pop()
-            share = min(share, lowest)
-        runs.append((label, start, span["end"], share))
+            posterior = min(posterior, lowest)
+        runs.append((label, start, span["end"], posterior))
     show_table(
         ["label", "text", "confidence"],
-        ([label, row["text"][start:end], f"{share:.3f}"] for label, start, end, share in runs),
+        (
+            [label, row["text"][start:end], f"{posterior:.3f}"]
+            for label, start, end, posterior in runs
+        ),
     )
     scores = [f"{name} {row[name]:.3f}" for name in ("confidence", "risk", "log_prob")]
     show(", ".join(scores + [f"flags: {' '.join(row['flags'])}"] * bool(row["flags"])))
+    if added := [name for name in row if name not in ("text", *ALL_COLUMNS)]:
+        show_table(["column", "value"], ([name, _cell(row[name])] for name in added))
     if "alternatives" in row:
         show_table(
             ["rank", "log_prob", "labels"],

@@ -34,12 +34,13 @@ def table_settings(
     known: Sequence[str] | None,
     model: str,
     assignments: Sequence[str] | None,
+    preset: Mapping[str, Any] | None = None,
 ) -> dict[str, Any]:
     """Give what a config file would hold. A column that is not given is found from the values."""
     source = {"path": file, "column": columns, "known": dict(map(_known_pair, known or ()))}
     settings = overridden(
         {"model": model, "input": {k: v for k, v in source.items() if v}, "output": dict(output)},
-        parse_assignments(assignments or ()),
+        {**(preset or {}), **parse_assignments(assignments or ())},
     )
     config, origin = checked_config(settings, Origin())
     if config.input.path == STANDARD_STREAM:  # it can be read only once

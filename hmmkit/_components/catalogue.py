@@ -8,14 +8,16 @@ from dataclasses import dataclass
 from functools import cache
 from importlib.metadata import EntryPoint, entry_points
 from pathlib import Path
+from types import FunctionType
 from typing import Any, Generic, TypeAlias, TypeVar
 
 import pluggy
 from pydantic import Field
 
 from hmmkit._base.errors import HmmkitError, quote, unknown_name, warn
-from hmmkit._base.options import Options, Origin, validate
+from hmmkit._base.options import Key, Options, Origin, validate
 from hmmkit._components import hooks
+from hmmkit._components.annotating import Annotator
 from hmmkit._components.interfaces import Decoder, Smoother, Tokenizer
 from hmmkit._components.training import Trainer
 
@@ -23,13 +25,16 @@ KINDS: dict[str, type] = {
     "tokenizer": Tokenizer,
     "smoother": Smoother,
     "decoder": Decoder,
+    "annotator": Annotator,
     "trainer": Trainer,
     "model": Path,
+    "alphabet": FunctionType,
 }
 
 # A name, or a mapping of `name` and options.
 Spec: TypeAlias = str | Mapping[str, Any]
 ComponentT = TypeVar("ComponentT", bound=Options)
+T = TypeVar("T")
 
 
 class FunctionTokenizer(Tokenizer):
@@ -64,6 +69,7 @@ class Chosen(Generic[ComponentT]):
     name: str
     plugin: str | None
     component: ComponentT
+    from_profile: bool = False  # an annotator that the model names, and the user does not
 
     def settings(self) -> dict[str, Any]:
         return {"name": self.name, **self.component.model_dump(mode="json")}
@@ -84,6 +90,13 @@ class Chosen(Generic[ComponentT]):
                 f"{who} failed with {type(error).__name__}: {error}. "
                 f"Report this to its author, or choose another {self.kind}."
             ) from error
+
+
+def expect(kind: type[T], value: object) -> T:
+    """Check the type of what a component gave."""
+    if not isinstance(value, kind):
+        raise HmmkitError(f"it gave a {type(value).__name__} instead of hmmkit.{kind.__name__}")
+    return value
 
 
 class Catalogue:
@@ -120,9 +133,11 @@ class Catalogue:
             )
         return entries[0]
 
-    def choose(self, kind: str, given: object, default: Spec, origin: Origin) -> Chosen[Any]:
+    def choose(
+        self, kind: str, given: object, default: Spec, origin: Origin, key: Key = ()
+    ) -> Chosen[Any]:
         """Select by a spec or an instance. Options without a name apply to the default."""
-        key = ("method" if kind == "trainer" else kind,)
+        key = key or ("method" if kind == "trainer" else kind,)
         if isinstance(given, Options) and isinstance(given, KINDS[kind]):
             return Chosen(kind, type(given).__name__, None, given)
         if given is not None and not isinstance(given, str | Mapping):
@@ -159,7 +174,7 @@ def _entries_of(module: object, plugin: str) -> Iterator[Entry]:
                 if isinstance(target, type):
                     fits = issubclass(target, base)
                 else:
-                    fits = callable(target) if kind == "tokenizer" else base is Path
+                    fits = callable(target) if kind in ("tokenizer", "alphabet") else base is Path
                 if not fits:
                     raise TypeError(f"its {kind} {name!r} is not a {base.__name__} subclass")
                 yield Entry(kind, str(name), plugin, target)

@@ -5,8 +5,10 @@ from pathlib import Path
 
 import pluggy
 
+from hmmkit._components.annotating import Annotator
 from hmmkit._components.interfaces import Decoder, Smoother, Tokenizer
 from hmmkit._components.training import Trainer
+from hmmkit._model.counts import Alphabet
 
 hookspec = pluggy.HookspecMarker("hmmkit")
 hookimpl = pluggy.HookimplMarker("hmmkit")
@@ -30,6 +32,11 @@ def hmmkit_decoders() -> Mapping[str, type[Decoder]] | None:
 
 
 @hookspec
+def hmmkit_annotators() -> Mapping[str, type[Annotator]] | None:
+    """Name Annotator subclasses."""
+
+
+@hookspec
 def hmmkit_trainers() -> Mapping[str, type[Trainer]] | None:
     """Name Trainer subclasses. Each one's smoother gets the same name."""
 
@@ -37,3 +44,8 @@ def hmmkit_trainers() -> Mapping[str, type[Trainer]] | None:
 @hookspec
 def hmmkit_models() -> Mapping[str, Path] | None:
     """Name model files that ship with the plugin."""
+
+
+@hookspec
+def hmmkit_alphabets() -> Mapping[str, Alphabet] | None:
+    """Name functions that give a token's symbol and word class, for the models that name them."""

@@ -1,4 +1,4 @@
-"""The three kinds of plugin. A subclass's fields are its options; its docstring is its summary."""
+"""Tokenizers, smoothers and decoders. Their fields are options, and their docstrings summaries."""
 
 from collections.abc import Callable, Hashable, Iterable
 from dataclasses import KW_ONLY, dataclass
@@ -11,7 +11,7 @@ from hmmkit._base import arrays
 from hmmkit._base.arrays import Bytes, Floats, Offsets
 from hmmkit._base.errors import HmmkitError, quote
 from hmmkit._base.options import Options
-from hmmkit._components.inspection import Findings, Reading
+from hmmkit._components.annotating import Findings, Reading
 from hmmkit._components.tokens import Tokens
 from hmmkit._model.counts import Counts
 from hmmkit._model.lattice import Lattice, Paths, Transitions
@@ -83,12 +83,12 @@ class Scores:
 
     `emissions` takes a string array of n distinct tokens and gives `[n, S]` log scores; its
     answers are cached. `in_context`, if given, may then rescore each batch's lattice in the light
-    of neighbouring tokens, and `inspect` gives the columns `flags` and `risk` for a decoded batch.
-    `alike` may give a token a key that it shares only with tokens of equal emissions, which spares
-    `parse` from asking about each. All may be called from several threads.
+    of neighbouring tokens. `inspect` runs as an annotator, after the model's own. `alike` may give
+    a cache key that only tokens of equal emissions have in common, which spares `parse` from
+    asking about each. All may be called from several threads.
 
-    With `conditional`, the scores need not be probabilities: a labelling's probability is its share
-    of all the row's labellings, and `log_prob` is the log of that share.
+    With `conditional`, the scores need not be probabilities: `log_prob` is then a labelling's score
+    less the log of the sum over all the row's labellings.
     """
 
     transitions: Transitions
@@ -103,14 +103,14 @@ class Scores:
 class Smoother(Options):
     """Turns counts into scores."""
 
-    # Unless this is set, the smoother and the decoder see one state for each label.
+    # Unless this is set, or the model has an alphabet, there is one state for each label.
     fine_states: ClassVar[bool] = False
 
     def smooth(self, counts: Counts) -> Scores:
         raise NotImplementedError(f"{type(self).__name__} does not define smooth")
 
     def counted_as(self, token: str) -> tuple[str, str | None]:
-        """Give the symbol that `train --base` counts a token as, and any symbol for its like."""
+        """Give a token's symbol and word class, for teaching. Overrides the model's alphabet."""
         return token, None
 
 

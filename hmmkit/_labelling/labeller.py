@@ -29,7 +29,7 @@ from hmmkit._model.model_file import write_model_file
 
 
 class Labeller:
-    """A model with its tokenizer, smoother and decoder. Get one from `load` or `train`.
+    """A model with its components. Get one from `load` or `train`.
 
     It can be pickled, and shared between threads.
     """
@@ -46,7 +46,8 @@ class Labeller:
         self._stages = pickling.restored(state)
 
     def __repr__(self) -> str:
-        names = (f"{kind}={spec['name']!r}" for kind, spec in self._stages.settings().items())
+        named = (chosen for chosen in self._stages.components if not chosen.from_profile)
+        names = (f"{chosen.kind}={chosen.name!r}" for chosen in named)
         return f"Labeller({', '.join(names)})"
 
     @property
@@ -88,7 +89,7 @@ class Labeller:
         labeller = BatchLabeller(self._stages, source.schema, request)
         batches, done = [], 0
         for batch in source.to_batches(BATCH_ROWS):
-            labelled, errors, _ = labeller.label(batch, {}, {})
+            labelled, errors, *_ = labeller.label(batch, {}, {}, done + 1)
             if errors and on_error == "fail":
                 raise row_failure(f"row {done + min(errors) + 1}: {errors[min(errors)]}")
             batches.append(labelled.cast(labeller.schema))

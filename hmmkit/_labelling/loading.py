@@ -1,23 +1,24 @@
 """From a model's name or path, and settings, to a Labeller."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, TypeAlias
 
+from hmmkit._base.defaults import DEFAULT_MODEL
 from hmmkit._base.drivers import StorageOptions
 from hmmkit._base.errors import quote, reading
 from hmmkit._base.options import Origin, PathLike
 from hmmkit._base.storage import Location
+from hmmkit._components.annotating import Annotator
 from hmmkit._components.catalogue import Spec, installed
 from hmmkit._components.interfaces import Decoder, Smoother, Tokenizer
 from hmmkit._labelling.labeller import Labeller
+from hmmkit._labelling.stages.annotators import choose_annotators, with_own
 from hmmkit._labelling.stages.stages import Stages
 from hmmkit._model.model import Model
 from hmmkit._model.model_file import read_model_file
 from hmmkit._model.model_text import STATE_FILE, SYMBOL_FILE, read_text_model
-
-DEFAULT_MODEL = "au-address"
 
 ModelSpec: TypeAlias = PathLike | Mapping[str, PathLike]
 
@@ -56,12 +57,13 @@ def read_model(spec: object, origin: Origin) -> Model:
 
 
 def assemble(model: Model, settings: Mapping[str, object], origin: Origin) -> Stages:
-    """Choose the three components, each from `settings` or else the model's default."""
+    """Choose each component from `settings` or else the model's defaults."""
     tokenizer, smoother, decoder = (
         installed().choose(kind, settings.get(kind), getattr(model.profile, kind), origin)
         for kind in ("tokenizer", "smoother", "decoder")
     )
-    return Stages(model, tokenizer, smoother, decoder)
+    named = choose_annotators(settings.get("annotators"), origin)
+    return Stages(model, tokenizer, smoother, decoder, *with_own(model.profile, named))
 
 
 def stages_of(model: ModelSpec | Labeller, settings: Mapping[str, Any]) -> Stages:
@@ -70,7 +72,7 @@ def stages_of(model: ModelSpec | Labeller, settings: Mapping[str, Any]) -> Stage
     if not isinstance(model, Labeller):
         return assemble(read_model(model, origin), settings, origin)
     stages = model._stages
-    if all(settings.get(chosen.kind) is None for chosen in stages.components):
+    if all(settings.get(chosen.kind) is None for chosen in stages.components[:3]):
         return stages
     components = (
         chosen
@@ -87,12 +89,15 @@ def load(
     tokenizer: Spec | Tokenizer | None = None,
     smoother: Spec | Smoother | None = None,
     decoder: Spec | Decoder | None = None,
+    annotators: Sequence[Spec | Annotator] | None = None,
     storage_options: StorageOptions | None = None,
 ) -> Labeller:
     """Load a bundled name, a model file, a folder of the text files, or `{states:, symbols:}`.
 
     Each component is a name, a mapping of `name` and options, or an instance. The model supplies
-    those that are left out. `storage_options` go to the driver of any URL.
+    those that are left out, and `annotators` run after its own. `storage_options` go to the driver
+    of any URL.
     """
     settings: dict[str, Any] = {"tokenizer": tokenizer, "smoother": smoother, "decoder": decoder}
-    return Labeller(stages_of(model, settings | {"storage_options": storage_options}))
+    settings |= {"annotators": annotators, "storage_options": storage_options}
+    return Labeller(stages_of(model, settings))

@@ -5,6 +5,7 @@ from typing import Any
 
 from hmmkit._base.options import Options, Origin
 from hmmkit._components.catalogue import Chosen, FunctionTokenizer, installed
+from hmmkit._labelling.stages.annotators import with_own
 from hmmkit._labelling.stages.stages import Stages
 from hmmkit._model.model import Model, Profile
 from hmmkit._model.model_file import model_bytes, model_from_bytes
@@ -18,7 +19,9 @@ def _state(model: Model, *components: Chosen[Any]) -> dict[str, Any]:
     return {
         "model": model_bytes(model),
         "file_states": model.file_states,
-        "components": [(c.kind, c.name, c.plugin, _stored(c)) for c in components],
+        "components": [
+            (c.kind, c.name, c.plugin, _stored(c)) for c in components if not c.from_profile
+        ],
     }
 
 
@@ -42,8 +45,9 @@ def _plain(value: Any) -> Any:
 def restored(state: dict[str, Any]) -> Stages:
     state = state.get("_decoding", state)
     model = model_from_bytes(state["model"], "the pickled model")
-    components = (_chosen(*stored) for stored in state["components"])
-    return Stages(replace(model, file_states=state["file_states"]), *components)
+    model = replace(model, file_states=state["file_states"])
+    tokenizer, smoother, decoder, *named = (_chosen(*stored) for stored in state["components"])
+    return Stages(model, tokenizer, smoother, decoder, *with_own(model.profile, named))
 
 
 def _chosen(kind: str, name: str, plugin: str | None, stored: Any) -> Chosen[Any]:

@@ -11,15 +11,18 @@ from hmmkit._model.model import Model
 
 
 def saved_model(stages: Stages) -> Model:
-    defaults = {chosen.kind: spec for chosen in stages.components if (spec := _spec(chosen))}
+    specs = [(chosen.kind, spec) for chosen in stages.components if (spec := _spec(chosen))]
+    defaults: dict[str, Any] = {kind: spec for kind, spec in specs if kind != "annotator"}
+    defaults["annotators"] = tuple(spec for kind, spec in specs if kind == "annotator")
     return replace(stages.model, profile=stages.model.profile.model_copy(update=defaults))
 
 
 def _spec(chosen: Chosen[Any]) -> str | dict[str, Any] | None:
     if chosen.plugin is None:
+        keyword = "annotators" if chosen.kind == "annotator" else chosen.kind
         warn(
             f"the {chosen.kind} {chosen.name} is an instance, and a model file holds only names. "
-            f"Pass {chosen.kind}= again when you load it."
+            f"Pass {keyword}= again when you load it."
         )
         return None
     files = {key for key, value in chosen.component if isinstance(value, DataFile)}

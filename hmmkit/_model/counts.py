@@ -1,9 +1,10 @@
 """The counts that are a model."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import repeat
+from typing import TypeAlias
 
 import numpy as np
 import pyarrow as pa
@@ -12,13 +13,18 @@ from hmmkit._base import arrays
 from hmmkit._base.arrays import Floats, Ids, Offsets
 from hmmkit._model.weights import Weights
 
+# Gives a token's own symbol, and the word class that stands in for it if it was never seen.
+Alphabet: TypeAlias = Callable[[str], tuple[str, str | None]]
+TAUGHT = ".taught("  # in the name of a state that teaching adds, after the name of its original
+
 
 @dataclass(frozen=True, eq=False)
 class Counts:
     """How often S emitting states follow each other and emit M symbols.
 
-    BEGIN and END are not among `states`: `start[S]` counts moves out of BEGIN, `between[S, S]`
-    from the row's state to the column's, `end[S]` into END, and `empty` from BEGIN to END.
+    BEGIN and END are not among `states`: `start[S]` counts transitions out of BEGIN,
+    `between[S, S]` from the row's state to the column's, `end[S]` into END, and `empty` from BEGIN
+    to END.
     State `emission_states[e]` emitted symbol `emission_symbols[e]` `emission_counts[e]` times;
     the entries are positive, distinct, and sorted by symbol, then state.
     State s stands for `labels[state_labels[s]]`, and the states of a label are adjacent.
@@ -37,6 +43,21 @@ class Counts:
     emission_states: Ids
     emission_counts: Floats
     weights: Weights | None = None
+    _alphabet: Alphabet | None = field(default=None, repr=False)
+
+    @property
+    def transition_matrix(self) -> Floats:
+        """`[S + 1, S + 1]`: the last row leaves BEGIN, and the last column enters END."""
+        return joined_transitions(self.start, self.between, self.end, self.empty)
+
+    @cached_property
+    def base_states(self) -> tuple[str | None, ...]:
+        """Each state's name, or for one that teaching added, that of the state that it copies.
+
+        That is None for a new state that copies none.
+        """
+        originals, known = (state.partition(TAUGHT)[0] for state in self.states), set(self.states)
+        return tuple(state if state in known else None for state in originals)
 
     @cached_property
     def emitted(self) -> Floats:
@@ -57,9 +78,20 @@ class Counts:
     def _symbol_offsets(self) -> Offsets:
         return arrays.offsets_of(np.bincount(self.emission_symbols, minlength=len(self.symbols)))
 
+    def _symbol_of(self, token: str) -> str | None:
+        if token in self._symbol_index or not self._alphabet:
+            return token
+        symbol, word_class = self._alphabet(token)
+        return symbol if symbol in self._symbol_index else word_class
+
     def symbol_ids(self, tokens: pa.Array | Iterable[str]) -> Ids:
-        """Give each token's index into `symbols`, or -1 if it is unknown."""
+        """Give the index into `symbols` of each token's symbol, or -1 if it is unknown.
+
+        That is the token itself, unless the model's alphabet folds it or gives it a word class.
+        """
         texts = tokens.to_pylist() if isinstance(tokens, pa.Array) else tokens
+        if self._alphabet:
+            texts = map(self._symbol_of, texts)
         return np.fromiter(map(self._symbol_index.get, texts, repeat(-1)), np.int32)
 
     def emission_rows(self, symbol_ids: Ids) -> Floats:
@@ -90,7 +122,17 @@ class Counts:
                 self.emission_symbols, self.state_labels[self.emission_states], self.emission_counts
             ),
             self.weights,
+            self._alphabet,
         )
+
+
+def joined_transitions(start: Floats, between: Floats, end: Floats, empty: float) -> Floats:
+    return np.block([[between, end[:, None]], [start, empty]])
+
+
+def split_transitions(matrix: Floats) -> tuple[Floats, Floats, Floats, float]:
+    """Undo `joined_transitions`."""
+    return matrix[-1, :-1], matrix[:-1, :-1], matrix[:-1, -1], float(matrix[-1, -1])
 
 
 def merged_emissions(symbols: Ids, states: Ids, counts: Floats) -> tuple[Ids, Ids, Floats]:

@@ -1,17 +1,15 @@
 """What a decoder is given, and what it gives back. All scores are natural logs."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from hmmkit._base.arrays import Floats, Ids, Offsets, frozen
+from hmmkit._base.arrays import Floats, Ids, Mask, Offsets, frozen
 from hmmkit._base.errors import HmmkitError
 from hmmkit._base.limits import MAX_STATES
-
-if TYPE_CHECKING:
-    from hmmkit._model.counts import Counts
+from hmmkit._model.counts import Counts, joined_transitions, split_transitions
 
 
 def checked_scores(name: str, values: ArrayLike, shape: tuple[int | None, ...]) -> Floats:
@@ -64,7 +62,7 @@ def checked_state_labels(values: ArrayLike, states: int) -> Ids:
 
 @dataclass(frozen=True, eq=False)
 class Transitions:
-    """The scores of moves among S emitting states.
+    """The scores of transitions among S emitting states.
 
     `start[S]` leaves BEGIN, `between[S, S]` goes from the row's state to the column's, `end[S]`
     enters END, and `empty` goes from BEGIN straight to END.
@@ -87,10 +85,32 @@ class Transitions:
             empty=float(checked_scores("empty", self.empty, (1,))[0]),
         )
 
+    @property
+    def matrix(self) -> Floats:
+        """`[S + 1, S + 1]`: the last row leaves BEGIN, and the last column enters END."""
+        return joined_transitions(self.start, self.between, self.end, self.empty)
 
-def square(moves: "Counts | Transitions") -> Floats:
-    """Give all moves as `[S + 1, S + 1]`: the last row leaves BEGIN, the last column enters END."""
-    return np.block([[moves.between, moves.end[:, None]], [moves.start, moves.empty]])
+    @classmethod
+    def from_matrix(cls, scores: Floats) -> "Transitions":
+        """Take scores laid out as in `matrix`."""
+        return cls(*split_transitions(scores))
+
+    def only_between(self, allowed: Mask, state_labels: Ids) -> "Transitions":
+        """Bar each transition between labels that `allowed`, laid out as `matrix`, rules out."""
+        labels = np.append(state_labels, len(allowed) - 1)
+        return self.from_matrix(np.where(allowed[np.ix_(labels, labels)], self.matrix, -np.inf))
+
+
+def square(of: Counts | Transitions) -> Floats:
+    return of.matrix if isinstance(of, Transitions) else of.transition_matrix
+
+
+def add_k_transitions(counts: Counts, k: float = 1.0) -> Transitions:
+    """Add k to the count of every transition, and turn the counts into log probabilities."""
+    seen = counts.transition_matrix
+    totals = seen.sum(axis=1, keepdims=True) + k * len(seen)
+    with np.errstate(divide="ignore"):
+        return Transitions.from_matrix(np.log((seen + k) / np.where(totals > 0, totals, np.inf)))
 
 
 @dataclass(frozen=True, eq=False)

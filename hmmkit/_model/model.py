@@ -33,6 +33,11 @@ class Profile(Options):
     background: str | None = None
     normalization: dict[str, Normalization] = Field(default_factory=dict)
     credit: str = ""
+    annotators: tuple[str | dict[str, Any], ...] = ()
+    alphabet: str | None = None
+
+
+SINCE_FORMAT_3 = {"annotators", "alphabet"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,7 +77,8 @@ class Model:
         """A SHA-256 of the content, the same however the model was stored."""
         counts = self.counts
         names = [counts.states, counts.labels, counts.symbols, counts.empty]
-        digest = hashlib.sha256(json.dumps([names, self.profile.model_dump()]).encode())
+        profile = self.profile.model_dump(exclude=SINCE_FORMAT_3)  # upgrading keeps the digest
+        digest = hashlib.sha256(json.dumps([names, profile]).encode())
         for array in (
             counts.state_labels,
             counts.start,

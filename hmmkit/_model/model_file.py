@@ -8,6 +8,7 @@ import numpy as np
 
 from hmmkit._base.arrays import Floats, Ids
 from hmmkit._base.atomic import replacing
+from hmmkit._base.defaults import DEFAULT_MODEL
 from hmmkit._base.errors import HmmkitError, quote
 from hmmkit._base.limits import MAX_COUNT, MAX_MODEL_BYTES, MAX_STATES, MAX_SYMBOLS
 from hmmkit._base.options import Origin, validate
@@ -16,23 +17,31 @@ from hmmkit._base.textfiles import open_bytes
 from hmmkit._model.bounded_json import parse_json
 from hmmkit._model.counts import Counts, merged_emissions
 from hmmkit._model.lattice import checked_ids, checked_state_labels
-from hmmkit._model.model import BEGIN, END, Model, Profile
+from hmmkit._model.model import BEGIN, END, SINCE_FORMAT_3, Model, Profile
 from hmmkit._model.scheme import SCHEMES, check_tags
 from hmmkit._model.weights import restored_weights, stored_weights
 
 FORMAT = "hmmkit-model"
-FORMAT_VERSION = 2
-_WITHOUT_WEIGHTS = 1  # such a model keeps this version, so that earlier releases open it
+FORMAT_VERSION = 3
+
+
+def _lowest_version(model: Model) -> int:
+    """Give the first format version that holds this model, so that most releases can open it."""
+    if model.profile.annotators or model.profile.alphabet:
+        return 3
+    return 1 if model.counts.weights is None else 2
 
 
 def model_bytes(model: Model) -> bytes:
     """Give the file's content, before it is compressed."""
-    counts = model.counts
-    moves = np.nonzero(counts.between)
+    counts, version = model.counts, _lowest_version(model)
+    seen = np.nonzero(counts.between)
     document = {
         "format": FORMAT,
-        "version": _WITHOUT_WEIGHTS if counts.weights is None else FORMAT_VERSION,
-        "profile": model.profile.model_dump(mode="json"),
+        "version": version,
+        "profile": model.profile.model_dump(
+            mode="json", exclude=SINCE_FORMAT_3 if version < 3 else None
+        ),
         "labels": counts.labels,
         "states": counts.states,
         "state_labels": counts.state_labels.tolist(),
@@ -40,7 +49,7 @@ def model_bytes(model: Model) -> bytes:
         "start": _whole(counts.start),
         "end": _whole(counts.end),
         "empty": int(counts.empty),
-        "transitions": [*map(_whole, moves), _whole(counts.between[moves])],
+        "transitions": [*map(_whole, seen), _whole(counts.between[seen])],
         "emissions": [
             _whole(counts.emission_states),
             _whole(counts.emission_symbols),
@@ -108,8 +117,9 @@ def model_from_bytes(data: bytes, path: str) -> Model:
 
 
 def _model(document: dict[str, Any]) -> Model:
-    if document["version"] not in (_WITHOUT_WEIGHTS, FORMAT_VERSION):
-        raise HmmkitError(f"there is no format version {quote(document['version'])}")
+    if (version := document["version"]) not in range(1, FORMAT_VERSION + 1):
+        raise HmmkitError(f"there is no format version {quote(version)}")
+    has_weights = version == 2 or (version > 2 and "weights" in document)
     states = _names(document, "states", MAX_STATES)
     labels = _names(document, "labels", MAX_STATES)
     symbols = _names(document, "symbols", MAX_SYMBOLS)
@@ -119,9 +129,9 @@ def _model(document: dict[str, Any]) -> Model:
     state_labels = checked_state_labels(document["state_labels"], size)
     if state_labels[-1] + 1 != len(labels):
         raise HmmkitError("each label must have a state")
-    source, target, moves = _entries(document, "transitions", size, size)
+    source, target, times = _entries(document, "transitions", size, size)
     between = np.zeros((size, size))
-    between[source, target] = moves
+    between[source, target] = times
     state, symbol, emitted = _entries(document, "emissions", size, len(symbols))
     counts = Counts(
         states,
@@ -133,15 +143,25 @@ def _model(document: dict[str, Any]) -> Model:
         _counts("end", document["end"], size),
         float(_counts("empty", [document["empty"]], 1)[0]),
         *merged_emissions(symbol, state, emitted),
-        None if document["version"] == _WITHOUT_WEIGHTS else restored_weights(document["weights"]),
+        restored_weights(document["weights"]) if has_weights else None,
     )
     if (scheme := document.get("scheme")) is not None:
         if scheme not in SCHEMES:
             raise HmmkitError(f"there is no scheme {quote(scheme)}")
         check_tags(labels, scheme)
     profile = validate(Profile, document["profile"], Origin(), ("profile",))
-    _check_profile(model := Model(counts, profile, scheme=scheme))
+    model = Model(counts, _upgraded(profile) if version < 3 else profile, scheme=scheme)
+    _check_profile(model)
     return model
+
+
+def _upgraded(profile: Profile) -> Profile:
+    """Before format 3, the default model's smoother did its annotator's and alphabet's work."""
+    smoother = profile.smoother
+    if (smoother if isinstance(smoother, str) else smoother.get("name")) != DEFAULT_MODEL:
+        return profile
+    annotators = profile.annotators or (DEFAULT_MODEL,)
+    return profile.model_copy(update={"annotators": annotators, "alphabet": DEFAULT_MODEL})
 
 
 def _check_profile(model: Model) -> None:
@@ -152,7 +172,7 @@ def _check_profile(model: Model) -> None:
         or len(set(fields)) < len(fields)
     ):
         raise HmmkitError("the profile names a label twice, or one that the model lacks")
-    for spec in (profile.tokenizer, profile.smoother, profile.decoder):
+    for spec in (profile.tokenizer, profile.smoother, profile.decoder, *profile.annotators):
         if isinstance(spec, dict) and "name" not in spec:
             raise HmmkitError("a default in the profile has no name")
 

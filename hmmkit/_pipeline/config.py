@@ -10,6 +10,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
+from hmmkit._base.defaults import DEFAULT_MODEL
 from hmmkit._base.drivers import checked_options
 from hmmkit._base.errors import HmmkitError, quote
 from hmmkit._base.limits import MAX_YAML_BYTES
@@ -17,8 +18,6 @@ from hmmkit._base.options import Key, Options, Origin, validate
 from hmmkit._base.storage import Location, location_of, open_binary
 from hmmkit._base.textfiles import read_text
 from hmmkit._labelling.batch.record_batches import DEFAULT_SEPARATOR, Layout, OnError
-from hmmkit._labelling.columns.decoded import choose_columns
-from hmmkit._labelling.loading import DEFAULT_MODEL
 from hmmkit._pipeline.overrides import overridden
 from hmmkit._pipeline.work import usable_cores
 from hmmkit._pipeline.yaml_text import parse_yaml
@@ -38,11 +37,6 @@ def _path_text(value: object) -> object:
         return value
     location_of(value)  # so that a wrong URL is refused with its line
     return str(value)
-
-
-def _known_columns(names: list[str]) -> list[str]:
-    choose_columns(names, ranked=False)
-    return names
 
 
 _PathText = Annotated[str, BeforeValidator(_path_text)]
@@ -69,7 +63,7 @@ class Input(ReadOptions):
 class Output(WriteOptions):
     path: _PathText
     format: Annotated[str, AfterValidator(writable)] | None = None
-    columns: Annotated[Names, AfterValidator(_known_columns)] | None = None
+    columns: Names | None = None
     layout: Layout = "nested"
     storage_options: _StorageOptions | None = _secret()
 
@@ -99,6 +93,7 @@ class Config(Options):
     tokenizer: Any = None
     smoother: Any = None
     decoder: Any = None
+    annotators: Any = None
     input: Input
     output: Output
     on_error: OnError = "flag"

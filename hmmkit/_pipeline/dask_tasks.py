@@ -46,7 +46,7 @@ class Delivery(distributed.WorkerPlugin):  # type: ignore[misc]
             self._pickled = cloudpickle.dumps((work, list(parts.items())))
         except (pickle.PicklingError, TypeError, AttributeError) as error:
             raise HmmkitError(
-                f"the tokenizer, smoother or decoder cannot be sent to Dask workers ({error}). "
+                f"a component cannot be sent to Dask workers ({error}). "
                 "Its plugin must define it at the top of a module; or use engine local."
             ) from None
 

@@ -9,7 +9,7 @@ from hmmkit._base.errors import HmmkitError, quote, unknown_name
 
 # The key that a bare string stands for, as in `decoder: viterbi` or `input: addresses.txt`.
 _SHORTHAND = {"input": "path", "output": "path"} | dict.fromkeys(
-    ("tokenizer", "smoother", "decoder", "engine", "method"), "name"
+    ("tokenizer", "smoother", "decoder", "annotators", "engine", "method"), "name"
 )
 
 

@@ -3,6 +3,7 @@
 from hmmkit._base.errors import HmmkitError
 from hmmkit._base.options import Origin
 from hmmkit._labelling.batch.record_batches import BatchLabeller, Request
+from hmmkit._labelling.batch.schemas import check_columns
 from hmmkit._labelling.loading import assemble, read_model
 from hmmkit._labelling.stages.stages import Stages
 from hmmkit._pipeline.config import Config
@@ -10,7 +11,9 @@ from hmmkit._tables.source import Source
 
 
 def stages_for(config: Config, origin: Origin) -> Stages:
-    return assemble(read_model(config.model, origin), dict(config), origin)
+    stages = assemble(read_model(config.model, origin), dict(config), origin)
+    check_columns(stages, config.output.columns or (), origin, ("output", "columns"))
+    return stages
 
 
 def batch_labeller(config: Config, stages: Stages, source: Source) -> BatchLabeller:

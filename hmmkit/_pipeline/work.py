@@ -94,7 +94,7 @@ class Work:
     on_error: OnError
 
     def _label(self, chunk: Chunk) -> tuple[Any, Tally]:
-        batch, errors, doubtful = self.labeller.label(chunk.batch, chunk.errors, chunk.notes)
+        batch, errors, doubtful, *_ = self.labeller.label(chunk.batch, chunk.errors, chunk.notes)
         first = chunk.first_error(errors)
         if first and self.on_error == "fail":
             raise row_failure(first)

@@ -5,7 +5,7 @@ import pyarrow as pa
 from numpy.typing import NDArray
 from pydantic import Field
 
-from hmmkit import Counts, Scores, Smoother, Transitions, hookimpl
+from hmmkit import Counts, Scores, Smoother, add_k_transitions, hookimpl
 
 Floats = NDArray[np.float64]
 
@@ -43,12 +43,6 @@ class StateEstimate:
         return self._probabilities[np.searchsorted(self._r, counts, "right")]
 
 
-def add_one_transitions(counts: Counts) -> Transitions:
-    moves = 1 + np.block([[counts.between, counts.end[:, None]], [counts.start, counts.empty]])
-    scores = np.log(moves / moves.sum(axis=1, keepdims=True))
-    return Transitions(scores[-1, :-1], scores[:-1, :-1], scores[:-1, -1], scores[-1, -1])
-
-
 class GoodTuring(Smoother):
     """Give unseen symbols the share of those seen once (Simple Good-Turing)."""
 
@@ -66,7 +60,7 @@ class GoodTuring(Smoother):
             columns = [estimate(seen[:, state]) for state, estimate in enumerate(estimates)]
             return np.log(np.column_stack(columns))
 
-        return Scores(add_one_transitions(counts), emissions)
+        return Scores(add_k_transitions(counts, 1), emissions)
 
 
 @hookimpl

@@ -3,11 +3,14 @@
 Nothing in this package is public.
 """
 
+from collections.abc import Callable
 from pathlib import Path
 
-from hmmkit import Decoder, Smoother, Tokenizer, Trainer, hookimpl
+from hmmkit import Annotator, Decoder, Smoother, Tokenizer, Trainer, hookimpl
 from hmmkit_builtin.australia import MODEL_PATH
+from hmmkit_builtin.australia.flags.annotator import AuAddressAnnotator
 from hmmkit_builtin.australia.parsing.smoother import AuAddressSmoother
+from hmmkit_builtin.australia.parsing.symbols import key_and_shape
 from hmmkit_builtin.australia.parsing.tokenizer import AuAddressTokenizer
 from hmmkit_builtin.decoders import advanced, plain
 from hmmkit_builtin.smoothers import classic, pattern_unk, suffix
@@ -49,6 +52,13 @@ def hmmkit_decoders() -> dict[str, type[Decoder]]:
 
 
 @hookimpl
+def hmmkit_annotators() -> dict[str, type[Annotator]]:
+    return {
+        "au-address": AuAddressAnnotator,
+    }
+
+
+@hookimpl
 def hmmkit_trainers() -> dict[str, type[Trainer]]:
     return {"crf": CrfTrainer}
 
@@ -56,3 +66,8 @@ def hmmkit_trainers() -> dict[str, type[Trainer]]:
 @hookimpl
 def hmmkit_models() -> dict[str, Path]:
     return {"au-address": MODEL_PATH}
+
+
+@hookimpl
+def hmmkit_alphabets() -> dict[str, Callable[[str], tuple[str, str]]]:
+    return {"au-address": key_and_shape}

@@ -12,7 +12,7 @@ import pyarrow.compute as pc
 from pydantic import BeforeValidator, Field, model_validator
 
 from hmmkit import Counts, HmmkitError, Options
-from hmmkit_builtin._types import Floats
+from hmmkit_builtin._types import Floats, Ids
 
 Names = Annotated[
     tuple[str, ...], BeforeValidator(lambda value: [value] if isinstance(value, str) else value)
@@ -30,6 +30,10 @@ def label_ids(counts: Counts, labels: Sequence[str]) -> list[int]:
         if label not in counts.labels:
             raise HmmkitError(f"unknown label {label!r}. Valid: {', '.join(counts.labels)}.")
     return list(map(counts.labels.index, labels))
+
+
+def _states_of(counts: Counts, labels: Sequence[str]) -> Ids:
+    return np.flatnonzero(np.isin(counts.state_labels, label_ids(counts, labels))).astype(np.int32)
 
 
 def plain_word(token: str) -> str:
@@ -69,16 +73,16 @@ class RuleSet:
     """The user's rules, whose labels must exist, and the shipped ones whose labels do."""
 
     def __init__(self, counts: Counts, own: Sequence[Rule], shipped: bool) -> None:
-        self._rules = [(rule, label_ids(counts, rule.labels)) for rule in own]
+        self._rules = [(rule, _states_of(counts, rule.labels)) for rule in own]
         for rule in map(Rule.model_validate, australian()["rules"] if shipped else ()):
             if labels := [label for label in rule.labels if label in counts.labels]:
-                self._rules.append((rule, label_ids(counts, labels)))
+                self._rules.append((rule, _states_of(counts, labels)))
 
-    def apply(self, odds: Floats, tokens: pa.Array, words: Sequence[str]) -> Floats:
-        for rule, labels in self._rules:
+    def apply(self, emissions: Floats, tokens: pa.Array, words: Sequence[str]) -> Floats:
+        for rule, states in self._rules:
             if len(matched := np.flatnonzero(rule.matches(tokens, words))):
-                rival = np.delete(odds[matched], labels, axis=1).max(axis=1, initial=0)
+                rival = np.delete(emissions[matched], states, axis=1).max(axis=1, initial=0)
                 bound = np.maximum if rule.weight >= 1 else np.minimum
-                cells = np.ix_(matched, np.array(labels))
-                odds[cells] = bound(odds[cells], rule.weight * rival[:, None])
-        return np.minimum(odds, 1.0)
+                cells = np.ix_(matched, states)
+                emissions[cells] = bound(emissions[cells], rule.weight * rival[:, None])
+        return np.minimum(emissions, 1.0)

@@ -56,7 +56,7 @@ def test_a_spreadsheet_gives_a_spreadsheet():
     assert result.returncode == 0 and not result.stdout, result.stderr
     assert "'Where they live'" in result.stderr and "5 rows, 0 errors" in result.stderr
     assert "1 row worth reviewing" in result.stderr
-    assert "hmmkit review 'my customers.xlsx' -o review.html" in result.stderr
+    assert 'hmmkit review "my customers.xlsx" -o review.html' in result.stderr
     header, first, *_ = openpyxl.load_workbook("my customers.labelled.xlsx").active.values
     assert first[:4] == (PEOPLE[0], day, 12.5, ADDRESSES[0])
     assert header[-3:] == ("risk", "flags", "error")
@@ -143,7 +143,7 @@ def test_the_printed_config_gives_the_same_file_from_any_folder():
     ],
 )
 def test_the_default_output(name, expected):
-    assert beside(name) == expected
+    assert beside(name, "labelled") == expected
 
 
 @pytest.mark.parametrize(

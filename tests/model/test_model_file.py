@@ -36,6 +36,14 @@ def test_version_1_opens_whole():
     assert "top-k" in repr(hmmkit.load(VERSION_1))
 
 
+def test_version_3_opens_whole():
+    model = read_model_file(FIXTURES / "format-3.hmm")
+    assert model.profile.annotators == ({"name": "au-address"},)
+    assert model.profile.alphabet == "au-address"
+    parse = hmmkit.load(FIXTURES / "format-3.hmm").parse("12 WREN St, Kew NSW 3101")
+    assert (parse.fields["street_name"], parse.flags) == ("WREN", ["postcode_state"])
+
+
 def test_writing_and_reading_loses_nothing(tmp_path):
     model = read_model_file(VERSION_1)
     write_model_file(model, tmp_path / "copy.hmm")

@@ -5,22 +5,25 @@ import pytest
 from support import ROOT
 
 PUBLIC = {
-    "hmmkit": "Alternative Counts Cues DataFile Decoder Findings "
-    "HmmkitError HmmkitWarning KernelTokenizer Labeller Lattice "
-    "Options Parse Paths Reading "
-    "Scores Smoother Summary Tokenizer Tokens Trainer Training Transitions __version__ "
-    "evaluate hookimpl load run train",
-    "hmmkit.kernels": "MAX_K add_by_class char_at jit log_likelihood posteriors restrict "
-    "score_labels "
-    "single_run_viterbi top_k utf8 viterbi",
-    "hmmkit.testing": "check_decoder check_smoother check_tokenizer check_trainer",
+    "hmmkit": """
+        Alternative Annotator Counts Cues DataFile Decoder Findings
+        HmmkitError HmmkitWarning KernelTokenizer Labeller Lattice
+        Options Parse Paths Reading
+        Scores Smoother Summary Tokenizer Tokens Trainer Training Transitions __version__
+        add_k_transitions evaluate hookimpl load run train
+    """,
+    "hmmkit.kernels": """
+        MAX_K add_by_class char_at jit log_likelihood posteriors restrict score_labels
+        single_run_viterbi top_k utf8 viterbi
+    """,
+    "hmmkit.testing": "check_annotator check_decoder check_smoother check_tokenizer check_trainer",
 }
 
 
 @pytest.mark.parametrize("name", PUBLIC)
 def test_the_public_names_are_these_and_exist(name):
     module = import_module(name)
-    assert sorted(module.__all__) == PUBLIC[name].split()
+    assert sorted(module.__all__) == sorted(PUBLIC[name].split())
     assert all(hasattr(module, member) for member in module.__all__)
 
 

@@ -1,6 +1,7 @@
 """`hmmkit eval`."""
 
 import json
+from itertools import product
 from typing import Annotated, Any
 
 import typer
@@ -9,6 +10,7 @@ from hmmkit._cli.flags import (
     AsJson,
     Assignments,
     Component,
+    Components,
     CorpusFormat,
     LabelsColumn,
     ModelArgument,
@@ -28,29 +30,48 @@ def evaluate(
     corpus_format: CorpusFormat = None,
     columns: TextColumns = None,
     tokenizer: Component = None,
-    smoother: Component = None,
-    decoder: Component = None,
+    smoother: Components = None,
+    decoder: Components = None,
     assignments: Assignments = None,
     tokens_column: TokensColumn = "tokens",
     labels_column: LabelsColumn = "labels",
 ) -> None:
-    """Score a model against labelled examples or corrections."""
+    """Score a model against labelled examples or corrections.
+
+    With several smoothers or decoders, print one table with a row for each pair.
+    """
     import hmmkit
 
-    settings = component_flags(tokenizer, smoother, decoder, assignments)
-    figures = hmmkit.evaluate(
-        model,
-        corpus,
-        format=corpus_format,
-        column=columns,
-        tokens_column=tokens_column,
-        labels_column=labels_column,
-        **settings,
-    )
+    runs = []
+    for pair in product(smoother or [None], decoder or [None]):
+        figures = hmmkit.evaluate(
+            model,
+            corpus,
+            format=corpus_format,
+            column=columns,
+            tokens_column=tokens_column,
+            labels_column=labels_column,
+            **component_flags(tokenizer, *pair, assignments),
+        )
+        runs.append({"smoother": pair[0], "decoder": pair[1]} | figures)
     if as_json:
-        print(json.dumps(figures))
+        print(json.dumps(runs if len(runs) > 1 else figures))
+    elif len(runs) > 1:
+        _show_comparison(runs)
     else:
         _show_figures(figures)
+
+
+def _show_comparison(runs: list[dict[str, Any]]) -> None:
+    measures = [name for name, value in runs[0].items() if isinstance(value, int | float)]
+    show_table(
+        ["smoother", "decoder", *measures],
+        (
+            [run["smoother"] or "default", run["decoder"] or "default"]
+            + [_figure(run[name]) for name in measures]
+            for run in runs
+        ),
+    )
 
 
 def _figure(value: float | None) -> str:

@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from hmmkit._base.defaults import DEFAULT_MODEL
 from hmmkit._base.errors import HmmkitError, warn
 from hmmkit._cli.flags import Assignments
 from hmmkit._cli.table_flags import Columns, KnownFields, ModelOption, TableFile
@@ -21,7 +22,7 @@ def review(
     ] = 200,
     columns: Columns = None,
     known: KnownFields = None,
-    model: ModelOption = "au-address",
+    model: ModelOption = DEFAULT_MODEL,
     assignments: Assignments = None,
 ) -> None:
     """Make a page for correcting the riskiest rows."""

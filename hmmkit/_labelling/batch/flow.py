@@ -6,18 +6,19 @@ import numpy as np
 import pyarrow as pa
 
 from hmmkit._base import arrays
-from hmmkit._base.arrays import Floats, Offsets
+from hmmkit._base.arrays import Offsets
 from hmmkit._base.limits import MAX_ROW_CELLS
 from hmmkit._components.tokens import Tokens
 from hmmkit._labelling.batch.results import Labelled
-from hmmkit._labelling.columns.decoded import NEEDING_CONFIDENCE, Decoded
+from hmmkit._labelling.columns.decoded import Decoded
+from hmmkit._labelling.columns.names import ALL_COLUMNS
 from hmmkit._labelling.inputs.known import Known
 from hmmkit._labelling.inputs.rows import Rows
 from hmmkit._labelling.stages.stages import Stages
-from hmmkit._model.lattice import Lattice, Paths
 
 # The most entries in a piece's emission table, its posteriors or its ranked labels.
 _PIECE_CELLS = 2**24
+_WITHOUT_CONFIDENCE = frozenset(ALL_COLUMNS) - {"confidence", "risk", "flags"}
 
 
 def label_rows(
@@ -26,6 +27,7 @@ def label_rows(
     names: Sequence[str],
     errors: Mapping[int, str] | None = None,
     known: Mapping[str, pa.Array] | None = None,
+    first_row: int = 1,
 ) -> Labelled:
     """Give the named columns. Rows that already have `errors` are left without labels.
 
@@ -35,18 +37,16 @@ def label_rows(
     labelled = Labelled(names, len(texts), rows.errors)
     for places, tokens in _tokenized(stages, rows, labelled):
         given = Known(stages.model, tokens, _at(places, known or {}))
-        lattice = given.restricted(unrestricted := stages.score(tokens))
-        paths, shares = _decoded(stages, lattice, tokens, names)
-        labelled.add(places, Decoded(stages, tokens, lattice, paths, given, unrestricted, shares))
+        unrestricted = stages.score(tokens)
+        lattice = given.restricted(unrestricted)
+        if _WITHOUT_CONFIDENCE.issuperset(names):
+            paths, posteriors = stages.decode(lattice, tokens), None
+        else:
+            paths, posteriors = stages.decode_with_confidence(lattice, tokens)
+        numbers = places + first_row
+        decoded = Decoded(stages, tokens, lattice, paths, given, unrestricted, posteriors, numbers)
+        labelled.add(places, decoded)
     return labelled
-
-
-def _decoded(
-    stages: Stages, lattice: Lattice, tokens: Tokens, names: Sequence[str]
-) -> tuple[Paths, Floats | None]:
-    if NEEDING_CONFIDENCE.isdisjoint(names):
-        return stages.decode(lattice, tokens), None
-    return stages.decode_with_shares(lattice, tokens)
 
 
 def _at(places: Offsets, columns: Mapping[str, pa.Array]) -> dict[str, pa.Array]:
@@ -76,11 +76,3 @@ def _tokenized(stages: Stages, rows: Rows, labelled: Labelled) -> Iterator[tuple
             waiting.append((places[:0], values[:0]))  # so that the columns have a type
         else:
             yield places, tokens
-
-
-def column_types(stages: Stages, names: Sequence[str]) -> dict[str, pa.DataType]:
-    """Give the type that `label_rows` gives each column."""
-    if missing := [name for name in names if name not in stages.column_types]:
-        no_rows = label_rows(stages, pa.nulls(0, pa.string()), missing).columns()
-        stages.column_types |= {name: column.type for name, column in no_rows.items()}
-    return {name: stages.column_types[name] for name in names}

@@ -13,10 +13,11 @@ from hmmkit._base import arrays
 from hmmkit._base.arrays import Mask
 from hmmkit._base.errors import HmmkitError
 from hmmkit._base.text_arrays import as_text, is_list, scalar
-from hmmkit._labelling.batch.flow import column_types, label_rows
+from hmmkit._labelling.batch.flow import label_rows
+from hmmkit._labelling.batch.schemas import column_types, output_columns
 from hmmkit._labelling.columns import layouts
-from hmmkit._labelling.columns.decoded import DEFAULT_COLUMNS, FLAT_COLUMNS, choose_columns
 from hmmkit._labelling.columns.layouts import Layout as Layout
+from hmmkit._labelling.columns.names import DEFAULT_COLUMNS, FLAT_COLUMNS
 from hmmkit._labelling.inputs.cells import join_cells
 from hmmkit._labelling.inputs.known import check_fields, known_values
 from hmmkit._labelling.inputs.selection import cell_column, select_columns
@@ -42,6 +43,7 @@ class Request:
     columns: Sequence[str] | None = None
     prefix: str = ""
     layout: Layout = "nested"
+    tallied: Sequence[str] = ()  # columns to work out even if they are not written
 
 
 class LabelledBatch(NamedTuple):
@@ -50,6 +52,8 @@ class LabelledBatch(NamedTuple):
     batch: pa.RecordBatch
     errors: dict[int, str]
     doubtful: int  # rows worth reviewing, if the column `risk` was asked for
+    columns: dict[str, pa.Array]  # the written and the tallied ones, nested and without a prefix
+    has_tokens: Mask
 
 
 class BatchLabeller:
@@ -65,10 +69,12 @@ class BatchLabeller:
         defaults = FLAT_COLUMNS if self._flat else DEFAULT_COLUMNS
         self._names = [
             name
-            for name in choose_columns(request.columns, stages.alternatives > 0, defaults)
+            for name in output_columns(stages, request.columns, defaults)
             # A list of tokens under that very name already is the `tokens` column.
             if not (name == "tokens" and source.name == prefix + name and is_list(source.type))
         ]
+        self._needed = list(dict.fromkeys([*self._names, *request.tallied]))
+        column_types(stages, self._needed)
         added = self._added_fields(schema.names, prefix)
         settings = stages.settings() | {
             "column": [schema.names[at] for at in self._sources],
@@ -111,21 +117,28 @@ class BatchLabeller:
         return texts, known
 
     def label(
-        self, batch: pa.RecordBatch, errors: Mapping[int, str], notes: Mapping[int, str]
+        self,
+        batch: pa.RecordBatch,
+        errors: Mapping[int, str],
+        notes: Mapping[int, str],
+        first_row: int = 1,
     ) -> LabelledBatch:
         """Rows with `errors` get no labels. Those with `notes` get labels, and an `error` too."""
         texts, known = self.inputs(batch)
-        labelled = label_rows(self.stages, texts, self._names, errors, known)
+        labelled = label_rows(self.stages, texts, self._needed, errors, known, first_row)
         labelled.errors = {**notes, **labelled.errors}
         added = labelled.columns()
-        columns = [*batch.columns, *(column for _, column in self._laid_out(added))]
+        written = self._laid_out({name: added[name] for name in self._names})
+        columns = [*batch.columns, *(column for _, column in written)]
         return LabelledBatch(
             pa.RecordBatch.from_arrays(columns, schema=self._encoded),
             labelled.errors,
-            _doubtful(added["risk"], labelled.worded) if "risk" in added else 0,
+            _doubtful(added["risk"], labelled.has_tokens) if "risk" in added else 0,
+            added,
+            labelled.has_tokens,
         )
 
 
-def _doubtful(risk: pa.Array, worded: Mask) -> int:
+def _doubtful(risk: pa.Array, has_tokens: Mask) -> int:
     risky = (arrays.numbers(risk, np.float64) >= DOUBTFUL_RISK) & arrays.present(risk)
-    return int((risky & worded).sum())
+    return int((risky & has_tokens).sum())

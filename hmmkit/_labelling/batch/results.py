@@ -7,6 +7,7 @@ import pyarrow as pa
 
 from hmmkit._base import arrays
 from hmmkit._base.arrays import Offsets
+from hmmkit._base.errors import HmmkitError
 from hmmkit._labelling.columns.decoded import Decoded
 
 _NO_PATH = "no possible path: the model gives every labelling of this row probability 0"
@@ -20,15 +21,15 @@ class Labelled:
         self._pieces: dict[str, list[pa.Array]] = {name: [] for name in names if name != "error"}
         self._sources = np.full(rows, -1)  # each row's place among the decoded ones
         self._decoded = 0
-        self.worded = np.zeros(rows, np.bool_)  # the rows that have a token
+        self.has_tokens = np.zeros(rows, np.bool_)
 
     def add(self, places: Offsets, decoded: Decoded) -> None:
         self._sources[places] = np.arange(self._decoded, self._decoded + len(places))
         self._decoded += len(places)
-        self.worded[places] = np.diff(decoded.batch.offsets) > 0
+        self.has_tokens[places] = np.diff(decoded.batch.offsets) > 0
         self.errors |= dict.fromkeys(places[decoded.paths.found == 0].tolist(), _NO_PATH)
         for name, pieces in self._pieces.items():
-            pieces.append(getattr(decoded, name)())
+            pieces.append(_as_declared(decoded, name))
 
     def columns(self) -> dict[str, pa.Array]:
         return {
@@ -46,6 +47,20 @@ class Labelled:
         sources = np.full(len(self._sources), -1)
         sources[list(self.errors)] = np.arange(len(self.errors))
         return _taken(arrays.strings(list(self.errors.values())), sources)
+
+
+def _as_declared(decoded: Decoded, name: str) -> pa.Array:
+    """An annotator's column may come with another type, such as null if it holds no value."""
+    column = decoded.column(name)
+    if (kind := decoded.stages.column_types.get(name, column.type)) == column.type:
+        return column
+    try:
+        return column.cast(kind)
+    except pa.ArrowException:
+        raise HmmkitError(
+            f"an annotator gave the column {name!r} as {column.type}, but earlier as {kind}. It "
+            "must give one type for every batch; report this to its author."
+        ) from None
 
 
 def _taken(values: pa.Array, sources: Offsets) -> pa.Array:

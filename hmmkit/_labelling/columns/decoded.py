@@ -1,6 +1,5 @@
 """The output columns of one decoded batch."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -10,46 +9,23 @@ import pyarrow.compute as pc
 
 from hmmkit import kernels
 from hmmkit._base import arrays
-from hmmkit._base.arrays import Floats, Ids, Mask
-from hmmkit._base.errors import HmmkitError, unknown_name
-from hmmkit._components.inspection import Findings, Reading
+from hmmkit._base.arrays import Floats, Ids, Mask, Offsets
+from hmmkit._components.annotating import Reading
 from hmmkit._components.tokens import Tokens
 from hmmkit._labelling.columns.entities import entity_lists
 from hmmkit._labelling.columns.fields import cut_fields, label_fields
-from hmmkit._labelling.columns.normalizing import normalize
+from hmmkit._labelling.columns.names import ALL_COLUMNS, ANNOTATIONS
+from hmmkit._labelling.columns.normalizing import Normalized
 from hmmkit._labelling.inputs.known import Known
 from hmmkit._labelling.stages.stages import Stages
 from hmmkit._model.lattice import Lattice, Paths
 from hmmkit.kernels._best import shares_of
 
-DEFAULT_COLUMNS = ("tokens", "labels", "log_prob", "fields", "error")
-OPTIONAL_COLUMNS = (
-    "alternatives",
-    "confidence",
-    "token_confidence",
-    "spans",
-    "normalized",
-    "risk",
-    "flags",
-    "entities",
-)
-FLAT_COLUMNS = ("fields", "risk", "flags", "error")
-NEEDING_CONFIDENCE = frozenset(["confidence", "risk", "flags"])
 
-
-def choose_columns(
-    requested: Sequence[str] | None, ranked: bool, defaults: tuple[str, ...] = DEFAULT_COLUMNS
-) -> tuple[str, ...]:
-    """Optional columns alone add to the defaults; a list with a default one is taken exactly."""
-    names = (requested,) if isinstance(requested, str) else tuple(requested or ())
-    for name in names:
-        if name not in DEFAULT_COLUMNS + OPTIONAL_COLUMNS:
-            raise HmmkitError(
-                unknown_name("output column", name, DEFAULT_COLUMNS + OPTIONAL_COLUMNS)
-            )
-    if set(names).isdisjoint(DEFAULT_COLUMNS):
-        names = defaults + ("alternatives",) * ranked + names
-    return tuple(dict.fromkeys(names))
+def zero_unread(confidence: Floats, labels: Ids, offsets: Offsets, background: int) -> None:
+    """Being sure that a row is blank or cannot be read is no confidence in a parse."""
+    unread = arrays.offsets_of(labels == background)[offsets]
+    confidence[(unread[1:] > unread[:-1]) | (offsets[1:] == offsets[:-1])] = 0
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,7 +38,15 @@ class Decoded:
     paths: Paths
     known: Known
     unrestricted: Lattice  # the lattice before known fields
-    shares: Floats | None  # of the best labellings, if decoding gave them
+    best_posteriors: Floats | None  # of the best labellings, if decoding gave them
+    row_numbers: Offsets
+
+    def column(self, name: str) -> pa.Array:
+        if name in ALL_COLUMNS:
+            return getattr(self, name)()
+        if name == ANNOTATIONS:
+            return arrays.struct_array(dict(self.annotated.columns), self.lattice.rows, self._found)
+        return arrays.nullify(self.annotated.columns[name], self._found)
 
     @cached_property
     def _total(self) -> Floats:
@@ -120,9 +104,12 @@ class Decoded:
     def fields(self) -> pa.Array:
         return arrays.struct_array(self._field_texts, self.lattice.rows, self._found)
 
+    @cached_property
+    def _normalized(self) -> Normalized:
+        return Normalized(self._field_texts, self.stages.model.profile.normalization)
+
     def normalized(self) -> pa.Array:
-        members = normalize(self._field_texts, self.stages.model.profile.normalization)
-        return arrays.struct_array(members, self.lattice.rows, self._found)
+        return arrays.struct_array(dict(self._normalized), self.lattice.rows, self._found)
 
     def alternatives(self) -> pa.Array:
         found, offsets = self.paths.found, self.batch.offsets
@@ -141,24 +128,20 @@ class Decoded:
 
     @cached_property
     def _confidence(self) -> Floats:
-        if (share := self.shares) is None:
-            share = shares_of(self.lattice, self._best, self._total)
+        if (posteriors := self.best_posteriors) is None:
+            posteriors = shares_of(self.lattice, self._best, self._total)
         if background := self.stages.model.profile.background:
-            # Being sure that a row is blank or cannot be read is no confidence in a parse.
-            unread = arrays.offsets_of(
-                self._best == self.stages.model.counts.labels.index(background)
-            )
-            share[
-                (np.diff(unread[self.batch.offsets]) > 0) | (np.diff(self.batch.offsets) == 0)
-            ] = 0
-        return np.asarray(share)
+            label = self.stages.model.counts.labels.index(background)
+            zero_unread(posteriors, self._best, self.batch.offsets, label)
+        return np.asarray(posteriors)
 
     def confidence(self) -> pa.Array:
         return arrays.arrow(self._confidence, self._found)
 
     @cached_property
-    def _findings(self) -> Findings:
-        general = {"blank": np.diff(self.batch.offsets) == 0}
+    def annotated(self) -> Reading:
+        """The batch, with what every annotator found."""
+        general = {"blank": self.batch.offsets[1:] == self.batch.offsets[:-1]}
         if self.known.values:
             general["known_conflict"] = self.known.conflicts(self._best, self._fields_in_text)
         reading = Reading(
@@ -169,16 +152,17 @@ class Decoded:
             self._confidence,
             self._field_texts,
             general,
+            normalized=self._normalized,
+            smoother=self.stages.smoother.component,
+            row_numbers=self.row_numbers,
         )
-        own = self.stages.inspect(reading)
-        return Findings({**general, **own.flags}, own.risk)
+        return self.stages.annotators.annotate(reading)
 
     def risk(self) -> pa.Array:
-        risk = self._findings.risk
-        return arrays.arrow(1 - self._confidence if risk is None else risk, self._found)
+        return arrays.arrow(self.annotated.risk, self._found)
 
     def flags(self) -> pa.Array:
-        flags = self._findings.flags
+        flags = self.annotated.flags
         raised = np.column_stack(list(flags.values())) & self._found[:, None]
         codes = arrays.dictionary_array(
             np.nonzero(raised)[1].astype(np.int32), arrays.strings(list(flags))

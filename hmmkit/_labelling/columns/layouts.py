@@ -8,6 +8,8 @@ import pyarrow.compute as pc
 
 from hmmkit._base import arrays
 from hmmkit._base.errors import HmmkitError, warn
+from hmmkit._base.text_arrays import is_list
+from hmmkit._labelling.columns.names import ALL_COLUMNS
 
 Layout: TypeAlias = Literal["nested", "flat"]
 CLASH_PREFIX = "hmm_"
@@ -15,18 +17,22 @@ _MEMBER_PREFIXES = {"fields": "", "normalized": "normalized_"}
 
 
 def flattened(columns: Mapping[str, pa.Array]) -> Iterator[tuple[str, pa.Array]]:
-    """Give each field a column, and the flags as one text."""
+    """Give each field a column, and the flags, like an annotator's list of codes, as one text."""
     for name, column in columns.items():
         if name in _MEMBER_PREFIXES:
             for member, values in zip(column.type, column.flatten(), strict=True):
                 yield _MEMBER_PREFIXES[name] + member.name, values
-        elif name == "flags":
+        elif name == "flags" or (name not in ALL_COLUMNS and _holds_texts(column.type)):
             yield (
                 name,
                 pc.binary_join(column.cast(pa.list_(pa.string())), arrays.strings([", "])[0]),
             )
         else:
             yield name, column
+
+
+def _holds_texts(kind: pa.DataType) -> bool:
+    return is_list(kind) and arrays.without_dictionaries(kind.value_type) == pa.string()
 
 
 def refuse_clashes(names: Sequence[str], taken: Sequence[str]) -> None:

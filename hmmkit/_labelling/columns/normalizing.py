@@ -1,6 +1,6 @@
 """Each field's normalized form."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -13,10 +13,29 @@ _SINGLE_SPACES = [(r"[\s\pZ\pC]+", " ")]
 _NOT_PLAIN = "[^ -~]|  "  # what those may change
 
 
+class Normalized(Mapping[str, pa.Array]):
+    """The normalized form of each field, worked out when it is first read."""
+
+    def __init__(self, fields: Mapping[str, pa.Array], rules: Mapping[str, Normalization]) -> None:
+        self._fields, self._rules = fields, rules
+        self._done: dict[str, pa.Array] = {}
+
+    def __getitem__(self, name: str) -> pa.Array:
+        if name not in self._done:
+            self._done[name] = _normalized(name, self._fields[name], self._rules.get(name))
+        return self._done[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._fields)
+
+    def __len__(self) -> int:
+        return len(self._fields)
+
+
 def normalize(
     fields: dict[str, pa.Array], rules: Mapping[str, Normalization]
 ) -> dict[str, pa.Array]:
-    return {name: _normalized(name, values, rules.get(name)) for name, values in fields.items()}
+    return dict(Normalized(fields, rules))
 
 
 def _normalized(name: str, values: pa.Array, rules: Normalization | None) -> pa.Array:

@@ -46,7 +46,7 @@ def _fields_found(stages: Stages, texts: pa.Array) -> np.ndarray:
     labelled = label_rows(stages, texts, ["fields", "confidence"])
     fields, confidence = labelled.columns().values()
     found = np.sum(list(map(arrays.present, fields.flatten())), axis=0)
-    return np.asarray(found * (arrays.numbers(confidence, np.float64) > 0))[labelled.worded]
+    return np.asarray(found * (arrays.numbers(confidence, np.float64) > 0))[labelled.has_tokens]
 
 
 def field_columns(

@@ -1,7 +1,6 @@
 """A base for a dataclass whose fields may be worked out when they are first read."""
 
 from collections.abc import Callable, Iterable
-from dataclasses import fields
 from typing import TYPE_CHECKING, Any, Generic, Self, TypeVar
 
 T = TypeVar("T")
@@ -56,7 +55,7 @@ class OnDemand(_Plain):
         def __dict__(self) -> dict[str, Any]:
             stored = stored_in(self)
             if "_supplier" in stored:
-                ordered = {field.name: getattr(self, field.name) for field in fields(self)}
+                ordered = {name: getattr(self, name) for name in self.__dataclass_fields__}
                 stored = ordered | stored
                 stored.pop("_supplier", None)
                 _store(self, stored)

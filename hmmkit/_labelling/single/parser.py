@@ -5,9 +5,9 @@ from functools import partial
 from typing import Any
 
 from hmmkit._base import arrays
-from hmmkit._base.errors import HmmkitError
+from hmmkit._base.errors import HmmkitError, quote
 from hmmkit._labelling.batch.flow import label_rows
-from hmmkit._labelling.columns.decoded import DEFAULT_COLUMNS, OPTIONAL_COLUMNS
+from hmmkit._labelling.columns.names import ALL_COLUMNS, ANNOTATIONS
 from hmmkit._labelling.inputs.known import check_fields, known_values
 from hmmkit._labelling.single.fast_path import OneText
 from hmmkit._labelling.single.result import Alternative, Parse
@@ -15,11 +15,13 @@ from hmmkit._labelling.single.workspace import Outcome
 from hmmkit._labelling.stages.stages import Stages
 from hmmkit.kernels._sparse.tables import network_of
 
-_COLUMNS = [
-    name for name in DEFAULT_COLUMNS + OPTIONAL_COLUMNS if name in Parse.__dataclass_fields__
-]
+_COLUMNS = [name for name in ALL_COLUMNS if name in Parse.__dataclass_fields__]
 _LISTS = {"tokens", "labels", "alternatives", "token_confidence", "spans", "flags"}
-_FOUND_TOGETHER = [("log_prob", "confidence"), ("risk", "flags"), ("token_confidence",)]
+_FOUND_TOGETHER = [
+    ("log_prob", "confidence"),
+    ("risk", "flags", ANNOTATIONS),
+    ("token_confidence",),
+]
 
 
 class Parser:
@@ -38,7 +40,7 @@ class Parser:
         if short and not known and isinstance(text, str) and (outcome := short.label(text)):
             values = {"fields": outcome.fields, "error": None, "_text": text, **self._about}
             return Parse._begun(values, partial(self._supply, text, outcome))
-        row = self._as_batch(text, known or {}, _COLUMNS)
+        row = self._as_batch(text, known or {}, [*_COLUMNS, ANNOTATIONS])
         row["fields"] = row["fields"] or dict.fromkeys(self._stages.model.fields)
         row["alternatives"] = [Alternative(**ranked) for ranked in row["alternatives"]]
         row["spans"] = [(span["start"], span["end"]) for span in row["spans"]]
@@ -77,7 +79,7 @@ class Parser:
         elif isinstance(text, Sequence) and all(isinstance(token, str) for token in text):
             column = arrays.list_array(arrays.strings(text), arrays.offsets_of([len(text)]))
         else:
-            raise HmmkitError(f"parse takes a string or a list of tokens, not {type(text)}.")
+            raise HmmkitError(_wrong_type(text))
         check_fields(known, self._stages.model.fields)
         values = {
             name: known_values(arrays.strings(["" if value is None else str(value)]))
@@ -85,4 +87,16 @@ class Parser:
         }
         columns = label_rows(self._stages, column, names, known=values).columns()
         row = {name: cells.to_pylist()[0] for name, cells in columns.items()}
+        if ANNOTATIONS in row and row[ANNOTATIONS] is None:
+            row[ANNOTATIONS] = dict.fromkeys(columns[ANNOTATIONS].type.names)
         return row | {name: [] for name in _LISTS.intersection(row) if row[name] is None}
+
+
+def _wrong_type(text: object) -> str:
+    if not isinstance(text, list | tuple):
+        return f"parse takes a string or a list of tokens, not {type(text)}."
+    token = next(token for token in text if not isinstance(token, str))
+    return (
+        f"parse takes a string or a list of tokens, and each token must be a string, but this list "
+        f"holds {quote(token)}. Convert it with str(); for symbol ids, use hmmkit.HMM."
+    )

@@ -40,14 +40,32 @@ class Parse(OnDemand):
     _rules: InitVar[Mapping[str, Normalization] | None] = None
     _text: InitVar[str | None] = None
     _has_scheme: InitVar[bool] = False
+    _columns: InitVar[dict[str, Any] | None] = None
 
     def __post_init__(
-        self, _rules: Mapping[str, Normalization] | None, _text: str | None, _has_scheme: bool
+        self,
+        _rules: Mapping[str, Normalization] | None,
+        _text: str | None,
+        _has_scheme: bool,
+        _columns: dict[str, Any] | None,
     ) -> None:
         stored_in(self).update(_rules=_rules or {}, _text=_text, _has_scheme=_has_scheme)
+        stored_in(self).update(_columns=_columns or {})
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        stored_in(self).update({"risk": None, "flags": [], **state})  # 0.1.0 had neither
+        stored_in(self).update({"risk": None, "flags": [], "_columns": {}, **state})
+
+    def __getattr__(self, name: str) -> Any:
+        """Offer the annotators' columns as attributes too."""
+        is_own = name in self.__dataclass_fields__ or name.startswith("_") or name in vars(Parse)
+        if not is_own and name in self.columns:
+            return self.columns[name]
+        return super().__getattr__(name)  # type: ignore[misc]
+
+    @property
+    def columns(self) -> dict[str, Any]:
+        """The value of each column that an annotator adds."""
+        return dict(getattr(self, "_columns"))  # noqa: B009
 
     @cached
     def normalized(self) -> dict[str, str | None]:
@@ -67,4 +85,4 @@ class Parse(OnDemand):
         return row_entities(text, self.labels, self.spans, tuple(self.fields), has_scheme)
 
 
-del Parse.risk  # as OnDemand asks
+del Parse.risk, Parse._columns  # as OnDemand asks

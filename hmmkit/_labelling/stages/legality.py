@@ -21,18 +21,12 @@ _KEEPING = 1e3  # the reward for keeping a token's label, which outweighs any sc
 
 def legal_scores(scores: Scores, legal: Mask, state_labels: Ids) -> Scores:
     """`legal` is as `Tags.legal` gives it."""
-    edges = np.append(state_labels, len(legal) - 1)
-    bars = np.where(legal[np.ix_(edges, edges)], 0.0, -np.inf)
     first_states = np.flatnonzero(np.diff(state_labels, prepend=-1))
 
     @lru_cache(2)  # the kernels prepare each new Transitions, at a cost cubic in the states
-    def barred(moves: Transitions) -> Transitions:
-        return replace(
-            moves,
-            start=moves.start + bars[-1, :-1],
-            between=moves.between + bars[:-1, :-1],
-            end=moves.end + bars[:-1, -1],
-        )
+    def barred(transitions: Transitions) -> Transitions:
+        # A row without tokens is always legal.
+        return replace(transitions.only_between(legal, state_labels), empty=transitions.empty)
 
     def emissions(tokens: pa.Array) -> Floats:
         shape = len(tokens), len(state_labels)

@@ -173,7 +173,7 @@ class Sheet:
         texts, known = labeller.inputs(chunk.batch)
         labelled = label_rows(self._stages, texts, ["fields"], chunk.errors, known)
         values, has_fields = self._values(chunk.batch), self._has_fields(chunk.batch)
-        usable = has_fields | labelled.worded
+        usable = has_fields | labelled.has_tokens
         if _ERROR in self._added:  # such a row was left blank by the model, not by a person
             usable &= has_fields | ~filled(_cells(chunk.batch[self._added[_ERROR]]))
         usable[list(chunk.errors)] = False

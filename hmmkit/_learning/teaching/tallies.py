@@ -28,8 +28,7 @@ class Tally:
 
 
 def symbols_of(stages: Stages, tokens: Sequence[str]) -> Symbols:
-    with stages.smoother.blamed():
-        return [(own, alike) for own, alike in map(stages.smoother.component.counted_as, tokens)]
+    return list(map(stages.counted_as, tokens))
 
 
 def base_rows(counts: Counts) -> float:

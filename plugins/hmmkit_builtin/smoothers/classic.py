@@ -4,7 +4,7 @@ import numpy as np
 import pyarrow as pa
 from pydantic import Field
 
-from hmmkit import Counts, Scores, Smoother, Transitions
+from hmmkit import Counts, Scores, Smoother, add_k_transitions
 from hmmkit_builtin._types import Floats
 
 
@@ -13,25 +13,9 @@ def log(probabilities: Floats) -> Floats:
         return np.log(probabilities)
 
 
-def move_counts(counts: Counts) -> Floats:
-    """Give all moves as one square: the last row leaves BEGIN, and the last column enters END."""
-    return np.block([[counts.between, counts.end[:, None]], [counts.start, counts.empty]])
-
-
-def as_transitions(probabilities: Floats) -> Transitions:
-    """Undo the layout of `move_counts`."""
-    scores = log(probabilities)
-    return Transitions(scores[-1, :-1], scores[:-1, :-1], scores[:-1, -1], scores[-1, -1])
-
-
 def ratio(part: Floats, whole: Floats) -> Floats:
     """Divide, with 0 where there is no whole."""
     return part / np.where(whole > 0, whole, np.inf)
-
-
-def add_k_transitions(counts: Counts, k: float) -> Transitions:
-    moves = move_counts(counts)
-    return as_transitions(ratio(moves + k, moves.sum(axis=1, keepdims=True) + k * len(moves)))
 
 
 def _add_k(counts: Counts, k: float) -> Scores:

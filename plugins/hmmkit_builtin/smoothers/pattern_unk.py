@@ -5,10 +5,10 @@ import re
 import numpy as np
 import pyarrow as pa
 
-from hmmkit import Counts, Scores, Smoother
+from hmmkit import Counts, Scores, Smoother, add_k_transitions
 from hmmkit_builtin._rules import Rule, RuleSet, plain_word
 from hmmkit_builtin._types import Floats
-from hmmkit_builtin.smoothers.classic import add_k_transitions, log, ratio
+from hmmkit_builtin.smoothers.classic import log, ratio
 from hmmkit_builtin.smoothers.spelling import KeyCounts, shapes
 
 # What each kind of indirect evidence is worth, against 1 for seeing the token itself.
@@ -82,8 +82,8 @@ class _Scorer:
         )
         # `U3` belongs to the state in which a number follows `U`.
         glued = self._by_word.rows(list(map(_stem, words))) / self._totals @ self._then_number
-        odds = evidence / self._totals + _GLUED_TO_A_NUMBER * glued
-        return log(self._rules.apply(odds, tokens, words))
+        probabilities = evidence / self._totals + _GLUED_TO_A_NUMBER * glued
+        return log(self._rules.apply(probabilities, tokens, words))
 
 
 class PatternUnk(Smoother):

@@ -8,7 +8,7 @@ from pydantic import Field
 
 from hmmkit import Counts, Scores, Smoother, Transitions
 from hmmkit_builtin._types import Floats, Ids
-from hmmkit_builtin.smoothers.classic import as_transitions, move_counts
+from hmmkit_builtin.smoothers.classic import log
 from hmmkit_builtin.smoothers.spelling import KeyCounts, blend, look_up, numbered, shapes
 
 # Tuned on the development split of UD English EWT; accuracy is flat around these values.
@@ -20,19 +20,19 @@ _NEGLIGIBLE = 0.01  # of the likeliest state's share
 _LABEL_STRENGTH, _OVERALL_STRENGTH = 1.5, 8.0  # for each distinct state that followed
 
 
-def _witten_bell(moves: Floats, fallback: Floats, strength: float) -> Floats:
-    variety = np.maximum(np.count_nonzero(moves, axis=1, keepdims=True), 1)
-    return blend(moves, fallback, strength * variety)
+def _witten_bell(seen: Floats, fallback: Floats, strength: float) -> Floats:
+    variety = np.maximum(np.count_nonzero(seen, axis=1, keepdims=True), 1)
+    return blend(seen, fallback, strength * variety)
 
 
 def _transitions(counts: Counts) -> Transitions:
     """Back off from what follows a state to what follows its label, then to what follows any."""
-    moves = move_counts(counts)
+    seen = counts.transition_matrix
     labels = np.append(counts.state_labels, len(counts.labels))
-    after_label = np.add.reduceat(moves, np.flatnonzero(np.diff(labels, prepend=-1)))
-    overall = (moves.sum(axis=0) + 1) / (moves.sum() + len(moves))
+    after_label = np.add.reduceat(seen, np.flatnonzero(np.diff(labels, prepend=-1)))
+    overall = (seen.sum(axis=0) + 1) / (seen.sum() + len(seen))
     by_label = _witten_bell(after_label, overall, _OVERALL_STRENGTH)
-    return as_transitions(_witten_bell(moves, by_label[labels], _LABEL_STRENGTH))
+    return Transitions.from_matrix(log(_witten_bell(seen, by_label[labels], _LABEL_STRENGTH)))
 
 
 def _endings(token_shapes: list[str], words: list[str], length: int) -> list[str]:
@@ -89,13 +89,15 @@ class _Scorer:
 
     def __init__(self, counts: Counts, rare: int, longest: int) -> None:
         words = list(map(str.lower, counts.symbols))
-        self._totals = counts.emitted + _GUESS_WORTH
+        self._counts, self._totals = counts, counts.emitted + _GUESS_WORTH
         self._exact = KeyCounts(counts, counts.symbols, counts.emission_counts)
         self._any_case = KeyCounts(counts, words, counts.emission_counts)
         self._guesser = _Guesser(counts, words, rare, longest)
 
     def __call__(self, tokens: pa.Array) -> Floats:
         texts = tokens.to_pylist()
+        ids, symbols = self._counts.symbol_ids(texts).tolist(), self._counts.symbols
+        texts = [symbols[at] if at >= 0 else text for at, text in zip(ids, texts, strict=True)]
         seen_rows, seen_states, seen = self._exact.entries(texts)
         times = np.bincount(seen_rows, seen, len(texts))
         doubtful = np.flatnonzero(times < _TRUSTED_FROM)

@@ -1,13 +1,12 @@
-"""The columns `flags` and `risk` for an address."""
+"""The annotator `au-address`: the columns `flags` and `risk` for an address."""
 
 import json
-from functools import cached_property
 
 import numpy as np
 
-from hmmkit import Counts, Findings, Reading
+from hmmkit import Annotator, Counts, DataFile, Findings, HmmkitError, Reading
 from hmmkit.kernels import utf8
-from hmmkit_builtin._types import Floats, Ids, Offsets
+from hmmkit_builtin._types import Ids, Offsets
 from hmmkit_builtin.australia import RISK_PATH
 from hmmkit_builtin.australia.flags import rules as flagging
 from hmmkit_builtin.australia.flags.phrases import codes_of_names, table_of
@@ -16,6 +15,7 @@ from hmmkit_builtin.australia.flags.rules import FLAGS, Field, Fields, Rules, Te
 from hmmkit_builtin.australia.localities import places
 from hmmkit_builtin.australia.localities.gazetteer import Gazetteer
 from hmmkit_builtin.australia.parsing import states
+from hmmkit_builtin.australia.parsing.smoother import AuAddressSmoother
 
 _SINGLE_FIELDS = (
     *("unit_number", "level_number", "lot_number", "street_number", "street_name"),
@@ -66,23 +66,26 @@ def _states_of_postcode() -> Ids:
 
 
 class Inspector:
-    """Its tables are made on first use, so a run without these columns pays nothing for them."""
+    """Gives the findings of `AuAddressAnnotator` for one model."""
 
-    def __init__(self, counts: Counts, gazetteer: Gazetteer | None) -> None:
+    def __init__(self, counts: Counts, gazetteer: DataFile | None) -> None:
         self._counts, self._gazetteer = counts, gazetteer
-
-    @cached_property
-    def _rules(self) -> Rules:
-        localities = self._gazetteer.table() if self._gazetteer else table_of({})
-        return Rules(_kinds(self._counts.labels), _names(), _states_of_postcode(), localities)
-
-    @cached_property
-    def _weights(self) -> Floats:
+        self._rules: Rules | None = None
         fitted = json.loads(RISK_PATH.read_text(encoding="utf-8"))
-        older = fitted["older_model"] * states.is_older(self._counts.states)
-        return np.array(
+        older = fitted["older_model"] * states.is_older(counts.states)
+        self._weights = np.array(
             [*(fitted.get(name, 0.0) for name in SIGNS + FLAGS), fitted["constant"] + older]
         )
+
+    def _rules_for(self, reading: Reading) -> Rules:
+        """Without a gazetteer of its own, it checks rows against the smoother's."""
+        if self._rules is None:
+            file, counts = self._gazetteer, self._counts
+            if not file and isinstance(reading.smoother, AuAddressSmoother):
+                file = reading.smoother.gazetteer
+            localities = Gazetteer(file, counts).table() if file else table_of({})
+            self._rules = Rules(_kinds(counts.labels), _names(), _states_of_postcode(), localities)
+        return self._rules
 
     def survey(self, reading: Reading) -> Survey:
         tokens, found = reading.tokens, Survey.of_size(reading.lattice.rows)
@@ -90,9 +93,8 @@ class Inspector:
             utf8(tokens.texts)[0], tokens.offsets, tokens.starts, tokens.ends, reading.labels
         )
         fields = Fields(*(Field(*utf8(reading.fields[name])) for name in Fields._fields))
-        survey(
-            self._rules, text, fields, reading.confidence, reading.log_prob, self._weights, found
-        )
+        rules = self._rules_for(reading)
+        survey(rules, text, fields, reading.confidence, reading.log_prob, self._weights, found)
         return found
 
     def __call__(self, reading: Reading) -> Findings:
@@ -102,3 +104,14 @@ class Inspector:
             if code in _CONTRADICTIONS:
                 np.maximum(found.risk, _CONTRADICTION_RISK, out=found.risk, where=raised)
         return Findings(flags, found.risk)
+
+
+class AuAddressAnnotator(Annotator):
+    """Flag what is odd about an Australian address, and give the chance of a wrong field."""
+
+    gazetteer: DataFile | None = None
+
+    def build(self, counts: Counts) -> Inspector:
+        if missing := [name for name in Fields._fields if name not in counts.labels]:
+            raise HmmkitError(f"it needs a model of addresses, and this has no label {missing[0]}.")
+        return Inspector(counts, self.gazetteer)

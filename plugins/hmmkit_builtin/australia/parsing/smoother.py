@@ -3,14 +3,13 @@
 import numpy as np
 import pyarrow as pa
 
-from hmmkit import Counts, DataFile, Scores, Smoother
+from hmmkit import Counts, DataFile, Scores, Smoother, add_k_transitions
 from hmmkit_builtin._types import Floats
-from hmmkit_builtin.australia.flags.annotator import Inspector
 from hmmkit_builtin.australia.localities.gazetteer import Gazetteer
 from hmmkit_builtin.australia.parsing import states
 from hmmkit_builtin.australia.parsing.context import context
 from hmmkit_builtin.australia.parsing.symbols import SHAPE_SIZES, key, shape
-from hmmkit_builtin.smoothers.classic import add_k_transitions, log, ratio
+from hmmkit_builtin.smoothers.classic import log, ratio
 from hmmkit_builtin.smoothers.spelling import look_up, numbered
 
 _KEYWORDS = (*",-/&", "street", "st", "road", "rd", "avenue", "ave", "nsw", "vic", "qld", "wa")
@@ -30,7 +29,8 @@ class _Scorer:
         self._by_shape = ratio(counts.emission_rows(counts.symbol_ids(SHAPE_SIZES)), sizes)
         self._unseen = log(ratio(self._by_shape, counts.emitted))
         self._is_free_text = states.having(states.FREE_TEXT, counts.states) > 0
-        self._keywords = counts.symbol_ids(() if states.is_older(counts.states) else _KEYWORDS)
+        keywords = () if states.is_older(counts.states) else _KEYWORDS
+        self._keywords = counts.symbol_ids(filter(self._symbols.__contains__, keywords))
 
     def alike(self, token: str) -> tuple[str | None, str | None]:
         text = key(token)
@@ -39,10 +39,10 @@ class _Scorer:
     def __call__(self, tokens: pa.Array) -> Floats:
         keys = list(map(key, tokens.to_pylist()))
         shapes = look_up(self._shape_ids, map(shape, keys))
-        symbols = self._counts.symbol_ids(keys)
-        known = np.flatnonzero(symbols >= 0)
-        evidence = self._counts.emission_rows(symbols[known])
-        is_keyword = (symbols[known, None] == self._keywords).any(axis=1, keepdims=True)
+        known = np.flatnonzero(list(map(self._symbols.__contains__, keys)))
+        symbols = self._counts.symbol_ids(map(keys.__getitem__, known.tolist()))
+        evidence = self._counts.emission_rows(symbols)
+        is_keyword = (symbols[:, None] == self._keywords).any(axis=1, keepdims=True)
         evidence += self._by_shape[shapes[known]] * (self._is_free_text | ~is_keyword)
         scores: Floats = self._unseen[shapes]
         scores[known] = log(ratio(evidence, self._counts.emitted))
@@ -59,12 +59,6 @@ class AuAddressSmoother(Smoother):
     def smooth(self, counts: Counts) -> Scores:
         states.check(counts.states)
         gazetteer = Gazetteer(self.gazetteer, counts) if self.gazetteer else None
-        # Unsmoothed: a move that the grammar never makes is impossible.
-        moves = add_k_transitions(counts, 0.0)
-        scorer, inspector = _Scorer(counts), Inspector(counts, gazetteer)
-        return Scores(
-            moves, scorer, context(counts, gazetteer), inspect=inspector, alike=scorer.alike
-        )
-
-    def counted_as(self, token: str) -> tuple[str, str]:
-        return key(token), shape(key(token))
+        # Unsmoothed: a transition that the grammar never makes is impossible.
+        transitions, scorer = add_k_transitions(counts, 0.0), _Scorer(counts)
+        return Scores(transitions, scorer, context(counts, gazetteer), alike=scorer.alike)

@@ -70,3 +70,9 @@ def shape(key: str) -> str:
     found = _SHAPE.fullmatch(key)
     assert found and found.lastindex  # the last pattern matches anything
     return _SHAPES[found.lastindex - 1][0]
+
+
+def key_and_shape(token: str) -> tuple[str, str]:
+    """Fold a token's case, accents and full stops; one never seen stands for its shape."""
+    text = key(token)
+    return text, shape(text)
