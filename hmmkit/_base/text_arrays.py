@@ -36,21 +36,9 @@ def scalar(text: str) -> pa.Scalar:
     return as_text(arrays.strings([text]))[0]
 
 
-def _is_all_utf8(data: Bytes, bounds: Offsets) -> bool:
-    """Check the texts as one, which is quicker, and that none starts inside a character."""
-    buffers = [None, pa.py_buffer(bounds[[0, -1]]), pa.py_buffer(data)]
-    try:
-        pa.Array.from_buffers(pa.large_string(), 1, buffers).validate(full=True)
-    except pa.ArrowInvalid:
-        return False
-    return not (data.take(bounds[bounds < len(data)]) & 0xC0 == 0x80).any()
-
-
 def invalid_rows(texts: pa.Array) -> list[int]:
     """Find the entries that hold text that is not UTF-8, by halving."""
     if not texts.type.num_fields and not is_text(texts.type):
-        return []
-    if texts.type in (pa.string(), pa.large_string()) and _is_all_utf8(*arrays.utf8(texts)):
         return []
     try:
         texts.validate(full=True)

@@ -10,7 +10,7 @@ from hmmkit._base.arrays import Bytes, Floats, Ids, Offsets
 from hmmkit._base.errors import HmmkitError
 from hmmkit._components.tokens import Tokens
 from hmmkit._model.lattice import Lattice, checked_scores
-from hmmkit.kernels._classes import add_by_class
+from hmmkit.kernels._rescoring import add_by_class
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,12 +1,16 @@
-"""Numba's cache of compiled kernels, made to notice every change and to mend itself."""
+"""Numba's cache of compiled kernels, keyed by the contents of everything that a kernel uses.
+
+Numba watches only a kernel's own file, so it would run stale code after a change to a kernel or a
+constant in another. This is the only module that relies on Numba's private classes.
+"""
 
 import hashlib
-import inspect
 import logging
 import pickle
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import suppress
 from functools import cache
+from operator import attrgetter
 from pathlib import Path
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
@@ -58,17 +62,13 @@ def _ingredients(value: Any, names: list[str], seen: set[int]) -> Iterator[bytes
             yield from _ingredients(value.__globals__.get(name), used, seen)
 
 
-class _Cache(FunctionCache):  # type: ignore[misc]
-    def _stamp(self) -> None:
-        # Numba watches only a kernel's own file, and some versions only its time.
-        parts = [_digest_of(str(Path(__file__).with_name("_compiling.py")))]
+class _ContentCache(FunctionCache):  # type: ignore[misc]
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        parts = [_digest_of(str(Path(__file__).with_name("_jit.py")))]  # the compiler's options
         parts += _ingredients(self._py_func, [], set())
         self._cache_file._source_stamp = hashlib.sha256(b"\0".join(parts)).digest()
-
-    def load_overload(self, signature: Any, context: Any) -> Any:
-        self._stamp()
-        # Numba would first import all of its compiler, which doubles the start-up time. Kernels
-        # that do not allocate need none of it.
+        # Numba's own method first imports all of its compiler, which doubles the start-up time.
+        # Kernels that do not allocate need none of it.
         try:
             if loaded := self._load_overload(signature, context):
                 return loaded
@@ -88,13 +88,14 @@ class _NoCache(NullCache):  # type: ignore[misc]
         _announce_compiling()
 
 
-def note_source(function: Callable[..., Any]) -> None:
-    """Go by the file as it is on import, whatever is saved later."""
-    _digest_of(inspect.getfile(function))
-
-
-def cache_for(function: Callable[..., Any]) -> Any:
+def use_content_cache(kernel: Any) -> None:
+    """Raise AttributeError, and change nothing, if Numba lacks any member that this relies on."""
+    _digest_of(kernel.py_func.__code__.co_filename)  # as imported, whatever is saved later
     try:
-        return _Cache(function)
+        content_cache = _ContentCache(kernel.py_func)
     except RuntimeError:  # no folder is writable
-        return _NoCache()
+        kernel._cache = _NoCache()
+        return
+    attrgetter("_py_func", "_load_overload", "_cache_file._source_stamp")(content_cache)
+    attrgetter("_cache.load_overload")(kernel)
+    kernel._cache = content_cache

@@ -1,18 +1,39 @@
 """The one way in which kernels are compiled and cached."""
 
 from collections.abc import Callable
-from functools import partial
-from typing import Any, ParamSpec, TypeVar, cast
+from contextlib import suppress
+from functools import partial, wraps
+from typing import Any, NoReturn, ParamSpec, TypeVar, cast
 
-from numba import extending, typeof, types
-from numba.core import config
+import numba
+from numba import extending
 
-from hmmkit.kernels._dispatching import Kernel
+from hmmkit._base.errors import HmmkitError
 
 P = ParamSpec("P")
 R = TypeVar("R")
 
 intrinsic: Callable[[Callable[..., Any]], Callable[..., Any]] = extending.intrinsic
+_njit = numba.njit(
+    nogil=True, error_model="numpy", forceinline=True, no_cfunc_wrapper=True, _nrt=False
+)
+
+
+def _refuse(*arguments: object) -> NoReturn:
+    raise HmmkitError(
+        "NUMBA_DISABLE_JIT is set, but hmmkit's kernels use vector instructions that only run "
+        "compiled. Unset it. To debug a kernel of your own, take off its @jit."
+    )
+
+
+def _enable_caching(kernel: Any) -> None:
+    try:
+        from hmmkit.kernels._cache import use_content_cache
+
+        use_content_cache(kernel)
+    except (ImportError, AttributeError, TypeError):  # Numba's private classes have changed
+        with suppress(RuntimeError):  # no folder is writable
+            kernel.enable_caching()
 
 
 def jit(function: Callable[P, R]) -> Callable[P, R]:
@@ -22,15 +43,19 @@ def jit(function: Callable[P, R]) -> Callable[P, R]:
     counting, which otherwise costs more than the arithmetic on a short row. Kernels that it calls
     are inlined.
     """
-    return function if config.DISABLE_JIT else cast(Callable[P, R], Kernel(function))
+    if numba.config.DISABLE_JIT:
+        return wraps(function)(partial(_refuse))
+    kernel = _njit(function)
+    _enable_caching(kernel)
+    return cast(Callable[P, R], kernel)
 
 
 def bound(kernel: Callable[..., R], *arguments: Any) -> Callable[[], R]:
     """Fix a kernel's arguments, so that their types are not worked out on each call."""
     if isinstance(kernel, partial) and not kernel.keywords:
         return bound(kernel.func, *kernel.args, *arguments)
-    if isinstance(kernel, Kernel):
-        kernel = kernel.compile(tuple(map(typeof, arguments)))
+    if extending.is_jitted(kernel):
+        kernel = cast(Any, kernel).compile(tuple(map(numba.typeof, arguments)))
     return partial(kernel, *arguments)
 
 
@@ -40,7 +65,7 @@ def emitting(emit: Callable[..., Any]) -> Callable[..., Any]:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         arguments = (
             context.make_array(kind)(context, builder, value)
-            if isinstance(kind, types.Array)
+            if isinstance(kind, numba.types.Array)
             else value
             for kind, value in zip(signature.args, values, strict=True)
         )

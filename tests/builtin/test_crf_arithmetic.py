@@ -7,7 +7,7 @@ import pytest
 import hmmkit
 from hmmkit import Lattice, kernels
 from hmmkit._model.scheme import Tags
-from hmmkit_builtin.trainers.crf import attributes, calibration, gradient, lanes, packing, scoring
+from hmmkit_builtin.trainers.crf import attributes, calibration, descent, gradient, packing, scoring
 from hmmkit_builtin.trainers.crf.descent import Corpus, Descent
 from hmmkit_builtin.trainers.crf.features import corpus_features
 from hmmkit_builtin.trainers.crf.tag_sets import TagSets, jackknifed
@@ -16,11 +16,11 @@ LISTS = pa.list_(pa.large_string())
 NINE_LABELS = ["O", *(f"{letter}-{kind}" for letter in "BIES" for kind in "xy")]
 
 
-def brute_force_loss(scores, moves, gold):
-    """`moves` has rows for the labels, BEGIN and END."""
+def brute_force_loss(scores, transitions, gold):
+    """`transitions` has rows for the labels, BEGIN and END."""
 
     def score(path):
-        walked = moves[[-2, *path[:-1]], path].sum() + moves[-1, path[-1]]
+        walked = transitions[[-2, *path[:-1]], path].sum() + transitions[-1, path[-1]]
         return walked + scores[range(len(path)), path].sum()
 
     paths = map(list, product(range(scores.shape[1]), repeat=len(gold)))
@@ -41,38 +41,49 @@ def finite_differences(loss, values):
 )
 def test_the_gradient_is_that_of_finite_differences(labels, gold):
     random = np.random.default_rng(0)
-    scores, moves = (
+    scores, transitions = (
         random.normal(0, 2, (len(gold), labels)),
         random.normal(0, 1, (labels + 2, labels)),
     )
     if labels == 9:
         legal = Tags.of(NINE_LABELS).legal("bioes")
-        moves[~np.vstack([legal[:, :-1], legal[:-1, -1]])] = -np.inf
-    odds, moved = (lanes.table_of(labels + 2, labels) for _ in range(2))
+        transitions[~np.vstack([legal[:, :-1], legal[:-1, -1]])] = -np.inf
+    factors, expected = (gradient.table_of(labels + 2, labels) for _ in range(2))
     sweep = gradient.sweep_for(len(gold), labels)
-    odds[:, :labels], sweep.cells[:, :labels] = np.exp(moves), scores
-    loss = gradient.row_gradient(odds, np.array(gold, np.int32), sweep, moved)
-    assert loss == pytest.approx(brute_force_loss(scores, moves, gold), abs=1e-4)
-    by_score = finite_differences(lambda s: brute_force_loss(s, moves, gold), scores)
-    by_move = finite_differences(lambda m: brute_force_loss(scores, m, gold), moves)
+    factors[:, :labels], sweep.cells[:, :labels] = np.exp(transitions), scores
+    loss = gradient.row_gradient(factors, np.array(gold, np.int32), sweep, expected)
+    assert loss == pytest.approx(brute_force_loss(scores, transitions, gold), abs=1e-4)
+    by_score = finite_differences(lambda s: brute_force_loss(s, transitions, gold), scores)
+    by_transition = finite_differences(lambda m: brute_force_loss(scores, m, gold), transitions)
     assert sweep.cells[:, :labels] == pytest.approx(by_score, abs=1e-4)
-    assert moved[:, :labels] == pytest.approx(by_move, abs=1e-4)
+    assert expected[:, :labels] == pytest.approx(by_transition, abs=1e-4)
 
 
 def test_a_step_follows_the_gradient_of_the_loss_with_its_margins():
     gold, features = np.array([2, 0], np.int32), np.array([[1, 0], [2, 3]], np.int32)
-    margins, moves = np.array([[0, 1, 2], [3, 0, 1], [2, 4, 0.0]]), np.zeros((5, 3))
-    descent = Descent(Corpus(features, gold, np.array([0, 2])), 3, np.ones((4, 4), bool), margins)
-    loss = descent.visit(np.array([0]), 0.1, 0.0, 0)
-    descent.average_in(1)
+    margins, transitions = np.array([[0, 1, 2], [3, 0, 1], [2, 4, 0.0]]), np.zeros((5, 3))
+    learner = Descent(Corpus(features, gold, np.array([0, 2])), 3, np.ones((4, 4), bool), margins)
+    loss = learner.visit(np.array([0]), 0.1, 0.0, 0)
+    learner.average_in(1)
 
     def loss_at(weights):
-        return brute_force_loss(weights[features].sum(axis=1) + margins[gold], moves, gold)
+        return brute_force_loss(weights[features].sum(axis=1) + margins[gold], transitions, gold)
 
     slopes = finite_differences(loss_at, np.zeros((4, 3)))[1:]
     assert loss == pytest.approx(loss_at(np.zeros((4, 3))), abs=1e-4)
-    assert descent.averaged[0][1:] == pytest.approx(-0.1 * slopes / np.sqrt(0.2 + slopes**2), 1e-3)
-    assert not descent.averaged[0][0].any()
+    assert learner.averaged[0][1:] == pytest.approx(-0.1 * slopes / np.sqrt(0.2 + slopes**2), 1e-3)
+    assert not learner.averaged[0][0].any()
+
+
+def test_dropout_leaves_the_expected_score_as_it_was():
+    features, gold = np.ones((2000, 10), np.int32), np.zeros(2000, np.int32)
+    corpus = Corpus(features, gold, np.array([0, 2000]))
+    state = Descent(corpus, 1, np.ones((3, 3), bool), np.zeros((2, 2)))._state
+    state.weights[1, 0] = 1.0
+    scores = gradient.table_of(2000, 2)
+    descent._score(state, features, gold, 0.3, 1, scores)
+    assert scores[:, 0].mean() == pytest.approx(10, rel=0.02)
+    assert scores[:, 0].std() == pytest.approx((10 * 0.3 / 0.7) ** 0.5, rel=0.1)
 
 
 @pytest.mark.parametrize("labels", [3, 70])
@@ -131,13 +142,27 @@ def test_a_tokens_own_fold_has_no_say_in_its_tag_set():
     assert a_as_1 == b_as_1 != a_as_0 == b_as_0 != unseen
 
 
+def test_training_learns_to_label_new_words_from_the_words_that_one_fold_alone_has(tmp_path):
+    """Only the tag sets tell the labels apart: R is for words that occur once, C for the others."""
+    random = np.random.default_rng(0)
+    words = ["".join(random.choice(list("abcdefghijklmnopqrstuvwxyz"), 8)) for _ in range(800)]
+    common = [f"{word}\tC\n\n" for word in words[:200]]
+    rare = [f"{word}\tR\n\n" for word in words[200:700]]
+    rows = [row for part in range(10) for row in common + rare[part::10]]
+    (tmp_path / "c.conll").write_text("".join(rows))
+    method = {"name": "crf", "calibrate": False, "min_count": 20}
+    labeller = hmmkit.train(tmp_path / "c.conll", method=method)
+    assert min(labeller.parse(word).confidence for word in words[700:]) > 0.99
+    assert {labeller.parse(word).labels[0] for word in words[700:]} == {"R"}
+
+
 @pytest.mark.parametrize("sharpened", [0.5, 3.0])
 def test_calibration_finds_the_temperature_that_distorted_the_scores(sharpened):
     random = np.random.default_rng(0)
     scores = random.normal(0, 2, (6000, 3))
     gold = (scores + random.gumbel(size=scores.shape)).argmax(axis=1)
-    moves = packing.transitions_of(np.zeros((4, 4)))
-    lattice = Lattice(moves, [0, 1, 2], scores * sharpened, range(6000), range(0, 6001, 2))
+    transitions = packing.transitions_of(np.zeros((4, 4)))
+    lattice = Lattice(transitions, [0, 1, 2], scores * sharpened, range(6000), range(0, 6001, 2))
     held_out = calibration.HeldOut(lattice, gold)
     assert calibration.best_temperature([held_out]) == pytest.approx(sharpened, rel=0.1)
     assert held_out.confidence(1.0)[0] == pytest.approx(

@@ -2,9 +2,9 @@ import os
 import subprocess
 import sys
 
-import numba
 import numpy as np
 import pytest
+from numba.core import caching
 
 from hmmkit.kernels import jit
 
@@ -41,6 +41,7 @@ def plugin(tmp_path):
     return run
 
 
+@pytest.mark.slow
 def test_the_cache_goes_by_the_contents_of_all_that_a_kernel_uses(plugin, tmp_path):
     for source in tmp_path.glob("*.py"):
         os.utime(source, (1e9, 1e9))
@@ -51,9 +52,10 @@ def test_the_cache_goes_by_the_contents_of_all_that_a_kernel_uses(plugin, tmp_pa
     assert plugin() == (23, True)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("ending", ["nbi", "nbc"])
 def test_a_damaged_cache_is_mended(plugin, tmp_path, ending):
-    [cached] = tmp_path.rglob(f"*.{ending}")
+    [cached] = tmp_path.rglob(f"main.*.{ending}")
     cached.write_bytes(cached.read_bytes()[:40])
     assert [plugin(), plugin()] == [(12, True), (12, False)]
 
@@ -95,9 +97,23 @@ def test_a_kernel_may_have_a_closure_and_pass_the_name_of_a_field():
     assert _with_a_closure(np.array([(1, 2.5)], [("count", int), ("weight", float)]), 4) == 10
 
 
-def test_compiling_a_kernel_leaves_numba_as_it_was():
-    before = numba.types.functions.BaseFunction.get_call_type
-    with pytest.raises(numba.TypingError):
-        _member(1.5, 0)
-    assert numba.types.functions.BaseFunction.get_call_type is before
-    assert numba.njit(lambda size: (np.arange(size) * 2 + 1).sum())(3) == 9
+def test_disabling_numba_is_refused_in_a_sentence():
+    command = [sys.executable, "-m", "hmmkit", "parse", "12 Wren Street"]
+    env = os.environ | {"NUMBA_DISABLE_JIT": "1"}
+    done = subprocess.run(command, env=env, capture_output=True, text=True)
+    assert done.returncode == 2
+    assert "NUMBA_DISABLE_JIT is set" in done.stderr
+    assert "Traceback" not in done.stderr
+
+
+@pytest.mark.parametrize("change", ["module", "member"])
+def test_numbas_own_cache_serves_if_its_private_classes_change(monkeypatch, change):
+    def double(x):
+        return 2 * x
+
+    assert type(jit(double)._cache) is not caching.FunctionCache
+    if change == "module":
+        monkeypatch.setitem(sys.modules, "hmmkit.kernels._cache", None)
+    else:
+        monkeypatch.delattr(caching.Cache, "_load_overload")
+    assert type(jit(double)._cache) is caching.FunctionCache

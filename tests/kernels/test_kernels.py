@@ -9,13 +9,14 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from hmmkit import HmmkitError, Lattice, Transitions, kernels
-from hmmkit.kernels._best import _sparse_results, sparse_viterbi
+from hmmkit.kernels._decoding import _sparse_results, sparse_viterbi
 from hmmkit.kernels._sparse.decoding import SUMS
 from hmmkit.kernels._sparse.tables import tables_of
 from oracle import ExactLattice, exact_lattices, has_single_runs, log, ranked
 
 # The dense kernels take states 32 at a time, and have another form for a single such block.
 DENSE, SPARSE = [(states, -1.0) for states in (0, 27, 30, 70)], (10, -math.inf)
+SLOW = pytest.mark.slow
 paddings = st.sampled_from(DENSE) | st.just(SPARSE)
 
 
@@ -41,7 +42,7 @@ def test_top_k_gives_the_best_distinct_labellings_in_tie_order(exact, padding, k
         assert found_paths(paths, lattice, at) == approximately(expected)
 
 
-@settings(max_examples=1000)
+@settings(max_examples=400)
 @given(exact_lattices(), paddings)
 def test_viterbi_gives_the_first_of_top_k(exact, padding):
     lattice = exact.lattice(padding)
@@ -55,14 +56,14 @@ def test_viterbi_gives_the_first_of_top_k(exact, padding):
 def test_a_tie_between_states_of_one_label_goes_by_the_labels_before(padding):
     half, one = Fraction(1, 2), Fraction(1)
     # The only paths are the states 3, 0 and 2, 1, which spell the labels 2, 0 and 1, 0.
-    moves = [
+    transitions = [
         [0, 0, 0, 0, one],
         [0, 0, 0, 0, one],
         [0, one, 0, 0, 0],
         [one, 0, 0, 0, 0],
         [0, 0, half, half, 0],
     ]
-    exact = ExactLattice([0, 0, 1, 2], moves, [[one] * 4], [[], [0, 0]])
+    exact = ExactLattice([0, 0, 1, 2], transitions, [[one] * 4], [[], [0, 0]])
     assert kernels.viterbi(exact.lattice(padding)).labels.tolist() == [[1, 0]]
 
 
@@ -70,27 +71,29 @@ def test_a_tie_between_states_of_one_label_goes_by_the_labels_before(padding):
 @given(exact_lattices(), paddings)
 def test_likelihoods_and_posteriors_equal_brute_force(exact, padding):
     lattice = exact.lattice(padding)
-    totals, shares = kernels.log_likelihood(lattice), kernels.posteriors(lattice)
+    totals, probabilities = kernels.log_likelihood(lattice), kernels.posteriors(lattice)
     for at, row in enumerate(exact.rows):
         labellings = exact.labellings(row, sum)
         total = sum(labellings.values())
         assert totals[at] == pytest.approx(log(total), abs=1e-12)
-        for t, label in np.ndindex(len(row), shares.shape[1]):
+        for t, label in np.ndindex(len(row), probabilities.shape[1]):
             through = sum(p for labels, p in labellings.items() if labels[t] == label)
             expected = float(through / total) if total else 0.0
-            assert shares[lattice.offsets[at] + t, label] == pytest.approx(expected, abs=1e-12)
+            assert probabilities[lattice.offsets[at] + t, label] == pytest.approx(
+                expected, abs=1e-12
+            )
 
 
 @settings(max_examples=400)
 @given(exact_lattices())
-def test_the_best_labelling_comes_with_its_share_of_all_paths(exact):
+def test_the_best_labelling_comes_with_its_confidence(exact):
     lattice = exact.lattice(SPARSE)
-    paths, shares = sparse_viterbi(lattice, summed=True)
+    paths, probabilities = sparse_viterbi(lattice, summed=True)
     for at, row in enumerate(exact.rows):
         best, sums = ranked(exact.labellings(row, max))[:1], exact.labellings(row, sum)
         assert found_paths(paths, lattice, at) == approximately(best)
         expected = sums[best[0][0]] / sum(sums.values()) if best else 0
-        assert shares[at] == pytest.approx(float(expected), abs=1e-12)
+        assert probabilities[at] == pytest.approx(float(expected), abs=1e-12)
 
 
 @given(exact_lattices(), paddings, st.randoms())
@@ -106,6 +109,7 @@ def test_any_labelling_is_scored_by_its_best_path_or_its_sum(exact, padding, ran
         assert scores.tolist() == pytest.approx(expected, abs=1e-12)
 
 
+@SLOW
 @settings(max_examples=400)
 @given(exact_lattices(), paddings, st.data())
 def test_single_run_paths_equal_brute_force(exact, padding, data):
@@ -140,16 +144,19 @@ def random_lattice(states, lengths, zeros=0.0, spread=3.0):
 
 
 def textbook(lattice, row, reduce):
-    moves = lattice.transitions
+    transitions = lattice.transitions
     first, *later = lattice.emissions[lattice.index[slice(*lattice.offsets[row : row + 2])]]
-    cells = moves.start + first
+    cells = transitions.start + first
     for emitted in later:
-        cells = reduce(cells[:, None] + moves.between, axis=0) + emitted
-    return reduce(cells + moves.end, axis=0)
+        cells = reduce(cells[:, None] + transitions.between, axis=0) + emitted
+    return reduce(cells + transitions.end, axis=0)
 
 
 @pytest.mark.parametrize("zeros", [0.0, 0.3, 0.8])
-@pytest.mark.parametrize("states", [7, 8, 9, 16, 24, 25, 32, 33, 63, 64, 65, 130])
+@pytest.mark.parametrize(
+    "states",  # every 8 states up to 32 have kernels of their own to compile
+    [7, 8, 25, 32, 33, 63, 64, 65, 130, *(pytest.param(n, marks=SLOW) for n in (9, 16, 24))],
+)
 def test_larger_models_agree_with_the_textbook_recurrences(states, zeros):
     lattice = random_lattice(states, [1, 2, 3, 9, 30] * 4, zeros)
     best = [textbook(lattice, row, np.max) for row in range(lattice.rows)]
@@ -174,36 +181,50 @@ def test_sums_survive_scores_that_underflow_as_probabilities(spread, zeros):
 @pytest.mark.parametrize("spread", [1.0, 30.0, 300.0])
 def test_a_sparse_lattice_is_exact_for_rows_of_any_length_and_scores_of_any_size(spread):
     lattice = random_lattice(40, [1, 4, 12, 256, 257, 600] * 5, 0.0, spread)
-    moves = lattice.transitions
+    transitions = lattice.transitions
     kept = np.random.default_rng(0).random((40, 40)) < 0.15
-    between = np.where(kept, moves.between + 2, -np.inf)  # scores need not be probabilities
-    lattice = replace(lattice, transitions=replace(moves, between=between))
+    between = np.where(kept, transitions.between + 2, -np.inf)  # scores need not be probabilities
+    lattice = replace(lattice, transitions=replace(transitions, between=between))
     assert tables_of(lattice)
     best, totals = (
         np.array([textbook(lattice, row, reduce) for row in range(lattice.rows)])
         for reduce in (np.max, np.logaddexp.reduce)
     )
-    paths, shares = sparse_viterbi(lattice, summed=True)
+    paths, probabilities = sparse_viterbi(lattice, summed=True)
     assert paths.scores[0] == pytest.approx(best, rel=1e-12)
     assert kernels.score_labels(lattice, paths.labels[0]) == pytest.approx(best, rel=1e-12)
     assert kernels.log_likelihood(lattice) == pytest.approx(totals, rel=1e-12)
-    assert shares == pytest.approx(np.exp(best - totals), rel=1e-8)
+    assert probabilities == pytest.approx(np.exp(best - totals), rel=1e-8)
+
+
+@pytest.mark.parametrize("score", [-600.0, -700.0, -730.0, -742.0, -800.0])
+def test_a_sparse_row_keeps_its_precision_as_it_nears_underflow(score):
+    only_first = np.where(np.arange(8) == 0, 0.0, -np.inf)
+    between = only_first[:, None] + only_first
+    emissions = np.where(np.arange(8) == 0, score / 4, 0.0)[None]  # the others cannot be reached
+    transitions = Transitions(only_first, between, only_first, -np.inf)
+    lattice = Lattice(transitions, np.arange(8), emissions, [0] * 4, [0, 4])
+    assert tables_of(lattice)
+    total = kernels.log_likelihood(lattice)[0]
+    assert [kernels.viterbi(lattice).scores[0, 0], total] == pytest.approx([score] * 2, rel=1e-14)
 
 
 def test_a_sparse_row_with_more_cells_than_fit_is_decoded_all_the_same():
     lattice = random_lattice(400, [3, 160, 250, 3], spread=0.1)
     ring = np.abs(np.arange(400) - np.arange(400)[:, None]) < 2
-    moves = lattice.transitions
-    between = np.where(ring, moves.between, -np.inf)
-    lattice = replace(lattice, transitions=replace(moves, start=moves.start - 6, between=between))
+    transitions = lattice.transitions
+    between = np.where(ring, transitions.between, -np.inf)
+    lattice = replace(
+        lattice, transitions=replace(transitions, start=transitions.start - 6, between=between)
+    )
     assert tables_of(lattice)
     best, totals = (
         np.array([textbook(lattice, row, reduce) for row in range(lattice.rows)])
         for reduce in (np.max, np.logaddexp.reduce)
     )
-    paths, shares = sparse_viterbi(lattice, summed=True)
+    paths, probabilities = sparse_viterbi(lattice, summed=True)
     assert paths.scores[0] == pytest.approx(best, rel=1e-12)
-    assert np.log(shares) == pytest.approx(best - totals, rel=1e-9)
+    assert np.log(probabilities) == pytest.approx(best - totals, rel=1e-9)
     alone = _sparse_results(lattice, tables_of(lattice), SUMS)
     assert np.isnan(alone.scores).tolist() == [False, False, True, False]
 

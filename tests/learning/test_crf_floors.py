@@ -5,6 +5,7 @@ import pytest
 from benchmarks.crf_accuracy import TASKS, calibration
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "with_dev", "floor", "most_error"),
     [

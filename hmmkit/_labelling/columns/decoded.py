@@ -19,7 +19,7 @@ from hmmkit._labelling.columns.normalizing import Normalized
 from hmmkit._labelling.inputs.known import Known
 from hmmkit._labelling.stages.stages import Stages
 from hmmkit._model.lattice import Lattice, Paths
-from hmmkit.kernels._best import shares_of
+from hmmkit.kernels._decoding import confidence_of
 
 
 def zero_unread(confidence: Floats, labels: Ids, offsets: Offsets, background: int) -> None:
@@ -129,7 +129,7 @@ class Decoded:
     @cached_property
     def _confidence(self) -> Floats:
         if (posteriors := self.best_posteriors) is None:
-            posteriors = shares_of(self.lattice, self._best, self._total)
+            posteriors = confidence_of(self.lattice, self._best, self._total)
         if background := self.stages.model.profile.background:
             label = self.stages.model.counts.labels.index(background)
             zero_unread(posteriors, self._best, self.batch.offsets, label)

@@ -87,7 +87,7 @@ class Desk:
             self._mark, self._cue_scores = bound(cues.mark, text[0], *spans, classes), cues.scores
         self._decode = bound(
             _sparse.decode,
-            tables.moves,
+            tables.arcs,
             tables.emissions,
             *_read_only(stages.counts.state_labels, index, offsets),
             new_work(),
@@ -101,7 +101,11 @@ class Desk:
         self._data, self._bounds, self._offsets = data.data, bounds.data, offsets.data
         self._starts, self._ends, self._ids = starts.data, ends.data, ids.data
         self._row_of_entry, self._index, self._classes = row_of_entry.data, index.data, classes.data
-        self._labels, self._scores, self._shares = out.labels.data, out.scores.data, out.shares.data
+        self._labels, self._scores, self._shares = (
+            out.labels.data,
+            out.scores.data,
+            out.confidence.data,
+        )
         self._runs = runs[1:].ravel().data
 
     def label(self, data: bytes) -> Outcome | None:

@@ -24,7 +24,7 @@ from hmmkit._labelling.stages.legality import legal_paths, legal_scores
 from hmmkit._model.counts import Alphabet, Counts
 from hmmkit._model.lattice import Lattice, Paths, Transitions, checked_ids, checked_scores
 from hmmkit._model.model import Model
-from hmmkit.kernels._best import sparse_viterbi
+from hmmkit.kernels._decoding import sparse_viterbi
 
 
 class Stages:

@@ -1,7 +1,7 @@
-"""A lattice rearranged for the kernels, with rows of states padded to whole lanes."""
+"""A lattice rearranged for the kernels, with rows of states padded to whole blocks."""
 
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -9,28 +9,27 @@ import numpy as np
 from hmmkit._base.arrays import Floats, Ids, Mask, Offsets, offsets_of
 from hmmkit._model.lattice import Lattice, Transitions
 from hmmkit.kernels._jit import jit
-from hmmkit.kernels._lanes import (
-    WIDTH,
+from hmmkit.kernels.vectors import (
+    Vector,
     Width,
     above,
-    add,
-    larger,
+    empty_table,
+    full,
     largest,
     load,
-    spread,
-    times,
-    width_for,
+    maximum,
+    width_of,
 )
 
-_CACHE_LINE = 64
+WIDTH = 32  # the states in a block, which is handled as one vector
 
 
 class Graph(NamedTuple):
-    """Transitions among S states. Row S of `moves` leaves BEGIN, and that of `into` enters END."""
+    """Transitions among S states. Row S of `out_of` leaves BEGIN, and that of `into` enters END."""
 
-    moves: Floats  # [from, to]
+    out_of: Floats  # [from, to]
     into: Floats  # [to, from]
-    lead: Floats  # [b, i]: the most that i can gain on b in one move
+    lead: Floats  # [b, i]: max over j of (out_of[i, j] - out_of[b, j]), the most that i gains on b
     empty: float
     width: Width  # of a block of lanes
 
@@ -53,12 +52,13 @@ class Batch(NamedTuple):
     live: Offsets  # [emission row]: a bit for each block of lanes that has a finite score
 
 
+def width_for(states: int) -> Width:
+    return width_of(min(states, WIDTH))
+
+
 def lane_table(rows: int, states: int) -> Floats:
-    """Allocate `[rows, states]`, widened to whole lanes that start on a cache line."""
-    width = -(-states // WIDTH) * WIDTH
-    memory = np.empty(rows * width + _CACHE_LINE // 8)
-    skipped = -memory.__array_interface__["data"][0] % _CACHE_LINE // 8
-    return memory[skipped : skipped + rows * width].reshape(rows, width)
+    """Allocate `[rows, states]`, widened to whole blocks."""
+    return empty_table(rows, -(-states // WIDTH) * WIDTH, np.float64)
 
 
 def padded(values: Floats, padding: float) -> Floats:
@@ -72,7 +72,7 @@ def unpadded(values: Floats, padding: float) -> Unpadded:
 
 
 @jit
-def load_unpadded(table: Unpadded, row: int, block: int, width: Width) -> Any:
+def load_unpadded(table: Unpadded, row: int, block: int, width: Width) -> Vector:
     """The lanes past the end of the row hold other scores, which a padded operand must cancel."""
     spare = row - (len(table.rows) - len(table.last_rows))
     if spare < 0:
@@ -86,13 +86,13 @@ def lanes_in_use(table: Unpadded, block: int) -> int:
 
 
 @jit
-def _fill_lead(moves: Floats, lead: Floats, width: Width) -> None:
+def _fill_lead(out_of: Floats, lead: Floats, width: Width) -> None:
     for leader in range(len(lead)):
         for other in range(len(lead)):
-            gain = spread(-np.inf, width)
-            for block in range(0, moves.shape[1], WIDTH):
-                lost = times(load(moves, leader, block, width), -1.0)
-                gain = larger(gain, add(load(moves, other, block, width), lost))
+            gain = full(-np.inf, width)
+            for block in range(0, out_of.shape[1], WIDTH):
+                own = load(out_of, leader, block, width)
+                gain = maximum(gain, load(out_of, other, block, width) - own)
             lead[leader, other] = largest(gain)
 
 
@@ -109,7 +109,7 @@ def graph_of(transitions: Transitions) -> Graph:
             transitions.empty,
             width_for(len(between)),
         )
-        _fill_lead(graph.moves, graph.lead, graph.width)
+        _fill_lead(graph.out_of, graph.lead, graph.width)
         _graphs[transitions] = graph
     return graph
 

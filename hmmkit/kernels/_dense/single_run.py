@@ -8,7 +8,7 @@ from hmmkit._base.arrays import Floats, Ids, Mask, Offsets
 from hmmkit._base.errors import warn
 from hmmkit._base.limits import MAX_ROW_CELLS
 from hmmkit._model.lattice import Lattice, Paths, checked_ids
-from hmmkit.kernels._best import viterbi
+from hmmkit.kernels._decoding import viterbi
 from hmmkit.kernels._dense.layout import Batch, Graph, batch_of, graph_of
 from hmmkit.kernels._jit import jit
 from hmmkit.kernels._ties import tie_margin
@@ -49,7 +49,7 @@ def _best_within(
                 bit, emitted, best = bits[label_of[j]], batch.emissions.rows[index[t], j], -np.inf
                 if allowed & bit == bit and emitted > -np.inf:
                     if t == 0:
-                        best = graph.moves[states, j]
+                        best = graph.out_of[states, j]
                     for i in range(states if t else 0):
                         earlier = allowed if label_of[i] == label_of[j] else allowed - bit
                         best = max(best, before[earlier * states + i] + graph.into[j, i])
@@ -66,13 +66,13 @@ def _best_within(
         now = pool[t * sets * states :]
         best, chosen, chosen_set = -np.inf, -1, allowed
         for i in range(states):
-            earlier, onward = allowed, graph.into[states, i]
+            earlier, suffix = allowed, graph.into[states, i]
             if state >= 0:
-                onward = graph.into[state, i]
+                suffix = graph.into[state, i]
                 if label_of[i] != label_of[state]:
                     earlier -= bits[label_of[state]]
-            if now[earlier * states + i] + onward > best + margin:
-                best, chosen, chosen_set = now[earlier * states + i] + onward, i, earlier
+            if now[earlier * states + i] + suffix > best + margin:
+                best, chosen, chosen_set = now[earlier * states + i] + suffix, i, earlier
         if chosen < 0:
             return -np.inf
         if state < 0:

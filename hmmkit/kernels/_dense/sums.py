@@ -12,8 +12,9 @@ import numpy as np
 
 from hmmkit._base.arrays import Floats, Ids, Offsets
 from hmmkit._model.lattice import Lattice, Transitions
-from hmmkit.kernels._bits import each_lane
+from hmmkit.kernels._dense.bits import each_lane
 from hmmkit.kernels._dense.layout import (
+    WIDTH,
     Unpadded,
     graph_of,
     lane_table,
@@ -22,40 +23,37 @@ from hmmkit.kernels._dense.layout import (
     longest_row,
     padded,
     unpadded,
-)
-from hmmkit.kernels._jit import jit
-from hmmkit.kernels._lanes import (
-    WIDTH,
-    Width,
-    above,
-    add,
-    larger,
-    largest,
-    load,
-    spread,
-    store,
-    times,
     width_for,
 )
+from hmmkit.kernels._jit import jit
+from hmmkit.kernels.vectors import (
+    Width,
+    above,
+    full,
+    largest,
+    load,
+    maximum,
+    store,
+)
 
-# Odds are raised to at least e ** _FLOOR, so a cell times two of them is still a normal float. That
-# cannot show in a cell above _TINY, and any smaller one sends its row to the logs.
+# Probabilities are raised to at least e ** _FLOOR, so a cell times two of them is a normal float.
+# That cannot show in a cell above _TINY, and any smaller one sends its row to the logs.
 _FLOOR = -240.0
 _TINY = math.exp(-190)
 
 
-class _Odds(NamedTuple):
+class _Scaled(NamedTuple):
     """Log scores, and the same as probabilities relative to the largest of each row or of all."""
 
     logs: Floats
-    odds: Unpadded
+    values: Unpadded
     scales: Floats
 
 
 class _Sweep(NamedTuple):
     """Transitions read forwards or backwards, and the room to do so."""
 
-    moves: _Odds  # [from, to], with the near end as the last row
+    transitions: _Scaled  # [from, to], with the near end as the last row
     exit: Floats  # [s]: log scores into the far end
     backwards: bool
     cells: Floats  # [t, s]: all ways from the near end to s at t, before its emission
@@ -64,22 +62,24 @@ class _Sweep(NamedTuple):
     width: Width
 
 
-def _odds(logs: Floats, axis: int | None) -> _Odds:
+def _scaled(logs: Floats, axis: int | None) -> _Scaled:
     scales = np.nan_to_num(logs.max(axis, keepdims=True, initial=-np.inf), neginf=0.0)
-    odds = np.zeros(logs.shape)
-    np.exp(np.maximum(logs - scales, _FLOOR), out=odds, where=logs > -np.inf)
-    return _Odds(logs, unpadded(odds, 0.0), scales.ravel())
+    values = np.zeros(logs.shape)
+    np.exp(np.maximum(logs - scales, _FLOOR), out=values, where=logs > -np.inf)
+    return _Scaled(logs, unpadded(values, 0.0), scales.ravel())
 
 
-_move_odds: WeakKeyDictionary[Transitions, list[_Odds]] = WeakKeyDictionary()
+_scaled_transitions: WeakKeyDictionary[Transitions, list[_Scaled]] = WeakKeyDictionary()
 
 
 def _sweep_for(lattice: Lattice, backwards: bool) -> _Sweep:
     transitions, states = lattice.transitions, len(lattice.state_labels)
-    if (both := _move_odds.get(transitions)) is None:
-        both = _move_odds[transitions] = [
-            _Odds(logs, unpadded(padded(odds.rows, 0.0), 0.0), scales)
-            for logs, odds, scales in (_odds(table, None) for table in graph_of(transitions)[:2])
+    if (both := _scaled_transitions.get(transitions)) is None:
+        both = _scaled_transitions[transitions] = [
+            _Scaled(logs, unpadded(padded(values.rows, 0.0), 0.0), scales)
+            for logs, values, scales in (
+                _scaled(table, None) for table in graph_of(transitions)[:2]
+            )
         ]
     return _Sweep(
         both[backwards],
@@ -99,36 +99,38 @@ def log_add(one: float, other: float) -> float:
 
 
 @jit
-def _sweep_scaled(sweep: _Sweep, emissions: _Odds, index: Ids) -> float:
+def _sweep_scaled(sweep: _Sweep, emissions: _Scaled, index: Ids) -> float:
     """Give the row's log total, or NaN if that needs the logs."""
     front, weights, width = sweep.front, sweep.front_weights, sweep.width
     front[0], weights[0], count, peak, total = len(sweep.exit), 1.0, 1, 1.0, 0.0
     for step in range(len(index)):
         t = len(index) - 1 - step if sweep.backwards else step
-        tops, rescale = spread(0.0, width), 1.0 / peak
+        tops, rescale = full(0.0, width), 1.0 / peak
         for block in range(0, sweep.cells.shape[1], WIDTH):
-            reached = spread(0.0, width)
-            emitting = above(load_unpadded(emissions.odds, index[t], block, width), 0.0)
-            if emitting & lanes_in_use(emissions.odds, block):
+            reached = full(0.0, width)
+            emitting = above(load_unpadded(emissions.values, index[t], block, width), 0.0)
+            if emitting & lanes_in_use(emissions.values, block):
                 for at in range(count):
-                    moved = times(load(sweep.moves.odds.rows, front[at], block, width), weights[at])
-                    reached = add(reached, moved)
-            store(sweep.cells, t, block, times(reached, rescale))
+                    arriving = (
+                        load(sweep.transitions.values.rows, front[at], block, width) * weights[at]
+                    )
+                    reached = reached + arriving
+            store(sweep.cells, t, block, reached * rescale)
         count = 0
         for block in range(0, sweep.cells.shape[1], WIDTH):
-            emitted = load_unpadded(emissions.odds, index[t], block, width)
-            now = times(load(sweep.cells, t, block, width), emitted)
-            tops, alive = larger(tops, now), above(now, 0.0)
+            emitted = load_unpadded(emissions.values, index[t], block, width)
+            now = load(sweep.cells, t, block, width) * emitted
+            tops, alive = maximum(tops, now), above(now, 0.0)
             if alive != above(now, _TINY):
                 return np.nan
             for lane in each_lane(alive):
                 state = block + lane
                 front[count] = state
-                weights[count] = sweep.cells[t, state] * emissions.odds.rows[index[t], state]
+                weights[count] = sweep.cells[t, state] * emissions.values.rows[index[t], state]
                 count += 1
         if not count:
             return -np.inf
-        total += math.log(peak) + sweep.moves.scales[0] + emissions.scales[index[t]]
+        total += math.log(peak) + sweep.transitions.scales[0] + emissions.scales[index[t]]
         peak = largest(tops)
     best_exit, ended = -np.inf, 0.0
     for at in range(count):
@@ -142,7 +144,7 @@ def _sweep_scaled(sweep: _Sweep, emissions: _Odds, index: Ids) -> float:
 
 @jit
 def _sweep_logs(sweep: _Sweep, emissions: Floats, index: Ids) -> float:
-    states, moves = len(sweep.exit), sweep.moves.logs
+    states, transitions = len(sweep.exit), sweep.transitions.logs
     front, scores = sweep.front, sweep.front_weights
     front[0], scores[0], count = states, 0.0, 1
     for step in range(len(index)):
@@ -150,7 +152,7 @@ def _sweep_logs(sweep: _Sweep, emissions: Floats, index: Ids) -> float:
         for state in range(states):
             reached = -np.inf
             for at in range(count if emissions[index[t], state] > -np.inf else 0):
-                reached = log_add(reached, scores[at] + moves[front[at], state])
+                reached = log_add(reached, scores[at] + transitions[front[at], state])
             sweep.cells[t, state] = reached
         count = 0
         for state in range(states):
@@ -167,7 +169,7 @@ def _sweep_logs(sweep: _Sweep, emissions: Floats, index: Ids) -> float:
 
 
 @jit
-def _totals(sweep: _Sweep, emissions: _Odds, rows: Ids, offsets: Offsets, totals: Floats) -> None:
+def _totals(sweep: _Sweep, emissions: _Scaled, rows: Ids, offsets: Offsets, totals: Floats) -> None:
     for row in range(len(totals)):
         index = rows[offsets[row] : offsets[row + 1]]
         if len(index):
@@ -177,32 +179,32 @@ def _totals(sweep: _Sweep, emissions: _Odds, rows: Ids, offsets: Offsets, totals
 
 
 @jit
-def _add_scaled_shares(
-    ahead: Floats,
-    behind: Floats,
+def _add_posteriors(
+    alpha: Floats,
+    beta: Floats,
     t: int,
-    odds: Floats,
+    values: Floats,
     state_labels: Ids,
-    shares: Floats,
+    of_label: Floats,
     width: Width,
 ) -> None:
     whole = 0.0
-    for block in range(0, ahead.shape[1], WIDTH):
-        through = times(load(ahead, t, block, width), load(behind, t, block, width))
+    for block in range(0, alpha.shape[1], WIDTH):
+        through = load(alpha, t, block, width) * load(beta, t, block, width)
         for lane in each_lane(above(through, 0.0)):
             state = block + lane
-            share = ahead[t, state] * behind[t, state] * odds[state]
-            shares[state_labels[state]] += share
-            whole += share
-    for label in range(len(shares)):
-        shares[label] /= whole
+            posterior = alpha[t, state] * beta[t, state] * values[state]
+            of_label[state_labels[state]] += posterior
+            whole += posterior
+    for label in range(len(of_label)):
+        of_label[label] /= whole
 
 
 @jit
 def _posteriors(
-    ahead: _Sweep,
-    behind: _Sweep,
-    emissions: _Odds,
+    alpha: _Sweep,
+    beta: _Sweep,
+    emissions: _Scaled,
     rows: Ids,
     offsets: Offsets,
     labels: Ids,
@@ -210,23 +212,23 @@ def _posteriors(
 ) -> None:
     for row in range(len(offsets) - 1):
         first, stop = offsets[row], offsets[row + 1]
-        index, shares = rows[first:stop], out[first:stop]
-        total = _sweep_scaled(ahead, emissions, index) if len(index) else -np.inf
+        index, of_label = rows[first:stop], out[first:stop]
+        total = _sweep_scaled(alpha, emissions, index) if len(index) else -np.inf
         if total == -np.inf:
             continue
-        if not math.isnan(total + _sweep_scaled(behind, emissions, index)):
+        if not math.isnan(total + _sweep_scaled(beta, emissions, index)):
             for t in range(len(index)):
-                odds = emissions.odds.rows[index[t]]
-                _add_scaled_shares(
-                    ahead.cells, behind.cells, t, odds, labels, shares[t], ahead.width
+                values = emissions.values.rows[index[t]]
+                _add_posteriors(
+                    alpha.cells, beta.cells, t, values, labels, of_label[t], alpha.width
                 )
             continue
-        total = _sweep_logs(ahead, emissions.logs, index)
-        _sweep_logs(behind, emissions.logs, index)
+        total = _sweep_logs(alpha, emissions.logs, index)
+        _sweep_logs(beta, emissions.logs, index)
         for t in range(len(index) if total > -np.inf else 0):
             for state in range(len(labels)):
-                through = ahead.cells[t, state] + behind.cells[t, state]
-                shares[t, labels[state]] += math.exp(
+                through = alpha.cells[t, state] + beta.cells[t, state]
+                of_label[t, labels[state]] += math.exp(
                     through + emissions.logs[index[t], state] - total
                 )
 
@@ -234,7 +236,7 @@ def _posteriors(
 def dense_totals(lattice: Lattice) -> Floats:
     """Give `[rows]`: the log of the sum over all of a row's paths."""
     totals = np.full(lattice.rows, lattice.transitions.empty)
-    emissions = _odds(lattice.emissions, 1)
+    emissions = _scaled(lattice.emissions, 1)
     _totals(_sweep_for(lattice, False), emissions, lattice.index, lattice.offsets, totals)
     return totals
 
@@ -242,7 +244,7 @@ def dense_totals(lattice: Lattice) -> Floats:
 def posteriors(lattice: Lattice) -> Floats:
     """Give `[tokens, labels]`: each label's probability given the whole row; 0 with no path."""
     out = np.zeros((len(lattice.index), lattice.state_labels[-1] + 1))
-    ahead, behind = _sweep_for(lattice, False), _sweep_for(lattice, True)
+    alpha, beta = _sweep_for(lattice, False), _sweep_for(lattice, True)
     rows = lattice.index, lattice.offsets, lattice.state_labels
-    _posteriors(ahead, behind, _odds(lattice.emissions, 1), *rows, out)
+    _posteriors(alpha, beta, _scaled(lattice.emissions, 1), *rows, out)
     return np.minimum(out, 1.0, out=out)

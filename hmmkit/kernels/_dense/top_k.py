@@ -8,11 +8,17 @@ from hmmkit._base.arrays import Floats, Ids
 from hmmkit._base.errors import HmmkitError
 from hmmkit._base.limits import MAX_K
 from hmmkit._model.lattice import Lattice, Paths
-from hmmkit.kernels._bits import each_block
-from hmmkit.kernels._dense.layout import Batch, Graph, batch_of, graph_of, lane_table
+from hmmkit.kernels._dense.bits import each_block
+from hmmkit.kernels._dense.layout import (
+    Batch,
+    Graph,
+    batch_of,
+    graph_of,
+    lane_table,
+)
 from hmmkit.kernels._dense.trellis import (
     Trellis,
-    best_moves,
+    best_arrivals,
     best_sum,
     first_state,
     forward,
@@ -20,8 +26,12 @@ from hmmkit.kernels._dense.trellis import (
     trellis_for,
 )
 from hmmkit.kernels._jit import jit
-from hmmkit.kernels._lanes import Width, load, spread, store, without
 from hmmkit.kernels._ties import tie_margin
+from hmmkit.kernels.vectors import (
+    Width,
+    full,
+    store,
+)
 
 
 class _Search(NamedTuple):
@@ -30,7 +40,7 @@ class _Search(NamedTuple):
     value: Floats  # [path, t]: the best path that shares the labels after t and differs at t
     label: Ids  # [path, t]: its label at t
     only: Ids  # [path, t]: the one state that the path can be in at t, or -1 if there are more
-    onward: Floats  # [path, t]: the score from that state to the end
+    suffix: Floats  # [path, t]: the score from that state to the end
     offer: Ids  # [path]: the t of its best unused deviation, or -1
     parent: Ids  # [path]: the path that it deviates from
     fork: Ids  # [path]: where it does so
@@ -45,12 +55,12 @@ def _inherit(batch: Batch, trellis: Trellis, search: _Search, labels: Ids, path:
     state, score = len(batch.state_labels), 0.0
     for t in range(labels.shape[1] - 1, search.fork[path], -1):
         labels[path, t] = labels[parent, t]
-        search.only[path, t], search.onward[path, t] = (
+        search.only[path, t], search.suffix[path, t] = (
             search.only[parent, t],
-            search.onward[parent, t],
+            search.suffix[parent, t],
         )
         if search.only[path, t] >= 0:
-            known, state, score = t, search.only[path, t], search.onward[path, t]
+            known, state, score = t, search.only[path, t], search.suffix[path, t]
     trellis.front[0], trellis.front_scores[0] = state, score
     return known
 
@@ -58,21 +68,20 @@ def _inherit(batch: Batch, trellis: Trellis, search: _Search, labels: Ids, path:
 @jit
 def _follow_best(search: _Search, labels: Ids, path: int, joined: int) -> None:
     """Copy the best path's start, once this one has joined it, as most soon do."""
-    behind = search.onward[path, joined] - search.onward[0, joined]
+    gap = search.suffix[path, joined] - search.suffix[0, joined]
     for t in range(joined):
         labels[path, t], search.only[path, t] = labels[0, t], search.only[0, t]
-        search.onward[path, t] = search.onward[0, t] + behind
+        search.suffix[path, t] = search.suffix[0, t] + gap
         search.value[path, t], search.label[path, t] = (
-            search.best_value[t] + behind,
+            search.best_value[t] + gap,
             search.label[0, t],
         )
 
 
 @jit
-def _bar_label(batch: Batch, label: int, rest: Floats, blocks: int, width: Width) -> None:
-    low, high = batch.label_offsets[label], batch.label_offsets[label + 1]
-    for block in each_block(blocks):
-        store(rest, 0, block, without(load(rest, 0, block, width), low - block, high - block))
+def _bar_label(batch: Batch, label: int, rest: Floats) -> None:
+    for state in range(batch.label_offsets[label], batch.label_offsets[label + 1]):
+        rest[0, state] = -np.inf
 
 
 @jit
@@ -100,12 +109,12 @@ def _trace(
     for t in range(_inherit(batch, trellis, search, labels, path) - 1, -1, -1):
         blocks, emitted = batch.live[index[t]], batch.emissions.rows[index[t]]
         for block in each_block(blocks):
-            onward = best_moves(graph.into, trellis, count, block, spread(-np.inf, width), width)
-            store(rest, 0, block, onward)
+            suffix = best_arrivals(graph.into, trellis, count, block, full(-np.inf, width), width)
+            store(rest, 0, block, suffix)
         ancestor = path
         while t == fork == search.fork[ancestor]:
             ancestor = search.parent[ancestor]
-            _bar_label(batch, labels[ancestor, t], rest, blocks, width)
+            _bar_label(batch, labels[ancestor, t], rest)
         if t <= fork:
             best, labels[path, t] = _best_label(batch, cells, t, rest, blocks, margin, width)
             if not abs(best) < np.inf:
@@ -117,9 +126,9 @@ def _trace(
             trellis.front_scores[count] = rest[0, state] + emitted[state] - trellis.peaks[t]
             count += (emitted[state] > -np.inf) & (cells[t, state] + rest[0, state] > -np.inf)
         search.only[path, t] = trellis.front[0] if count == 1 else -1
-        search.onward[path, t] = trellis.front_scores[0]
+        search.suffix[path, t] = trellis.front_scores[0]
         if t <= fork:
-            _bar_label(batch, label, rest, blocks, width)
+            _bar_label(batch, label, rest)
             runner_up = _best_label(batch, cells, t, rest, blocks, margin, width)
             search.value[path, t], search.label[path, t] = runner_up
             if path and search.only[path, t] == search.only[0, t] >= 0:

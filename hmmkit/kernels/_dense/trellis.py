@@ -1,25 +1,24 @@
 """The forward pass that Viterbi and top-k share. docs/internals/algorithms.md explains it."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from hmmkit._base.arrays import Floats, Offsets
 from hmmkit._model.lattice import Lattice
-from hmmkit.kernels._bits import each_block, each_lane, first_lane
-from hmmkit.kernels._dense.layout import Batch, Graph, lane_table, load_unpadded, longest_row
+from hmmkit.kernels._dense.bits import each_block, each_lane, first_lane
+from hmmkit.kernels._dense.layout import WIDTH, Batch, Graph, lane_table, load_unpadded, longest_row
 from hmmkit.kernels._jit import jit
-from hmmkit.kernels._lanes import (
-    WIDTH,
+from hmmkit.kernels.vectors import (
+    Vector,
     Width,
     above,
-    add,
     at_least,
-    larger,
+    full,
     largest,
     load,
-    spread,
+    maximum,
     store,
 )
 
@@ -36,10 +35,10 @@ class Trellis(NamedTuple):
     Each step restarts from its peak, so rounding does not grow with the length of the row.
     """
 
-    reached: Floats  # [t, s]: the best prefix that moves into s at t, less the peaks before t
+    reached: Floats  # [t, s]: the best prefix that enters s at t, less the peaks before t
     cells: Floats  # [t, s]: the same with the emission, less the peak of t too
     peaks: Floats  # [t]
-    front: Offsets  # scratch: the states to move on from
+    front: Offsets  # scratch: the states that the next step starts from
     front_scores: Floats
     pending: NDArray[np.void]  # scratch
 
@@ -57,36 +56,36 @@ def trellis_for(lattice: Lattice) -> Trellis:
 
 
 @jit
-def best_moves(
-    moves: Floats, trellis: Trellis, count: int, block: int, best: Any, width: Width
-) -> Any:
-    """Improve the lanes `best` with every move from the first `count` states of the front."""
+def best_arrivals(
+    transitions: Floats, trellis: Trellis, count: int, block: int, best: Vector, width: Width
+) -> Vector:
+    """For a block of states j, give max(best[j], score[i] + transitions[i, j] for i in front)."""
     for at in range(count):
-        moved = add(load(moves, trellis.front[at], block, width), trellis.front_scores[at])
-        best = larger(best, moved)
+        arriving = load(transitions, trellis.front[at], block, width) + trellis.front_scores[at]
+        best = maximum(best, arriving)
     return best
 
 
 @jit
-def best_sum(cells: Floats, t: int, onward: Floats, row: int, blocks: int, width: Width) -> float:
-    """Give the most that `cells[t] + onward[row]` comes to."""
-    tops = spread(-np.inf, width)
+def best_sum(cells: Floats, t: int, suffix: Floats, row: int, blocks: int, width: Width) -> float:
+    """Give the maximum, over the states s, of `cells[t, s] + suffix[row, s]`."""
+    tops = full(-np.inf, width)
     for block in each_block(blocks):
-        tops = larger(tops, add(load(cells, t, block, width), load(onward, row, block, width)))
+        tops = maximum(tops, load(cells, t, block, width) + load(suffix, row, block, width))
     return float(largest(tops))
 
 
 @jit
 def first_state(
-    cells: Floats, t: int, onward: Floats, row: int, blocks: int, least: float, width: Width
+    cells: Floats, t: int, suffix: Floats, row: int, blocks: int, least: float, width: Width
 ) -> tuple[int, bool]:
-    """Give the first state where `cells[t] + onward[row]` reaches `least`, and whether more do."""
+    """Give the first state where `cells[t] + suffix[row]` reaches `least`, and whether more do."""
     base = found = others = 0
     if cells.shape[1] == WIDTH:
-        found = at_least(add(load(cells, t, 0, width), load(onward, row, 0, width)), least)
+        found = at_least(load(cells, t, 0, width) + load(suffix, row, 0, width), least)
     else:
         for block in each_block(blocks):
-            sums = add(load(cells, t, block, width), load(onward, row, block, width))
+            sums = load(cells, t, block, width) + load(suffix, row, block, width)
             enough = at_least(sums, least)
             others |= enough if found else 0
             base, found = (base, found) if found else (block, enough)
@@ -100,27 +99,27 @@ def _forward_row(
     cells, width, leader, count = trellis.cells, graph.width, len(batch.state_labels), 0
     for t in range(first - base, stop - base):
         emitted = batch.token_rows[base + t]
-        blocks, tops = batch.live[emitted], spread(-np.inf, width)
+        blocks, tops = batch.live[emitted], full(-np.inf, width)
         for block in each_block(blocks):
-            reached = best_moves(
-                graph.moves, trellis, count, block, load(graph.moves, leader, block, width), width
+            reached = best_arrivals(
+                graph.out_of, trellis, count, block, load(graph.out_of, leader, block, width), width
             )
-            now = add(reached, load_unpadded(batch.emissions, emitted, block, width))
+            now = reached + load_unpadded(batch.emissions, emitted, block, width)
             store(trellis.reached, t, block, reached)
             store(cells, t, block, now)
-            tops = larger(tops, now)
+            tops = maximum(tops, now)
         peak = trellis.peaks[t] = largest(tops)
         if not abs(peak) < np.inf:
             return
         for block in each_block(blocks):
             leaders = at_least(load(cells, t, block, width), peak)
             leader = block + first_lane(leaders) if leaders else leader
-        # The leader does at least as well as any other state, wherever they move, but its rivals.
+        # Only rivals, the states that some transition may put ahead of the leader, need go on.
         count = 0
         for block in each_block(blocks):
             now = load(cells, t, block, width)
-            store(cells, t, block, add(now, -peak))
-            for lane in each_lane(above(add(now, load(graph.lead, leader, block, width)), peak)):
+            store(cells, t, block, now - peak)
+            for lane in each_lane(above(now + load(graph.lead, leader, block, width), peak)):
                 state = block + lane
                 trellis.front[count], trellis.front_scores[count] = state, cells[t, state]
                 count += 1
@@ -131,7 +130,9 @@ def _forward_side_by_side(graph: Graph, batch: Batch, offsets: Offsets, trellis:
     """Do what `_forward_row` does, where the states fit one block."""
     base, pending, width, count = offsets[0], trellis.pending, graph.width, 0
     for row in range(len(offsets) - 1):
-        store(trellis.reached, offsets[row] - base, 0, load(graph.moves, len(graph.lead), 0, width))
+        store(
+            trellis.reached, offsets[row] - base, 0, load(graph.out_of, len(graph.lead), 0, width)
+        )
         pending[count].t, pending[count].stop = offsets[row] - base, offsets[row + 1] - base
         count += offsets[row] < offsets[row + 1]
     while count:
@@ -140,19 +141,19 @@ def _forward_side_by_side(graph: Graph, batch: Batch, offsets: Offsets, trellis:
             t, stop = pending[row].t, pending[row].stop
             token = batch.token_rows[np.uint64(base + t)]
             emitted = load_unpadded(batch.emissions, token, 0, width)
-            now = add(load(trellis.reached, t, 0, width), emitted)
+            now = load(trellis.reached, t, 0, width) + emitted
             peak = trellis.peaks[np.uint64(t)] = largest(now)
-            store(trellis.cells, t, 0, add(now, -peak))
+            store(trellis.cells, t, 0, now - peak)
             leader = first_lane(at_least(now, peak))
             going_on = pending[np.uint64(count)]
             going_on.t, going_on.stop, going_on.leader = t + 1, stop, leader
-            going_on.rivals = above(add(now, load(graph.lead, leader, 0, width)), peak)
+            going_on.rivals = above(now + load(graph.lead, leader, 0, width), peak)
             count += t + 1 < stop
         for row in range(count):
-            t, reached = pending[row].t, load(graph.moves, pending[row].leader, 0, width)
+            t, reached = pending[row].t, load(graph.out_of, pending[row].leader, 0, width)
             for rival in each_lane(pending[row].rivals):
                 score = trellis.cells[np.uint64(t - 1), np.uint64(rival)]
-                reached = larger(reached, add(load(graph.moves, rival, 0, width), score))
+                reached = maximum(reached, load(graph.out_of, rival, 0, width) + score)
             store(trellis.reached, t, 0, reached)
 
 

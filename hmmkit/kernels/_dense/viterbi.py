@@ -1,4 +1,4 @@
-"""Viterbi on a dense lattice. A state is found again from the score that it passed on."""
+"""Viterbi on a dense lattice. Instead of back-pointers, the walk back recomputes each choice."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,7 +20,7 @@ from hmmkit.kernels._dense.trellis import (
 from hmmkit.kernels._jit import jit
 from hmmkit.kernels._ties import tie_margin
 
-# A row on its way back. `goal` is the score that `state`, which follows token `t`, was passed.
+# A row being walked back. `state` is that of token t + 1, and `goal` the score that reached it.
 _WALK = np.dtype(
     [(name, np.int64) for name in ("row", "first", "t", "state")]
     + [(name, np.float64) for name in ("goal", "margin")],

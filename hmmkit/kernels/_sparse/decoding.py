@@ -1,6 +1,6 @@
-"""One pass over a sparse lattice for the best path, the total, and the best labelling's share.
+"""One pass over a sparse lattice for the best path, the total, and the best labels' confidence.
 
-Odds never grow along a path, so one that underflows cannot matter to a row whose best path ends
+Probabilities never grow along a path, so one that underflows cannot matter if the best path ends
 well above that. Any other row, or one with a tie, is left undecided, for the dense kernels.
 """
 
@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from hmmkit._base.arrays import Floats, Ids, Offsets
 from hmmkit.kernels._jit import jit
-from hmmkit.kernels._sparse.tables import Emissions, Moves, Shorts
+from hmmkit.kernels._sparse.tables import Arcs, Emissions, Shorts
 from hmmkit.kernels._sparse.workspace import (
     FOUR_TIMES,
     MOST_CELLS,
@@ -23,22 +23,22 @@ from hmmkit.kernels._sparse.workspace import (
     Work,
     best_before,
     choose,
+    follow_arcs,
     list_due,
-    make_moves,
     settle,
-    sum_onward,
+    sum_beta,
 )
 from hmmkit.kernels._ties import tie_margin
 
-PATHS, SUMS = 1, 2  # what is wanted, as bits. Shares need both
-_LEAST_ODDS = 1e-270
+PATHS, SUMS = 1, 2  # what is wanted, as bits. Confidence needs both
+_LEAST_PROBABILITY = 1e-270
 
 
 class Results(NamedTuple):
     labels: Ids
     scores: Floats  # NaN for an undecided row
     totals: Floats
-    shares: Floats
+    confidence: Floats
 
 
 def results_for(tokens: int, rows: int) -> Results:
@@ -47,11 +47,11 @@ def results_for(tokens: int, rows: int) -> Results:
 
 @jit
 def _forward(
-    work: Work, moves: Moves, emissions: Emissions, index: Ids, summed: bool
+    work: Work, arcs: Arcs, emissions: Emissions, index: Ids, summed: bool
 ) -> tuple[float, float, float]:
-    """Give the odds of the best path (0 if the row is too large) and of all, and their scale."""
-    targets, odds, into, scale = moves
-    support_of, odds_of, scale_of, all_lists = emissions
+    """Give the best path's probability (0 if the row is too large), the total, and a log scale."""
+    targets, probs, into, scale = arcs
+    support_of, probs_of, scale_of, all_lists = emissions
     edge = work.state[0] = np.uint64(len(into) - 1)
     work.step_best[edge] = work.step_total[edge] = 1.0
     t, cell, stop, emitted = ZERO, ZERO, ONE, work.ones[:]
@@ -61,15 +61,15 @@ def _forward(
         while cell < stop:
             count = list_due(work, count, lists, settle(work, cell, emitted, summed), four_cells)
             cell, four_cells = cell + ONE, four_cells + FOUR_TIMES
-        t, emitted, scale = t + ONE, odds_of[token], scale + scale_of[token]
+        t, emitted, scale = t + ONE, probs_of[token], scale + scale_of[token]
         work.first[t] = stop
         if summed:  # each call gets a loop of its own, without the test
-            stop = make_moves(work, count, targets, odds, stop, True)
+            stop = follow_arcs(work, count, targets, probs, stop, True)
         else:
-            stop = make_moves(work, count, targets, odds, stop, False)
+            stop = follow_arcs(work, count, targets, probs, stop, False)
     best, total, work.first[t + ONE] = 0.0, 0.0, stop
     while cell < stop:
-        ending = odds[into[edge, settle(work, cell, emitted, summed)]]
+        ending = probs[into[edge, settle(work, cell, emitted, summed)]]
         ended = work.best[cell] * ending
         best = ended if ended > best else best
         total, cell = total + work.total[cell] * ending if summed else 0.0, cell + ONE
@@ -79,9 +79,9 @@ def _forward(
 @jit
 def _walk_back(
     work: Work,
-    odds: Floats,
+    probs: Floats,
     into: Shorts,
-    odds_of: Floats,
+    probs_of: Floats,
     state_labels: Ids,
     index: Ids,
     labels: Ids,
@@ -89,13 +89,13 @@ def _walk_back(
     near: float,
     summed: bool,
 ) -> float:
-    """Fill in the labels, and give the odds of all paths that spell them, or NaN for a tie."""
+    """Fill in the labels, and give the probability of the paths that spell them; NaN for a tie."""
     t, later, later_stop = np.uint64(len(index)), ZERO, ONE
     edge = state = work.chosen[0] = np.uint64(len(state_labels))
-    work.onward[0] = 1.0
+    work.beta[0] = 1.0
     while t:
         first, stop, t = work.first[t], work.first[t + ONE], t - ONE
-        cell: Index = best_before(work, first, stop, odds, into[state], goal * near)
+        cell: Index = best_before(work, first, stop, probs, into[state], goal * near)
         if not cell:
             return np.nan
         state, goal = np.uint64(work.state[cell]), work.reached[cell]
@@ -105,15 +105,15 @@ def _walk_back(
             count, token = choose(work, first, stop, state_labels, label, now), np.uint64(index[t])
             while at < count:
                 own = np.uint64(work.chosen[at])
-                onward = sum_onward(work, later, later_stop, odds, into, own)
-                work.onward[at], at = odds_of[token, own] * onward, at + ONE
+                beta = sum_beta(work, later, later_stop, probs, into, own)
+                work.beta[at], at = probs_of[token, own] * beta, at + ONE
             later, later_stop = now, count
-    return sum_onward(work, later, later_stop, odds, into, edge)
+    return sum_beta(work, later, later_stop, probs, into, edge)
 
 
 @jit
 def decode(
-    moves: Moves,
+    arcs: Arcs,
     emissions: Emissions,
     state_labels: Ids,
     all_index: Ids,
@@ -122,24 +122,24 @@ def decode(
     out: Results,
     wanted: int,
 ) -> None:
-    work, summed, odds, into = works[0], wanted & SUMS > 0, moves.odds, moves.into
-    all_labels, scores, totals, shares = out
+    work, summed, probs, into = works[0], wanted & SUMS > 0, arcs.probs, arcs.into
+    all_labels, scores, totals, confidence = out
     for row in range(len(scores)):
         tokens, scores[row] = slice(offsets[row], offsets[row + 1]), np.nan
         index = all_index[tokens]
-        best, total, scale = _forward(work, moves, emissions, index, summed)
-        if best < _LEAST_ODDS:
+        best, total, scale = _forward(work, arcs, emissions, index, summed)
+        if best < _LEAST_PROBABILITY:
             continue
         score, spelt = math.log(best) + scale, 0.0
         if wanted & PATHS:
             near, labels = 1.0 - tie_margin(len(index), score), all_labels[tokens]
             spelt = _walk_back(
-                work, odds, into, emissions.odds, state_labels, index, labels, best, near, summed
+                work, probs, into, emissions.probs, state_labels, index, labels, best, near, summed
             )
         if spelt == spelt:  # not NaN
             scores[row] = score
             if summed:
-                totals[row], shares[row] = (
+                totals[row], confidence[row] = (
                     math.log(total) + scale,
                     1.0 if spelt > total else spelt / total,
                 )

@@ -1,8 +1,8 @@
-"""A sparse lattice, rearranged so that a step looks only at the moves that it can make.
+"""A sparse lattice, rearranged so that a step looks only at the transitions that it can take.
 
-The states that can emit a token are its support. Few supports differ, so each gets its own lists
-of the moves that lead into it. Moves go by short numbers, since the time goes by cache misses.
-Scores are odds: probabilities, scaled so that no step gains any.
+An arc is a possible transition, and the states that can emit a token are its support. Few supports
+differ, so each gets its own lists of the arcs that lead into it. Arcs have 16-bit numbers, since
+the time goes by cache misses. Scores are probabilities, scaled so that their sum never grows.
 """
 
 import math
@@ -16,59 +16,59 @@ from numpy.typing import NDArray
 from hmmkit._base.arrays import Floats, Offsets
 from hmmkit._model.lattice import Lattice, Transitions, square
 
-MOST_MOVES = 60_000  # so that they, and a support's lists, can be numbered in 16 bits
+MOST_ARCS = 60_000  # so that they, and a support's lists, can be numbered in 16 bits
 _MOST_SUPPORTS = 2**11
 _MOST_LISTED = 2**24
-_SPARSE_SHARE = 0.25  # of all moves
+_SPARSE_FRACTION = 0.25  # of all transitions
 
-SPARE = 8  # moves are copied, and made, this many at a time
+SPARE = 8  # arcs are copied, and followed, this many at a time
 
 Shorts: TypeAlias = NDArray[np.uint16]
 
 
-class Moves(NamedTuple):
-    """The possible moves, numbered from 1 by the state that they leave. S is BEGIN or END."""
+class Arcs(NamedTuple):
+    """The possible arcs, numbered from 1 by the state that they leave. S is BEGIN or END."""
 
     targets: Shorts
-    odds: Floats
-    into: Shorts  # [to, from]: the move, or 0, whose odds are 0
-    scale: float  # the log of what the odds were divided by
+    probs: Floats
+    into: Shorts  # [to, from]: the arc, or 0, whose probability is 0
+    scale: float  # the log of what the probabilities were divided by
 
 
 class Emissions(NamedTuple):
     supports: Offsets  # [row]: where `lists` has its support's
-    odds: Floats  # [row, state], set only within its support
+    probs: Floats  # [row, state], set only within its support
     scales: Floats
     lists: Shorts  # for each support: the offsets of each state's list, then the lists
 
 
 def _lists_into(targets: Shorts, firsts: Offsets, support: bytes) -> Shorts:
-    # No support holds the last state, END, which is also the target of move 0.
+    # No support holds the last state, END, which is also the target of arc 0.
     members = np.unpackbits(np.frombuffer(support, np.uint8), count=len(firsts) - 1)
     taken = np.flatnonzero(members.take(targets))
     return np.append(len(firsts) + taken.searchsorted(firsts), taken).astype(np.uint16)
 
 
 class Network:
-    """The moves of some Transitions, and the lists of the supports that were last in use."""
+    """The arcs of some Transitions, and the lists of the supports that were last in use."""
 
     def __init__(self, logs: Floats) -> None:
         sources, targets = np.nonzero(logs > -np.inf)
-        odds = np.exp(logs[sources, targets] - logs.max())
-        widest, into = np.bincount(sources, odds).max(), np.zeros(logs.shape, np.uint16)
+        probs = np.exp(logs[sources, targets] - logs.max())
+        widest, into = np.bincount(sources, probs).max(), np.zeros(logs.shape, np.uint16)
         into[targets, sources] = np.arange(1, len(sources) + 1)
-        self.moves = Moves(
+        self.arcs = Arcs(
             np.append(len(logs) - 1, targets).astype(np.uint16),
-            np.append(0, odds / widest),
+            np.append(0, probs / widest),
             into,
             float(logs.max()) + math.log(widest),
         )
-        self.is_sparse = len(self.moves.odds) <= _SPARSE_SHARE * logs.size
-        self.longest = len(self.moves.odds) + len(logs) + SPARE  # of a support's lists
+        self.is_sparse = len(self.arcs.probs) <= _SPARSE_FRACTION * logs.size
+        self.longest = len(self.arcs.probs) + len(logs) + SPARE  # of a support's lists
         self.most_supports = min(_MOST_SUPPORTS, _MOST_LISTED // self.longest)
         firsts = 1 + sources.searchsorted(np.arange(len(logs) + 1))
         self.lists_into = lru_cache(self.most_supports)(
-            partial(_lists_into, self.moves.targets, firsts)
+            partial(_lists_into, self.arcs.targets, firsts)
         )
 
 
@@ -76,11 +76,11 @@ _networks: WeakKeyDictionary[Transitions, Network | None] = WeakKeyDictionary()
 
 
 def network_of(transitions: Transitions) -> Network | None:
-    """Give nothing if there are too many moves."""
+    """Give nothing if there are too many arcs."""
     if transitions not in _networks:
         logs = square(transitions)
         logs[-1, -1] = -np.inf  # a blank row is not decoded
-        fits = 0 < np.count_nonzero(logs > -np.inf) <= MOST_MOVES
+        fits = 0 < np.count_nonzero(logs > -np.inf) <= MOST_ARCS
         _networks[transitions] = Network(logs) if fits else None
     return _networks[transitions]
 
@@ -89,10 +89,10 @@ class Tables:
     """Room for `rows` rows of emissions. Only what is in use becomes memory."""
 
     def __init__(self, network: Network, rows: int) -> None:
-        self.moves, self.rows, self._network = network.moves, 0, network
+        self.arcs, self.rows, self._network = network.arcs, 0, network
         self.emissions = Emissions(
             np.empty(rows, np.int64),
-            np.empty((rows, len(self.moves.into) - 1)),
+            np.empty((rows, len(self.arcs.into) - 1)),
             np.empty(rows),
             np.empty(min(rows, network.most_supports) * network.longest, np.uint16),
         )
@@ -105,7 +105,7 @@ class Tables:
         packed = np.packbits(members, axis=1)
         supports = packed.view(f"V{packed.shape[1]}").ravel().tolist()
         new = [support for support in dict.fromkeys(supports) if support not in self._places]
-        places, odds, scales, lists = self.emissions
+        places, probs, scales, lists = self.emissions
         if added.stop > len(scales) or len(self._places) + len(new) > self._network.most_supports:
             return False
         for support in new:
@@ -114,9 +114,9 @@ class Tables:
             self._listed += len(own)
         tops, finite = logs.max(axis=1, initial=-np.inf), np.flatnonzero(members)
         lowered = logs.take(finite) - tops.take(finite // logs.shape[1])
-        odds[added].reshape(-1)[finite] = np.exp(lowered)
+        probs[added].reshape(-1)[finite] = np.exp(lowered)
         places[added] = list(map(self._places.__getitem__, supports))
-        scales[added], self.rows = tops + self.moves.scale, added.stop
+        scales[added], self.rows = tops + self.arcs.scale, added.stop
         return True
 
 

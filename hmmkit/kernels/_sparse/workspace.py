@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from hmmkit._base.arrays import Floats, Ids
 from hmmkit._base.limits import MAX_STATES
 from hmmkit.kernels._jit import jit
-from hmmkit.kernels._sparse.tables import MOST_MOVES, SPARE, Shorts
+from hmmkit.kernels._sparse.tables import MOST_ARCS, SPARE, Shorts
 from hmmkit.kernels._text.spans import put_word, word_at
 
 MOST_TOKENS = 256
@@ -25,7 +25,7 @@ _SPARE = np.uint64(SPARE)
 
 Index: TypeAlias = np.uint64
 FourStates: TypeAlias = tuple[Index, Index, Index, Index]
-FourOdds: TypeAlias = tuple[float, float, float, float]
+FourFloats: TypeAlias = tuple[float, float, float, float]
 Work: TypeAlias = Any
 
 # One record, so that a single register finds all of it.
@@ -38,10 +38,10 @@ _WORK = np.dtype(
         ("total", float, MOST_CELLS),  # all paths into the cell
         ("step_best", float, _STATES),  # what a step has brought to each state so far
         ("step_total", float, _STATES),
-        ("due", np.uint16, MOST_MOVES + SPARE),  # the moves of a step
-        ("due_from", np.uint16, MOST_MOVES + SPARE),  # and the cells that they leave
+        ("due", np.uint16, MOST_ARCS + SPARE),  # the arcs of a step
+        ("due_from", np.uint16, MOST_ARCS + SPARE),  # and the cells that they leave
         ("chosen", np.uint16, 2 * _STATES),  # the states of two columns with the chosen label
-        ("onward", float, 2 * _STATES),  # and all their ways on that keep to the chosen labels
+        ("beta", float, 2 * _STATES),  # and their beta, over paths that keep to those labels
         ("ones", float, _STATES),  # what BEGIN emits
     ],
     align=True,
@@ -57,12 +57,12 @@ def new_work() -> NDArray[np.void]:
 
 @jit
 def settle(work: Work, cell: Index, emitted: Floats, summed: bool) -> Index:
-    """Move a state's odds into its cell, and give the state."""
+    """Copy what has reached a state into its cell, times its emission, and give the state."""
     state, step_best = np.uint64(work.state[cell]), work.step_best
-    reached, odds, step_best[state] = step_best[state], emitted[state], _UNREACHED
-    work.reached[cell], work.best[cell] = reached, reached * odds
+    reached, probs, step_best[state] = step_best[state], emitted[state], _UNREACHED
+    work.reached[cell], work.best[cell] = reached, reached * probs
     if summed:
-        work.total[cell], work.step_total[state] = work.step_total[state] * odds, 0.0
+        work.total[cell], work.step_total[state] = work.step_total[state] * probs, 0.0
     return state
 
 
@@ -77,41 +77,41 @@ def _put_eight(work: Work, at: Index, low: Index, high: Index, four_cells: Index
 
 @jit
 def list_due(work: Work, at: Index, lists: Shorts, state: Index, four_cells: Index) -> Index:
-    """Join a cell's moves to those due. A loop for each cell would cost a mispredicted branch."""
-    move = np.uint64(lists[state])
-    stop: Index = at + lists[state + ONE] - move
+    """Add a cell's arcs to those due. A loop for each cell would cost a mispredicted branch."""
+    arc = np.uint64(lists[state])
+    stop: Index = at + lists[state + ONE] - arc
     while True:
-        _put_eight(work, at, word_at(lists, move), word_at(lists, move + _FOUR), four_cells)
-        at, move = at + _SPARE, move + _SPARE
+        _put_eight(work, at, word_at(lists, arc), word_at(lists, arc + _FOUR), four_cells)
+        at, arc = at + _SPARE, arc + _SPARE
         if at >= stop:
             return stop
 
 
 @jit
 def _four_targets(work: Work, at: Index, targets: Shorts) -> FourStates:
-    moves = work.due[at], work.due[at + ONE], work.due[at + _TWO], work.due[at + _THREE]
-    return targets[moves[0]], targets[moves[1]], targets[moves[2]], targets[moves[3]]
+    arcs = work.due[at], work.due[at + ONE], work.due[at + _TWO], work.due[at + _THREE]
+    return targets[arcs[0]], targets[arcs[1]], targets[arcs[2]], targets[arcs[3]]
 
 
 @jit
-def _move(work: Work, at: Index, target: Index, odds: Floats, summed: bool) -> float:
-    """Make a move that is due, and give the best that had reached its target before."""
-    chance, cell, step_best = odds[work.due[at]], work.due_from[at], work.step_best
-    moved = work.best[cell] * chance
+def _follow(work: Work, at: Index, target: Index, probs: Floats, summed: bool) -> float:
+    """Follow an arc that is due, and give the best that had reached its target before."""
+    prob, cell, step_best = probs[work.due[at]], work.due_from[at], work.step_best
+    arriving = work.best[cell] * prob
     before: float = step_best[target]
-    step_best[target] = moved if moved > before else before
+    step_best[target] = arriving if arriving > before else before
     if summed:
-        work.step_total[target] += work.total[cell] * chance
+        work.step_total[target] += work.total[cell] * prob
     return before
 
 
 @jit
-def _four_moves(work: Work, at: Index, to: FourStates, odds: Floats, summed: bool) -> FourOdds:
+def _follow_four(work: Work, at: Index, to: FourStates, probs: Floats, summed: bool) -> FourFloats:
     return (
-        _move(work, at, to[0], odds, summed),
-        _move(work, at + ONE, to[1], odds, summed),
-        _move(work, at + _TWO, to[2], odds, summed),
-        _move(work, at + _THREE, to[3], odds, summed),
+        _follow(work, at, to[0], probs, summed),
+        _follow(work, at + ONE, to[1], probs, summed),
+        _follow(work, at + _TWO, to[2], probs, summed),
+        _follow(work, at + _THREE, to[3], probs, summed),
     )
 
 
@@ -123,7 +123,7 @@ def _cell_if_new(work: Work, stop: Index, state: Index, before: float) -> Index:
 
 
 @jit
-def _four_new_cells(work: Work, stop: Index, states: FourStates, before: FourOdds) -> Index:
+def _four_new_cells(work: Work, stop: Index, states: FourStates, before: FourFloats) -> Index:
     stop = _cell_if_new(work, stop, states[0], before[0])
     stop = _cell_if_new(work, stop, states[1], before[1])
     stop = _cell_if_new(work, stop, states[2], before[2])
@@ -131,20 +131,20 @@ def _four_new_cells(work: Work, stop: Index, states: FourStates, before: FourOdd
 
 
 @jit
-def make_moves(
-    work: Work, count: Index, targets: Shorts, odds: Floats, stop: Index, summed: bool
+def follow_arcs(
+    work: Work, count: Index, targets: Shorts, probs: Floats, stop: Index, summed: bool
 ) -> Index:
     """Give each state that is reached a cell, from `stop` on, and give their end.
 
-    Loads wait behind a store whose address is not yet known, so eight moves go through each stage
-    together. Move 0 pads the last eight; its target, END, counts as reached and so gets no cell.
+    Loads wait behind a store whose address is not yet known, so eight arcs go through each stage
+    together. Arc 0 pads the last eight; its target, END, counts as reached and so gets no cell.
     """
     _put_eight(work, count, ZERO, ZERO, ZERO)
     at, work.step_best[targets[0]] = ZERO, 0.0
     while at < count:
         low, high = _four_targets(work, at, targets), _four_targets(work, at + _FOUR, targets)
-        low_before = _four_moves(work, at, low, odds, summed)
-        high_before = _four_moves(work, at + _FOUR, high, odds, summed)
+        low_before = _follow_four(work, at, low, probs, summed)
+        high_before = _follow_four(work, at + _FOUR, high, probs, summed)
         stop = _four_new_cells(work, stop, low, low_before)
         stop, at = _four_new_cells(work, stop, high, high_before), at + _SPARE
     return stop
@@ -152,12 +152,12 @@ def make_moves(
 
 @jit
 def best_before(
-    work: Work, at: Index, stop: Index, odds: Floats, into: Shorts, goal: float
+    work: Work, at: Index, stop: Index, probs: Floats, into: Shorts, goal: float
 ) -> Index:
-    """Give the one cell of a column that moves on with at least `goal`, or 0 for a tie."""
+    """Give the one cell of a column whose best path goes on to reach `goal`, or 0 for a tie."""
     found = count = ZERO
     while at < stop:
-        leads = work.best[at] * odds[into[work.state[at]]] >= goal
+        leads = work.best[at] * probs[into[work.state[at]]] >= goal
         found, count, at = at if leads else found, count + np.uint64(leads), at + ONE
     return found if count == ONE else ZERO
 
@@ -172,11 +172,11 @@ def choose(work: Work, at: Index, stop: Index, labels: Ids, label: int, count: I
 
 
 @jit
-def sum_onward(
-    work: Work, at: Index, stop: Index, odds: Floats, into: Shorts, state: Index
+def sum_beta(
+    work: Work, at: Index, stop: Index, probs: Floats, into: Shorts, state: Index
 ) -> float:
-    """Sum the ways from a state through some of `chosen`."""
+    """Give the sum of transition[state, j] * beta[j], over some states j of `chosen`."""
     total = 0.0
     while at < stop:
-        total, at = total + odds[into[work.chosen[at], state]] * work.onward[at], at + ONE
+        total, at = total + probs[into[work.chosen[at], state]] * work.beta[at], at + ONE
     return total

@@ -53,7 +53,7 @@ def _long_hash(data: Bytes, start: int, size: int) -> int:
 
 
 @jit
-def _are_alike(data: Bytes, start: int, size: int, stored: Bytes, first: int, stop: int) -> bool:
+def _are_equal(data: Bytes, start: int, size: int, stored: Bytes, first: int, stop: int) -> bool:
     if size != stop - first:
         return False
     differs: int = word_at(data, start + size - 8) ^ word_at(stored, stop - 8)
@@ -80,7 +80,7 @@ def number_spans(
             entry = np.uint64(slots[slot]) - one
             if not keys[entry + entry] ^ first | keys[entry + entry + one] ^ second and (
                 size < _LONG
-                or _are_alike(data, start, size, stored, offsets[entry], offsets[entry + one])
+                or _are_equal(data, start, size, stored, offsets[entry], offsets[entry + one])
             ):
                 break
             slot = (slot + one) & last_slot

@@ -44,12 +44,12 @@ class Posterior(Decoder):
 
     def build(self, counts: Counts) -> Decode:
         def decode(lattice: Lattice, tokens: Tokens) -> Paths:
-            shares = kernels.posteriors(lattice)
-            most = shares.max(axis=1)
-            labels = (shares >= most[:, None] - _POSTERIOR_TIE).argmax(axis=1).astype(np.int32)
-            worded = np.diff(lattice.offsets) > 0
+            posteriors = kernels.posteriors(lattice)
+            most = posteriors.max(axis=1)
+            labels = (posteriors >= most[:, None] - _POSTERIOR_TIE).argmax(axis=1).astype(np.int32)
+            has_tokens = np.diff(lattice.offsets) > 0
             found = np.full(lattice.rows, lattice.transitions.empty > -np.inf, np.int32)
-            found[worded] = most[lattice.offsets[:-1][worded]] > 0
+            found[has_tokens] = most[lattice.offsets[:-1][has_tokens]] > 0
             return _as_paths(lattice, labels, found)
 
         return decode

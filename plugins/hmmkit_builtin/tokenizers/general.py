@@ -4,6 +4,7 @@ import unicodedata
 from collections.abc import Callable
 from functools import cache, partial
 
+import numba
 import numpy as np
 
 from hmmkit import KernelTokenizer
@@ -11,7 +12,7 @@ from hmmkit.kernels import char_at, jit
 from hmmkit_builtin._types import Bytes, Offsets
 
 WORD, SPACE, MARK = 0, 1, 2
-_JOINER, _NUMBER_MARK, _DIGIT = 3, 4, 5
+_JOINER, _NUMBER_MARK, _DIGIT, _SYMBOL = 3, 4, 5, 6
 
 # What `str.isspace` accepts.
 WHITE_SPACE = (
@@ -21,6 +22,7 @@ WHITE_SPACE = (
 # Characters from here on share the table's last entry.
 LAST_CODE = 0xFFFF
 
+Buffers = tuple[Bytes, Offsets, Offsets, Offsets, Offsets]
 Splitter = Callable[[Bytes, Offsets, Offsets, Offsets, Offsets], None]
 
 
@@ -38,23 +40,40 @@ def class_at(data: Bytes, classes: Bytes, at: int) -> tuple[int, int]:
     return classes[np.uint64(code if code < LAST_CODE else LAST_CODE)], width
 
 
+# A kernel that takes a function could not be cached, so Numba pastes this loop into its callers.
+@numba.njit(inline="always")  # type: ignore[untyped-decorator]
+def split_rows(
+    token_end: Callable[[Bytes, Bytes, int, int], int], classes: Bytes, buffers: Buffers
+) -> None:
+    """Skip spaces, make each mark a token, and ask `token_end` where any other token ends."""
+    data, bounds, offsets, starts, ends = buffers
+    count = 0
+    for row in range(len(bounds) - 1):
+        at, stop = bounds[row], bounds[row + 1]
+        while at < stop:
+            kind, width = class_at(data, classes, at)
+            starts[np.uint64(count)] = at
+            at = at + width if SPACE <= kind <= MARK else token_end(data, classes, at, stop)
+            ends[np.uint64(count)] = at
+            count += kind != SPACE
+        offsets[row + 1] = count
+
+
+@jit
+def _plain_end(data: Bytes, classes: Bytes, at: int, stop: int) -> int:
+    while at < stop:
+        kind, width = class_at(data, classes, at)
+        if kind != WORD:
+            break
+        at += width
+    return at
+
+
 @jit
 def _split_at_marks(
     classes: Bytes, data: Bytes, bounds: Offsets, offsets: Offsets, starts: Offsets, ends: Offsets
 ) -> None:
-    opened = closed = 0
-    for row in range(len(bounds) - 1):
-        at, stop, before = bounds[row], bounds[row + 1], SPACE
-        while at < stop:
-            kind, width = class_at(data, classes, at)
-            # Writing always and advancing by a flag leaves no branch to mispredict.
-            edge = (kind | before) != WORD
-            ends[np.uint64(closed)] = starts[np.uint64(opened)] = at
-            closed += edge & (before != SPACE)
-            opened += edge & (kind != SPACE)
-            at, before = at + width, kind
-        ends[closed] = at
-        closed = offsets[row + 1] = opened
+    split_rows(_plain_end, classes, (data, bounds, offsets, starts, ends))
 
 
 @jit
@@ -83,7 +102,7 @@ def _word_end(data: Bytes, classes: Bytes, at: int, stop: int) -> int:
     while at < stop:
         code, width = char_at(data, at)
         kind = classes[min(code, LAST_CODE)]
-        if kind in (SPACE, MARK):
+        if kind in (SPACE, _SYMBOL):
             break
         if code == ord(":") and at + 2 < stop and data[at + 1] == data[at + 2] == ord("/"):
             return _link_end(data, classes, at, stop)
@@ -97,24 +116,21 @@ def _word_end(data: Bytes, classes: Bytes, at: int, stop: int) -> int:
 
 
 @jit
+def _word_or_symbol_end(data: Bytes, classes: Bytes, at: int, stop: int) -> int:
+    """A repeated symbol, such as `...`, is one token."""
+    if class_at(data, classes, at)[0] in (WORD, _DIGIT):
+        return _word_end(data, classes, at, stop)
+    code, width = char_at(data, at)
+    while at < stop and char_at(data, at)[0] == code:
+        at += width
+    return at
+
+
+@jit
 def _split_words(
     classes: Bytes, data: Bytes, bounds: Offsets, offsets: Offsets, starts: Offsets, ends: Offsets
 ) -> None:
-    count = 0
-    for row in range(len(bounds) - 1):
-        at, stop = bounds[row], bounds[row + 1]
-        while at < stop:
-            code, width = char_at(data, at)
-            kind, start = classes[min(code, LAST_CODE)], at
-            if kind in (WORD, _DIGIT):
-                at = _word_end(data, classes, at, stop)
-            else:
-                while at < stop and char_at(data, at)[0] == code:
-                    at += width
-            if kind != SPACE:
-                starts[count], ends[count] = start, at
-                count += 1
-        offsets[row + 1] = count
+    split_rows(_word_or_symbol_end, classes, (data, bounds, offsets, starts, ends))
 
 
 @cache
@@ -127,7 +143,7 @@ def _word_classes() -> Bytes:
     characters = list(map(chr, range(LAST_CODE)))
     return character_classes(
         {
-            MARK: "".join(c for c in characters if unicodedata.category(c)[0] in "PS"),
+            _SYMBOL: "".join(c for c in characters if unicodedata.category(c)[0] in "PS"),
             _DIGIT: "".join(filter(str.isdecimal, characters)),
             _JOINER: ".'’_@&·",
             _NUMBER_MARK: ",:/",

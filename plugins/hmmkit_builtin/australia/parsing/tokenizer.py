@@ -17,6 +17,7 @@ from hmmkit_builtin.tokenizers.general import (
     Splitter,
     character_classes,
     class_at,
+    split_rows,
 )
 
 _DIGIT, _STOP, _CAPITAL = 3, 4, 5
@@ -112,24 +113,17 @@ def _word_end(data: Bytes, classes: Bytes, at: int, stop: int) -> int:
 
 
 @jit
+def _token_end(data: Bytes, classes: Bytes, at: int, stop: int) -> int:
+    if classes[data[np.uint64(at)]] == _DIGIT:
+        return _number_end(data, classes, at, stop)
+    return _word_end(data, classes, at, stop)
+
+
+@jit
 def _split(
     classes: Bytes, data: Bytes, bounds: Offsets, offsets: Offsets, starts: Offsets, ends: Offsets
 ) -> None:
-    count = 0
-    for row in range(len(bounds) - 1):
-        at, stop = bounds[row], bounds[row + 1]
-        while at < stop:
-            kind, width = class_at(data, classes, at)
-            starts[np.uint64(count)] = at
-            if SPACE <= kind <= MARK:
-                at += width
-            elif kind == _DIGIT:
-                at = _number_end(data, classes, at, stop)
-            else:
-                at = _word_end(data, classes, at, stop)
-            ends[np.uint64(count)] = at
-            count += kind != SPACE
-        offsets[row + 1] = count
+    split_rows(_token_end, classes, (data, bounds, offsets, starts, ends))
 
 
 @cache

@@ -29,8 +29,8 @@ class HeldOut:
         self.right = np.logical_and.reduceat(best.labels[0] == gold, lattice.offsets[:-1])
 
     def confidence(self, temperature: float) -> Floats:
-        moves = self._lattice.transitions
-        start, between, end = (t / temperature for t in (moves.start, moves.between, moves.end))
+        plain = self._lattice.transitions
+        start, between, end = (t / temperature for t in (plain.start, plain.between, plain.end))
         lattice = replace(
             self._lattice,
             transitions=Transitions(start, between, end, 0.0),

@@ -1,23 +1,21 @@
 """Stochastic gradient descent: AdaGrad, with dropout and averaged weights."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from hmmkit.kernels import jit
+from hmmkit.kernels.vectors import Vector, full, largest, load, maximum, sqrt, store
 from hmmkit_builtin._types import Floats, Ids, Mask, Offsets, Singles
-from hmmkit_builtin.trainers.crf.gradient import Sweep, exp, row_gradient, sweep_for
-from hmmkit_builtin.trainers.crf.lanes import (
+from hmmkit_builtin.trainers.crf.gradient import (
     WIDTH,
-    load,
-    maximum,
-    padded,
-    peak,
-    root,
-    spread,
-    store,
+    Sweep,
+    exp,
+    row_gradient,
+    sweep_for,
     table_of,
 )
+from hmmkit_builtin.trainers.crf.packing import LANES, padded
 
 _NO_LABEL = -1e4  # the score of a padding column
 _LEAST_GRADIENT = 2e-3  # a smaller one is not worth a step
@@ -32,13 +30,13 @@ class Corpus(NamedTuple):
 
 
 class _State(NamedTuple):
-    """A row of `weights` or `moves` has the weights, then the sums of their squared gradients."""
+    """A row of `weights` or `transitions` has weights, then the sums of their squared gradients."""
 
     weights: Singles
-    moves: Singles
-    legal: Singles  # 1 or 0 for each move
-    odds: Singles
-    moved: Singles  # the gradient of the moves that is yet to be applied
+    transitions: Singles
+    legal: Singles  # 1 or 0 for each transition
+    factors: Singles  # exp(weight) of each legal transition, or else 0
+    pending: Singles  # the gradient of the transitions that is yet to be applied
     margins: Singles  # [right label, label]
     kept: Ids  # [t]: how many features escaped dropout, then which
 
@@ -56,44 +54,52 @@ def _score(
             kept[np.uint64(count + 1)] = feature
             count += (feature != 0) & (noise >> 48 & 0xFFFF >= threshold)
         kept[0] = count
-        for block in range(0, out.shape[1], WIDTH):
-            sums = spread(0.0)
+        for block in range(0, out.shape[1], LANES):
+            sums = full(np.float32(0.0), WIDTH)
             for at in range(count):
-                sums += load(state.weights, kept[np.uint64(at + 1)], block)
-            store(out, t, block, sums * (1 / (1 - dropout)) + load(state.margins, gold[t], block))
+                sums += load(state.weights, kept[np.uint64(at + 1)], block, WIDTH)
+            store(
+                out,
+                t,
+                block,
+                sums * (1 / (1 - dropout)) + load(state.margins, gold[t], block, WIDTH),
+            )
     return noise
 
 
 @jit
-def _matters(gradient: Any) -> bool:
-    return bool(peak(maximum(gradient, gradient * -1.0)) > _LEAST_GRADIENT)
+def _matters(gradient: Vector) -> bool:
+    return bool(largest(maximum(gradient, gradient * -1.0)) > _LEAST_GRADIENT)
 
 
 @jit
-def _step(table: Singles, row: int, block: int, gradient: Any, rate: float) -> None:
+def _step(table: Singles, row: int, block: int, gradient: Vector, rate: float) -> None:
+    """AdaGrad: weight -= rate * gradient / sqrt(the sum of its squared gradients so far)."""
     beside = table.shape[1] // 2 + block
-    squares = load(table, row, beside) + gradient * gradient
+    squares = load(table, row, beside, WIDTH) + gradient * gradient
     store(table, row, beside, squares)
-    store(table, row, block, load(table, row, block) - gradient * rate / root(squares))
+    store(table, row, block, load(table, row, block, WIDTH) - gradient * rate / sqrt(squares))
 
 
 @jit
 def _update(state: _State, length: int, gradients: Singles, rate: float) -> None:
     for t in range(length):
         kept = state.kept[t]
-        for block in range(0, gradients.shape[1], WIDTH):
-            gradient = load(gradients, t, block)
+        for block in range(0, gradients.shape[1], LANES):
+            gradient = load(gradients, t, block, WIDTH)
             if _matters(gradient):
                 for at in range(kept[0]):
                     _step(state.weights, kept[np.uint64(at + 1)], block, gradient, rate)
-    for source in range(len(state.moves)):
-        for block in range(0, gradients.shape[1], WIDTH):
-            gradient = load(state.moved, source, block)
+    for source in range(len(state.transitions)):
+        for block in range(0, gradients.shape[1], LANES):
+            gradient = load(state.pending, source, block, WIDTH)
             if _matters(gradient):
-                _step(state.moves, source, block, gradient, rate)
-                store(state.moved, source, block, spread(0.0))
-                odds = exp(load(state.moves, source, block)) * load(state.legal, source, block)
-                store(state.odds, source, block, odds)
+                _step(state.transitions, source, block, gradient, rate)
+                store(state.pending, source, block, full(np.float32(0.0), WIDTH))
+                factors = exp(load(state.transitions, source, block, WIDTH)) * load(
+                    state.legal, source, block, WIDTH
+                )
+                store(state.factors, source, block, factors)
 
 
 @jit
@@ -111,7 +117,7 @@ def _visit(
         first, stop = corpus.offsets[row], corpus.offsets[row + 1]
         gold = corpus.labels[first:stop]
         noise = _score(state, corpus.features[first:stop], gold, dropout, noise, sweep.cells)
-        loss += row_gradient(state.odds, gold, sweep, state.moved)
+        loss += row_gradient(state.factors, gold, sweep, state.pending)
         _update(state, len(gold), sweep.cells, rate)
     return loss
 
@@ -142,20 +148,21 @@ class Descent:
             np.zeros((longest, corpus.features.shape[1] + 1), np.int32),
         )
         self._means = [np.zeros((len(table), labels), np.float32) for table in self._state[:2]]
-        self._shares = 0.0
+        self._total_weight = 0.0
 
     def visit(self, rows: Offsets, rate: float, dropout: float, seed: int) -> float:
         """Take a step for each of these rows, and give the sum of their losses."""
         return _visit(self._state, self._corpus, rows, self._sweep, rate, dropout, seed)
 
-    def average_in(self, share: float) -> None:
-        self._shares += share
+    def average_in(self, weight: float) -> None:
+        """Add the present weights to their weighted mean."""
+        self._total_weight += weight
         for mean, table in zip(self._means, self._state[:2], strict=True):
-            _approach(mean, table, share / self._shares)
+            _approach(mean, table, weight / self._total_weight)
 
     @property
     def averaged(self) -> tuple[Singles, Singles]:
-        """`[feature, label]`, with zeros for feature 0, and the table of moves."""
+        """`[feature, label]`, with zeros for feature 0, and the table of transitions."""
         return self._means[0], self._means[1]
 
 

@@ -35,7 +35,7 @@ class Templates(NamedTuple):
 
 
 def default_templates() -> Templates:
-    """Twins come first, and side by side: the same attributes, seen from the left and the right."""
+    """Mirrored templates, which see one attribute to the left and to the right, come in pairs."""
     near = [a.LOWER, a.CORE, a.SHORT_SHAPE, *a.SUFFIXES[:3], a.FORM_TAGS, a.LOWER_TAGS, a.CORE_TAGS]
     around = [(1, 1, near), (2, 2, [a.LOWER, a.SHORT_SHAPE, a.LOWER_TAGS]), (1, 6, [a.CORE])]
     singles = [
@@ -60,7 +60,7 @@ def default_templates() -> Templates:
 def key_of(template: int, first: int, second: int, third: int) -> int:
     """Hash a feature to 31 bits, and never to 0.
 
-    Templates 2n and 2n + 1 differ only in the last bit, so twins share a line of the cache.
+    Templates 2n and 2n + 1 differ only in the last bit, so a mirrored pair shares a cache line.
     """
     code = mix((template >> 1) * _THIRD, first + second * _SECOND + third * _THIRD) * _SECOND
     kind = SINGLE_BIT if template >= FIRST_SINGLE else 0
@@ -94,7 +94,7 @@ def look_up(slots: Ids, key: int) -> int:
     probe = key
     while True:
         slot = np.uint64(probe & len(slots) - 1)
-        # One branch serves a hit and a miss alike, since which it will be cannot be predicted.
+        # One branch serves both a hit and a miss, since which it will be cannot be predicted.
         if min(slots[slot, 0] ^ key, slots[slot, 0]) == 0:
             return int(slots[slot, 1])
         probe += 2

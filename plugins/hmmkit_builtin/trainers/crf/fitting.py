@@ -11,10 +11,10 @@ from hmmkit_builtin.trainers.crf.attributes import symbol_attributes
 from hmmkit_builtin.trainers.crf.calibration import HeldOut, best_temperature
 from hmmkit_builtin.trainers.crf.descent import Corpus, Descent
 from hmmkit_builtin.trainers.crf.features import corpus_features, default_templates
-from hmmkit_builtin.trainers.crf.lanes import padded
 from hmmkit_builtin.trainers.crf.packing import (
     MAX_WEIGHTS,
     packed,
+    padded,
     square_of,
     tempered,
     transitions_of,
@@ -66,9 +66,9 @@ class Fitting:
             self._templates, attributes, rows_of_tokens, training.offsets, min_count
         )
         self._corpus = Corpus(features, training.labels, training.offsets)
-        self._state_size(min_count)
+        self._check_size(min_count)
 
-    def _state_size(self, min_count: int) -> None:
+    def _check_size(self, min_count: int) -> None:
         features, labels = len(self._keys), len(self._margins)
         size = f"{features:,} features for each of {labels:,} labels"
         if (weights := features * padded(labels)) > MAX_WEIGHTS:
@@ -99,9 +99,9 @@ class Fitting:
         offsets = self._corpus.offsets[np.flatnonzero(held)[0] :][: held.sum() + 1]
         first, offsets = offsets[0], offsets - offsets[0]
         offsets = offsets[: np.searchsorted(offsets, _MOST_HELD_OUT_TOKENS) + 1]
-        tokens, (weights, moves) = slice(first, first + offsets[-1]), descent.averaged
+        tokens, (weights, transitions) = slice(first, first + offsets[-1]), descent.averaged
         lattice = Lattice(
-            transitions_of(square_of(moves, self._training.legal)),
+            transitions_of(square_of(transitions, self._training.legal)),
             np.arange(len(self._margins), dtype=np.int32),
             np.asarray(sum(weights[column] for column in self._corpus.features[tokens].T)),
             np.arange(offsets[-1], dtype=np.int32),
@@ -131,9 +131,9 @@ class Fitting:
         descent = self._descent()
 
         def so_far() -> Weights:
-            weights, moves = descent.averaged
+            weights, transitions = descent.averaged
             return packed(
-                self._templates, self._keys, weights, square_of(moves, self._training.legal)
+                self._templates, self._keys, weights, square_of(transitions, self._training.legal)
             )
 
         every_row = np.ones(len(self._folds), np.bool_)

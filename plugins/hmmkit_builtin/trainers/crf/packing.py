@@ -7,12 +7,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hmmkit import HmmkitError, Transitions
+from hmmkit.kernels.vectors import (
+    empty_table,
+)
 from hmmkit_builtin._types import Floats, Ids, Mask, Singles, Weights
 from hmmkit_builtin.trainers.crf.attributes import ATTRIBUTES
 from hmmkit_builtin.trainers.crf.features import PARTS, REACH, Templates
-from hmmkit_builtin.trainers.crf.lanes import padded
-from hmmkit_builtin.trainers.crf.strips import strip_table
 
+LANES = 8  # the labels that training handles as one vector
 MAX_WEIGHTS = 2**28  # features times padded labels
 
 _LARGEST_LEVEL = 127
@@ -29,13 +31,17 @@ class Crf:
     keys: Ids
     levels: NDArray[np.int8]
     step: float
-    moves: Floats  # [from, to], with BEGIN as the last row and END as the last column
+    transitions: Floats  # [from, to], with BEGIN as the last row and END as the last column
 
 
-def square_of(moves: Singles, legal: Mask) -> Floats:
-    """Rearrange a table of moves as `Crf.moves` has them."""
+def padded(labels: int) -> int:
+    return -(-labels // LANES) * LANES
+
+
+def square_of(transitions: Singles, legal: Mask) -> Floats:
+    """Rearrange training's table of transitions as `Crf.transitions` has them."""
     square = np.zeros(legal.shape)
-    square[:, :-1], square[:-1, -1] = moves[:-1], moves[-1]
+    square[:, :-1], square[:-1, -1] = transitions[:-1], transitions[-1]
     return np.where(legal, square, -np.inf)
 
 
@@ -43,7 +49,7 @@ def transitions_of(square: Floats) -> Transitions:
     return Transitions(square[-1, :-1], square[:-1, :-1], square[:-1, -1], square[-1, -1])
 
 
-def packed(templates: Templates, keys: Ids, weights: Singles, moves: Floats) -> Weights:
+def packed(templates: Templates, keys: Ids, weights: Singles, transitions: Floats) -> Weights:
     """Round the weights to a byte each, and leave out those that hardly count."""
     step = float(max(weights.max(), -weights.min())) / _LARGEST_LEVEL or 1.0
     levels = np.empty(weights[1:].shape, np.int8)
@@ -59,7 +65,7 @@ def packed(templates: Templates, keys: Ids, weights: Singles, moves: Floats) -> 
         "labels": np.nonzero(levels)[1].astype(np.min_scalar_type(weights.shape[1])),
         "levels": levels[levels != 0],
         "step": np.array(step),
-        "moves": moves,
+        "moves": transitions,
     }
 
 
@@ -106,11 +112,11 @@ def unpacked(arrays: Weights, labels: int) -> Crf:
     sizes = _array(arrays, "sizes", keys.shape, 1, labels).astype(np.int64)
     entries = (int(sizes.sum()),)
     columns = _array(arrays, "labels", entries, 0, labels - 1)
-    levels = strip_table(len(keys) + 1, labels, np.int8)
+    levels = empty_table(len(keys) + 1, labels, np.int8)
     levels[:] = 0
     levels[np.repeat(np.arange(1, len(levels), dtype=np.int32), sizes), columns] = _array(
         arrays, "levels", entries, -_LARGEST_LEVEL, _LARGEST_LEVEL
     )
     step = float(_array(arrays, "step", (), 0.0, _LARGEST_SCORE))
-    moves = _array(arrays, "moves", (labels + 1, labels + 1), -np.inf, _LARGEST_SCORE)
-    return Crf(_templates(arrays), keys, levels, step, moves.astype(np.float64))
+    transitions = _array(arrays, "moves", (labels + 1, labels + 1), -np.inf, _LARGEST_SCORE)
+    return Crf(_templates(arrays), keys, levels, step, transitions.astype(np.float64))

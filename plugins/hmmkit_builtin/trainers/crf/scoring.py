@@ -14,6 +14,14 @@ from numpy.typing import NDArray
 
 from hmmkit import Counts, Lattice, Scores, Tokens
 from hmmkit.kernels import jit
+from hmmkit.kernels.vectors import (
+    empty_table,
+    full,
+    load,
+    prefetch,
+    store,
+    width_of,
+)
 from hmmkit_builtin._types import Floats, Hashes, Ids, Offsets
 from hmmkit_builtin.trainers.crf.attributes import (
     ATTRIBUTES,
@@ -30,9 +38,12 @@ from hmmkit_builtin.trainers.crf.features import (
     slots_of,
 )
 from hmmkit_builtin.trainers.crf.packing import Crf, transitions_of
-from hmmkit_builtin.trainers.crf.strips import STRIP, added, prefetch, put, strip_table, zeros
 from hmmkit_builtin.trainers.crf.tag_sets import TagSets
 
+# Tables are not padded, which keeps them in the processor's cache. A vector of labels runs over
+# into the next row instead: what it reads there is ignored, and rows are written in order.
+_LANES = 32
+_WIDTH = width_of(_LANES)
 _CACHE_BYTES = 64 * 2**20
 _CACHE_TOKENS = 2**16 - 1
 _CHUNK = 32  # tokens whose look-ups are made together, so that they do not wait for each other
@@ -77,7 +88,7 @@ def _enter(cache: _Cache, count: int, attributes: Hashes, entries: Ids) -> int:
 
 @jit
 def _resolve(tables: _Tables, slots: Ids, found: Ids, templates: int, size: int) -> None:
-    """Turn keys into features. Memory is asked for ahead, so that the waits overlap."""
+    """Replace keys with feature numbers. Prefetching makes the cache misses overlap."""
     for template in range(templates):
         for at in range(size):
             prefetch(slots, found[template, at] & len(slots) - 1, 0)
@@ -100,11 +111,11 @@ def _sum_singles(tables: _Tables, cache: _Cache, first: int, stop: int, found: I
         _resolve(tables, tables.single_slots, found, len(singles), len(chunk))
         for at in range(len(chunk)):
             for window in range(len(edges) - 1):
-                for block in range(0, labels, STRIP):
-                    sums = zeros()
+                for block in range(0, labels, _LANES):
+                    sums = full(np.int16(0), _WIDTH)
                     for single in range(edges[window], edges[window + 1]):
-                        sums = added(sums, tables.levels, found[np.uint64(single), at], block)
-                    put(cache.sums, start + at, window * labels + block, sums, 1.0)
+                        sums += load(tables.levels, found[np.uint64(single), at], block, _WIDTH)
+                    store(cache.sums, start + at, window * labels + block, sums)
 
 
 @jit
@@ -145,14 +156,14 @@ def _score(
         _joint_keys(tables, cache.attributes, line, chunk, values, found)
         _resolve(tables, tables.joint_slots, found, joints, len(chunk))
         for at in range(len(chunk)):
-            for block in range(0, out.shape[1], STRIP):
-                sums = zeros()
+            for block in range(0, out.shape[1], _LANES):
+                sums = full(np.int16(0), _WIDTH)
                 for reach in range(len(reaches)):
                     entry = line[np.uint64(chunk[at] + reaches[reach, 0])]
-                    sums = added(sums, cache.sums, entry, reaches[reach, 1] + block)
+                    sums += load(cache.sums, entry, reaches[reach, 1] + block, _WIDTH)
                 for joint in range(joints):
-                    sums = added(sums, tables.levels, found[joint, at], block)
-                put(out, start + at, block, sums, tables.step)
+                    sums += load(tables.levels, found[joint, at], block, _WIDTH)
+                store(out, start + at, block, full(tables.step, _WIDTH) * sums)
 
 
 def _tables_of(crf: Crf) -> _Tables:
@@ -203,7 +214,7 @@ class _Scorer:
         cache = _Cache(
             np.zeros(2 << size.bit_length(), np.int32),
             np.zeros((size, ATTRIBUTES), np.int64),
-            strip_table(size, self._columns, np.int16),
+            empty_table(size, self._columns, np.int16),
         )
         _sum_singles(self._tables, cache, 0, 1, self._scratch())
         self._cache, self._count = cache, 1
@@ -230,7 +241,7 @@ class _Scorer:
         cache, entries = self._entries(tokens.distinct)
         size = len(tokens.starts)
         line = np.zeros(size + len(tokens.offsets) * self._gap, np.int32)
-        places, scores = np.empty(size, np.int32), strip_table(size, self._labels, np.float64)
+        places, scores = np.empty(size, np.int32), empty_table(size, self._labels, np.float64)
         values = np.zeros((len(self._tables.parts), _CHUNK), np.int64)
         _spread_out(entries.take(tokens.ids), tokens.offsets, self._gap, line, places)
         _score(self._tables, cache, line, places, values, self._scratch(), scores)
@@ -239,7 +250,7 @@ class _Scorer:
 
 def scores_of(crf: Crf, counts: Counts) -> Scores:
     return Scores(
-        transitions_of(crf.moves),
+        transitions_of(crf.transitions),
         lambda tokens: np.zeros((len(tokens), len(counts.labels))),
         _Scorer(crf, counts),
         conditional=True,

@@ -16,13 +16,13 @@ from hmmkit_builtin.trainers.crf.attributes import (
 FOLDS = 10
 
 _SOURCES = {FORM_TAGS: FORM, LOWER_TAGS: LOWER, CORE_TAGS: CORE}
-_MOST_LABELS, _LEAST_SHARE = 3, 0.1
+_MOST_LABELS, _LEAST_FRACTION = 3, 0.1
 _LABEL_BITS = 12
 _UNSEEN = 1  # 0 is every attribute of what lies beyond the row
 
 
 class _Tally:
-    """Groups entries, each a symbol with a label, by one attribute of the symbol."""
+    """Counts the labels of symbols, grouped by one attribute of the symbol."""
 
     def __init__(self, hashes: Hashes, symbols: Ids, labels: Ids) -> None:
         self.keys, group_of_symbol = np.unique(hashes, return_inverse=True)
@@ -34,7 +34,7 @@ class _Tally:
         """Give each group's commonest labels, packed in order, if each entry counts `times`."""
         seen = np.bincount(self._pairs, times)
         totals = np.bincount(self._pair_groups, seen)
-        kept = np.flatnonzero((seen > 0) & (seen >= _LEAST_SHARE * totals[self._pair_groups]))
+        kept = np.flatnonzero((seen > 0) & (seen >= _LEAST_FRACTION * totals[self._pair_groups]))
         kept = kept[np.lexsort((-seen[kept], self._pair_groups[kept]))]
         groups = self._pair_groups[kept]
         ranks = np.arange(len(kept)) - np.searchsorted(groups, groups)

@@ -6,8 +6,8 @@ from llvmlite import ir
 from numba import extending, types
 from numba.core import cgutils, imputils
 
+from hmmkit.kernels._dense.layout import WIDTH
 from hmmkit.kernels._jit import emitting, intrinsic
-from hmmkit.kernels._lanes import WIDTH
 
 
 class _Bits(types.SimpleIteratorType):  # type: ignore[misc]

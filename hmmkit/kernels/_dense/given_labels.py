@@ -30,8 +30,8 @@ def _score(
                 if emitted[state] > -np.inf:
                     reached = -np.inf
                     for at in range(earlier):
-                        moved = cells[before, at] + graph.moves[live[before, at], state]
-                        reached = _combine(reached, moved, summed)
+                        arriving = cells[before, at] + graph.out_of[live[before, at], state]
+                        reached = _combine(reached, arriving, summed)
                     live[now, count], cells[now, count] = state, reached + emitted[state]
                     count += reached > -np.inf
         scores[row] = -np.inf

@@ -4,10 +4,10 @@ import numpy as np
 
 from hmmkit._base.arrays import Floats, Ids
 from hmmkit._model.lattice import Lattice, Paths
+from hmmkit.kernels._dense.given_labels import score_labels
 from hmmkit.kernels._dense.layout import some_rows
 from hmmkit.kernels._dense.sums import dense_totals
 from hmmkit.kernels._dense.viterbi import dense_viterbi
-from hmmkit.kernels._score import score_labels
 from hmmkit.kernels._sparse import decoding as _sparse
 from hmmkit.kernels._sparse.decoding import PATHS, SUMS, Results
 from hmmkit.kernels._sparse.tables import Tables, tables_of
@@ -17,7 +17,7 @@ from hmmkit.kernels._sparse.workspace import new_work
 def _sparse_results(lattice: Lattice, tables: Tables, wanted: int) -> Results:
     out = _sparse.results_for(len(lattice.index), lattice.rows)
     _sparse.decode(
-        tables.moves,
+        tables.arcs,
         tables.emissions,
         lattice.state_labels,
         lattice.index,
@@ -27,7 +27,7 @@ def _sparse_results(lattice: Lattice, tables: Tables, wanted: int) -> Results:
         wanted,
     )
     blank, empty = np.diff(lattice.offsets) == 0, lattice.transitions.empty
-    out.scores[blank], out.totals[blank], out.shares[blank] = empty, empty, empty > -np.inf
+    out.scores[blank], out.totals[blank], out.confidence[blank] = empty, empty, empty > -np.inf
     return out
 
 
@@ -36,7 +36,7 @@ def _as_paths(labels: Ids, scores: Floats) -> Paths:
 
 
 def sparse_viterbi(lattice: Lattice, *, summed: bool) -> tuple[Paths, Floats] | None:
-    """Give nothing for a dense lattice. With `summed`, the floats are those of `shares_of`."""
+    """Give the best paths and, with `summed`, their confidence; or None for a dense lattice."""
     if not (tables := tables_of(lattice)):
         return None
     out = _sparse_results(lattice, tables, PATHS | SUMS * summed)
@@ -44,8 +44,8 @@ def sparse_viterbi(lattice: Lattice, *, summed: bool) -> tuple[Paths, Floats] | 
         rest, tokens = some_rows(lattice, undecided)
         out.labels[tokens], out.scores[undecided] = dense_viterbi(rest)
         if summed:
-            out.shares[undecided] = shares_of(rest, out.labels[tokens], dense_totals(rest))
-    return _as_paths(out.labels, out.scores), out.shares
+            out.confidence[undecided] = confidence_of(rest, out.labels[tokens], dense_totals(rest))
+    return _as_paths(out.labels, out.scores), out.confidence
 
 
 def viterbi(lattice: Lattice, tokens: object = None) -> Paths:
@@ -67,7 +67,7 @@ def log_likelihood(lattice: Lattice) -> Floats:
     return out.totals
 
 
-def shares_of(lattice: Lattice, labels: Ids, totals: Floats) -> Floats:
+def confidence_of(lattice: Lattice, labels: Ids, totals: Floats) -> Floats:
     """Give `[rows]`: the probability of these labels, given the tokens."""
     chosen = score_labels(lattice, labels, summed=True)
     return np.asarray(np.exp(np.minimum(chosen - np.where(np.isfinite(totals), totals, 0.0), 0.0)))
