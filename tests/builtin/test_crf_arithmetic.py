@@ -1,3 +1,4 @@
+from functools import reduce
 from itertools import product
 
 import numpy as np
@@ -134,6 +135,18 @@ def test_attributes_know_characters_of_any_script(attribute, one, alike, unlike)
     assert hashes[0] == hashes[1] != hashes[2]
 
 
+def test_the_hashes_that_stored_models_hold_are_those_of_wrapping_arithmetic():
+    def mixed(code, value):
+        product = ((code ^ value) * 0x2545F4914F6CDD1D + 2**63) % 2**64 - 2**63
+        return product ^ product >> 29
+
+    words = ("a", "wren", "street", "kangaroo", "東京", "port-12")
+    expected = [reduce(mixed, map(ord, word), 0x1B873593) for word in words]
+    hashes = attributes.symbol_attributes(words)
+    for attribute in (attributes.FORM, attributes.LOWER):
+        assert hashes[:, attribute].tolist() == expected
+
+
 def test_a_tokens_own_fold_has_no_say_in_its_tag_set():
     described = attributes.symbol_attributes(("a", "b", "c"))
     symbols, labels, folds = np.array([[0, 0, 1, 1, 2], [0, 1, 1, 0, 0], [0, 1, 0, 1, 0]], np.int32)
@@ -161,7 +174,7 @@ def test_calibration_finds_the_temperature_that_distorted_the_scores(sharpened):
     random = np.random.default_rng(0)
     scores = random.normal(0, 2, (6000, 3))
     gold = (scores + random.gumbel(size=scores.shape)).argmax(axis=1)
-    transitions = packing.transitions_of(np.zeros((4, 4)))
+    transitions = hmmkit.Transitions.from_matrix(np.zeros((4, 4)))
     lattice = Lattice(transitions, [0, 1, 2], scores * sharpened, range(6000), range(0, 6001, 2))
     held_out = calibration.HeldOut(lattice, gold)
     assert calibration.best_temperature([held_out]) == pytest.approx(sharpened, rel=0.1)

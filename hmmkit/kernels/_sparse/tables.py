@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hmmkit._base.arrays import Floats, Offsets
-from hmmkit._model.lattice import Lattice, Transitions, square
+from hmmkit._model.lattice import Lattice, Transitions
 
 MOST_ARCS = 60_000  # so that they, and a support's lists, can be numbered in 16 bits
 _MOST_SUPPORTS = 2**11
@@ -78,7 +78,7 @@ _networks: WeakKeyDictionary[Transitions, Network | None] = WeakKeyDictionary()
 def network_of(transitions: Transitions) -> Network | None:
     """Give nothing if there are too many arcs."""
     if transitions not in _networks:
-        logs = square(transitions)
+        logs = transitions.matrix
         logs[-1, -1] = -np.inf  # a blank row is not decoded
         fits = 0 < np.count_nonzero(logs > -np.inf) <= MOST_ARCS
         _networks[transitions] = Network(logs) if fits else None

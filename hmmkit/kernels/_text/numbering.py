@@ -9,7 +9,7 @@ from hmmkit._base.arrays import Bytes, Ids, Offsets, frozen
 from hmmkit.kernels._jit import jit
 from hmmkit.kernels._text.spans import SLACK, copy_bytes, with_slack, word_at
 
-_MIXER = 0x2545F4914F6CDD1D
+_MIXER = np.uint64(0x2545F4914F6CDD1D)  # the compiler may assume that a signed product fits
 _SLOTS_PER_ENTRY = 4
 _LONG = 16  # a shorter span is its own key: its bytes, then zeros, and its size in the last byte
 
@@ -39,16 +39,16 @@ class SpanTable(NamedTuple):
 
 @jit
 def _mix(code: int, word: int) -> int:
-    code = (code ^ word) * _MIXER
+    code = int(np.int64(np.uint64(code ^ word) * _MIXER))
     return code ^ code >> 32
 
 
 @jit
 def _long_hash(data: Bytes, start: int, size: int) -> int:
-    """A sum, so that the words do not wait for each other."""
+    """An exclusive or, so that the words do not wait for each other."""
     code, at = _mix(size, word_at(data, start + size - 8)), 0
     while at < size - 8:
-        code, at = code + _mix(0, _mix(at, word_at(data, start + at))), at + 8
+        code, at = code ^ _mix(0, _mix(at, word_at(data, start + at))), at + 8
     return code
 
 

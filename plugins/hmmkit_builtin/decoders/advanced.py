@@ -7,22 +7,20 @@ import numpy as np
 
 from hmmkit import Counts, Decoder, Lattice, Paths, Tokens, Transitions, kernels
 from hmmkit_builtin._rules import Names, australian, label_ids
-from hmmkit_builtin._types import Floats
+from hmmkit_builtin._types import Floats, Mask
 from hmmkit_builtin.decoders.plain import Decode
 
 _BEGIN, _END = "BEGIN", "END"
 
 
-def _forbidden_moves(counts: Counts, pairs: tuple[tuple[str, str], ...]) -> np.ndarray:
-    """Give a square over the states, whose last row is BEGIN and last column END."""
-    edge = len(counts.labels)
-    forbidden = np.zeros((edge + 1, edge + 1), np.bool_)
-    for source, target in pairs:
-        row = edge if source == _BEGIN else label_ids(counts, [source])[0]
-        column = edge if target == _END else label_ids(counts, [target])[0]
-        forbidden[row, column] = True
-    labels = np.append(counts.state_labels, edge)
-    return np.asarray(forbidden[np.ix_(labels, labels)])
+def _allowed_pairs(counts: Counts, forbidden: tuple[tuple[str, str], ...]) -> Mask:
+    """Give `[from label, to label]`, whose last row is BEGIN and last column END."""
+    allowed = np.ones((len(counts.labels) + 1,) * 2, np.bool_)
+    for source, target in forbidden:
+        row = -1 if source == _BEGIN else label_ids(counts, [source])[0]
+        column = -1 if target == _END else label_ids(counts, [target])[0]
+        allowed[row, column] = False
+    return allowed
 
 
 def _punctuation_scores(counts: Counts, marks: list[str]) -> Floats:
@@ -44,19 +42,14 @@ class Advanced(Decoder):
         if named is None:
             named = tuple(label for label in australian()["single_run"] if label in counts.labels)
         single = label_ids(counts, named)
-        forbidden = _forbidden_moves(counts, self.forbid)
+        allowed = _allowed_pairs(counts, self.forbid)
         marks = [m for m in counts.labels if self.punctuation and not any(map(str.isalnum, m))]
         kind_of = {mark: kind for kind, mark in enumerate(marks, 1)}
         barred = _punctuation_scores(counts, marks)
 
         @lru_cache(1)  # the kernels prepare each new Transitions, at a cost cubic in the states
         def permitted(plain: Transitions) -> Transitions:
-            return replace(
-                plain,
-                start=np.where(forbidden[-1, :-1], -np.inf, plain.start),
-                between=np.where(forbidden[:-1, :-1], -np.inf, plain.between),
-                end=np.where(forbidden[:-1, -1], -np.inf, plain.end),
-            )
+            return plain.only_between(allowed, counts.state_labels)
 
         def constrain(lattice: Lattice, tokens: Tokens) -> Lattice:
             if self.forbid:

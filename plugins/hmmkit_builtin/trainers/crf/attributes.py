@@ -5,6 +5,7 @@ Saved models hold these hashes, so an attribute's number and its arithmetic must
 
 import unicodedata
 from functools import cache
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -24,7 +25,7 @@ ATTRIBUTES = 19
 _CAPITAL, _LETTER, _DIGIT = -1, -2, -3  # any other character is its own shape
 _LAST_CODE = 0xFFFF  # characters from here on, which are mostly emoji, share one shape
 _LONG = 12
-_MIXER = 0x2545F4914F6CDD1D
+_MIXER = np.uint64(0x2545F4914F6CDD1D)
 _SEED = 0x1B873593
 
 
@@ -42,9 +43,10 @@ def _characters() -> Ids:
 
 
 @jit
-def mix(code: int, value: int) -> int:
-    code = (code ^ value) * _MIXER
-    return code ^ code >> 29
+def mix(code: Any, value: Any) -> int:
+    # The product is unsigned, since the compiler may assume that a signed one never overflows.
+    product = int(np.int64(np.uint64(code ^ value) * _MIXER))
+    return product ^ product >> 29
 
 
 @jit

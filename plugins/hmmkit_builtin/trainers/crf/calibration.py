@@ -29,11 +29,9 @@ class HeldOut:
         self.right = np.logical_and.reduceat(best.labels[0] == gold, lattice.offsets[:-1])
 
     def confidence(self, temperature: float) -> Floats:
-        plain = self._lattice.transitions
-        start, between, end = (t / temperature for t in (plain.start, plain.between, plain.end))
         lattice = replace(
             self._lattice,
-            transitions=Transitions(start, between, end, 0.0),
+            transitions=Transitions.from_matrix(self._lattice.transitions.matrix / temperature),
             emissions=self._lattice.emissions / temperature,
         )
         return np.asarray(np.exp(self._best / temperature - kernels.log_likelihood(lattice)))

@@ -20,7 +20,8 @@ from hmmkit_builtin.trainers.crf.packing import LANES, padded
 _NO_LABEL = -1e4  # the score of a padding column
 _LEAST_GRADIENT = 2e-3  # a smaller one is not worth a step
 _FIRST_SQUARES = 0.2
-_MULTIPLIER, _INCREMENT = 6364136223846793005, 1442695040888963407  # Knuth's generator
+# Knuth's generator, unsigned so that it wraps.
+_MULTIPLIER, _INCREMENT = np.uint64(6364136223846793005), np.uint64(1442695040888963407)
 
 
 class Corpus(NamedTuple):
@@ -50,7 +51,7 @@ def _score(
     for t in range(len(gold)):
         kept, count = state.kept[t], 0
         for feature in features[t]:
-            noise = noise * _MULTIPLIER + _INCREMENT
+            noise = int(np.int64(np.uint64(noise) * _MULTIPLIER + _INCREMENT))
             kept[np.uint64(count + 1)] = feature
             count += (feature != 0) & (noise >> 48 & 0xFFFF >= threshold)
         kept[0] = count

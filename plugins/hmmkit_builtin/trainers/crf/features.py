@@ -14,7 +14,7 @@ REACH = 16  # the farthest that a template may look
 FIRST_SINGLE = 256  # the number of the first single template; joints count from 0
 SINGLE_BIT = 1 << 30  # set in their keys
 
-_SECOND, _THIRD = 0x5851F42D4C957F2D, 0x14057B7EF767814F
+_SECOND, _THIRD = np.uint64(0x5851F42D4C957F2D), np.uint64(0x14057B7EF767814F)  # so that they wrap
 
 
 class Templates(NamedTuple):
@@ -62,7 +62,8 @@ def key_of(template: int, first: int, second: int, third: int) -> int:
 
     Templates 2n and 2n + 1 differ only in the last bit, so a mirrored pair shares a cache line.
     """
-    code = mix((template >> 1) * _THIRD, first + second * _SECOND + third * _THIRD) * _SECOND
+    parts = np.uint64(first) + np.uint64(second) * _SECOND + np.uint64(third) * _THIRD
+    code = int(np.int64(np.uint64(mix(np.uint64(template >> 1) * _THIRD, parts)) * _SECOND))
     kind = SINGLE_BIT if template >= FIRST_SINGLE else 0
     return kind | max(code >> 32 & SINGLE_BIT - 2, 2) | template & 1
 

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from hmmkit import HmmkitError, Lattice, Training
+from hmmkit import HmmkitError, Lattice, Training, Transitions
 from hmmkit_builtin._types import Floats, Mask, Weights
 from hmmkit_builtin.trainers.crf.attributes import symbol_attributes
 from hmmkit_builtin.trainers.crf.calibration import HeldOut, best_temperature
@@ -13,11 +13,10 @@ from hmmkit_builtin.trainers.crf.descent import Corpus, Descent
 from hmmkit_builtin.trainers.crf.features import corpus_features, default_templates
 from hmmkit_builtin.trainers.crf.packing import (
     MAX_WEIGHTS,
+    matrix_of,
     packed,
     padded,
-    square_of,
     tempered,
-    transitions_of,
 )
 from hmmkit_builtin.trainers.crf.tag_sets import FOLDS, jackknifed
 
@@ -101,7 +100,7 @@ class Fitting:
         offsets = offsets[: np.searchsorted(offsets, _MOST_HELD_OUT_TOKENS) + 1]
         tokens, (weights, transitions) = slice(first, first + offsets[-1]), descent.averaged
         lattice = Lattice(
-            transitions_of(square_of(transitions, self._training.legal)),
+            Transitions.from_matrix(matrix_of(transitions, self._training.legal)),
             np.arange(len(self._margins), dtype=np.int32),
             np.asarray(sum(weights[column] for column in self._corpus.features[tokens].T)),
             np.arange(offsets[-1], dtype=np.int32),
@@ -133,7 +132,7 @@ class Fitting:
         def so_far() -> Weights:
             weights, transitions = descent.averaged
             return packed(
-                self._templates, self._keys, weights, square_of(transitions, self._training.legal)
+                self._templates, self._keys, weights, matrix_of(transitions, self._training.legal)
             )
 
         every_row = np.ones(len(self._folds), np.bool_)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from hmmkit import HmmkitError, Transitions
+from hmmkit import HmmkitError
 from hmmkit.kernels.vectors import (
     empty_table,
 )
@@ -31,22 +31,18 @@ class Crf:
     keys: Ids
     levels: NDArray[np.int8]
     step: float
-    transitions: Floats  # [from, to], with BEGIN as the last row and END as the last column
+    transitions: Floats  # laid out as `Transitions.matrix`
 
 
 def padded(labels: int) -> int:
     return -(-labels // LANES) * LANES
 
 
-def square_of(transitions: Singles, legal: Mask) -> Floats:
-    """Rearrange training's table of transitions as `Crf.transitions` has them."""
-    square = np.zeros(legal.shape)
-    square[:, :-1], square[:-1, -1] = transitions[:-1], transitions[-1]
-    return np.where(legal, square, -np.inf)
-
-
-def transitions_of(square: Floats) -> Transitions:
-    return Transitions(square[-1, :-1], square[:-1, :-1], square[:-1, -1], square[-1, -1])
+def matrix_of(transitions: Singles, legal: Mask) -> Floats:
+    """Lay training's table of transitions out as `Transitions.matrix` is."""
+    matrix = np.zeros(legal.shape)
+    matrix[:, :-1], matrix[:-1, -1] = transitions[:-1], transitions[-1]
+    return np.where(legal, matrix, -np.inf)
 
 
 def packed(templates: Templates, keys: Ids, weights: Singles, transitions: Floats) -> Weights:

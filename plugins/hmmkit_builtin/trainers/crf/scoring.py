@@ -12,7 +12,7 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from hmmkit import Counts, Lattice, Scores, Tokens
+from hmmkit import Counts, Lattice, Scores, Tokens, Transitions
 from hmmkit.kernels import jit
 from hmmkit.kernels.vectors import (
     empty_table,
@@ -37,7 +37,7 @@ from hmmkit_builtin.trainers.crf.features import (
     look_up,
     slots_of,
 )
-from hmmkit_builtin.trainers.crf.packing import Crf, transitions_of
+from hmmkit_builtin.trainers.crf.packing import Crf
 from hmmkit_builtin.trainers.crf.tag_sets import TagSets
 
 # Tables are not padded, which keeps them in the processor's cache. A vector of labels runs over
@@ -250,7 +250,7 @@ class _Scorer:
 
 def scores_of(crf: Crf, counts: Counts) -> Scores:
     return Scores(
-        transitions_of(crf.transitions),
+        Transitions.from_matrix(crf.transitions),
         lambda tokens: np.zeros((len(tokens), len(counts.labels))),
         _Scorer(crf, counts),
         conditional=True,
