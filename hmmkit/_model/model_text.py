@@ -98,7 +98,7 @@ def _first_repeat(names: Iterable[str]) -> int:
 def read_text_model(state_path: Location, symbol_path: Location) -> Model:
     states = _CountFile(state_path, "state", MAX_STATES)
     names = states.names
-    source, target, moves = states.checked_entries(len(names), "state")
+    source, target, transitions = states.checked_entries(len(names), "state")
     if BEGIN not in names or END not in names or len(names) < 3:
         raise HmmkitError(
             f"{state_path}, line 1: the states must include BEGIN, END and at least one other. "
@@ -106,11 +106,11 @@ def read_text_model(state_path: Location, symbol_path: Location) -> Model:
         )
     begin, end = names.index(BEGIN), names.index(END)
     states.refuse(
-        (moves > 0) & ((target == begin) | (source == end)),
+        (transitions > 0) & ((target == begin) | (source == end)),
         "the count must be 0, because nothing enters BEGIN or leaves END",
     )
     matrix = np.zeros((len(names), len(names)))
-    matrix[source, target] = moves
+    matrix[source, target] = transitions
 
     symbols = _CountFile(symbol_path, "symbol", MAX_SYMBOLS)
     state, symbol, emitted = symbols.checked_entries(len(names), "symbol")
@@ -153,10 +153,10 @@ def write_text_model(model: Model, folder: Location) -> None:
     matrix[np.ix_(inner, inner)] = counts.between
     matrix[begin, inner], matrix[inner, end] = counts.start, counts.end
     matrix[begin, end] = counts.empty
-    moves = np.nonzero(matrix)
+    transitions = np.nonzero(matrix)
     emissions = inner[counts.emission_states], counts.emission_symbols, counts.emission_counts
     with replacing(folder / STATE_FILE) as states, replacing(folder / SYMBOL_FILE) as symbols:
-        _write(states, names, np.column_stack([*moves, matrix[moves]]))
+        _write(states, names, np.column_stack([*transitions, matrix[transitions]]))
         _write(symbols, counts.symbols, np.column_stack(emissions))
 
 

@@ -33,7 +33,7 @@ class StateEstimate:
     def __init__(self, seen: Floats, outcomes: int, z: float) -> None:
         self._r, n = np.unique(seen, return_counts=True)
         total = seen.sum()
-        # The share of symbols seen once, kept off 0 and 1 so that nothing is impossible.
+        # The fraction of symbols seen once, kept off 0 and 1 so that nothing is impossible.
         unseen = np.clip(np.sum(seen == 1), 0.5, total - 0.5) / total if total else 1.0
         adjusted = adjusted_counts(self._r, n.astype(np.float64), z)
         each_seen = (1 - unseen) * adjusted / (n @ adjusted) if total else adjusted
@@ -44,7 +44,7 @@ class StateEstimate:
 
 
 class GoodTuring(Smoother):
-    """Give unseen symbols the share of those seen once (Simple Good-Turing)."""
+    """Give unseen symbols the probability of those seen once (Simple Good-Turing)."""
 
     z: float = Field(default=1.96, gt=0)
 

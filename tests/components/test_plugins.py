@@ -26,7 +26,9 @@ BUILT_IN = {
     "tokenizer": ["address", "au-address", "whitespace", "words"],
     "smoother": ["absolute-discount", "add-1", "add-k", "au-address", "pattern-unk", "suffix"],
     "decoder": ["advanced", "most-frequent", "posterior", "top-k", "viterbi"],
+    "annotator": ["au-address"],
     "model": ["au-address"],
+    "alphabet": ["au-address"],
 }
 
 

@@ -158,3 +158,16 @@ def test_a_tokenizer_that_overrides_split_is_not_bypassed():
 def test_cues_must_leave_unmarked_tokens_alone():
     with pytest.raises(hmmkit.HmmkitError, match="first row"):
         hmmkit.Cues(lambda *arrays: 0, np.ones((2, 3)))
+
+
+def test_a_fault_of_the_fast_path_is_reported_and_costs_no_result(monkeypatch):
+    monkeypatch.setattr("hmmkit._labelling.single.workspace.Workspace._fields", lambda *_: 1 / 0)
+    with pytest.warns(hmmkit.HmmkitWarning, match="fast path.*ZeroDivisionError"):
+        assert hmmkit.load().parse("3 Wren St, Kew").fields["suburb"] == "Kew"
+
+
+def test_a_list_of_numbers_is_refused_for_what_it_holds():
+    with pytest.raises(
+        hmmkit.HmmkitError, match="each token must be a string, but this list holds 0"
+    ):
+        hmmkit.load(SAMPLE_MODEL).parse([0, 1])

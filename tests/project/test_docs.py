@@ -62,6 +62,7 @@ def clone(tmp_path, monkeypatch):
     return tmp_path
 
 
+@pytest.mark.slow
 @pages_with("sh")
 def test_commands(clone, page):
     result = subprocess.run(
@@ -72,11 +73,13 @@ def test_commands(clone, page):
         assert shown.split() == result.stdout.split()
 
 
+@pytest.mark.slow
 @pages_with("python")
 def test_python(clone, page):
     run_python("".join(block for block in examples(page, "python") if "pyspark" not in block))
 
 
+@pytest.mark.slow
 def test_the_spark_recipe(clone, monkeypatch):
     if not (importlib.util.find_spec("pyspark") and shutil.which("java")):
         missing = pytest.fail if os.environ.get("HMMKIT_REQUIRE_SPARK") else pytest.skip
@@ -96,6 +99,7 @@ def test_configs(clone, page):
         assert hmmkit.run("config.yaml", yaml.safe_load(block)).rows == len(ADDRESSES)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "config",
     [
@@ -132,9 +136,13 @@ def test_an_example_that_cannot_be_run_here(language, example):
     pytest.skip("it names a host" if is_remote(example) else "it installs or runs for long")
 
 
-def test_ci_ends_with_the_readmes_test_command():
-    last = (ROOT / ".ci" / "run").read_text("utf-8").splitlines()[-1]
-    assert "pytest" in last and last in (ROOT / "README.md").read_text("utf-8").splitlines()
+def test_ci_runs_the_readmes_test_command_and_then_the_rest():
+    lines = (ROOT / ".ci" / "run").read_text("utf-8").splitlines()
+    [command] = [
+        line for line in (ROOT / "README.md").read_text("utf-8").splitlines() if "pytest" in line
+    ]
+    assert lines[lines.index(command) + 1] == ")"
+    assert lines[-1].endswith("pytest -n auto -m slow")
 
 
 def test_the_sample_parquet_file_holds_the_sample_addresses():

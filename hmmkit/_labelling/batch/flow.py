@@ -9,7 +9,7 @@ from hmmkit._base import arrays
 from hmmkit._base.arrays import Offsets
 from hmmkit._base.limits import MAX_ROW_CELLS
 from hmmkit._components.tokens import Tokens
-from hmmkit._labelling.batch.results import Labelled
+from hmmkit._labelling.batch.results import Results
 from hmmkit._labelling.columns.decoded import Decoded
 from hmmkit._labelling.columns.names import ALL_COLUMNS
 from hmmkit._labelling.inputs.known import Known
@@ -28,14 +28,14 @@ def label_rows(
     errors: Mapping[int, str] | None = None,
     known: Mapping[str, pa.Array] | None = None,
     first_row: int = 1,
-) -> Labelled:
+) -> Results:
     """Give the named columns. Rows that already have `errors` are left without labels.
 
     `known` has, for some fields, what `known_values` gives.
     """
     rows = Rows.of(texts, errors or {})
-    labelled = Labelled(names, len(texts), rows.errors)
-    for places, tokens in _tokenized(stages, rows, labelled):
+    results = Results(names, len(texts), rows.errors)
+    for places, tokens in _tokenized(stages, rows, results):
         given = Known(stages.model, tokens, _at(places, known or {}))
         unrestricted = stages.score(tokens)
         lattice = given.restricted(unrestricted)
@@ -45,15 +45,15 @@ def label_rows(
             paths, posteriors = stages.decode_with_confidence(lattice, tokens)
         numbers = places + first_row
         decoded = Decoded(stages, tokens, lattice, paths, given, unrestricted, posteriors, numbers)
-        labelled.add(places, decoded)
-    return labelled
+        results.add(places, decoded)
+    return results
 
 
 def _at(places: Offsets, columns: Mapping[str, pa.Array]) -> dict[str, pa.Array]:
     return {name: column.take(arrays.arrow(places)) for name, column in columns.items()}
 
 
-def _tokenized(stages: Stages, rows: Rows, labelled: Labelled) -> Iterator[tuple[Offsets, Tokens]]:
+def _tokenized(stages: Stages, rows: Rows, results: Results) -> Iterator[tuple[Offsets, Tokens]]:
     """Tokenize in pieces, halving any whose tables would not fit. There is always one piece."""
     states, labels = len(stages.counts.states), len(stages.counts.labels)
     most_tokens = MAX_ROW_CELLS // max(states, stages.alternatives)
@@ -69,7 +69,7 @@ def _tokenized(stages: Stages, rows: Rows, labelled: Labelled) -> Iterator[tuple
         if (half := len(values) // 2) and (too_long or cells > _PIECE_CELLS):
             waiting += [(places[half:], values[half:]), (places[:half], values[:half])]
         elif too_long:
-            labelled.errors[int(places[0])] = (
+            results.errors[int(places[0])] = (
                 f"the row has more than the limit of {most_tokens:,} tokens for this model and "
                 "k; split the row, or lower k"
             )

@@ -13,7 +13,7 @@ from hmmkit._labelling.columns.decoded import Decoded
 _NO_PATH = "no possible path: the model gives every labelling of this row probability 0"
 
 
-class Labelled:
+class Results:
     """The named columns of `rows` rows, and in `errors` what is wrong with any of them."""
 
     def __init__(self, names: Sequence[str], rows: int, errors: dict[int, str]) -> None:

@@ -19,13 +19,16 @@ from hmmkit._labelling.columns.normalizing import Normalized
 from hmmkit._labelling.inputs.known import Known
 from hmmkit._labelling.stages.stages import Stages
 from hmmkit._model.lattice import Lattice, Paths
+from hmmkit._model.model import Model
 from hmmkit.kernels._decoding import confidence_of
 
 
-def zero_unread(confidence: Floats, labels: Ids, offsets: Offsets, background: int) -> None:
-    """Being sure that a row is blank or cannot be read is no confidence in a parse."""
-    unread = arrays.offsets_of(labels == background)[offsets]
-    confidence[(unread[1:] > unread[:-1]) | (offsets[1:] == offsets[:-1])] = 0
+def zero_unread(model: Model, posteriors: Floats, labels: Ids, offsets: Offsets) -> Floats:
+    """Give confidence 0 to a row that is blank or has the model's label for unreadable text."""
+    if not (background := model.profile.background):
+        return posteriors
+    unread = arrays.offsets_of(labels == model.counts.labels.index(background))[offsets]
+    return np.where((unread[1:] > unread[:-1]) | (offsets[1:] == offsets[:-1]), 0.0, posteriors)
 
 
 @dataclass(frozen=True, eq=False)
@@ -130,10 +133,7 @@ class Decoded:
     def _confidence(self) -> Floats:
         if (posteriors := self.best_posteriors) is None:
             posteriors = confidence_of(self.lattice, self._best, self._total)
-        if background := self.stages.model.profile.background:
-            label = self.stages.model.counts.labels.index(background)
-            zero_unread(posteriors, self._best, self.batch.offsets, label)
-        return np.asarray(posteriors)
+        return zero_unread(self.stages.model, posteriors, self._best, self.batch.offsets)
 
     def confidence(self) -> pa.Array:
         return arrays.arrow(self._confidence, self._found)

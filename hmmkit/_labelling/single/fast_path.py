@@ -1,24 +1,25 @@
-"""The short path for one text, which skips Arrow and the checks of a batch."""
+"""The fast path for one text, which skips Arrow and the checks of a batch."""
 
+from hmmkit._base.errors import HmmkitError
 from hmmkit._components.cues import Cues
 from hmmkit._components.interfaces import KernelTokenizer
-from hmmkit._labelling.single.vocabulary import Vocabulary
-from hmmkit._labelling.single.workspace import MOST_BYTES, Desk, Outcome
+from hmmkit._labelling.single.vocabulary import Full, Vocabulary
+from hmmkit._labelling.single.workspace import MOST_BYTES, Outcome, Workspace
 from hmmkit._labelling.stages.stages import Stages
 from hmmkit.kernels._sparse.tables import Network, network_of
 
 
-class OneText:
-    """Labels texts one by one, from any number of threads, each at a desk of its own."""
+class FastPath:
+    """Labels texts one by one, from any number of threads, each with a workspace of its own."""
 
     def __init__(self, stages: Stages, tokenizer: KernelTokenizer, network: Network) -> None:
         self._stages, self._tokenizer, self._network = stages, tokenizer, network
         self._vocabulary: Vocabulary | None = None
-        self._idle: list[Desk] = []
+        self._idle: list[Workspace] = []
 
     @classmethod
-    def of(cls, stages: Stages) -> "OneText | None":
-        """Give nothing if some component needs whole batches."""
+    def of(cls, stages: Stages) -> "FastPath | None":
+        """Give None if some component needs whole batches."""
         tokenizer, scores = stages.tokenizer.component, stages.scores
         if (
             isinstance(tokenizer, KernelTokenizer)
@@ -32,24 +33,21 @@ class OneText:
         return None
 
     def label(self, text: str) -> Outcome | None:
-        """Give nothing for a text that is out of the ordinary, or that a component fails on.
-
-        The path of a batch then deals with it, and has the messages.
-        """
+        """Give None for a text that must be labelled as a batch, which has the error messages."""
         try:
             if len(data := text.encode()) > MOST_BYTES:
                 return None
-            desk = self._take_desk()
-            outcome = desk.label(data)
-        except Exception:
+            workspace = self._take_workspace()
+            outcome = workspace.label(data)
+        except (Full, UnicodeError, HmmkitError):
             return None
-        self._idle.append(desk)
+        self._idle.append(workspace)
         return outcome
 
-    def _take_desk(self) -> Desk:
+    def _take_workspace(self) -> Workspace:
         try:
             return self._idle.pop()
         except IndexError:
             if not self._vocabulary or self._vocabulary.is_full:
                 self._vocabulary = Vocabulary(self._stages, self._network)
-            return Desk(self._stages, self._tokenizer, self._vocabulary)
+            return Workspace(self._stages, self._tokenizer, self._vocabulary)

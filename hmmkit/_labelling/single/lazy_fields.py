@@ -18,7 +18,7 @@ _store: Callable[[Any, dict[str, Any]], None] = vars(_Plain)["__dict__"].__set__
 
 
 class cached(Generic[T]):
-    """Like `cached_property`, which would have every field worked out."""
+    """Like `cached_property`, but without reading `__dict__`, which works out every field."""
 
     def __init__(self, method: Callable[[Any], T]) -> None:
         self._method, self.__doc__ = method, method.__doc__
@@ -30,14 +30,14 @@ class cached(Generic[T]):
         return value
 
 
-class OnDemand(_Plain):
-    """To `vars`, `copy` and `pickle`, an instance looks as if it had had them all along.
+class LazyFields(_Plain):
+    """`vars`, `copy` and `pickle` work out any missing fields first, so they see them all.
 
     A field's default must not be left on the class, where it would hide the missing value.
     """
 
     @classmethod
-    def _begun(cls, values: dict[str, Any], supplier: Supplier) -> Self:
+    def _partial(cls, values: dict[str, Any], supplier: Supplier) -> Self:
         instance, values["_supplier"] = object.__new__(cls), supplier
         _store(instance, values)
         return instance

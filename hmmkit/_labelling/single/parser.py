@@ -1,15 +1,18 @@
-"""From one text to its Parse, by the short path where that applies, or else as a batch of one."""
+"""From one text to its Parse, by the fast path where that applies, or else as a batch of one."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from functools import partial
 from typing import Any
 
+import numpy as np
+
 from hmmkit._base import arrays
-from hmmkit._base.errors import HmmkitError, quote
+from hmmkit._base.errors import HmmkitError, quote, warn
 from hmmkit._labelling.batch.flow import label_rows
+from hmmkit._labelling.columns.decoded import zero_unread
 from hmmkit._labelling.columns.names import ALL_COLUMNS, ANNOTATIONS
 from hmmkit._labelling.inputs.known import check_fields, known_values
-from hmmkit._labelling.single.fast_path import OneText
+from hmmkit._labelling.single.fast_path import FastPath
 from hmmkit._labelling.single.result import Alternative, Parse
 from hmmkit._labelling.single.workspace import Outcome
 from hmmkit._labelling.stages.stages import Stages
@@ -26,7 +29,7 @@ _FOUND_TOGETHER = [
 
 class Parser:
     def __init__(self, stages: Stages) -> None:
-        self._stages, self._short, model = stages, OneText.of(stages), stages.model
+        self._stages, self._fast, model = stages, FastPath.of(stages), stages.model
         self._about: dict[str, Any] = {
             "_rules": model.profile.normalization,
             "_has_scheme": model.scheme is not None,
@@ -36,11 +39,21 @@ class Parser:
         self._same_rounding = network is not None and network.is_sparse
 
     def parse(self, text: str | Sequence[str], known: Mapping[str, object] | None) -> Parse:
-        short = self._short
-        if short and not known and isinstance(text, str) and (outcome := short.label(text)):
-            values = {"fields": outcome.fields, "error": None, "_text": text, **self._about}
-            return Parse._begun(values, partial(self._supply, text, outcome))
-        row = self._as_batch(text, known or {}, [*_COLUMNS, ANNOTATIONS])
+        if not self._fast or known or not isinstance(text, str):
+            return self._parse_as_batch(text, known or {})
+        try:
+            outcome = self._fast.label(text)
+        except Exception as error:
+            parse = self._parse_as_batch(text, {})  # if a component is at fault, this names it
+            warn(f"the fast path of parse failed with {error!r}, so it was slower. Report this.")
+            return parse
+        if not outcome:
+            return self._parse_as_batch(text, {})
+        values = {"fields": outcome.fields, "error": None, "_text": text, **self._about}
+        return Parse._partial(values, partial(self._supply, text, outcome))
+
+    def _parse_as_batch(self, text: str | Sequence[str], known: Mapping[str, object]) -> Parse:
+        row = self._as_batch(text, known, [*_COLUMNS, ANNOTATIONS])
         row["fields"] = row["fields"] or dict.fromkeys(self._stages.model.fields)
         row["alternatives"] = [Alternative(**ranked) for ranked in row["alternatives"]]
         row["spans"] = [(span["start"], span["end"]) for span in row["spans"]]
@@ -64,8 +77,8 @@ class Parser:
             case "log_prob" if self._same_rounding:
                 value = outcome.score
             case "confidence" if self._same_rounding:
-                labels = {model.counts.labels[label] for label in outcome.labels}
-                value = 0.0 if model.profile.background in labels else outcome.share
+                posterior, labels = np.array([outcome.posterior]), np.array(outcome.labels)
+                value = float(zero_unread(model, posterior, labels, np.array([0, len(labels)]))[0])
             case _:
                 names = next(group for group in _FOUND_TOGETHER if name in group)
                 return self._as_batch(text, {}, names).items()

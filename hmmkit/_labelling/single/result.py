@@ -7,7 +7,7 @@ from typing import Any
 from hmmkit._base import arrays
 from hmmkit._labelling.columns.entities import row_entities
 from hmmkit._labelling.columns.normalizing import normalize
-from hmmkit._labelling.single.lazy_fields import OnDemand, cached, stored_in
+from hmmkit._labelling.single.lazy_fields import LazyFields, cached, stored_in
 from hmmkit._model.model import Normalization
 
 
@@ -20,7 +20,7 @@ class Alternative:
 
 
 @dataclass(frozen=True)
-class Parse(OnDemand):
+class Parse(LazyFields):
     """One row's output columns. With an `error`, the lists are empty and the numbers None."""
 
     __module__ = "hmmkit"
@@ -77,7 +77,7 @@ class Parse(OnDemand):
     @cached
     def entities(self) -> list[dict[str, Any]]:
         """Each has `label`, `text`, `start` and `end`."""
-        if (text := stored_in(self).get("_text")) is None:  # release 0.1.0 kept only the tokens
+        if (text := stored_in(self).get("_text")) is None:  # an old pickle has only the tokens
             text = ""
             for token, (start, _) in zip(self.tokens, self.spans, strict=True):
                 text = text.ljust(start) + token
@@ -85,4 +85,4 @@ class Parse(OnDemand):
         return row_entities(text, self.labels, self.spans, tuple(self.fields), has_scheme)
 
 
-del Parse.risk, Parse._columns  # as OnDemand asks
+del Parse.risk, Parse._columns  # as LazyFields asks

@@ -20,7 +20,7 @@ class Full(Exception):
 
 
 class Vocabulary:
-    """Gives rows of `tables`, which it adds if need be, to any number of threads."""
+    """Finds a token's row of emissions in `tables`, adding it if it is new. Thread-safe."""
 
     def __init__(self, stages: Stages, network: Network) -> None:
         self._stages, self._lock = stages, threading.Lock()
@@ -30,29 +30,29 @@ class Vocabulary:
         self._by_scores: dict[bytes, int] = {}
         self._scores: dict[int, bytes] = {}
         self._cued: dict[tuple[int, int], int] = {}
-        if alike := stages.scores.alike:  # each question has a cost, so ask about all at once
+        if alike := stages.scores.alike:  # each call has a fixed cost, so score all symbols now
             with suppress(Full):
                 symbols = stages.counts.symbols[: room // 2]
-                self._by_key.update(zip(map(alike, symbols), self._ask(symbols), strict=True))
+                self._by_key.update(zip(map(alike, symbols), self._score(symbols), strict=True))
             self.is_full = False
 
     def row(self, token: str) -> int:
         if not (alike := self._stages.scores.alike):
-            return self._ask([token])[0]
+            return self._score([token])[0]
         if (row := self._by_key.get(key := alike(token))) is None:
             if len(self._by_key) > _MOST_KEYS:
                 self._by_key.clear()
-            row = self._by_key[key] = self._ask([token])[0]
+            row = self._by_key[key] = self._score([token])[0]
         return row
 
     def cued(self, row: int, cue: int, added: Floats) -> int:
-        """Give the row that has `added[cue]` on top of another."""
+        """Give the row that holds the scores of `row` plus `added[cue]`."""
         if (found := self._cued.get((row, cue))) is None:
             scores = np.frombuffer(self._scores[row]) + added[cue]
             found = self._cued[row, cue] = self._rows_of(scores[None])[0]
         return found
 
-    def _ask(self, distinct: Sequence[str]) -> list[int]:
+    def _score(self, distinct: Sequence[str]) -> list[int]:
         table, places = self._stages.emissions(arrays.strings(distinct))
         rows = self._rows_of(table)
         return [rows[place] for place in places.tolist()]

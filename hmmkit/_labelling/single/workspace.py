@@ -31,7 +31,7 @@ class Outcome(NamedTuple):
     ends: list[int]
     labels: list[int]
     score: float
-    share: float
+    posterior: float
 
 
 @jit
@@ -47,7 +47,7 @@ def _look_up(
     ids: Ids,
     index: Ids,
 ) -> int:
-    """Put each token's row in `index`, or -1. Give how many lack one."""
+    """Put each token's row of emissions in `index`, or -1 if it is new. Count the new ones."""
     count, lacking = offsets[1], 0
     if offsets[0] or not 0 < count <= MOST_TOKENS:
         return _UNFIT
@@ -61,12 +61,12 @@ def _look_up(
 
 
 def _read_only(*buffers: NDArray[Any]) -> tuple[Any, ...]:
-    """As a batch has them, so that no kernel is compiled twice."""
+    """Give read-only views, as a batch does, so that no kernel is compiled twice."""
     return tuple(frozen(buffer, buffer.dtype) for buffer in buffers)
 
 
-class Desk:
-    """It serves one call at a time, and must be dropped if that raises anything."""
+class Workspace:
+    """Preallocated buffers for parsing one text. Not thread-safe; drop it if a call raises."""
 
     def __init__(self, stages: Stages, tokenizer: KernelTokenizer, vocabulary: Vocabulary) -> None:
         self.vocabulary, tables, self._names = vocabulary, vocabulary.tables, stages.model.fields
@@ -109,7 +109,7 @@ class Desk:
         self._runs = runs[1:].ravel().data
 
     def label(self, data: bytes) -> Outcome | None:
-        """Give nothing if the text needs the path of a batch."""
+        """Give None if the text must be labelled as a batch."""
         size = self._bounds[1] = len(data)
         self._data[:size], self._data[size] = data, 0
         self._split()

@@ -13,10 +13,10 @@ from hmmkit_builtin.smoothers.spelling import KeyCounts, blend, look_up, numbere
 
 # Tuned on the development split of UD English EWT; accuracy is flat around these values.
 _ENDING_STRENGTH = 3.0  # how many words the next shorter ending is worth
-_OTHER_CASE_SHARE = 0.75  # of a guess, where the word was seen in some letter case
+_OTHER_CASE_WEIGHT = 0.75  # of a guess, where the word was seen in some letter case
 _GUESS_WORTH = 0.4  # in occurrences
 _TRUSTED_FROM = 5  # a word seen this often needs no guess
-_NEGLIGIBLE = 0.01  # of the likeliest state's share
+_NEGLIGIBLE = 0.01  # of the likeliest state's probability
 _LABEL_STRENGTH, _OVERALL_STRENGTH = 1.5, 8.0  # for each distinct state that followed
 
 
@@ -106,13 +106,13 @@ class _Scorer:
 
         case_rows, case_states, cased = self._any_case.entries(words)
         cased_times = np.bincount(case_rows, cased, len(unsure))
-        share = np.where(cased_times > times[doubtful], _OTHER_CASE_SHARE, 0.0)
-        guess = self._guesser.guesses[self._guesser.rows(unsure, words)] * (1 - share)[:, None]
+        weight = np.where(cased_times > times[doubtful], _OTHER_CASE_WEIGHT, 0.0)
+        guess = self._guesser.guesses[self._guesser.rows(unsure, words)] * (1 - weight)[:, None]
         guess_rows, guess_columns = np.nonzero(guess)
 
         rows = np.concatenate([seen_rows, doubtful[case_rows], doubtful[guess_rows]])
         states = np.concatenate([seen_states, case_states, self._guesser.states[guess_columns]])
-        guessed = [(share / np.maximum(cased_times, 1))[case_rows] * cased, guess[guess > 0]]
+        guessed = [(weight / np.maximum(cased_times, 1))[case_rows] * cased, guess[guess > 0]]
         evidence = np.concatenate([seen, _GUESS_WORTH * np.concatenate(guessed)])
         scores = np.full(len(texts) * len(self._totals), -np.inf)
         cells = rows * len(self._totals) + states
