@@ -30,7 +30,7 @@ def _chosen(spec: Spec) -> Chosen[Tokenizer]:
 
 
 def _recorded(source: Source) -> Spec | None:
-    """Parquet and Arrow files say how they were labelled."""
+    """Return the tokenizer that a pipeline recorded in its output."""
     with suppress(KeyError, TypeError, ValueError):
         recorded = json.loads(source.schema.metadata[b"hmmkit.settings"])["tokenizer"]
         options = _chosen(recorded).component.model_dump(mode="json", exclude_defaults=True)

@@ -63,18 +63,18 @@ class Counter:
         symbols, labels, times = self._merged()
         states = _States(self._symbols, list(self._labels), (symbols, labels, times), word_states)
         edge = len(states.names)
-        moves = np.zeros((edge + 1, edge + 1))  # the last row is BEGIN, the last column END
+        transitions = np.zeros((edge + 1, edge + 1))  # the last row is BEGIN, the last column END
         for row_symbols, row_labels, offsets in self.replay():
             path = np.insert(states.of(row_symbols, row_labels), offsets, edge)
-            np.add.at(moves, (path[:-1], path[1:]), 1)
+            np.add.at(transitions, (path[:-1], path[1:]), 1)
         return Counts(
             states.names,
             tuple(self._labels),
             states.labels,
             tuple(self._symbols),
-            moves[-1, :-1],
-            moves[:-1, :-1],
-            moves[:-1, -1],
+            transitions[-1, :-1],
+            transitions[:-1, :-1],
+            transitions[:-1, -1],
             0.0,
             *merged_emissions(symbols, states.of(symbols, labels), times),
         )

@@ -38,24 +38,27 @@ class Alignment:
 
 
 class _Value:
-    """A value's letters and digits, and what stands between them."""
+    """A field's value, to be found among tokens by its letters and digits."""
 
     def __init__(self, text: str) -> None:
         self._marks: dict[int, str] = defaultdict(str)
         self._spaces = {0}
-        self._worded = bool(plain(text))
+        self._has_words = bool(plain(text))
         self._key = ""
         for word in map(squeezed, text.split()):
             self._spaces.add(len(self._key))
             for character in word:
-                if character.isalnum() or not self._worded:
+                if character.isalnum() or not self._has_words:
                     self._key += character
                 else:
                     self._marks[len(self._key)] += character
 
     def places(self, tokens: Sequence[str], keys: Sequence[str]) -> list[tuple[int, list[int]]]:
-        """Give the number of runs and the tokens of each match. A run may end only at a space."""
-        if not self._worded:
+        """Return each match as its number of runs of adjacent tokens, and those tokens.
+
+        `keys` has each token's letters and digits. Runs may part only where the value has a space.
+        """
+        if not self._has_words:
             keys = list(map(squeezed, tokens))
         words = [at for at, key in enumerate(keys) if key]
         matches: dict[int, list[tuple[int, list[int]]]] = {0: [(0, [])]}  # by characters matched
@@ -128,7 +131,7 @@ def _why_missing(value: str, tokens: Sequence[str], keys: Sequence[str], is_take
 
 
 def _in_one_entity(model: Model, of_type: Mask, opens: bool, closes: bool) -> Mask:
-    """Tell the label that a token has if its run is one entity. A corpus may have lacked it."""
+    """Narrow a type's labels to the B, I, E or S that suits the token, if the model has it."""
     place = FIRST if opens and model.scheme != "iob1" else INNER
     if closes and model.scheme in ("bioes", "bilou"):
         place = SINGLE if opens else LAST
@@ -137,7 +140,7 @@ def _in_one_entity(model: Model, of_type: Mask, opens: bool, closes: bool) -> Ma
 
 
 def _align(model: Model, correction: Correction, tokens: Sequence[str]) -> Alignment:
-    """A value that has no place is a problem, unless it was known. Its field counts as unknown."""
+    """A value that is not found leaves its field unknown, and is reported unless it was known."""
     if len(tokens) > MOST_TOKENS:
         return Alignment(correction, tokens, [], [f"the text has over {MOST_TOKENS:,} tokens"])
     if correction.labels is not None:

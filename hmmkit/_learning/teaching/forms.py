@@ -9,6 +9,7 @@ from typing import Any
 import pyarrow as pa
 
 from hmmkit._base import arrays
+from hmmkit._base.defaults import DEFAULT_MODEL
 from hmmkit._base.errors import HmmkitError, quote, warn
 from hmmkit._base.options import Origin
 from hmmkit._base.text_arrays import is_list
@@ -41,7 +42,7 @@ class Columns:
 
 @contextmanager
 def open_table(path: str, columns: Columns, origin: Origin, usual: str = RISK) -> Iterator[Source]:
-    """The readers' advice names config keys, which `train` does not take."""
+    """Open a table. Its reader's advice is reworded, since `train` takes no config keys."""
     with ExitStack() as stack:
         try:
             source = stack.enter_context(open_corpus(path, [*columns.texts, usual][0], origin))
@@ -59,8 +60,8 @@ def open_table(path: str, columns: Columns, origin: Origin, usual: str = RISK) -
 
 def _name(file: Part, wanted: str) -> str | None:
     names = file.names
-    alike = (name for name in names if column_key(name) == column_key(wanted))
-    return wanted if wanted in names else next(alike, None)
+    respelt = (name for name in names if column_key(name) == column_key(wanted))
+    return wanted if wanted in names else next(respelt, None)
 
 
 def has_fields(file: Part) -> bool:
@@ -71,7 +72,7 @@ def has_fields(file: Part) -> bool:
 
 
 def has_labels(file: Part, labels: str) -> bool:
-    """A format with a column of its own, such as CoNLL-U, is a corpus."""
+    """Tell whether a file has lists of labels, as corpus formats such as CoNLL-U always do."""
     if name := _name(file, labels):
         return isinstance(file.reader, JsonLinesReader) or is_list(file.schema.field(name).type)
     return bool(file.reader.default_column) and is_list(
@@ -80,19 +81,19 @@ def has_labels(file: Part, labels: str) -> bool:
 
 
 def is_corpus(file: Part, labels: str) -> bool:
-    """Tell tokens and labels, which a pipeline's output has too, from reviewed corrections."""
+    """Tell whether a file has tokens and labels, and is not what the review page saved."""
     from_pipeline = _name(file, "log_prob") or recorded_request(file.schema)
     is_reviewed = has_fields(file) and _name(file, "text") and not from_pipeline
     return has_labels(file, labels) and not is_reviewed
 
 
 def advise_base(source: Source, labels: str, alone: bool) -> None:
-    """A few corrected rows make a poor model on their own."""
+    """Point out corrections given without --base: a few rows make a poor model on their own."""
     for file in source.files:
         advice = (
             f"{file.reader.name}: this looks like corrections, which alone make a poor model. To "
             "teach them to the model that they correct, add --base MODEL (base= in Python), such "
-            "as --base au-address."
+            f"as --base {DEFAULT_MODEL}."
         )
         is_flat = len(added_columns(file.names, [RISK, "flags", "error"])) > 1
         if not has_labels(file, labels):

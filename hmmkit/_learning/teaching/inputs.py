@@ -1,4 +1,4 @@
-"""Reads all that one teaching is given."""
+"""Reads the files of corrections and of unlabelled text that `train --base` is given."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -66,7 +66,7 @@ class Inputs:
             yield from read_corrections(self.base, source, self.columns)
 
     def corrections(self, paths: Sequence[str]) -> tuple[list[Correction], int]:
-        """Give also how many rows of tables are as the base labels them."""
+        """Return the corrections, and the number of tables' rows that nobody changed."""
         read = list(self._read(paths))
         unchanged = [item for item in read if isinstance(item, Unchanged)]
         for file in dict.fromkeys(item.file for item in unchanged if item.from_another_model):

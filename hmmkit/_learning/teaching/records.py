@@ -51,18 +51,18 @@ class Records:
 
     def corrections(self, blocks: Iterable[list[Record]]) -> Iterator[Correction]:
         empty: list[str] = []
-        apart: list[str] = []
+        disagreeing: list[str] = []
         for block in blocks:
             empty += [r.place for r in block if r.fields is None and r.labels is None]
             checked = [self._checked(r) for r in block if (r.fields, r.labels) != (None, None)]
             own_tokens = tokens_of(self._stages, [record.text or "" for record in checked])
             for record, own in zip(checked, own_tokens, strict=True):
-                yield self._correction(record, own, apart)
+                yield self._correction(record, own, disagreeing)
         if empty:
             warn(f"{empty[0]}: skipped {len(empty):,} row(s) with neither fields nor labels.")
-        if apart:
+        if disagreeing:
             warn(
-                f"{apart[0]}: in {len(apart):,} row(s), the labels differ from the fields, so the "
+                f"{disagreeing[0]}: in {len(disagreeing):,} row(s), the labels differ from the fields, so the "
                 "fields were used. To use the labels, remove the fields."
             )
 
@@ -107,24 +107,26 @@ class Records:
             fields[name] = None if value is None else _text(value, f"the {name}").strip() or None
         return fields
 
-    def _spelt(self, tokens: Sequence[str], labels: Sequence[str]) -> Fields:
+    def _fields_from(self, tokens: Sequence[str], labels: Sequence[str]) -> Fields:
         words = defaultdict(list)
         for token, label in zip(tokens, labels, strict=True):
             words[self._field_of[label]].append(token)
         return {name: " ".join(words[name]) or None for name in self._stages.model.fields}
 
-    def _correction(self, record: Record, own_tokens: list[str], apart: list[str]) -> Correction:
-        """Labels count only while they agree with what a person would edit: text and fields."""
+    def _correction(
+        self, record: Record, own_tokens: list[str], disagreeing: list[str]
+    ) -> Correction:
+        """Use a record's labels only if they agree with its text and fields, which people edit."""
         place, text, fields, tokens, labels = record
         is_listed = tokens is not None and tokens != own_tokens
         if is_listed and fields is not None and text not in (None, " ".join(tokens)):
             return Correction(place, text, fields)
         given: Text = tuple(tokens) if is_listed or text is None else text
         if fields is None:
-            return Correction(place, given, self._spelt(tokens or (), labels), labels, True)
+            return Correction(place, given, self._fields_from(tokens or (), labels), labels, True)
         if labels is not None and tokens is not None:
-            spelt = self._spelt(tokens, labels) if len(tokens) == len(labels) else None
+            spelt = self._fields_from(tokens, labels) if len(tokens) == len(labels) else None
             if spelt and all(squeezed(spelt[n] or "") == squeezed(fields[n] or "") for n in fields):
                 return Correction(place, given, fields, labels)
-            apart.append(place)
+            disagreeing.append(place)
         return Correction(place, given, fields)

@@ -45,7 +45,7 @@ def added_columns(columns: Sequence[str], names: Sequence[str]) -> dict[str, str
 
 
 def recorded_request(schema: pa.Schema) -> Request | None:
-    """Parquet and Arrow files say how they were labelled."""
+    """Return the settings that `label` recorded in a file, if their columns are still there."""
     with suppress(KeyError, TypeError, ValueError):
         settings = json.loads(schema.metadata[b"hmmkit.settings"])
         known = dict(settings.get("known", {}))
@@ -61,7 +61,7 @@ def _keys(column: pa.Array) -> list[str]:
 
 
 class Sample:
-    """Some rows that have a field, as letters and digits."""
+    """Some labelled rows, from which to guess the columns. Only letters and digits count."""
 
     def __init__(self, rows: pa.RecordBatch, fields: Mapping[str, str], added: set[str]) -> None:
         self._values = {name: _keys(rows[column]) for name, column in fields.items()}
@@ -100,7 +100,7 @@ class Sample:
         return chosen
 
     def _gain(self, column: str, values: Sequence[tuple[int, str]]) -> int:
-        """Measure the values that a column holds, if they are much of them or much of it."""
+        """Count the values' characters in a column: 0 unless a third of theirs, or of its own."""
         cells = self._cells[column]
         gain = sum(len(value) for row, value in values if value in cells[row])
         wanted = sum(len(value) for _, value in values)

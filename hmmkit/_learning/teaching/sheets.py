@@ -60,7 +60,7 @@ def _cells(column: pa.Array) -> pa.Array:
 
 
 class Sheet:
-    """Most rows were never corrected, and may be wrong. Only those that differ say anything."""
+    """Finds the rows that differ from the model's answer. Nobody may have checked the others."""
 
     def __init__(self, stages: Stages, file: Part, given: Sequence[str] | None) -> None:
         self._stages, self._file, self._name = stages, file, file.reader.name
@@ -107,7 +107,7 @@ class Sheet:
         return np.asarray(np.any([filled(_cells(batch[c])) for c in self._fields.values()], axis=0))
 
     def _labeller(self, request: Request) -> BatchLabeller:
-        """Only its `inputs` are used. The prefix keeps its columns from clashing."""
+        """Return a labeller for its `inputs` alone. The prefix keeps its columns from clashing."""
         try:
             return BatchLabeller(self._stages, self._file.schema, replace(request, prefix="\0"))
         except HmmkitError as error:

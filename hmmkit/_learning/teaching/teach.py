@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from hmmkit._base.defaults import DEFAULT_MODEL
 from hmmkit._base.errors import HmmkitError, warn
 from hmmkit._base.options import Origin, PathLike
 from hmmkit._labelling.labeller import Labeller
@@ -12,13 +13,13 @@ from hmmkit._labelling.saving import saved_model
 from hmmkit._labelling.stages.stages import Stages
 from hmmkit._learning.corpus import corpus_paths, listed
 from hmmkit._learning.teaching.alignment import align_all
-from hmmkit._learning.teaching.baum_welch import last_pass
 from hmmkit._learning.teaching.corrections import answers, is_right
-from hmmkit._learning.teaching.fitting import Fitting
+from hmmkit._learning.teaching.estimation.baum_welch import unlabelled_counts
+from hmmkit._learning.teaching.estimation.extra_counts import plus, with_counts
+from hmmkit._learning.teaching.estimation.fitting import Fitting
 from hmmkit._learning.teaching.forms import Columns
 from hmmkit._learning.teaching.inputs import Inputs
 from hmmkit._learning.teaching.scoring import WrongRow
-from hmmkit._learning.teaching.tallies import plus, restaged
 from hmmkit._model.model_file import write_model_file
 from hmmkit._tables.formats.table import format_of
 
@@ -37,7 +38,7 @@ def _base_stages(base: ModelSpec | Labeller | None, settings: Mapping[str, Any])
     if base is None:
         raise HmmkitError(
             "--unlabelled and --column teach an existing model. Name it with --base (base= in "
-            "Python), such as --base au-address."
+            f"Python), such as --base {DEFAULT_MODEL}."
         )
     stages = stages_of(base, settings)
     if stages.model.counts.weights is not None:
@@ -92,10 +93,11 @@ def teach(
     fitting = Fitting(before, usable) if usable else None
     after, plain_rows = fitting.fitted() if fitting else before, 0
     if plain_paths:
-        _, plain_rows, tally = last_pass(after, inputs.unlabelled(plain_paths))
-        after = (
-            fitting.fitted(tally) if fitting else restaged(before, plus(before.model.counts, tally))
-        )
+        extra, plain_rows = unlabelled_counts(after, inputs.unlabelled(plain_paths))
+        if fitting:
+            after = fitting.fitted(extra)
+        else:
+            after = with_counts(before, plus(before.model.counts, extra))
     if target is not None:
         write_model_file(saved_model(after), target)
 

@@ -18,13 +18,13 @@ from hmmkit._learning.teaching.alignment import MOST_TOKENS
 from hmmkit._learning.teaching.corrections import Text, batches, token_lists, tokens_of
 from hmmkit._tables.source import Source
 
-# The prior caps the text's weight, so more rows would add only time.
+# The text's total weight is capped, so more rows would add only time.
 _MOST_ROWS, _MOST_TOKENS_IN_ALL = 50_000, 500_000
 _SAMPLE_ROWS = 300
 
 
 def _columns(stages: Stages, source: Source, wanted: Sequence[str]) -> list[str]:
-    """`wanted` may be meant for the corrections alone, if the text's file has a plain choice."""
+    """Find the columns of text. `wanted` may be meant for the corrections' file, not this one."""
     names, reader = source.schema.names, source.files[0].reader
     is_plain = reader.default_column or len(names) == 1 or "text" in names
     try:

@@ -1,4 +1,4 @@
-"""Learns by heart what counts alone could teach only by changing how all other text is read."""
+"""Memorises phrases that counts could teach only by changing how all other text is read."""
 
 from collections.abc import Iterable
 from itertools import pairwise
@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hmmkit._learning.teaching.tallies import NewStates, Tally, plus
+from hmmkit._learning.teaching.estimation.extra_counts import ExtraCounts, NewStates, plus
 from hmmkit._model.counts import Counts
 
 _MOST_NEW_STATES = 160  # each one slows labelling a little
@@ -17,10 +17,9 @@ class Phrase(NamedTuple):
     labels: list[int]
     before: int  # a state, or -1 for BEGIN
     after: int  # or for END
-    weight: float
 
 
-def with_phrases(counts: Counts, phrases: Iterable[Phrase]) -> Counts:
+def with_phrases(counts: Counts, phrases: Iterable[Phrase], weight: float) -> Counts:
     """Give each phrase a chain of states that emit only its words. The shortest get room first."""
     states, chains = NewStates(counts, _MOST_NEW_STATES), []
     for phrase in sorted(phrases, key=lambda phrase: len(phrase.symbols)):
@@ -31,16 +30,10 @@ def with_phrases(counts: Counts, phrases: Iterable[Phrase]) -> Counts:
     if not chains:
         return counts
     wider, ids = states.added()
-    moves = np.zeros((len(ids), len(ids)))
+    transitions = np.zeros((len(ids), len(ids)))
     for phrase, chain in chains:
-        for move in pairwise(ids[[phrase.before, *chain, phrase.after]]):
-            moves[move] += phrase.weight
-    return plus(
-        wider,
-        Tally(
-            moves,
-            [symbol for phrase, _ in chains for symbol in phrase.symbols],
-            ids[[state for _, chain in chains for state in chain]],
-            np.array([phrase.weight for phrase, chain in chains for _ in chain]),
-        ),
-    )
+        for step in pairwise(ids[[phrase.before, *chain, phrase.after]]):
+            transitions[step] += weight
+    symbols = [symbol for phrase, _ in chains for symbol in phrase.symbols]
+    emitting = ids[[state for _, chain in chains for state in chain]]
+    return plus(wider, ExtraCounts(transitions, symbols, emitting, np.full(len(symbols), weight)))

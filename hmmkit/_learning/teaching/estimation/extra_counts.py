@@ -1,58 +1,45 @@
-"""Counts to add to a model's, and the model that results."""
+"""Adds counts and states to a model."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import TypeAlias
 
 import numpy as np
 
 from hmmkit._base.arrays import Floats, Ids, Offsets
 from hmmkit._base.limits import MAX_COUNT, MAX_STATES
 from hmmkit._labelling.stages.stages import Stages
-from hmmkit._model.counts import Counts, merged_emissions
-from hmmkit._model.lattice import square
-
-Symbols: TypeAlias = Sequence[tuple[str, str | None]]  # what each token is counted as
-
-TAUGHT = ".taught("  # in a new state's name, after its label or the state that it copies
+from hmmkit._model.counts import TAUGHT, Counts, merged_emissions, split_transitions
 
 
 @dataclass(frozen=True, eq=False)
-class Tally:
-    """`moves` is laid out by `square`. State `states[e]` emits `symbols[e]` `times[e]` times."""
+class ExtraCounts:
+    """State `states[e]` emits `symbols[e]` `times[e]` times. Counts may be fractions."""
 
-    moves: Floats
+    transitions: Floats
     symbols: Sequence[str]
     states: Ids
     times: Floats
 
 
-def symbols_of(stages: Stages, tokens: Sequence[str]) -> Symbols:
-    return list(map(stages.counted_as, tokens))
-
-
 def base_rows(counts: Counts) -> float:
+    """Return the number of rows that a model counted."""
     return float(counts.start.sum())
 
 
-def unsquared(moves: Floats) -> tuple[Floats, Floats, Floats, float]:
-    return moves[-1, :-1], moves[:-1, :-1], moves[:-1, -1], float(moves[-1, -1])
-
-
-def shares(table: Floats, axis: int) -> Floats:
-    """Scale each row or column to add up to 1, unless it is all 0."""
+def normalized(table: Floats, axis: int) -> Floats:
+    """Scale each row (axis 1) or column (axis 0) to add up to 1, unless it is all 0."""
     totals = table.sum(axis, keepdims=True)
     return np.asarray(table / np.where(totals > 0, totals, 1))
 
 
-def _whole(counts: Floats) -> Floats:
+def _rounded(counts: Floats) -> Floats:
     return np.asarray(np.minimum(np.rint(counts), MAX_COUNT))
 
 
-def _recounted(counts: Counts, moves: Floats, symbols: Ids, states: Ids, times: Floats) -> Counts:
-    start, between, end, empty = unsquared(_whole(moves))
+def _recounted(counts: Counts, matrix: Floats, symbols: Ids, states: Ids, times: Floats) -> Counts:
+    start, between, end, empty = split_transitions(_rounded(matrix))
     symbols, states, times = merged_emissions(symbols, states, times)
-    symbols, states, times = merged_emissions(symbols, states, _whole(times))
+    symbols, states, times = merged_emissions(symbols, states, _rounded(times))
     return replace(
         counts,
         start=start,
@@ -66,7 +53,7 @@ def _recounted(counts: Counts, moves: Floats, symbols: Ids, states: Ids, times: 
 
 
 class NewStates:
-    """Numbers states by name. An earlier teaching may have added some already."""
+    """Gives new states temporary numbers, by name. An earlier teaching may have added some."""
 
     def __init__(self, counts: Counts, most: int) -> None:
         self._counts, self._most = counts, min(len(counts.states) + most, MAX_STATES)
@@ -74,7 +61,7 @@ class NewStates:
         self._labels = counts.state_labels.tolist()
 
     def numbered(self, states: Sequence[tuple[int, str]], may_add: bool = True) -> list[int] | None:
-        """Each state is a label and a description. Give None if they cannot all be had."""
+        """Number each pair of label and description. Return None if they cannot all be added."""
         names = [f"{self._counts.labels[label]}{TAUGHT}{about})" for label, about in states]
         new = {
             name: label
@@ -91,7 +78,7 @@ class NewStates:
         return any(name.endswith(f"{TAUGHT}{about})") for name in self._numbers)
 
     def copied(self, states: Offsets, about: str) -> Offsets:
-        """Number a new state for each of these. A smoother can tell which one it copies."""
+        """Number a copy of each state. `Counts.base_states` leads back to the original."""
         first = len(self._numbers)
         for state in states.tolist():
             self._numbers[f"{self._counts.states[state]}{TAUGHT}{about})"] = len(self._labels)
@@ -99,35 +86,36 @@ class NewStates:
         return np.arange(first, len(self._labels))
 
     def added(self) -> tuple[Counts, Ids]:
-        """Give the counts with the new states unused, and each number's id. -1 stays the edge."""
+        """Return the counts with the new states, all at 0, and the final id of each number."""
         counts, names, labels = self._counts, list(self._numbers), np.array(self._labels, np.int32)
         order = np.argsort(labels, kind="stable")
         ids = np.append(np.argsort(order), -1).astype(np.int32)
         kept = ids[[*range(len(counts.states)), -1]]
-        moves = np.zeros((len(ids), len(ids)))
-        moves[np.ix_(kept, kept)] = square(counts)
+        transitions = np.zeros((len(ids), len(ids)))
+        transitions[np.ix_(kept, kept)] = counts.transition_matrix
         wider = replace(counts, states=tuple(names[at] for at in order), state_labels=labels[order])
         emissions = counts.emission_symbols, ids[counts.emission_states], counts.emission_counts
-        return _recounted(wider, moves, *emissions), ids
+        return _recounted(wider, transitions, *emissions), ids
 
 
-def plus(counts: Counts, tally: Tally) -> Counts:
-    """Add a tally, rounding the sums to whole numbers."""
-    moves, states = tally.moves, tally.states
-    if len(moves) <= len(counts.states):
-        # The smoother sees a state for each label, so any of a label's states will do.
+def plus(counts: Counts, extra: ExtraCounts) -> Counts:
+    """Add counts, rounding the sums to whole numbers."""
+    transitions, states = extra.transitions, extra.states
+    if len(transitions) <= len(counts.states):
+        # The smoother sees one state for each label, so any of a label's states will do.
         ranked = np.lexsort((-counts.distinct_emitted, counts.state_labels))
         own = ranked[np.flatnonzero(np.diff(counts.state_labels, prepend=-1))].astype(np.int32)
-        moves, edged = np.zeros((len(counts.states) + 1,) * 2), np.append(own, -1)
-        moves[np.ix_(edged, edged)], states = tally.moves, own[states]
+        transitions = np.zeros((len(counts.states) + 1,) * 2)
+        transitions[np.ix_([*own, -1], [*own, -1])] = extra.transitions
+        states = own[states]
     numbers = {symbol: at for at, symbol in enumerate(counts.symbols)}
-    symbols = np.array([numbers.setdefault(s, len(numbers)) for s in tally.symbols], np.int32)
+    symbols = np.array([numbers.setdefault(s, len(numbers)) for s in extra.symbols], np.int32)
     summed = _recounted(
         counts,
-        square(counts) + moves,
+        counts.transition_matrix + transitions,
         np.append(counts.emission_symbols, symbols),
         np.append(counts.emission_states, states),
-        np.append(counts.emission_counts, tally.times),
+        np.append(counts.emission_counts, extra.times),
     )
     # A new symbol whose counts all round to 0 stays unknown.
     used = np.arange(len(numbers)) < len(counts.symbols)
@@ -139,5 +127,5 @@ def plus(counts: Counts, tally: Tally) -> Counts:
     )
 
 
-def restaged(stages: Stages, counts: Counts) -> Stages:
+def with_counts(stages: Stages, counts: Counts) -> Stages:
     return Stages(replace(stages.model, counts=counts), *stages.components)
