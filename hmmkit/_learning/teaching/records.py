@@ -62,8 +62,8 @@ class Records:
             warn(f"{empty[0]}: skipped {len(empty):,} row(s) with neither fields nor labels.")
         if disagreeing:
             warn(
-                f"{disagreeing[0]}: in {len(disagreeing):,} row(s), the labels differ from the fields, so the "
-                "fields were used. To use the labels, remove the fields."
+                f"{disagreeing[0]}: in {len(disagreeing):,} row(s), the labels differ from the "
+                "fields, so the fields were used. To use the labels, remove the fields."
             )
 
     def _checked(self, record: Record) -> Record:

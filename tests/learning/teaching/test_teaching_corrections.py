@@ -96,13 +96,23 @@ def test_one_stubborn_correction_is_insisted_on(tmp_path):
     assert fields_of(ours.labeller) == fields_of(hmmkit.load())
 
 
-def test_the_plain_rows_settle_a_value_that_occurs_twice(tmp_path):
-    text = "VIC/Tarlow/Wren St/7/7 #3101"
-    values = {"state": "VIC", "suburb": "Tarlow", "street_name": "Wren", "street_type": "St"}
-    values |= {"street_number": "7", "unit_number": "7", "postcode": "3101"}
-    rows = [*styled("path", 40), {"text": text, "fields": ABSENT | values}]
-    labels = taught(tmp_path, rows).labeller.parse(text).labels
-    assert labels.index("street_number") < labels.index("unit_number")
+def test_a_value_that_occurs_twice_is_placed_where_the_base_finds_it_likeliest(tmp_path):
+    text = "7/7 Wren St, Kew zz"
+    values = {"street_number": "7", "unit_number": "7", "street_name": "Wren", "street_type": "St"}
+    result = taught(tmp_path, [{"text": text, "fields": ABSENT | values | {"suburb": "Kew"}}])
+    assert result.labeller.parse(text).labels[0:3:2] == ["unit_number", "street_number"]
+
+
+def test_wrong_rows_together_weigh_a_tenth_of_the_base(tmp_path):
+    before = hmmkit.load()._stages.counts.start.sum()
+    rows = [row | {"text": f"zz {row['text']}"} for row in styled("region first", 300)]
+    ours = taught(tmp_path, rows, base=hmmkit.load(smoother="add-1")).labeller
+    assert 0.09 < ours._stages.counts.start.sum() / before - 1 < 0.25
+
+
+def test_two_rows_teach_a_transition_to_similar_states_too(tmp_path):
+    ours = taught(tmp_path, styled("region first", 2)).labeller
+    assert accuracy(tmp_path, ours, styled("region first", 100, seed=1)) >= 0.9
 
 
 def test_the_result_is_an_ordinary_model_that_can_be_taught_again(tmp_path):

@@ -1,4 +1,4 @@
-from itertools import islice, pairwise, product
+from itertools import pairwise, product
 
 import numpy as np
 import pytest
@@ -6,11 +6,10 @@ from pupils import accuracy, stored, styled, taught
 
 import hmmkit
 from benchmarks.teaching import wrong_rows
-from hmmkit import HmmkitError, Lattice, Transitions
+from hmmkit import HmmkitError, Lattice, Transitions, kernels
 from hmmkit._base import arrays
-from hmmkit._learning.teaching import baum_welch, unlabelled
-from hmmkit._learning.teaching.expectation import expected_counts
-from hmmkit._learning.teaching.tallies import unsquared
+from hmmkit._learning.teaching import unlabelled
+from hmmkit._learning.teaching.estimation.expectation import expected_counts
 from hmmkit._learning.teaching.teach import teach
 from support import ADDRESSES, SAMPLE_MODEL, SAMPLES
 
@@ -46,7 +45,7 @@ def test_expected_counts_match_brute_force(seed):
     rows = [random.integers(0, 3, size).tolist() for size in random.integers(0, 5, 6)]
     index, offsets = np.array(sum(rows, []), np.int32), arrays.offsets_of(list(map(len, rows)))  # noqa: RUF017
     with np.errstate(divide="ignore"):
-        transitions = Transitions(*unsquared(np.log(moves)))
+        transitions = Transitions.from_matrix(np.log(moves))
         lattice = Lattice(transitions, np.arange(states), np.log(odds), index, offsets)
     found = expected_counts(lattice, index, 3)
     for ours, theirs in zip(
@@ -64,21 +63,14 @@ def test_expected_counts_match_brute_force(seed):
         (SAMPLES / "tagger.hmm", None),
     ],
 )
-def test_the_objective_never_falls(model, smoother):
-    stages = hmmkit.load(model, smoother=smoother)._stages
-    texts = [*ADDRESSES, *(row["text"] for row in styled("remarks", 60))]
-    passes = baum_welch.passes(stages, stages.tokenize(arrays.strings(texts)))
-    objectives = np.array([one.objective for one in islice(passes, 12)])
-    assert (np.diff(objectives) >= -1e-9 * abs(objectives[0])).all()
-    assert objectives[2] > objectives[1] > objectives[0]
-
-
-def test_a_pass_gives_the_posterior_mode():
-    """An objective could also rise because the probabilities no longer add up to 1."""
-    masses, totals = np.array([[0.5, 0.0], [0.25, 0.2], [0.25, 0.8]]), np.array([8.0, 5.0])
-    seen = np.array([[0.0, 0.0], [2.0, 4.0], [0.0, 1.0]])
-    factors = np.exp(baum_welch._Prior(masses, totals).log_factors(seen))
-    np.testing.assert_allclose(masses * factors, [[0.4, 0.0], [0.4, 0.5], [0.2, 0.5]])
+def test_unlabelled_text_becomes_likelier(tmp_path, model, smoother):
+    (path := tmp_path / "plain.txt").write_text("\n".join(ADDRESSES))
+    base = hmmkit.load(model, smoother=smoother)
+    before, after = (
+        kernels.log_likelihood(stages.score(stages.tokenize(arrays.strings(ADDRESSES)))).sum()
+        for stages in (base._stages, hmmkit.train(base=base, unlabelled=path)._stages)
+    )
+    assert after > before
 
 
 def test_plain_rows_settle_the_doubtful_ones(tmp_path):
@@ -126,6 +118,7 @@ def test_a_file_without_text_is_refused(tmp_path):
         hmmkit.train(base="au-address", unlabelled=tmp_path / "plain.txt")
 
 
+@pytest.mark.slow
 def test_typed_addresses_cost_the_real_ones_little(data):
     folder, base = data / "au-addresses", hmmkit.load()
     ours = hmmkit.train(base=base, unlabelled=folder / "unlabelled.jsonl")

@@ -6,12 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from hmmkit._base.arrays import Floats, Ids, Offsets
-from hmmkit._model.lattice import Lattice, checked_token_ids, square
+from hmmkit._model.lattice import Lattice, checked_token_ids
 from hmmkit.kernels import jit
 
 
 class Expected(NamedTuple):
-    moves: Floats  # laid out by `square`
+    moves: Floats  # laid out by `Transitions.matrix`
     emissions: Floats  # [classes, S]
     log_likelihoods: Floats  # [rows]; a row without a path has -inf, and counts for nothing
 
@@ -94,7 +94,7 @@ def expected_counts(lattice: Lattice, classes: Ids, count: int) -> Expected:
     out = Expected(np.zeros((states + 1,) * 2), np.zeros((count, states)), np.empty(lattice.rows))
     peaks = np.nan_to_num(lattice.emissions.max(axis=1), neginf=0.0)
     odds = np.exp(lattice.emissions - peaks[:, None])
-    moves = np.exp(square(lattice.transitions))
+    moves = np.exp(lattice.transitions.matrix)
     _expect(moves, odds, lattice.index, classes, lattice.offsets, sweep, out)
     rows = np.repeat(np.arange(lattice.rows), np.diff(lattice.offsets))
     out.log_likelihoods[:] += np.bincount(rows, peaks[lattice.index], lattice.rows)

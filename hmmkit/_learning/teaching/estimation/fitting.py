@@ -19,7 +19,12 @@ from hmmkit._learning.teaching.estimation.inference import Row, inferred
 from hmmkit._learning.teaching.estimation.phrases import Phrase, with_phrases
 from hmmkit._learning.teaching.estimation.styles import in_a_style
 from hmmkit._learning.teaching.estimation.unknowns import omits_absent_fields, without_guesses
-from hmmkit._learning.teaching.estimation.weighting import WRONG_ROW, WeightedRows, can_add_states
+from hmmkit._learning.teaching.estimation.weighting import (
+    WRONG_ROW,
+    WeightedRows,
+    can_generalise,
+    sees_new_states,
+)
 
 # With this much boosting, many rows that agree can change how all text is read, but one cannot.
 _BOOSTING_ROUNDS, _BOOST = 4, 3.0
@@ -52,7 +57,7 @@ class Fitting:
     def __init__(self, base: Stages, alignments: Sequence[Alignment]) -> None:
         self._base, self._corrections = base, [one.correction for one in alignments]
         rows = _rows(base, alignments)
-        styled = in_a_style(base.counts, rows) & can_add_states(base, rows)
+        styled = in_a_style(base.counts, rows) & can_generalise(base, rows)
         self._rows = WeightedRows(base, rows, styled)
         # A copy of the states can lose to the base's own reading. Then the shared states learn.
         if styled.any() and (wrong := self._wrong_unboosted(self._rows)):
@@ -68,7 +73,7 @@ class Fitting:
 
         Return the earliest of the models that have the fewest rows wrong.
         """
-        rows, can_memorise = self._rows, self._base.smoother.component.fine_states
+        rows, can_memorise = self._rows, sees_new_states(self._base)
         boosts, phrases = np.ones(len(rows.labels)), dict[int, Phrase]()
         phrase_weight = max(WRONG_ROW * base_rows(self._base.counts), 1)
         best, fewest = self._base, np.inf

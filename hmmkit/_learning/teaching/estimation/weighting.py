@@ -41,10 +41,14 @@ def _row_weights(counts: Counts, rows: Sequence[Row]) -> Floats:
     return np.asarray(np.maximum(np.where(wrong, of_wrong, of_right) * base_rows(counts), 1))
 
 
-def can_add_states(base: Stages, rows: Sequence[Row]) -> bool:
-    """A new state can read new text only through word classes, and the smoother must see it."""
-    has_classes = any(word_class for row in rows for _, word_class in row.symbols)
-    return has_classes and base.smoother.component.fine_states
+def sees_new_states(base: Stages) -> bool:
+    """Tell whether the smoother is shown several states for a label."""
+    return base.smoother.component.fine_states or len(base.counts.states) > len(base.counts.labels)
+
+
+def can_generalise(base: Stages, rows: Sequence[Row]) -> bool:
+    """Tell whether a new state could read unseen words, which takes word classes."""
+    return sees_new_states(base) and any(kind for row in rows for _, kind in row.symbols)
 
 
 class WeightedRows:
@@ -58,7 +62,7 @@ class WeightedRows:
         self._symbols = [pair for row in rows for pair in row.symbols]
         self._base = base.model.counts
         self._seen = base.counts  # by the smoother, which may see one state for each label
-        self._generalises = can_add_states(base, rows)
+        self._generalises = can_generalise(base, rows)
         if self._generalises:
             self._base, paths = with_gap_states(base.model, rows, styled)
             if styled.any():
