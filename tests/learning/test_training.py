@@ -127,6 +127,7 @@ def test_eval_reports_every_figure(tmp_path):
     assert "precision" in cli("eval", tmp_path / "m.hmm", tmp_path / "test.conllu").stdout
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("smoother", "files", "incorrect"),
     [
@@ -148,6 +149,7 @@ def treebank_model(data, tmp_path_factory):
     return path
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("flags", "accuracy", "macro_f1"),
     [
@@ -161,10 +163,12 @@ def test_the_textbook_figures(data, treebank_model, flags, accuracy, macro_f1):
     assert (round(report["accuracy"], 4), round(report["macro_f1"], 2)) == (accuracy, macro_f1)
 
 
+@pytest.mark.slow
 def test_the_textbook_sentence(treebank_model):
     parse = hmmkit.load(treebank_model, smoother="add-1").parse("Google is a nice search engine .")
     assert " ".join(parse.labels) == "PRON AUX DET ADJ NOUN NOUN PUNCT"
 
 
+@pytest.mark.slow
 def test_the_defaults_reach_93_percent(data, treebank_model):
     assert evaluation(treebank_model, data / "ud-ewt" / "en_ewt-ud-test.conllu")["accuracy"] > 0.939

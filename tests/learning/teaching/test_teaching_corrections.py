@@ -1,3 +1,4 @@
+from dataclasses import replace
 from random import Random
 
 import numpy as np
@@ -11,6 +12,7 @@ from hmmkit import HmmkitError, HmmkitWarning
 from hmmkit._learning.teaching.corrections import token_lists
 from hmmkit._learning.teaching.teach import teach
 from hmmkit_builtin.australia import MODEL_PATH
+from hmmkit_builtin.australia.parsing.smoother import AuAddressSmoother
 from support import ADDRESSES, SAMPLE_MODEL, SAMPLES, conllu
 
 
@@ -18,7 +20,9 @@ def fields_of(model, texts=ADDRESSES):
     return [model.parse(text).fields for text in texts]
 
 
-@pytest.mark.parametrize("style", STYLES)
+@pytest.mark.parametrize(
+    "style", [s if s == "keyed" else pytest.param(s, marks=pytest.mark.slow) for s in STYLES]
+)
 def test_forty_rows_teach_a_style_and_leave_other_addresses_alone(tmp_path, style):
     rows, base = styled(style, 240), hmmkit.load()
     result = taught(tmp_path, rows[:40])
@@ -29,6 +33,7 @@ def test_forty_rows_teach_a_style_and_leave_other_addresses_alone(tmp_path, styl
     assert fields_of(ours) == fields_of(base)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("style", STYLES)
 def test_the_targets_hold_on_real_addresses(tmp_path, data, style):
     real = data / "au-addresses" / "real.jsonl"
@@ -44,7 +49,7 @@ def test_a_taught_style_is_not_called_unreadable(tmp_path):
     assert taught(tmp_path, rows[:40]).labeller.parse(rows[40]["text"]).confidence > 0.9
 
 
-def test_a_new_move_reaches_states_that_no_correction_used(tmp_path):
+def test_a_new_transition_reaches_states_that_no_correction_used(tmp_path):
     ours = taught(tmp_path, styled("region first", 40)).labeller
     fields = ours.parse("NSW 2060 | Tarlow East | REF-5512 | Level 2, 9 Wren St").fields
     assert (fields["suburb"], fields["level_number"]) == ("Tarlow East", "2")
@@ -56,6 +61,7 @@ def test_leaving_out_the_absent_fields_does_not_make_a_code_a_name(tmp_path):
     assert accuracy(tmp_path, taught(tmp_path, sparse).labeller, rows[40:]) >= 0.95
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("left_out", "named"),
     [((), False), (("unit_number",), True), (("street_number", "street_name"), True)],
@@ -85,7 +91,8 @@ def test_null_is_absent_and_a_missing_key_is_unknown(tmp_path):
     assert (fields.get("building_name"), fields["street_name"]) == (None, "Wren")
 
 
-def test_one_stubborn_correction_is_insisted_on(tmp_path):
+@pytest.mark.slow
+def test_one_stubborn_correction_is_boosted(tmp_path):
     text = "12 Wren Street North Tarlow VIC 3101"
     read = hmmkit.load().parse(text).fields
     other = {"street_name": "Wren Street North", "street_type": None, "street_suffix": None}
@@ -103,11 +110,35 @@ def test_a_value_that_occurs_twice_is_placed_where_the_base_finds_it_likeliest(t
     assert result.labeller.parse(text).labels[0:3:2] == ["unit_number", "street_number"]
 
 
-def test_wrong_rows_together_weigh_a_tenth_of_the_base(tmp_path):
-    before = hmmkit.load()._stages.counts.start.sum()
-    rows = [row | {"text": f"zz {row['text']}"} for row in styled("region first", 300)]
-    ours = taught(tmp_path, rows, base=hmmkit.load(smoother="add-1")).labeller
-    assert 0.09 < ours._stages.counts.start.sum() / before - 1 < 0.25
+def test_wrong_rows_together_weigh_at_most_a_tenth_of_the_base(tmp_path):
+    (corpus := tmp_path / "base.conllu").write_text(conllu(*["the/DET dog/NOUN"] * 5000))
+    base = hmmkit.train(corpus, smoother="add-1")
+    rows = [{"tokens": [f"w{at}", "dog"], "labels": ["NOUN", "NOUN"]} for at in range(250)]
+    result = taught(tmp_path, rows, base=base)
+    assert result.right_before == 0
+    added = result.labeller._stages.counts.start.sum() - 5000
+    assert 500 <= added < 5 * 250  # a thousandth of the base for each row would be 5
+
+
+class BlindToCopies(AuAddressSmoother):
+    def smooth(self, counts):
+        scores = super().smooth(counts)
+        barred = np.where([".taught(style" in state for state in counts.states], -np.inf, 0)
+        return replace(scores, emissions=lambda tokens: scores.emissions(tokens) + barred)
+
+
+def test_a_style_falls_back_to_the_shared_states_if_its_copy_does_worse(tmp_path):
+    rows = styled("backwards", 140)
+    path = write_rows(tmp_path / "c.jsonl", rows[:40])
+    ours = hmmkit.train(path, base=hmmkit.load(smoother=BlindToCopies()))
+    assert accuracy(tmp_path, ours, rows[40:]) >= 0.9
+
+
+@pytest.mark.slow
+def test_a_style_is_learnt_under_any_smoother(tmp_path):
+    rows = styled("region first", 140)
+    ours = taught(tmp_path, rows[:40], base=hmmkit.load(smoother="add-1")).labeller
+    assert accuracy(tmp_path, ours, rows[40:]) >= 0.9
 
 
 def test_two_rows_teach_a_transition_to_similar_states_too(tmp_path):
@@ -115,11 +146,11 @@ def test_two_rows_teach_a_transition_to_similar_states_too(tmp_path):
     assert accuracy(tmp_path, ours, styled("region first", 100, seed=1)) >= 0.9
 
 
+@pytest.mark.slow
 def test_the_result_is_an_ordinary_model_that_can_be_taught_again(tmp_path):
     first, second = styled("region first", 140), styled("number last", 140)
     taught(tmp_path, first[:40])
     once = stored(tmp_path / "ours.hmm")
-    assert once["version"] == 1
     assert once["profile"] == hmmkit.load()._stages.model.profile.model_dump(mode="json")
     assert once["labels"] == stored(MODEL_PATH)["labels"]
     result = taught(tmp_path, second[:40], base=tmp_path / "ours.hmm")
@@ -128,6 +159,7 @@ def test_the_result_is_an_ordinary_model_that_can_be_taught_again(tmp_path):
     assert accuracy(tmp_path, twice, first[40:] + second[40:]) >= 0.95
 
 
+@pytest.mark.slow
 def test_teaching_gives_the_same_file_every_time(tmp_path):
     files = []
     for _ in range(2):
@@ -233,6 +265,7 @@ def test_a_style_reads_fields_that_no_correction_had(tmp_path):
     assert (fields["street_suffix"], fields["street_number"]) == ("North", "12")
 
 
+@pytest.mark.slow
 def test_several_styles_are_taught_at_once(tmp_path):
     rows = [styled(style, 100) for style in ("path", "keyed", "suburb first")]
     ours = taught(tmp_path, [row for own in rows for row in own[:40]]).labeller

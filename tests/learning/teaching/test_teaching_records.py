@@ -180,6 +180,7 @@ def test_corrections_without_a_base_are_not_trained_silently(tmp_path):
         hmmkit.train(SAMPLES / "addresses.txt", base="au-address")
 
 
+@pytest.mark.slow
 def test_the_commands_count_the_right_rows_and_list_the_rest(tmp_path):
     rows = [*styled("path", 5), {"text": TEXT + "\x1b[2J", "fields": {"suburb": "Coburg"}}]
     write_rows(tmp_path / "c.jsonl", rows)

@@ -85,6 +85,7 @@ def parts(count):
     }, [{"fields": r | dict.fromkeys(["building_name", "unit_number", "state"])} for r in rows]
 
 
+@pytest.mark.slow
 def test_joined_columns_are_found_in_their_order(tmp_path, notices):
     columns, rows = parts(100)
     table = flat(dict(reversed(columns.items())), list(columns), prefix="my ")
@@ -122,12 +123,14 @@ def test_what_a_spreadsheet_does_to_a_cell_is_no_correction(tmp_path):
     assert (fields["street_name"], fields["postcode"]) == ("Wren St", "0800")
 
 
+@pytest.mark.slow
 def test_a_decimal_point_that_the_text_has_is_kept(tmp_path):
     records = flat({"text": ["Suite 2.0, 5 Wren St, Kew"]}, "text").to_pylist()
     records[0] |= {"unit_number": "2.0", "street_name": "Wren St", "street_type": None}
     assert not teach_sheet(save(tmp_path / "t.csv", records)).wrong
 
 
+@pytest.mark.slow
 def test_the_workbook_that_label_wrote_is_corrected_in_place(tmp_path):
     rows = styled("suburb first", 60)
     save(tmp_path / "t.xlsx", [{"Id": at, "Where": row["text"]} for at, row in enumerate(rows)])
@@ -169,6 +172,7 @@ def test_the_column_can_be_named(tmp_path, notices):
         teach_sheet(path)
 
 
+@pytest.mark.slow
 def test_a_table_that_another_model_labelled_is_pointed_out(tmp_path):
     rows = styled("region first", 60)
     ours = taught(tmp_path, rows[:20]).labeller

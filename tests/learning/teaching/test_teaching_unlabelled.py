@@ -85,6 +85,7 @@ def test_plain_rows_settle_the_doubtful_ones(tmp_path):
     assert "belga" in stored(tmp_path / "ours.hmm")["symbols"]
 
 
+@pytest.mark.slow
 def test_corrections_stay_right_beside_unlabelled_text(tmp_path):
     rows = styled("no marks", 400)
     lines = "".join(f'{at},"{row["text"]}"\n' for at, row in enumerate(rows[20:]))
