@@ -8,20 +8,10 @@ from typing import Any
 
 from hmmkit._base.errors import HmmkitError
 from hmmkit._labelling.stages.stages import Stages
+from hmmkit._learning.entity_scores import f_scores
 from hmmkit._learning.teaching.alignment import align_all
-from hmmkit._learning.teaching.corrections import (
-    Answer,
-    Correction,
-    answers,
-    differences,
-    is_right,
-)
-from hmmkit._learning.teaching.forms import (
-    Columns,
-    has_fields,
-    is_corpus,
-    read_corrections,
-)
+from hmmkit._learning.teaching.corrections import Answer, Correction, answers, differences, is_right
+from hmmkit._learning.teaching.forms import Columns, has_fields, is_corpus, read_corrections
 from hmmkit._learning.teaching.sheet_columns import added_columns
 from hmmkit._learning.teaching.sheets import Unchanged
 from hmmkit._tables.source import Source
@@ -47,7 +37,7 @@ class WrongRow:
         return cls(correction.place, text, fields)
 
 
-class _Tally:
+class _FieldScores:
     def __init__(self, stages: Stages) -> None:
         self._stages = stages
         self.rows, self.all_labelled = 0, True
@@ -80,14 +70,10 @@ class _Tally:
     def report(self) -> dict[str, Any]:
         align_all(self._stages, [correction for correction, _ in self._wrong])
         scores = {
-            name: {
-                "precision": self._right[name] / max(self._predicted[name], 1),
-                "recall": self._right[name] / max(self._expected[name], 1),
-                "f1": 2 * self._right[name] / both,
-                "support": self._expected[name],
-            }
+            name: f_scores(self._right[name], self._predicted[name], self._expected[name])
+            | {"support": self._expected[name]}
             for name in self._stages.model.fields
-            if (both := self._expected[name] + self._predicted[name])
+            if self._expected[name] + self._predicted[name]
         }
         return {
             "rows": self.rows,
@@ -111,7 +97,7 @@ def field_scores(
     stages: Stages, sources: Sequence[Source], columns: Columns, name: str
 ) -> tuple[dict[str, Any], bool]:
     """Give the report, and whether every row also has labels to score."""
-    tally = _Tally(stages)
+    tally = _FieldScores(stages)
     for source in sources:
         tally.add(read_corrections(stages, source, columns))
     if not tally.rows:

@@ -111,13 +111,13 @@ def test_a_value_that_occurs_twice_is_placed_where_the_base_finds_it_likeliest(t
 
 
 def test_wrong_rows_together_weigh_at_most_a_tenth_of_the_base(tmp_path):
-    (corpus := tmp_path / "base.conllu").write_text(conllu(*["the/DET dog/NOUN"] * 5000))
-    base = hmmkit.train(corpus, smoother="add-1")
-    rows = [{"tokens": [f"w{at}", "dog"], "labels": ["NOUN", "NOUN"]} for at in range(250)]
+    sentences = ["the/DET dog/NOUN"] * 2510 + ["the/DET runs/VERB"] * 2490
+    (tmp_path / "base.conllu").write_text(conllu(*sentences))
+    base = hmmkit.train(tmp_path / "base.conllu", smoother="add-1")
+    rows = [{"tokens": ["the", f"w{at}"], "labels": ["DET", "VERB"]} for at in range(250)]
     result = taught(tmp_path, rows, base=base)
-    assert result.right_before == 0
-    added = result.labeller._stages.counts.start.sum() - 5000
-    assert 500 <= added < 5 * 250  # a thousandth of the base for each row would be 5
+    assert (result.right_before, result.wrong) == (0, [])
+    assert result.labeller._stages.counts.start.sum() == 5500
 
 
 class BlindToCopies(AuAddressSmoother):
