@@ -2,6 +2,7 @@ import math
 import tracemalloc
 from dataclasses import replace
 from fractions import Fraction
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -9,8 +10,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from hmmkit import HmmkitError, Lattice, Transitions, kernels
-from hmmkit.kernels._decoding import _sparse_results, sparse_viterbi
-from hmmkit.kernels._sparse.decoding import SUMS
+from hmmkit.kernels._decoding import sparse_viterbi
+from hmmkit.kernels._forward_backward import expected_counts
 from hmmkit.kernels._sparse.tables import tables_of
 from oracle import ExactLattice, exact_lattices, has_single_runs, log, ranked
 
@@ -82,6 +83,35 @@ def test_likelihoods_and_posteriors_equal_brute_force(exact, padding):
             assert probabilities[lattice.offsets[at] + t, label] == pytest.approx(
                 expected, abs=1e-12
             )
+
+
+@pytest.mark.parametrize("in_logs", [False, True])
+@given(exact_lattices(), paddings)
+def test_expected_counts_equal_brute_force(in_logs, exact, padding):
+    lattice, states = exact.lattice(padding), len(exact.state_labels)
+    transitions, emissions = np.zeros((states + 1,) * 2), np.zeros((len(lattice.emissions), states))
+    for row in exact.rows:
+        paths = exact.paths(row)
+        total = sum(paths.values())
+        for path, probability in paths.items():
+            for pair in pairwise([states, *path, states]):
+                transitions[pair] += probability / total
+            for pair in zip(row, path, strict=True):
+                emissions[pair] += probability / total
+    if in_logs:  # beside this state, which nothing enters, the others underflow
+        matrix = np.pad(lattice.transitions.matrix, (1, 0), constant_values=-np.inf)
+        scores = np.pad(lattice.emissions, ((0, 0), (1, 0)), constant_values=700.0)
+        labels = np.append(0, lattice.state_labels)
+        lattice = Lattice(
+            Transitions.from_matrix(matrix), labels, scores, lattice.index, lattice.offsets
+        )
+    found = expected_counts(lattice, lattice.index, len(emissions))
+    real = np.flatnonzero(found.transitions.any(axis=0) | found.transitions.any(axis=1))
+    used = np.flatnonzero(transitions.any(axis=0) | transitions.any(axis=1))
+    expected = transitions[np.ix_(used, used)]
+    assert found.transitions[np.ix_(real, real)] == pytest.approx(expected, abs=1e-11)
+    emitting = found.emissions[:, found.emissions.any(axis=0)]
+    assert emitting == pytest.approx(emissions[:, emissions.any(axis=0)], abs=1e-11)
 
 
 @settings(max_examples=400)
@@ -225,8 +255,8 @@ def test_a_sparse_row_with_more_cells_than_fit_is_decoded_all_the_same():
     paths, probabilities = sparse_viterbi(lattice, summed=True)
     assert paths.scores[0] == pytest.approx(best, rel=1e-12)
     assert np.log(probabilities) == pytest.approx(best - totals, rel=1e-9)
-    alone = _sparse_results(lattice, tables_of(lattice), SUMS)
-    assert np.isnan(alone.scores).tolist() == [False, False, True, False]
+    assert kernels.log_likelihood(lattice) == pytest.approx(totals, rel=1e-12)
+    assert kernels.posteriors(lattice).sum(axis=1) == pytest.approx(1)
 
 
 def test_a_lattice_with_too_many_supports_is_decoded_all_the_same(monkeypatch):

@@ -20,7 +20,7 @@ from hmmkit._labelling.inputs.known import Known
 from hmmkit._labelling.stages.stages import Stages
 from hmmkit._model.lattice import Lattice, Paths
 from hmmkit._model.model import Model
-from hmmkit.kernels._decoding import confidence_of
+from hmmkit.kernels._forward_backward import confidence_of
 
 
 def zero_unread(model: Model, posteriors: Floats, labels: Ids, offsets: Offsets) -> Floats:

@@ -14,8 +14,8 @@ from hmmkit._labelling.columns.fields import find_runs, label_fields
 from hmmkit._labelling.single.vocabulary import Full, Vocabulary
 from hmmkit._labelling.stages.stages import Stages
 from hmmkit.kernels._jit import bound, jit
-from hmmkit.kernels._sparse import decoding as _sparse
-from hmmkit.kernels._sparse.workspace import MOST_TOKENS, new_work
+from hmmkit.kernels._sparse import viterbi as _sparse
+from hmmkit.kernels._sparse.forward import MOST_TOKENS, new_work
 from hmmkit.kernels._text.numbering import SpanTable, number_spans, span_table
 from hmmkit.kernels._text.spans import SLACK
 
@@ -92,7 +92,7 @@ class Workspace:
             *_read_only(stages.counts.state_labels, index, offsets),
             new_work(),
             out,
-            _sparse.PATHS | _sparse.SUMS,
+            True,  # with confidence
         )
         fields = label_fields(stages.model), runs, np.zeros(len(self._names), np.int64)
         self._find_runs = bound(find_runs, *spans, *_read_only(out.labels), *fields)

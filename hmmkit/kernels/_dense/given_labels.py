@@ -4,8 +4,8 @@ import numpy as np
 
 from hmmkit._base.arrays import Floats, Ids
 from hmmkit._model.lattice import Lattice, checked_token_ids
+from hmmkit.kernels._dense.forward_backward import log_add
 from hmmkit.kernels._dense.layout import Batch, Graph, batch_of, graph_of
-from hmmkit.kernels._dense.sums import log_add
 from hmmkit.kernels._jit import jit
 
 

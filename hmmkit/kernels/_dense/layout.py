@@ -61,14 +61,10 @@ def lane_table(rows: int, states: int) -> Floats:
     return empty_table(rows, -(-states // WIDTH) * WIDTH, np.float64)
 
 
-def padded(values: Floats, padding: float) -> Floats:
+def padded(values: Floats) -> Floats:
     table = lane_table(*values.shape)
-    table[:, : values.shape[1]], table[:, values.shape[1] :] = values, padding
+    table[:, : values.shape[1]], table[:, values.shape[1] :] = values, -np.inf
     return table
-
-
-def unpadded(values: Floats, padding: float) -> Unpadded:
-    return Unpadded(values, padded(values[-(WIDTH // values.shape[1] + 1) :], padding))
 
 
 @jit
@@ -78,11 +74,6 @@ def load_unpadded(table: Unpadded, row: int, block: int, width: Width) -> Vector
     if spare < 0:
         return load(table.rows, row, block, width)
     return load(table.last_rows, spare, block, width)
-
-
-@jit
-def lanes_in_use(table: Unpadded, block: int) -> int:
-    return (1 << min(table.rows.shape[1] - block, WIDTH)) - 1
 
 
 @jit
@@ -103,9 +94,9 @@ def graph_of(transitions: Transitions) -> Graph:
     if (graph := _graphs.get(transitions)) is None:
         between = transitions.between
         graph = Graph(
-            padded(np.vstack([between, transitions.start]), -np.inf),
-            padded(np.vstack([between.T, transitions.end]), -np.inf),
-            padded(between, -np.inf),
+            padded(np.vstack([between, transitions.start])),
+            padded(np.vstack([between.T, transitions.end])),
+            padded(between),
             transitions.empty,
             width_for(len(between)),
         )
@@ -119,11 +110,14 @@ def _find_live_blocks(emissions: Unpadded, live: Offsets, width: Width) -> None:
     for row in range(len(live)):
         for block in range(0, emissions.rows.shape[1], WIDTH):
             finite = above(load_unpadded(emissions, row, block, width), -np.inf)
-            live[row] |= (finite & lanes_in_use(emissions, block) != 0) << block // WIDTH
+            in_use = (1 << min(emissions.rows.shape[1] - block, WIDTH)) - 1
+            live[row] |= (finite & in_use != 0) << block // WIDTH
 
 
 def batch_of(lattice: Lattice) -> Batch:
-    emissions, live = unpadded(lattice.emissions, -np.inf), np.zeros(len(lattice.emissions), int)
+    last_rows = lattice.emissions[-(WIDTH // len(lattice.state_labels) + 1) :]
+    emissions = Unpadded(lattice.emissions, padded(last_rows))
+    live = np.zeros(len(lattice.emissions), np.int64)
     if len(lattice.state_labels) > WIDTH:
         _find_live_blocks(emissions, live, width_for(WIDTH))
     else:
