@@ -91,7 +91,8 @@ def inferred(stages: Stages, rows: Sequence[Row]) -> tuple[list[Row], Floats]:
         sets, set_of_token = np.unique(allowed, axis=0, return_inverse=True)
         lattice = _relaxed(stages.score(stages.tokenize(values)), stages.counts)
         # A decoder gives labels, so each state is made a label of its own.
-        by_state = replace(lattice, state_labels=np.arange(len(lattice.state_labels)))
+        own_labels = np.arange(len(lattice.state_labels), dtype=np.int32)
+        by_state = replace(lattice, state_labels=own_labels)
         masks = sets[:, lattice.state_labels]
         paths = kernels.viterbi(kernels.restrict(by_state, set_of_token.ravel(), masks))
         scores[places] = paths.scores[0]
