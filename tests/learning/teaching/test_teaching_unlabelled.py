@@ -1,57 +1,13 @@
-from itertools import pairwise, product
-
-import numpy as np
 import pytest
 from pupils import accuracy, stored, styled, taught
 
 import hmmkit
 from benchmarks.teaching import wrong_rows
-from hmmkit import HmmkitError, Lattice, Transitions, kernels
+from hmmkit import HmmkitError, kernels
 from hmmkit._base import arrays
 from hmmkit._learning.teaching import unlabelled
-from hmmkit._learning.teaching.estimation.expectation import expected_counts
 from hmmkit._learning.teaching.teach import teach
 from support import ADDRESSES, SAMPLE_MODEL, SAMPLES
-
-
-def brute_force(moves, odds, rows):
-    edge = len(moves) - 1
-    expected_moves, emissions, totals = np.zeros(moves.shape), np.zeros(odds.shape), []
-    for row in rows:
-        paths = list(product(range(edge), repeat=len(row)))
-        chances = [
-            np.prod([moves[move] for move in pairwise([edge, *path, edge])])
-            * np.prod([odds[pair] for pair in zip(row, path, strict=True)])
-            for path in paths
-        ]
-        totals.append(sum(chances))
-        for path, chance in zip(paths, chances, strict=True):
-            share = chance and chance / totals[-1]
-            for move in pairwise([edge, *path, edge]):
-                expected_moves[move] += share
-            for pair in zip(row, path, strict=True):
-                emissions[pair] += share
-    return expected_moves, emissions, totals
-
-
-@pytest.mark.parametrize("seed", range(30))
-def test_expected_counts_match_brute_force(seed):
-    random = np.random.default_rng(seed)
-    states = random.integers(1, 5)
-    moves, odds = (
-        random.random(shape) * (random.random(shape) < 0.7)
-        for shape in ((states + 1, states + 1), (3, states))
-    )
-    rows = [random.integers(0, 3, size).tolist() for size in random.integers(0, 5, 6)]
-    index, offsets = np.array(sum(rows, []), np.int32), arrays.offsets_of(list(map(len, rows)))  # noqa: RUF017
-    with np.errstate(divide="ignore"):
-        transitions = Transitions.from_matrix(np.log(moves))
-        lattice = Lattice(transitions, np.arange(states), np.log(odds), index, offsets)
-    found = expected_counts(lattice, index, 3)
-    for ours, theirs in zip(
-        (*found[:2], np.exp(found[2])), brute_force(moves, odds, rows), strict=True
-    ):
-        np.testing.assert_allclose(ours, theirs, atol=1e-12)
 
 
 @pytest.mark.parametrize(

@@ -4,8 +4,8 @@ import numpy as np
 
 from hmmkit._components.tokens import Tokens
 from hmmkit._labelling.stages.stages import Stages
-from hmmkit._learning.teaching.estimation.expectation import expected_counts
 from hmmkit._learning.teaching.estimation.extra_counts import ExtraCounts, base_rows
+from hmmkit.kernels._forward_backward import expected_counts
 
 # As a fraction of the rows that the base counted. All rows together weigh no more than those.
 _ROW_WEIGHT = 1e-3
@@ -29,7 +29,7 @@ def unlabelled_counts(stages: Stages, tokens: Tokens) -> tuple[ExtraCounts, int]
     times = weight * expected.emissions
     which, states = np.nonzero(times > _NEGLIGIBLE)
     extra = ExtraCounts(
-        weight * expected.moves,
+        weight * expected.transitions,
         [symbols[at] for at in which.tolist()],
         states.astype(np.int32),
         times[which, states],
