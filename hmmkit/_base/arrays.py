@@ -1,4 +1,4 @@
-"""Moves between NumPy and Arrow through buffers.
+"""Converts between NumPy and Arrow through buffers.
 
 `pa.array` and `Array.to_numpy` import pandas wherever it is installed, which would add a third to
 the start-up time. These never do.
@@ -17,19 +17,27 @@ Offsets: TypeAlias = NDArray[np.int64]
 Bytes: TypeAlias = NDArray[np.uint8]
 Mask: TypeAlias = NDArray[np.bool_]
 
+_STRING = pa.string()
+_LARGE_TYPES = {pa.large_string().id, pa.large_binary().id, pa.large_list(_STRING).id}
+
 
 def frozen(values: ArrayLike, dtype: DTypeLike) -> NDArray[Any]:
     """Give a contiguous, read-only view, so that each kernel is compiled for one signature."""
     view = np.ascontiguousarray(values, dtype).view()
-    view.flags.writeable = False
+    view.setflags(write=False)
     return view
+
+
+def all_true(mask: Mask) -> bool:
+    """Like `mask.all()`, whose fixed cost is several times as high."""
+    return bool(np.count_nonzero(mask) == len(mask))
 
 
 def offsets_of(lengths: ArrayLike) -> Offsets:
     """Turn n lengths into n + 1 offsets."""
     sizes = np.asarray(lengths)
     offsets = np.zeros(len(sizes) + 1, np.int64)
-    np.cumsum(sizes, out=offsets[1:])
+    sizes.cumsum(out=offsets[1:])
     return offsets
 
 
@@ -71,20 +79,21 @@ def truths(array: pa.Array) -> Mask:
 
 def value_offsets(array: pa.Array) -> Offsets:
     """Read the offsets of a string, binary or list array, large or not."""
-    large = array.type in (pa.large_string(), pa.large_binary())
-    width = np.int64 if large or pa.types.is_large_list(array.type) else np.int32
+    width = np.int64 if array.type.id in _LARGE_TYPES else np.int32
     return frozen(_buffer(array, 1, width, len(array) + 1), np.int64)
 
 
 def utf8(texts: pa.Array) -> tuple[Bytes, Offsets]:
     """View a string array as its bytes and, for n texts, n + 1 offsets into them."""
     offsets = value_offsets(texts)
-    data = np.frombuffer(texts.buffers()[2] or b"", np.uint8)
-    return frozen(data[offsets[0] : offsets[-1]], np.uint8), frozen(offsets - offsets[0], np.int64)
+    first, stop = int(offsets[0]), int(offsets[-1])
+    data = np.frombuffer(texts.buffers()[2] or b"", np.uint8)[first:stop]
+    data.setflags(write=False)
+    return data, frozen(offsets - first, np.int64) if first else offsets
 
 
 def validity(valid: Mask | None) -> pa.Buffer | None:
-    if valid is None or valid.all():
+    if valid is None or all_true(valid):
         return None
     return pa.py_buffer(np.packbits(valid, bitorder="little"))
 
@@ -100,7 +109,7 @@ def string_array(data: Bytes | bytes, offsets: NDArray[Any], valid: Mask | None 
     """Wrap bytes and offsets as a string array, without checking that they are UTF-8."""
     narrow = pa.py_buffer(offsets.astype(np.int32, copy=False))
     buffers = [validity(valid), narrow, pa.py_buffer(data)]
-    return pa.Array.from_buffers(pa.string(), len(offsets) - 1, buffers)
+    return pa.Array.from_buffers(_STRING, len(offsets) - 1, buffers)
 
 
 def strings(texts: Sequence[str]) -> pa.Array:
@@ -135,7 +144,7 @@ def struct_array(members: dict[str, pa.Array], length: int, valid: Mask | None =
 
 def nullify(array: pa.Array, valid: Mask) -> pa.Array:
     """Make the entries where `valid` is false null."""
-    return array if valid.all() else array.take(arrow(np.arange(len(array)), valid))
+    return array if all_true(valid) else array.take(arrow(np.arange(len(array)), valid))
 
 
 def dictionary_array(ids: Ids, values: pa.Array) -> pa.Array:

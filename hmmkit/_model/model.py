@@ -6,8 +6,10 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
+import numpy as np
 from pydantic import Field
 
+from hmmkit._base.arrays import Ids, frozen
 from hmmkit._base.options import Options
 from hmmkit._model.counts import Counts
 from hmmkit._model.scheme import Scheme, Tags
@@ -59,13 +61,19 @@ class Model:
             return self.counts.labels
         return tuple(None if at < 0 else self.tags.types[at] for at in self.tags.type_ids)
 
-    @property
+    @cached_property
     def fields(self) -> tuple[str, ...]:
         if self.profile.fields is not None:
             return self.profile.fields
         if self.scheme is not None:
             return self.tags.types
         return tuple(label for label in self.counts.labels if any(map(str.isalnum, label)))
+
+    @cached_property
+    def label_fields(self) -> Ids:
+        """Each label's index into `fields`, or -1 if it belongs to none."""
+        places: dict[str | None, int] = {name: at for at, name in enumerate(self.fields)}
+        return frozen([places.get(label, -1) for label in self.label_types], np.int32)
 
     @property
     def numbered_labels(self) -> tuple[str, ...]:

@@ -1,4 +1,4 @@
-"""`parse` has a short path of its own, which must never differ from `label`."""
+"""`parse` has a fast path of its own, which must never differ from `label`."""
 
 import copy
 import dataclasses
@@ -13,7 +13,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import hmmkit
-from hmmkit._labelling.batch.flow import label_rows
+from hmmkit._labelling.batch.flow import decode_rows
 from hmmkit._labelling.single import parser
 from hmmkit_builtin.tokenizers.general import Whitespace
 from modelling.grammar import address
@@ -71,12 +71,13 @@ def test_parse_heeds_the_cues_in_a_text():
 
 @pytest.mark.parametrize("model", MODELS)
 def test_what_is_often_read_needs_no_batch(model, monkeypatch):
-    monkeypatch.delattr(parser, "label_rows")
+    monkeypatch.delattr(parser, "decode_rows")
     parse = load(model).parse("U3 4 Café St,\nKew  3101")
     assert len(parse.tokens) == len(parse.labels) == len(parse.spans) > 4
     assert any(parse.fields.values()) and any(parse.normalized.values()) and not parse.error
     if model == "au-address":
         assert 0 < parse.confidence <= 1 and parse.alternatives[0].log_prob == parse.log_prob < 0
+        assert 0 < parse.risk < 1 and parse.flags == []
 
 
 @pytest.mark.parametrize(
@@ -95,6 +96,15 @@ def test_what_is_often_read_needs_no_batch(model, monkeypatch):
 def test_a_parse_looks_the_same_by_either_path(look):
     text, labeller = "4 Main St Kew VIC 3101", load("au-address")
     assert look(labeller.parse(text)) == look(labeller.parse(text.split()))
+
+
+@pytest.mark.parametrize("known", [None, {"state": "VIC"}])
+def test_columns_may_be_read_in_any_order_after_later_parses(known):
+    labeller = load("au-address")
+    expected = [as_row(labeller.parse(text, known=known)) for text in ADDRESSES]
+    parses = [labeller.parse(text, known=known) for text in ADDRESSES]
+    for name in ("risk", "token_confidence", "flags", "labels"):
+        assert [getattr(parse, name) for parse in parses] == [row[name] for row in expected]
 
 
 def test_a_parse_is_frozen_and_unaffected_by_later_ones():
@@ -121,7 +131,7 @@ def test_threads_may_share_a_labeller_whose_tables_fill_up(limit, monkeypatch):
     labeller, batch, columns = hmmkit.load(), drafted(200), ["fields", "log_prob"]
     expected, batches = labelled(labeller, batch, columns), []
     monkeypatch.setattr(
-        parser, "label_rows", lambda *a, **k: batches.append(a) or label_rows(*a, **k)
+        parser, "decode_rows", lambda *a, **k: batches.append(a) or decode_rows(*a, **k)
     )
 
     def parsed(text):

@@ -18,6 +18,7 @@ from hmmkit._labelling.stages.stages import Stages
 
 # The most entries in a piece's emission table, its posteriors or its ranked labels.
 _PIECE_CELLS = 2**24
+_NO_PATH = "no possible path: the model gives every labelling of this row probability 0"
 _WITHOUT_CONFIDENCE = frozenset(ALL_COLUMNS) - {"confidence", "risk", "flags"}
 
 
@@ -35,25 +36,43 @@ def label_rows(
     """
     rows = Rows.of(texts, errors or {})
     results = Results(names, len(texts), rows.errors)
-    for places, tokens in _tokenized(stages, rows, results):
-        given = Known(stages.model, tokens, _at(places, known or {}))
-        unrestricted = stages.score(tokens)
-        lattice = given.restricted(unrestricted)
-        if _WITHOUT_CONFIDENCE.issuperset(names):
-            paths, posteriors = stages.decode(lattice, tokens), None
-        else:
-            paths, posteriors = stages.decode_with_confidence(lattice, tokens)
-        numbers = places + first_row
-        decoded = Decoded(stages, tokens, lattice, paths, given, unrestricted, posteriors, numbers)
+    summed = not _WITHOUT_CONFIDENCE.issuperset(names)
+    for places, decoded in decode_rows(stages, rows, known or {}, summed, first_row):
         results.add(places, decoded)
     return results
 
 
+def decode_rows(
+    stages: Stages, rows: Rows, known: Mapping[str, pa.Array], summed: bool, first_row: int = 1
+) -> Iterator[tuple[Offsets, Decoded]]:
+    """Give each piece's places among the rows, and its labels. This adds to `rows.errors`.
+
+    `summed` says that confidence will be wanted, which one pass may give along with the labels.
+    """
+    for places, tokens in _tokenized(stages, rows):
+        given = Known(stages.model, tokens, _at(places, known))
+        unrestricted = stages.score(tokens)
+        lattice = given.restricted(unrestricted)
+        if summed:
+            paths, posteriors = stages.decode_with_confidence(lattice, tokens)
+        else:
+            paths, posteriors = stages.decode(lattice, tokens), None
+        rows.errors.update(dict.fromkeys(places[paths.found == 0].tolist(), _NO_PATH))
+        numbers = places + first_row
+        yield (
+            places,
+            Decoded(stages, tokens, lattice, paths, given, unrestricted, posteriors, numbers),
+        )
+
+
 def _at(places: Offsets, columns: Mapping[str, pa.Array]) -> dict[str, pa.Array]:
-    return {name: column.take(arrays.arrow(places)) for name, column in columns.items()}
+    return {
+        name: column if len(column) == len(places) else column.take(arrays.arrow(places))
+        for name, column in columns.items()
+    }
 
 
-def _tokenized(stages: Stages, rows: Rows, results: Results) -> Iterator[tuple[Offsets, Tokens]]:
+def _tokenized(stages: Stages, rows: Rows) -> Iterator[tuple[Offsets, Tokens]]:
     """Tokenize in pieces, halving any whose tables would not fit. There is always one piece."""
     states, labels = len(stages.counts.states), len(stages.counts.labels)
     most_tokens = MAX_ROW_CELLS // max(states, stages.alternatives)
@@ -69,7 +88,7 @@ def _tokenized(stages: Stages, rows: Rows, results: Results) -> Iterator[tuple[O
         if (half := len(values) // 2) and (too_long or cells > _PIECE_CELLS):
             waiting += [(places[half:], values[half:]), (places[:half], values[:half])]
         elif too_long:
-            results.errors[int(places[0])] = (
+            rows.errors[int(places[0])] = (
                 f"the row has more than the limit of {most_tokens:,} tokens for this model and "
                 "k; split the row, or lower k"
             )

@@ -10,8 +10,6 @@ from hmmkit._base.arrays import Offsets
 from hmmkit._base.errors import HmmkitError
 from hmmkit._labelling.columns.decoded import Decoded
 
-_NO_PATH = "no possible path: the model gives every labelling of this row probability 0"
-
 
 class Results:
     """The named columns of `rows` rows, and in `errors` what is wrong with any of them."""
@@ -27,7 +25,6 @@ class Results:
         self._sources[places] = np.arange(self._decoded, self._decoded + len(places))
         self._decoded += len(places)
         self.has_tokens[places] = np.diff(decoded.batch.offsets) > 0
-        self.errors |= dict.fromkeys(places[decoded.paths.found == 0].tolist(), _NO_PATH)
         for name, pieces in self._pieces.items():
             pieces.append(_as_declared(decoded, name))
 

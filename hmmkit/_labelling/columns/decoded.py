@@ -1,7 +1,7 @@
 """The output columns of one decoded batch."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 import pyarrow as pa
@@ -13,7 +13,7 @@ from hmmkit._base.arrays import Floats, Ids, Mask, Offsets
 from hmmkit._components.annotating import Reading
 from hmmkit._components.tokens import Tokens
 from hmmkit._labelling.columns.entities import entity_lists
-from hmmkit._labelling.columns.fields import cut_fields, label_fields
+from hmmkit._labelling.columns.fields import cut_fields
 from hmmkit._labelling.columns.names import ALL_COLUMNS, ANNOTATIONS
 from hmmkit._labelling.columns.normalizing import Normalized
 from hmmkit._labelling.inputs.known import Known
@@ -21,6 +21,8 @@ from hmmkit._labelling.stages.stages import Stages
 from hmmkit._model.lattice import Lattice, Paths
 from hmmkit._model.model import Model
 from hmmkit.kernels._forward_backward import confidence_of
+
+_names = lru_cache(16)(arrays.strings)  # of labels or flags
 
 
 def zero_unread(model: Model, posteriors: Floats, labels: Ids, offsets: Offsets) -> Floats:
@@ -70,7 +72,7 @@ class Decoded:
 
     @cached_property
     def _best(self) -> Ids:
-        if self._found.all():
+        if arrays.all_true(self._found):
             return np.asarray(self.paths.labels[0])
         return np.where(
             np.repeat(self._found, np.diff(self.batch.offsets)), self.paths.labels[0], 0
@@ -80,18 +82,20 @@ class Decoded:
         return arrays.nullify(arrays.list_array(values, self.batch.offsets), self._found)
 
     def _named(self, labels: Ids) -> pa.Array:
-        return arrays.dictionary_array(labels, arrays.strings(self.stages.model.counts.labels))
+        return arrays.dictionary_array(labels, _names(self.stages.model.counts.labels))
 
     @cached_property
     def _fields_in_text(self) -> dict[str, pa.Array]:
         model = self.stages.model
-        texts = cut_fields(self.batch, arrays.frozen(self._best, np.int32), label_fields(model))
+        texts = cut_fields(self.batch, arrays.frozen(self._best, np.int32), model.label_fields)
         return dict(zip(model.fields, texts, strict=True))
 
     @cached_property
     def _field_texts(self) -> dict[str, pa.Array]:
         found = self._fields_in_text
         known = {name: pc.coalesce(texts, found[name]) for name, texts in self.known.values.items()}
+        if arrays.all_true(self._found):
+            return found | known
         return {name: arrays.nullify(texts, self._found) for name, texts in (found | known).items()}
 
     def tokens(self) -> pa.Array:
@@ -163,10 +167,8 @@ class Decoded:
 
     def flags(self) -> pa.Array:
         flags = self.annotated.flags
-        raised = np.column_stack(list(flags.values())) & self._found[:, None]
-        codes = arrays.dictionary_array(
-            np.nonzero(raised)[1].astype(np.int32), arrays.strings(list(flags))
-        )
+        raised = (np.array(list(flags.values())) & self._found).T
+        codes = arrays.dictionary_array(raised.nonzero()[1].astype(np.int32), _names(tuple(flags)))
         return arrays.list_array(codes, arrays.offsets_of(raised.sum(axis=1)), self._found)
 
     def token_confidence(self) -> pa.Array:

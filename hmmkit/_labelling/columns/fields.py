@@ -52,15 +52,9 @@ def _copy_runs(data: Bytes, runs: Ids, out: Bytes, at: Offsets, sizes: Ids, pres
         present[field, row] = True
 
 
-def label_fields(model: Model) -> Ids:
-    """Give each label's index into the model's fields, or -1 if it belongs to none."""
-    places: dict[str | None, int] = {name: at for at, name in enumerate(model.fields)}
-    return np.array([places.get(label, -1) for label in model.label_types], np.int32)
-
-
 def cut_fields(tokens: Tokens, labels: Ids, field_of: Ids) -> list[pa.Array]:
     """Give a string array for each field. `field_of` has each label's field, or -1 for none."""
-    count = int(field_of.max()) + 1
+    count = max(field_of.tolist()) + 1
     runs, room = np.empty((len(labels) + 2, 4), np.int32), np.full(count, SLACK)
     found = find_runs(tokens.offsets, tokens.starts, tokens.ends, labels, field_of, runs, room)
     bases, rows = arrays.offsets_of(room), len(tokens.texts)
@@ -68,8 +62,14 @@ def cut_fields(tokens: Tokens, labels: Ids, field_of: Ids) -> list[pa.Array]:
     offsets, present = np.zeros((count, rows + 1), np.int32), np.zeros((count, rows), np.bool_)
     data = with_slack(arrays.utf8(tokens.texts)[0])
     _copy_runs(data, runs[1 : found + 1], out, ends, offsets, present)
-    np.cumsum(offsets, axis=1, out=offsets)
-    return [
-        arrays.string_array(out[bases[field] : ends[field]], offsets[field], present[field])
-        for field in range(count)
-    ]
+    offsets.cumsum(axis=1, out=offsets)
+    # Most fields of a small batch are absent, and one array serves for all of those.
+    columns = [pa.nulls(rows, pa.string())] * count
+    for field in (room > SLACK).nonzero()[0].tolist():
+        texts = out[bases[field] : ends[field]]
+        columns[field] = arrays.string_array(texts, offsets[field], present[field])
+    return columns
+
+
+def label_fields(model: Model) -> Ids:
+    return model.label_fields

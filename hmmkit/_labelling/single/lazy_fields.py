@@ -1,12 +1,11 @@
 """A base for a dataclass whose fields may be worked out when they are first read."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, Generic, Self, TypeVar
 
 T = TypeVar("T")
 
-# Given the name of a field, it gives that field's value, and may give others with it.
-Supplier = Callable[[str], Iterable[tuple[str, Any]]]
+Supplier = Callable[[str], object]  # gives the value of the named field
 
 
 class _Plain:
@@ -47,8 +46,7 @@ class LazyFields(_Plain):
         def __getattr__(self, name: str) -> Any:
             stored = stored_in(self)
             if name in self.__dataclass_fields__ and (supplier := stored.get("_supplier")):
-                for supplied, value in supplier(name):
-                    stored.setdefault(supplied, value)
+                return stored.setdefault(name, supplier(name))
             return object.__getattribute__(self, name)
 
         @property

@@ -65,7 +65,7 @@ class Parse(LazyFields):
     @property
     def columns(self) -> dict[str, Any]:
         """The value of each column that an annotator adds."""
-        return dict(getattr(self, "_columns"))  # noqa: B009
+        return dict(self._columns)  # type: ignore[attr-defined]
 
     @cached
     def normalized(self) -> dict[str, str | None]:

@@ -52,6 +52,10 @@ class Vocabulary:
             found = self._cued[row, cue] = self._rows_of(scores[None])[0]
         return found
 
+    def emissions(self, rows: Sequence[int]) -> Floats:
+        """Give the log scores of these rows."""
+        return np.frombuffer(b"".join(map(self._scores.__getitem__, rows))).reshape(len(rows), -1)
+
     def _score(self, distinct: Sequence[str]) -> list[int]:
         table, places = self._stages.emissions(arrays.strings(distinct))
         rows = self._rows_of(table)

@@ -10,7 +10,7 @@ from hmmkit._base.arrays import Bytes, Ids, Offsets, frozen
 from hmmkit._components.cues import Cues
 from hmmkit._components.interfaces import KernelTokenizer
 from hmmkit._components.tokens import first_misplaced_row
-from hmmkit._labelling.columns.fields import find_runs, label_fields
+from hmmkit._labelling.columns.fields import find_runs
 from hmmkit._labelling.single.vocabulary import Full, Vocabulary
 from hmmkit._labelling.stages.stages import Stages
 from hmmkit.kernels._jit import bound, jit
@@ -32,6 +32,8 @@ class Outcome(NamedTuple):
     labels: list[int]
     score: float
     posterior: float
+    emission_rows: list[int]  # each token's, in `vocabulary`
+    vocabulary: Vocabulary
 
 
 @jit
@@ -94,14 +96,14 @@ class Workspace:
             out,
             True,  # with confidence
         )
-        fields = label_fields(stages.model), runs, np.zeros(len(self._names), np.int64)
+        fields = stages.model.label_fields, runs, np.zeros(len(self._names), np.int64)
         self._find_runs = bound(find_runs, *spans, *_read_only(out.labels), *fields)
 
         # Python reads and writes a memoryview sooner than an array.
         self._data, self._bounds, self._offsets = data.data, bounds.data, offsets.data
         self._starts, self._ends, self._ids = starts.data, ends.data, ids.data
         self._row_of_entry, self._index, self._classes = row_of_entry.data, index.data, classes.data
-        self._labels, self._scores, self._shares = (
+        self._labels, self._scores, self._confidence = (
             out.labels.data,
             out.scores.data,
             out.confidence.data,
@@ -126,8 +128,9 @@ class Workspace:
         self._decode()
         if (score := self._scores[0]) != score:  # NaN
             return None
-        labels = self._labels[:count].tolist()
-        return Outcome(self._fields(data), data, starts, ends, labels, score, self._shares[0])
+        labels, rows = self._labels[:count].tolist(), self._index[:count].tolist()
+        posterior, fields = self._confidence[0], self._fields(data)
+        return Outcome(fields, data, starts, ends, labels, score, posterior, rows, self.vocabulary)
 
     def _learn(self, data: bytes, starts: list[int], ends: list[int]) -> None:
         for t, row in enumerate(self._index[: len(starts)]):
