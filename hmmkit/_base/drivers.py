@@ -21,19 +21,24 @@ class Driver(NamedTuple):
     extra: str
 
 
-S3, _GCS, _AZURE = Driver("s3fs", "s3"), Driver("gcsfs", "gcs"), Driver("adlfs", "azure")
+S3, GCS, AZURE = Driver("s3fs", "s3"), Driver("gcsfs", "gcs"), Driver("adlfs", "azure")
 MEMORY = Driver("fsspec", "s3")
-DRIVERS = {"s3": S3, "s3a": S3, "gs": _GCS, "gcs": _GCS, "memory": MEMORY} | dict.fromkeys(
-    ("az", "abfs", "abfss"), _AZURE
+DRIVERS = {"s3": S3, "s3a": S3, "gs": GCS, "gcs": GCS, "memory": MEMORY} | dict.fromkeys(
+    ("az", "abfs", "abfss"), AZURE
 )
 
 _ALWAYS_TEXT = re.compile("key|secret|token|password|user|name|id$|account|project|profile", re.I)
 _UNKNOWN_OPTION = re.compile(r"unexpected keyword argument '(\w+)'")
 
-_NO_BUCKET = re.compile(r"NoSuchBucket|ContainerNotFound|(bucket|container) does not exist", re.I)
+_NO_BUCKET = re.compile(
+    r"NoSuchBucket|ContainerNotFound|No such container|(bucket|container) does not exist", re.I
+)
 _CHECK_KEYS = "Check the credentials, in the environment or in storage_options"
-# Each is matched against the names of the error's classes, and its code.
+# The first to match the names of the error's classes, its code or its first word gives the cause.
 _CAUSES = {
+    "InvalidObjectState|BlobArchived|BlobBeingRehydrated": (
+        "the object is archived. Restore it from the store's archive tier, then run again"
+    ),
     "Credential|ProfileNotFound": f"no usable credentials were found. {_CHECK_KEYS}",
     r"Permission|Authenticat|Forbidden|ExpiredToken|\b40[13]\b": (
         f"access is denied. {_CHECK_KEYS}, and that they may list, read and, for an output, write "
@@ -92,7 +97,10 @@ def _explained(error: Exception) -> str:
     response = getattr(error.__cause__, "response", None)
     code = response.get("Error", {}).get("Code") if isinstance(response, dict) else None
     code = code or getattr(error, "status_code", None) or getattr(error, "code", None)
-    signs = " ".join([*(kind.__name__ for kind in type(error).__mro__), str(code)])
+    kinds = [kind.__name__ for kind in type(error).__mro__]
+    # gcsfs gives a 403 as OSError("Forbidden: ..."), and Azure names its cause in `error_code`.
+    first_word = re.split(r"\W", str(error), maxsplit=1)[0]
+    signs = " ".join([*kinds, str(code), str(getattr(error, "error_code", "")), first_word])
     return next(
         (cause for pattern, cause in _CAUSES.items() if re.search(pattern, signs)),
         f"the request to the store failed ({code or type(error).__name__}). Check the URL and "

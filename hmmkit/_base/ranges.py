@@ -59,8 +59,7 @@ class _Ranges(io.RawIOBase):
         self._run = self._run + len(self._block) if 0 <= skipped < _LEAST_FETCH else 0
         end = self._position + max(wanted, _LEAST_FETCH, min(self._run // 4, _MOST_AHEAD))
         try:
-            with reading(self._url):
-                self._block = self._url.read_bytes(self._position, min(end, self._size))
+            self._block = self._read(self._position, end)
         except HmmkitError as error:
             self.failure = error
             raise
@@ -68,6 +67,18 @@ class _Ranges(io.RawIOBase):
         self._room -= len(self._block)
         if self._room >= 0:
             self._kept[self._block_start] = self._block
+
+    def _read(self, start: int, end: int) -> bytes:
+        # Asking for one byte past the end shows an object that is longer than it was listed.
+        with reading(self._url):
+            block = self._url.read_bytes(start, end if end < self._size else self._size + 1)
+        if len(block) != (expected := min(end, self._size) - start):
+            raise HmmkitError(
+                f"{self._url}: the store sent {len(block):,} bytes where its listed size gives "
+                f"{expected:,}, so rows could be lost. If the object has Content-Encoding: gzip, "
+                "remove that and end its name with .gz, or download it."
+            )
+        return block
 
 
 @contextmanager

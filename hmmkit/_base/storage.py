@@ -2,12 +2,14 @@
 
 import os
 import re
+import sys
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from io import BufferedReader
 from pathlib import Path
 from typing import TYPE_CHECKING, TypeAlias, TypeVar
+from urllib.parse import unquote
 
 from hmmkit._base.drivers import DRIVERS, StorageOptions, checked_options
 from hmmkit._base.errors import HmmkitError, reading
@@ -25,6 +27,7 @@ R = TypeVar("R")
 _URL = re.compile(r"([A-Za-z][A-Za-z0-9+.:-]+):(/.*)", re.S)
 _HOLDS_SECRET = re.compile(r"^(?!arn:)[^/:]*:.*@|[?&](sig|[\w-]*signature)=", re.I)
 _REQUESTS_AT_ONCE = 10
+_SYSTEM_FILES = (".ds_store", "desktop.ini", "thumbs.db")
 
 
 def location_of(
@@ -61,24 +64,37 @@ def location_of(
 
 
 def _file_path(text: str) -> Path:
-    """pandas takes a file URL's path as it stands, and `Path.as_uri` escapes it."""
-    from urllib.request import url2pathname  # slow to import
-
-    text = re.sub(r"^//(localhost(?=/))?", "", text)
-    return Path(text if "%" in text and Path(text).exists() else url2pathname(text))
+    """Read what follows `file:`. As in pandas, `#` and `?` are part of the name."""
+    text = re.sub(r"(?i)^//(localhost)?(?=/)|^//(?=\.\.?/|[a-z]:)", "", text)
+    if sys.platform == "win32":
+        text = re.sub(r"(?i)^/(?=[a-z]:)", "", text)
+    elif server := re.match(r"//([^/]+)", text):
+        raise HmmkitError(
+            f"file:{text}: this names the server {server[1]!r}, and only Windows opens such a "
+            "URL. Give the path at which the share is mounted, or write file:/// for a local path."
+        )
+    # `Path.as_uri` escapes a name, but people and pandas do not.
+    if "%" in text and Path(text).exists():
+        return Path(text)
+    return Path(unquote(text, errors="surrogateescape"))
 
 
 def names_within(path: Location, folder: Location) -> tuple[str, ...] | None:
     """Give the names that lead from `folder` down to `path`, or None if it lies elsewhere."""
     if isinstance(path, Url) and isinstance(folder, Url):
-        if DRIVERS[path.scheme] != DRIVERS[folder.scheme]:
+        if not path.may_share_bucket(folder):
             return None
+        inner, outer = path.parts[1:], folder.parts[1:]
     elif isinstance(path, Url) or isinstance(folder, Url):
         return None
     else:
-        path, folder = path.resolve(), folder.resolve()
-    depth = len(folder.parts)
-    return path.parts[depth:] if path.parts[:depth] == folder.parts else None
+        inner, outer = path.resolve().parts, folder.resolve().parts
+    return inner[len(outer) :] if inner[: len(outer)] == outer else None
+
+
+def is_system_file(name: str) -> bool:
+    """Tell the files that Windows and macOS put in any folder that a user opens or copies."""
+    return name.lower() in _SYSTEM_FILES or name.startswith("._")
 
 
 def files_below(folder: Location) -> list[Location]:

@@ -47,7 +47,8 @@ def main() -> None:
     from hmmkit._cli.app import app
 
     try:
-        app(prog_name="hmmkit")
+        # On Windows, Typer would expand globs and $NAME even in quotes. We expand our own globs.
+        app(prog_name="hmmkit", windows_expand_args=False)
     except HmmkitError as error:
         if os.environ.get("HMMKIT_TRACEBACK"):
             raise

@@ -9,7 +9,7 @@ from typing import Any
 
 from hmmkit._base.atomic import remove
 from hmmkit._base.errors import HmmkitError, reading, writing
-from hmmkit._base.storage import Location
+from hmmkit._base.storage import Location, is_system_file
 from hmmkit._base.urls import Url
 from hmmkit._pipeline import in_place, swap
 from hmmkit._pipeline.receipts import Earlier, Finished, as_lines, content_of
@@ -31,8 +31,8 @@ from hmmkit._tables.source import Source
 def _check_replaceable(target: Location, staging: Staging) -> None:
     if target.exists() and not target.is_dir():
         raise HmmkitError(f"{target}: this exists and is not a folder. Choose another path.")
-    harmless = [".DS_Store", SPACE_INSIDE, *["lost+found"] * staging.is_inside]
-    names = sorted(entries(target).keys() - harmless)
+    harmless = [SPACE_INSIDE, *["lost+found"] * staging.is_inside]
+    names = sorted(name for name in entries(target).keys() - harmless if not is_system_file(name))
     ours = RECEIPTS in names or (names and (staging.space / in_place.JOURNAL).exists())
     for name in names:
         if not (ours and is_ours(name)):

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from hmmkit._base.errors import HmmkitError
 from hmmkit._base.options import DataFile, Origin, PathLike
+from hmmkit._base.shell import shell_command
 from hmmkit._base.storage import Location, location_of
 from hmmkit._base.urls import Url
 from hmmkit._labelling.batch.record_batches import BatchLabeller
@@ -76,7 +77,7 @@ def run(
     if isinstance(path := location_of(config), Url):
         raise HmmkitError(
             f"{path}: a config must be a local file. Download it, or, if this is a data file, "
-            f"run `hmmkit label {path}`."
+            f"run `{shell_command(['hmmkit', 'label', str(path)])}`."
         )
     return run_config(*read_config(path, overrides or {}), [path], progress, fresh=fresh)
 

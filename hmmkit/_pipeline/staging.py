@@ -12,17 +12,17 @@ from uuid import uuid4
 from hmmkit._base.atomic import creating, holding, space_beside
 from hmmkit._base.errors import HmmkitError
 from hmmkit._base.storage import Location
-from hmmkit._base.urls import Url
+from hmmkit._base.urls import STAGED_SUFFIX, Url
 from hmmkit._tables.discovery import RECEIPTS, SUCCESS
 
 PART = re.compile(r"part-\d{5,}\.\w+")
 SPACE_INSIDE = ".hmmkit.partial"
-_STAGED = re.compile(r"\.(.+)\.staged")
+_STAGED = re.compile(rf"\.(.+){re.escape(STAGED_SUFFIX)}")
 
 
 def staged_name(name: str) -> str:
     """Hide a file's extension, since Dask, DuckDB and Polars search hidden folders for data."""
-    return f".{name}.staged"
+    return f".{name}{STAGED_SUFFIX}"
 
 
 def published_name(path: Location) -> str:

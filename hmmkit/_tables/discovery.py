@@ -9,7 +9,7 @@ from urllib.parse import unquote
 
 from hmmkit._base.drivers import StorageOptions
 from hmmkit._base.errors import HmmkitError, reading, warn
-from hmmkit._base.storage import Location, for_each, location_of, names_within
+from hmmkit._base.storage import Location, for_each, is_system_file, location_of, names_within
 from hmmkit._base.urls import Url
 from hmmkit._tables.formats.table import FORMATS, format_of
 
@@ -40,7 +40,10 @@ def _below(path: Location, root: Location) -> _Names:
 def _visible(names: _Names) -> bool:
     """Markers, checksums, unfinished output and Excel's lock files are not data."""
     return not any(
-        name.startswith((".", "~$")) or (name.startswith("_") and "=" not in name) for name in names
+        name.startswith((".", "~$"))
+        or (name.startswith("_") and "=" not in name)
+        or is_system_file(name)
+        for name in names
     )
 
 

@@ -297,3 +297,25 @@ def test_any_reads_and_seeks_give_an_objects_bytes(tmp_path, monkeypatch):
             size = chance.choice([1, 5000, 150_000])
             assert file.read(size) == data[start : start + size]
         assert 0 < sum(map(len, file.raw._kept.values())) <= 400_000
+
+
+@pytest.mark.parametrize("path", ["data", "data/", "data/*", "d*"])
+def test_an_empty_object_does_not_hide_the_folder_of_its_name(s3, go, path):
+    for name, text in {"data": "", "data/day=1": "", "data/day=1/a.csv": "text\na"}.items():
+        s3.put(f"source/{name}", text)
+    written = pq.read_table(go(f"s3://source/{path}").output, columns=["text", "day"])
+    assert written.to_pylist() == [{"text": "a", "day": "1"}]
+
+
+def test_an_archived_object(s3, go):
+    s3.client.put_object(Bucket="source", Key="a.txt", Body=b"a", StorageClass="GLACIER")
+    with pytest.raises(HmmkitError, match=r"a\.txt: the object is archived\. Restore it"):
+        go("s3://source/a.txt")
+
+
+def test_files_and_parts_have_their_content_types(s3, go):
+    go(SAMPLES / "addresses.txt", "s3://results/a.csv")
+    go(SAMPLES / "addresses.txt", "s3://results/out/")
+    keys = "a.csv", "out/part-00000.parquet"
+    types = [s3.client.head_object(Bucket="results", Key=key)["ContentType"] for key in keys]
+    assert types == ["text/csv; charset=utf-8", "application/vnd.apache.parquet"]
