@@ -6,7 +6,17 @@ import sys
 import tempfile
 from pathlib import Path
 
-from benchmarks import chart, crf, kernel, one_by_one, scaling, start_up, tagging, whole_run
+from benchmarks import (
+    chart,
+    crf,
+    kernel,
+    nightly,
+    one_by_one,
+    scaling,
+    start_up,
+    tagging,
+    whole_run,
+)
 from benchmarks.addresses import Addresses
 from benchmarks.measuring import COURSE, ROOT, Figure, print_table
 
@@ -15,6 +25,7 @@ _PARTS = {
     "run": whole_run.figures,
     "parse": one_by_one.figures,
     "scaling": scaling.figures,
+    "nightly": nightly.figures,
     "start-up": start_up.figures,
     "tagging": tagging.figures,
     "crf": crf.figures,

@@ -25,11 +25,13 @@ if TYPE_CHECKING:
     from hmmkit._learning.training import train
     from hmmkit._model.counts import Counts
     from hmmkit._model.lattice import Lattice, Paths, Transitions, add_k_transitions
-    from hmmkit._pipeline.run import Summary, run
+    from hmmkit._pipeline.run import run
+    from hmmkit._pipeline.summary import CheckError, Summary
 
 __all__ = [
     "Alternative",
     "Annotator",
+    "CheckError",
     "Counts",
     "Cues",
     "DataFile",
@@ -77,7 +79,8 @@ _HOMES = {
     "_learning.training": ["train"],
     "_model.counts": ["Counts"],
     "_model.lattice": ["Lattice", "Paths", "Transitions", "add_k_transitions"],
-    "_pipeline.run": ["Summary", "run"],
+    "_pipeline.run": ["run"],
+    "_pipeline.summary": ["CheckError", "Summary"],
 }
 
 _moved.install()

@@ -1,10 +1,21 @@
+import importlib.util
 import os
+import shutil
+import sys
 from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
 
 from support import ROOT
+
+SPARK_ON_LOOPBACK = {
+    "SPARK_LOCAL_IP": "127.0.0.1",
+    "SPARK_LOCAL_HOSTNAME": "localhost",
+    "PYSPARK_PYTHON": sys.executable,
+    "PYSPARK_SUBMIT_ARGS": "--master local[1] --conf spark.ui.enabled=false "
+    "--conf spark.driver.host=127.0.0.1 --conf spark.driver.bindAddress=127.0.0.1 pyspark-shell",
+}
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=HealthCheck
@@ -33,3 +44,15 @@ def trap(tmp_path):
     (info / "entry_points.txt").write_text("[hmmkit]\nfaulty = faulty_plugin\n")
     paths = os.pathsep.join([str(info.parent), str(ROOT / "tests")])
     return {"PYTHONPATH": paths, "TRAP_FILE": str(tmp_path / "armed")}, tmp_path / "armed"
+
+
+@pytest.fixture
+def spark(monkeypatch):
+    """The environment in which pyspark starts a session of its own, on loopback."""
+    if not (importlib.util.find_spec("pyspark") and shutil.which("java")):
+        missing = pytest.fail if os.environ.get("HMMKIT_REQUIRE_SPARK") else pytest.skip
+        missing("this needs Java, and pyspark: pip install -e '.[test-spark]'")
+    for name in [name for name in os.environ if "SPARK" in name]:
+        monkeypatch.delenv(name)  # they may name a cluster
+    for name, value in SPARK_ON_LOOPBACK.items():
+        monkeypatch.setenv(name, value)

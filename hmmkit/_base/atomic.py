@@ -8,6 +8,7 @@ import sys
 import tempfile
 import threading
 import time
+from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
@@ -22,14 +23,16 @@ _ABANDONED_SECONDS = 24 * 3600
 _SYNC_SECONDS = 0.25
 
 
-def refuse_overwriting(output: Location, inputs: Iterable[Location]) -> None:
+def refuse_overwriting(output: Location, inputs: Iterable[Location], role: str = "output") -> None:
     """Raise if writing `output`, a file or a folder, would replace one of `inputs`."""
     with writing(output):
+        is_file = isinstance(output, Path) and output.is_file()  # so nothing lies within it
         for path in inputs:
-            if _same_file(output, path) or names_within(path, output) is not None:
+            holds_it = not is_file and names_within(path, output) is not None
+            if holds_it or _same_file(output, path):
                 raise HmmkitError(
-                    f"{output}: the output would overwrite the input {path}. "
-                    "Choose another output path."
+                    f"{output}: the {role} would overwrite the input {path}. "
+                    f"Choose another {role} path."
                 )
 
 
@@ -168,8 +171,11 @@ def remove(path: Location, keep: Iterable[Location] = ()) -> None:
     elif not kept:
         shutil.rmtree(path, ignore_errors=True)
     else:
+        kept_within = defaultdict(list)
+        for file in kept:
+            kept_within[file.parts[len(path.parts)]].append(file)
         for inner in set(path.iterdir()) - kept:
-            remove(inner, (file for file in kept if file.parent == inner))
+            remove(inner, kept_within[inner.name])
 
 
 def _abandoned(leftover: Path) -> bool:
@@ -179,17 +185,27 @@ def _abandoned(leftover: Path) -> bool:
     return False
 
 
+def check_writable(target: Location) -> None:
+    """Refuse, before any work, a file that could not be replaced."""
+    with writing(target):
+        if target.exists() and not target.is_file():
+            raise HmmkitError(f"{target}: this exists and is not a file. Choose another path.")
+        if isinstance(target, Url):
+            target.check_writable()
+            return
+        with holding(space_beside(target.resolve()), target):
+            pass
+
+
 @contextmanager
 def replacing(target: Location) -> Iterator[Path]:
     """Give a local path to write, which replaces the file `target` if the block succeeds.
 
     The folder of that path is the block's own, for any scratch files.
     """
+    check_writable(target)
     with writing(target):
-        if target.exists() and not target.is_file():
-            raise HmmkitError(f"{target}: this exists and is not a file. Choose another path.")
         if isinstance(target, Url):
-            target.check_writable()
             with creating(target) as staged:
                 yield staged
             target.abort_uploads()

@@ -4,16 +4,19 @@ import difflib
 import re
 import warnings
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
 
 _MOST_NAMES_LISTED = 60
 _LONGEST_QUOTE = 60
 _held_warnings: ContextVar[list[str] | None] = ContextVar("held_warnings", default=None)
+_noted_warnings: ContextVar[list[str] | None] = ContextVar("noted_warnings", default=None)
 
 
 class HmmkitError(ValueError):
     """A mistake in the input, the settings or a plugin. The message says how to fix it."""
+
+    exit_status = 2
 
 
 class HmmkitWarning(UserWarning):
@@ -22,20 +25,31 @@ class HmmkitWarning(UserWarning):
 
 def warn(message: str) -> None:
     if (held := _held_warnings.get()) is None:
+        if (noted := _noted_warnings.get()) is not None and message not in noted:
+            noted.append(message)
         warnings.warn(message, HmmkitWarning, stacklevel=2)
     elif message not in held:
         held.append(message)
 
 
-@contextmanager
-def holding_warnings() -> Iterator[list[str]]:
+def holding_warnings() -> AbstractContextManager[list[str]]:
     """Keep this thread's warnings, for a user who cannot see this process's standard error."""
-    held: list[str] = []
-    token = _held_warnings.set(held)
+    return _collecting(_held_warnings)
+
+
+def noting_warnings() -> AbstractContextManager[list[str]]:
+    """List the warnings that are shown, for a run's report."""
+    return _collecting(_noted_warnings)
+
+
+@contextmanager
+def _collecting(variable: ContextVar[list[str] | None]) -> Iterator[list[str]]:
+    messages: list[str] = []
+    token = variable.set(messages)
     try:
-        yield held
+        yield messages
     finally:
-        _held_warnings.reset(token)
+        variable.reset(token)
 
 
 def quote(value: object) -> str:

@@ -3,9 +3,11 @@
 import os
 import re
 import sys
+import time
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from contextvars import copy_context
 from io import BufferedReader
 from pathlib import Path
 from typing import TYPE_CHECKING, TypeAlias, TypeVar
@@ -109,7 +111,11 @@ def for_each(function: Callable[[LocationT], R], paths: Iterable[LocationT]) -> 
     if len(paths) < 2 or not isinstance(paths[0], Url):
         return list(map(function, paths))
     with ThreadPoolExecutor(_REQUESTS_AT_ONCE, "hmmkit-store") as pool:
-        return list(pool.map(function, paths))
+        calls = [pool.submit(copy_context().run, function, path) for path in paths]
+        try:
+            return [call.result() for call in calls]
+        finally:
+            pool.shutdown(cancel_futures=True)
 
 
 def stamp(path: Location) -> object:
@@ -121,6 +127,20 @@ def stamp(path: Location) -> object:
     except OSError:
         return None
     return status.st_size, status.st_mtime_ns, status.st_ctime_ns
+
+
+def lasting_version(path: Location) -> str | None:
+    """Identify a file's present state in a way that a later run can trust without reading it.
+
+    Return None for a file so new that saving it again might not change its times.
+    """
+    if isinstance(path, Url):
+        return path.version
+    status = path.stat()
+    tick = 0.02 if status.st_mtime_ns % 10**9 else 2  # some disks keep only even seconds
+    if time.time() - status.st_mtime < tick:
+        return None
+    return f"{status.st_ino} {status.st_size} {status.st_mtime_ns} {status.st_ctime_ns}"
 
 
 @contextmanager

@@ -15,8 +15,6 @@ from typing import NoReturn
 from hmmkit._base.errors import HmmkitError, HmmkitWarning
 from hmmkit._cli.terminal import printable
 
-_USER_ERROR = 2
-
 
 def _say(kind: str, message: object) -> None:
     print(f"{kind}: {printable(str(message))}", file=sys.stderr)
@@ -53,6 +51,6 @@ def main() -> None:
         if os.environ.get("HMMKIT_TRACEBACK"):
             raise
         _say("error", error)
-        sys.exit(_USER_ERROR)
+        sys.exit(error.exit_status)
     finally:
         gc.freeze()  # the collection at exit would walk all of Numba for nothing

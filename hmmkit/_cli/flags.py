@@ -14,6 +14,10 @@ Assignments = Annotated[
 ModelArgument = Annotated[str, typer.Argument(help=MODEL_HELP)]
 Component = Annotated[str | None, typer.Option(help=_SPEC_HELP)]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
+Report = Annotated[
+    str | None,
+    typer.Option("--report", metavar="FILE.json", help="Also write the counts and timings here."),
+]
 PrintConfig = Annotated[
     bool, typer.Option("--print-config", help="Print the equal YAML instead of running.")
 ]

@@ -59,6 +59,8 @@ def config_text(given: Mapping[str, Any]) -> str:
                 spec[key] = _absolute(spec[key])
     for section in ("input", "output"):
         settings[section]["path"] = _absolute(settings[section]["path"])
+    if "report" in settings:
+        settings["report"] = _absolute(settings["report"])
     if isinstance(model := settings["model"], Mapping):
         settings["model"] = {key: _absolute(path) for key, path in model.items()}
     elif model not in installed().names("model"):

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from hmmkit._base.defaults import DEFAULT_MODEL
 from hmmkit._base.shell import shell_command
-from hmmkit._cli.commands.run import report
+from hmmkit._cli.commands.run import show_summary
 from hmmkit._cli.terminal import printable
 
 if TYPE_CHECKING:
@@ -25,6 +25,7 @@ def run_preset(
     model: str,
     assignments: Sequence[str] | None,
     print_config: bool,
+    report: str | None = None,
 ) -> "Summary | None":
     """Write NAME.suffix.EXT and say how it went, or only print the config.
 
@@ -37,18 +38,21 @@ def run_preset(
     from hmmkit._pipeline.run import run_config
 
     written = {"path": output or beside(file, suffix), "layout": "flat", "bom": output != "-"}
+    preset = {**preset, "report": report}
     settings = table_settings(file, written, columns, known, model, assignments, preset)
     if print_config:
         print(config_text(settings), end="")
         return None
     summary = run_config(*checked_config(settings, Origin()), [], progress=True)
-    report(summary)
+    show_summary(summary)
     flags = {
         "--column": columns,
         "--known": known,
         "--model": [model] * (model != DEFAULT_MODEL),
         # Storage options may hold credentials, which no message shows.
-        "--set": [a for a in assignments or () if not re.search("^ *output|storage_options", a)],
+        "--set": [
+            a for a in assignments or () if not re.search("^ *(output|report)|storage_options", a)
+        ],
     }
     words = [word for flag, values in flags.items() for v in values or () for word in (flag, v)]
     command = shell_command(["hmmkit", "review", file, *words, "-o", "review.html"])

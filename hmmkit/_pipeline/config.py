@@ -1,7 +1,6 @@
 """A pipeline's config. docs/reference/config.md describes each key."""
 
 import re
-import shlex
 from collections.abc import Mapping
 from contextlib import AbstractContextManager
 from dataclasses import replace
@@ -15,9 +14,11 @@ from hmmkit._base.drivers import checked_options
 from hmmkit._base.errors import HmmkitError, quote
 from hmmkit._base.limits import MAX_YAML_BYTES
 from hmmkit._base.options import Key, Options, Origin, validate
+from hmmkit._base.shell import shell_command
 from hmmkit._base.storage import Location, location_of, open_binary
 from hmmkit._base.textfiles import read_text
 from hmmkit._labelling.batch.record_batches import DEFAULT_SEPARATOR, Layout, OnError
+from hmmkit._pipeline.checks import Checks
 from hmmkit._pipeline.overrides import overridden
 from hmmkit._pipeline.work import usable_cores
 from hmmkit._pipeline.yaml_text import parse_yaml
@@ -65,6 +66,8 @@ class Output(WriteOptions):
     format: Annotated[str, AfterValidator(writable)] | None = None
     columns: Names | None = None
     layout: Layout = "nested"
+    keep_partitions: bool = False
+    drop_where: str | None = None
     storage_options: _StorageOptions | None = _secret()
 
     def location(self, origin: Origin) -> Location:
@@ -97,6 +100,8 @@ class Config(Options):
     input: Input
     output: Output
     on_error: OnError = "flag"
+    report: _PathText | None = None
+    checks: Checks | None = None
     engine: Engine = Field(default_factory=Engine)
     storage_options: _StorageOptions | None = _secret()
 
@@ -116,7 +121,7 @@ def _refuse_data(path: Path) -> None:
     if not re.search(rf"\b({'|'.join(Config.model_fields)})[\"']? *:", start):
         raise HmmkitError(
             f"{path}: this is a data file, and `run` takes a pipeline's YAML config. To label it, "
-            f"run `hmmkit label {shlex.quote(str(path))}`."
+            f"run `{shell_command(['hmmkit', 'label', str(path)])}`."
         )
 
 

@@ -18,8 +18,9 @@ from hmmkit._base.errors import HmmkitError, warn
 from hmmkit._base.storage import Location, open_native
 from hmmkit._base.urls import Url
 from hmmkit._pipeline.dask_tasks import SAME_EVERYWHERE, Delivery, task
-from hmmkit._pipeline.target import Target
-from hmmkit._pipeline.work import Advance, Tally, Work
+from hmmkit._pipeline.tally import Tally
+from hmmkit._pipeline.target import Sink
+from hmmkit._pipeline.work import Advance, Work
 from hmmkit._tables.parts import Part
 from hmmkit._tables.reader import StoredColumns
 from hmmkit._tables.source import Source
@@ -40,6 +41,18 @@ class _Relay(Writer):
     def open(self, sink: pa.NativeFile) -> Iterator[Write]:
         with pa.ipc.new_stream(sink, self.schema) as stream:
             yield lambda relayed: stream.write_batch(*relayed)
+
+
+def _write_relayed(relay: Location, writer: Writer, write: Write) -> int:
+    """Move a worker's batches to the output, and return the number of guarded cells."""
+    total = 0
+    with open_native(relay, str(relay)) as file:
+        for batch, beside in pa.ipc.open_stream(file).iter_batches_with_custom_metadata():
+            data, guarded = writer.encode(batch, json.loads(beside["stored"]))
+            write(data)
+            total += guarded
+    relay.unlink()
+    return total
 
 
 def _refuse_memory(parts: dict[Location, Part]) -> None:
@@ -98,29 +111,24 @@ class DaskEngine:
         self._work, self._workers, self._scheduler = work, workers, scheduler
         self._advance = advance
 
-    def write_whole(self, source: Source, target: Target) -> Tally:
-        with target.sink(source) as (sink, local), target.shared_scratch(local) as scratch:
-            parts = {scratch / f"{at}.relay": part for at, part in enumerate(source.parts())}
+    def write_whole(self, source: Source, sink: Sink) -> dict[str, Tally]:
+        pieces = source.parts(self._work.labeller.stages.annotators.numbered)
+        with sink.shared_scratch() as scratch:
+            parts = {scratch / f"{at}.relay": part for at, part in enumerate(pieces)}
             return self._join(parts, sink)
 
-    def _join(self, parts: dict[Location, Part], sink: pa.NativeFile) -> Tally:
-        writer = self._work.writer
-        total = Tally(guarded=writer.guarded_names)
+    def _join(self, parts: dict[Location, Part], sink: Sink) -> dict[str, Tally]:
+        writer, tallies = self._work.writer, self._work.starting_tallies(list(parts.values()))
         relayed = replace(self._work, writer=_Relay(writer.schema, writer.options))
         waiting, done = list(reversed(parts)), {}
-        with writer.open(sink) as write, closing(self._run(relayed, parts)) as finished:
+        with writer.open(sink.stream) as write, closing(self._run(relayed, parts)) as finished:
             for path, tally in finished:
                 done[path] = tally
                 while waiting and waiting[-1] in done:
-                    total += done[relay := waiting.pop()]
-                    with open_native(relay, str(relay)) as file:
-                        stream = pa.ipc.open_stream(file)
-                        for batch, beside in stream.iter_batches_with_custom_metadata():
-                            data, guarded = writer.encode(batch, json.loads(beside["stored"]))
-                            write(data)
-                            total += Tally(guarded=guarded)
-                    relay.unlink()
-        return total
+                    relay = waiting.pop()
+                    guarded = _write_relayed(relay, writer, write)
+                    tallies[parts[relay].reader.name] += replace(done[relay], guarded=guarded)
+        return tallies
 
     def write_parts(self, parts: dict[Location, Part]) -> Generator[tuple[Location, Tally]]:
         return self._run(self._work, parts)

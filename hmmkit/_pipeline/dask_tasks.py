@@ -16,7 +16,8 @@ from hmmkit._base.drivers import StoreError
 from hmmkit._base.errors import HmmkitError, holding_warnings
 from hmmkit._base.storage import Location
 from hmmkit._pipeline.code_identity import digest, packages_of
-from hmmkit._pipeline.work import Tally, Work
+from hmmkit._pipeline.tally import Tally
+from hmmkit._pipeline.work import Work
 from hmmkit._tables.parts import Part
 
 SAME_EVERYWHERE = (

@@ -5,6 +5,7 @@ from collections.abc import Callable, Generator, Iterator
 from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass
 from functools import cache
+from pathlib import Path
 from typing import Any
 
 from hmmkit._base.atomic import remove
@@ -12,45 +13,54 @@ from hmmkit._base.errors import HmmkitError, reading, writing
 from hmmkit._base.storage import Location, is_system_file
 from hmmkit._base.urls import Url
 from hmmkit._pipeline import in_place, swap
-from hmmkit._pipeline.receipts import Earlier, Finished, as_lines, content_of
+from hmmkit._pipeline.receipts import Earlier, Finished, Hashes, as_lines
 from hmmkit._pipeline.staging import (
     PART,
-    SPACE_INSIDE,
     Staging,
-    entries,
     is_ours,
     is_unfinished,
+    last_name,
     published_name,
+    put,
 )
-from hmmkit._pipeline.work import Advance, Tally
+from hmmkit._pipeline.tally import Tally
+from hmmkit._pipeline.work import Advance
 from hmmkit._tables.discovery import RECEIPTS
 from hmmkit._tables.parts import Part
 from hmmkit._tables.source import Source
 
+WriteParts = Callable[[dict[Location, Part]], Generator[tuple[Location, Tally]]]
 
-def _check_replaceable(target: Location, staging: Staging) -> None:
+
+def _replaceable(target: Location, staging: Staging) -> dict[str, Location]:
+    """List what the output holds, and refuse to replace it if some of that is not ours."""
     if target.exists() and not target.is_dir():
         raise HmmkitError(f"{target}: this exists and is not a folder. Choose another path.")
-    harmless = [SPACE_INSIDE, *["lost+found"] * staging.is_inside]
-    names = sorted(name for name in entries(target).keys() - harmless if not is_system_file(name))
+    published = staging.published()
+    harmless = ["lost+found"] * staging.is_inside
+    names = [name for name in published.keys() - harmless if not is_system_file(last_name(name))]
     ours = RECEIPTS in names or (names and (staging.space / in_place.JOURNAL).exists())
-    for name in names:
+    for name in sorted(names):
         if not (ours and is_ours(name)):
             raise HmmkitError(
                 f"{target}: holds {name}, which hmmkit did not write, and a run replaces "
                 "the whole folder. Move it away, or choose a new or empty folder."
             )
+    return published
 
 
-def _fingerprints(parts: list[Part], settings: str) -> Iterator[str]:
+def _fingerprints(parts: dict[str, Part], settings: str, hashes: Hashes) -> dict[str, str]:
     @cache
     def content(path: Location) -> tuple[str, str]:
         with reading(path):  # some stores' versions tell apart only the states of one object
-            return str(path) if isinstance(path, Url) else path.suffix, content_of(path)
+            return str(path) if isinstance(path, Url) else path.suffix, hashes.of(path)
 
-    for order, part in enumerate(parts):
-        made_from = settings, order, content(part.reader.path), part.groups, part.keys
-        yield hashlib.sha256(repr(made_from).encode()).hexdigest()
+    def fingerprint(name: str, part: Part) -> str:
+        made_from = name, content(part.reader.path), part.groups, part.keys, part.first_row
+        return hashlib.sha256(repr((settings, made_from)).encode()).hexdigest()
+
+    settings = hashlib.sha256(repr(settings).encode()).hexdigest()  # it is long
+    return {name: fingerprint(name, part) for name, part in parts.items()}
 
 
 @contextmanager
@@ -74,64 +84,82 @@ def _recovering(staging: Staging, locked: bool) -> Iterator[None]:
 @dataclass(frozen=True)
 class Folder:
     target: Location
-    extension: str
+    partitioned: bool
     settings: str  # everything but the input that decides what a part holds
+    tallied: list[str]  # the columns that each part's tally must count
     notes: list[dict[str, Any]]  # kept among the receipts, for the next run
     fresh: bool
 
     def write(
         self,
         source: Source,
-        write_parts: Callable[[dict[Location, Part]], Generator[tuple[Location, Tally]]],
+        parts: dict[str, Part],
+        write_parts: WriteParts,
         advance: Advance,
-    ) -> tuple[Tally, int]:
-        """Give the tally, and how many parts were kept from an earlier run."""
-        pieces = source.parts()
-        width = max(5, len(str(len(pieces))))
-        parts = {f"part-{at:0{width}}.{self.extension}": part for at, part in enumerate(pieces)}
+        approve: Callable[[dict[str, Tally], int], None],
+    ) -> None:
+        """Write the parts that no earlier run has, and publish them all unless `approve` raises.
+
+        It is given a tally for each input file, and the number of parts that were reused.
+        """
         with writing(self.target):
-            staging = Staging.of(self.target)
-            _check_replaceable(self.target, staging)
+            staging = Staging.of(self.target, self.partitioned)
+            _replaceable(self.target, staging)
             with staging.claimed() as locked, _recovering(staging, locked):
-                sources = dict(zip(parts, _fingerprints(pieces, self.settings), strict=True))
-                done = self._reusable(staging, sources, locked)
+                earlier = Earlier(staging)
+                hashes = Hashes(earlier.records if self.partitioned and not self.fresh else [])
+                sources = _fingerprints(parts, self.settings, hashes)
+                done = {} if self.fresh else earlier.finished(sources, self.tallied, hashes)
+                if locked:  # without a lock, these may be another run's
+                    _make_room(earlier.staged, done)
                 reused = len(done)
                 advance(sum(part.tally.rows for part in done.values()))
-                missing = {
-                    staging.place_for(name): parts[name] for name in parts if name not in done
-                }
+
+                missing = {staging.place_for(name): name for name in parts if name not in done}
                 if missing and self.notes:
                     staging.place_for(f"{RECEIPTS}.notes").write_bytes(as_lines(self.notes))
-                with closing(write_parts(missing)) as written:
+                with closing(write_parts({at: parts[missing[at]] for at in missing})) as written:
                     for path, tally in written:
+                        name = missing[path]
                         staging.check_claim()
-                        source.check_unchanged([missing[path]])  # or its receipt would be false
-                        name = published_name(path)
-                        done[name] = Finished(path, sources[name], content_of(path), tally)
-                        receipt = staging.place_for(f"{RECEIPTS}.{name.partition('.')[0]}")
-                        receipt.write_bytes(as_lines([done[name].record()]))
+                        source.check_unchanged([parts[name]])  # or its receipt would be false
+                        part = Finished(path, sources[name], hashes.of(path), tally, self.tallied)
+                        receipt = staging.place_for(f"{RECEIPTS}.{last_name(name).split('.')[0]}")
+                        receipt.write_bytes(as_lines([part.record()]))
+                        done[name] = part
+
                 source.check_unchanged()
-                self._commit(staging, {name: done[name] for name in parts})
-        return sum((done[name].tally for name in parts), Tally()), reused
+                approve(self._by_file(parts, done), reused)
+                self._commit(staging, {name: done[name] for name in parts}, hashes)
 
-    def _reusable(
-        self, staging: Staging, sources: dict[str, str], locked: bool
-    ) -> dict[str, Finished]:
-        earlier = Earlier(staging)
-        found = {} if self.fresh else earlier.finished(sources)
-        if locked:  # make room first; without a lock, these may be another run's
-            for file in set(earlier.files) - {part.path for part in found.values()}:
-                is_data = PART.fullmatch(published_name(file)) or is_unfinished(file.name)
-                if is_data and file.parent != staging.target:
-                    file.unlink()
-        return found
+    def _by_file(self, parts: dict[str, Part], done: dict[str, Finished]) -> dict[str, Tally]:
+        tallies: dict[str, Tally] = {}
+        for name, part in parts.items():
+            tally, file = done[name].tally.limited_to(self.tallied), part.reader.name
+            tallies[file] = tallies[file] + tally if file in tallies else tally
+        return tallies
 
-    def _commit(self, staging: Staging, parts: dict[str, Finished]) -> None:
-        _check_replaceable(self.target, staging)
-        receipts = as_lines([*(part.record() for part in parts.values()), *self.notes])
-        if not swap.commit(staging, (part.path for part in parts.values()), receipts):
-            in_place.commit(staging, parts, self.notes)
+    def _commit(self, staging: Staging, parts: dict[str, Finished], hashes: Hashes) -> None:
+        published = _replaceable(self.target, staging)
+        records = [part.record() for part in parts.values()]
+        notes = [*self.notes, hashes.note()] if self.partitioned else self.notes
+        paths = {name: part.path for name, part in parts.items()}
+        receipts = as_lines([*records, *notes])
+        is_added = swap.add_partition(staging, published, paths, receipts)
+        if not (is_added or swap.commit(staging, paths, receipts)):
+            in_place.commit(staging, published, parts, notes)
         with suppress(OSError, HmmkitError):  # the output stands, and the next run clears up
             staging.check_claim()
             (staging.space / in_place.JOURNAL).unlink(missing_ok=True)
             remove(staging.space, keep=[staging.claim])
+            if self.partitioned and not is_added and isinstance(target := staging.target, Path):
+                for name, part in parts.items():
+                    hashes.follow(part, target / name)
+                put(target / RECEIPTS, as_lines([*records, *self.notes, hashes.note()]))
+
+
+def _make_room(staged: list[Location], reused: dict[str, Finished]) -> None:
+    """Delete the parts that stopped runs left, but for those that are reused."""
+    for file in set(staged) - {part.path for part in reused.values()}:
+        if PART.fullmatch(published_name(file)) or is_unfinished(file.name):
+            file.unlink()

@@ -5,8 +5,9 @@ from collections.abc import Generator
 from concurrent.futures import CancelledError
 
 from hmmkit._base.storage import Location
-from hmmkit._pipeline.target import Target
-from hmmkit._pipeline.work import Advance, Tally, Work, map_in_order
+from hmmkit._pipeline.tally import Tally
+from hmmkit._pipeline.target import Sink
+from hmmkit._pipeline.work import Advance, Work, map_in_order
 from hmmkit._tables.parts import Part
 from hmmkit._tables.source import Source
 
@@ -15,9 +16,8 @@ class LocalEngine:
     def __init__(self, work: Work, threads: int, advance: Advance) -> None:
         self._work, self._threads, self._advance = work, threads, advance
 
-    def write_whole(self, source: Source, target: Target) -> Tally:
-        with target.sink(source) as (sink, _):
-            return self._work.write(source.files, sink, self._threads, self._advance)
+    def write_whole(self, source: Source, sink: Sink) -> dict[str, Tally]:
+        return self._work.write(source.files, sink.stream, self._threads, self._advance)
 
     def write_parts(self, parts: dict[Location, Part]) -> Generator[tuple[Location, Tally]]:
         side_by_side = max(1, min(self._threads, len(parts)))

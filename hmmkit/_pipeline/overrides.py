@@ -1,7 +1,6 @@
 """Settings from the command line."""
 
 from collections.abc import Iterable, Mapping
-from copy import deepcopy
 from pathlib import Path
 from typing import Any
 
@@ -39,9 +38,17 @@ def _spelt_out(settings: dict[str, Any]) -> None:
             settings[key] = {meant: settings[key]}
 
 
+def _copied(section: Mapping[str, Any]) -> dict[str, Any]:
+    """Copy the mappings alone, since a dictionary config may hold components or sessions."""
+    return {
+        key: _copied(value) if isinstance(value, Mapping) else value
+        for key, value in section.items()
+    }
+
+
 def overridden(settings: Mapping[str, Any], overrides: Mapping[str, Any]) -> dict[str, Any]:
     """Apply overrides, whose keys are dotted paths. None restores the default."""
-    result = deepcopy(dict(settings))
+    result = _copied(settings)
     _spelt_out(result)
     for dotted, value in overrides.items():
         *parents, last = dotted.split(".")

@@ -1,19 +1,35 @@
 """From a config to what labels its input's batches."""
 
+import pyarrow as pa
+
 from hmmkit._base.errors import HmmkitError
 from hmmkit._base.options import Origin
 from hmmkit._labelling.batch.record_batches import BatchLabeller, Request
-from hmmkit._labelling.batch.schemas import check_columns
+from hmmkit._labelling.batch.schemas import check_columns, column_types
 from hmmkit._labelling.loading import assemble, read_model
 from hmmkit._labelling.stages.stages import Stages
 from hmmkit._pipeline.config import Config
+from hmmkit._pipeline.tally import QUALITY_COLUMNS
 from hmmkit._tables.source import Source
 
 
 def stages_for(config: Config, origin: Origin) -> Stages:
     stages = assemble(read_model(config.model, origin), dict(config), origin)
     check_columns(stages, config.output.columns or (), origin, ("output", "columns"))
+    if name := config.output.drop_where:
+        key = "output", "drop_where"
+        check_columns(stages, [name], origin, key)
+        if column_types(stages, [name])[name] != pa.bool_():
+            raise origin.error(key, f"{name!r} is not an annotator's column of true and false.")
     return stages
+
+
+def _unwritten_columns(config: Config, stages: Stages) -> list[str]:
+    """Name the columns that the run needs, whether or not it writes them."""
+    tallied = (
+        (*QUALITY_COLUMNS, *stages.annotators.counted) if config.report or config.checks else ()
+    )
+    return [*tallied, *filter(None, [config.output.drop_where])]
 
 
 def batch_labeller(config: Config, stages: Stages, source: Source) -> BatchLabeller:
@@ -25,6 +41,7 @@ def batch_labeller(config: Config, stages: Stages, source: Source) -> BatchLabel
         wanted.columns,
         wanted.prefix,
         wanted.layout,
+        _unwritten_columns(config, stages),
     )
     try:
         return BatchLabeller(stages, source.schema, request)

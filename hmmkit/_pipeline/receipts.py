@@ -2,15 +2,16 @@
 
 import hashlib
 import json
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from contextlib import suppress
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
-from hmmkit._base.storage import Location, files_below, for_each, open_binary
+from hmmkit._base.storage import Location, files_below, for_each, lasting_version
 from hmmkit._base.urls import Url
-from hmmkit._pipeline.staging import Staging, entries, published_name
-from hmmkit._pipeline.work import Tally
+from hmmkit._pipeline.staging import Staging, last_name, published_name
+from hmmkit._pipeline.tally import Tally
 from hmmkit._tables.discovery import RECEIPTS
 
 
@@ -22,9 +23,11 @@ class Finished:
     source: str  # the fingerprint of its input and the settings
     content: str
     tally: Tally
+    tallied: list[str]  # the columns that the tally counts
 
     def record(self) -> dict[str, Any]:
-        return {"source": self.source, "content": self.content, **asdict(self.tally)}
+        made = {"source": self.source, "content": self.content}
+        return made | {"tally": vars(self.tally), "tallied": self.tallied}
 
 
 def content_of(path: Location) -> str:
@@ -43,33 +46,74 @@ def as_lines(records: Iterable[dict[str, Any]]) -> bytes:
 
 def _records(path: Location) -> list[dict[str, Any]]:
     records = []
-    with open_binary(path) as file:
-        for line in file:
-            with suppress(ValueError):  # a kill can cut the last line short
-                records.append(json.loads(line))
+    for line in path.read_bytes().splitlines():
+        with suppress(ValueError):  # a kill can cut the last line short
+            records.append(json.loads(line))
     return [record for record in records if isinstance(record, dict)]
 
 
 class Earlier:
-    """The files and receipts of the published output, and those that stopped runs left."""
+    """The receipts of the published output, and the files and receipts that stopped runs left."""
 
     def __init__(self, staging: Staging) -> None:
-        self.files = [*entries(staging.target).values(), *files_below(staging.space)]
-        notes = [file for file in self.files if published_name(file).startswith(RECEIPTS)]
+        self._staging = staging
+        self.staged = files_below(staging.space)
+        notes = [file for file in self.staged if published_name(file).startswith(RECEIPTS)]
         self.records = [record for note in for_each(_records, notes) for record in note]
+        with suppress(FileNotFoundError):
+            self.records += _records(staging.target / RECEIPTS)
 
-    def finished(self, sources: dict[str, str]) -> dict[str, Finished]:
-        """Find the parts that were made from these sources, by name, and are still as written."""
-        tallies: dict[str, dict[str, Tally]] = {}
-        for record in map(dict, self.records):
+    def finished(
+        self,
+        sources: dict[str, str],
+        tallied: Collection[str],
+        hashes: "Hashes",
+    ) -> dict[str, Finished]:
+        """Find the parts that were made from these sources, by name, and are still as written.
+
+        Their tallies must cover the columns `tallied`.
+        """
+        receipts: dict[str, dict[str, tuple[Tally, list[str]]]] = {}
+        for record in self.records:
             with suppress(KeyError, TypeError):
-                source, content = record.pop("source"), record.pop("content")
-                tallies.setdefault(source, {})[content] = Tally(**record)
+                if set(tallied) <= set(record["tallied"]):
+                    counts = Tally(**record["tally"]), record["tallied"]
+                    receipts.setdefault(record["source"], {})[record["content"]] = counts
+        names = {last_name(name): name for name in sources}
+        published = self._staging.published()
         found: dict[str, Finished] = {}
-        for file in self.files:
-            name = published_name(file)
-            if name not in found and (source := sources.get(name, "")) in tallies:
+        for file in [*(published[name] for name in sources if name in published), *self.staged]:
+            name = names.get(published_name(file), "")
+            if name not in found and (source := sources.get(name, "")) in receipts:
                 with suppress(FileNotFoundError, IsADirectoryError):
-                    if tally := tallies[source].get(content := content_of(file)):
-                        found[name] = Finished(file, source, content, tally)
+                    if (content := hashes.of(file)) in receipts[source]:
+                        found[name] = Finished(file, source, content, *receipts[source][content])
         return found
+
+
+class Hashes:
+    """`content_of`, remembered from run to run for local files whose times have not changed."""
+
+    def __init__(self, records: Iterable[dict[str, Any]]) -> None:
+        notes = (record["hashes"] for record in records if isinstance(record.get("hashes"), dict))
+        self._earlier = {version: content for note in notes for version, content in note.items()}
+        self._current: dict[str, str] = {}
+        self._modified: dict[Location, int] = {}
+
+    def of(self, path: Location) -> str:
+        if isinstance(path, Url):
+            return content_of(path)
+        self._modified[path], version = path.stat().st_mtime_ns, lasting_version(path)
+        content = str(self._earlier.get(version) or content_of(path))
+        if version:
+            self._current[version] = content
+        return content
+
+    def follow(self, part: Finished, place: Path) -> None:
+        """Remember a part where it was published, since linking a file changes its version."""
+        version = lasting_version(place)
+        if version and place.stat().st_mtime_ns == self._modified[part.path]:
+            self._current[version] = part.content
+
+    def note(self) -> dict[str, Any]:
+        return {"hashes": self._current}

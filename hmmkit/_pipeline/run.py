@@ -1,10 +1,8 @@
 """Runs a pipeline."""
 
-import time
+import os
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from hmmkit._base.errors import HmmkitError
@@ -12,68 +10,54 @@ from hmmkit._base.options import DataFile, Origin, PathLike
 from hmmkit._base.shell import shell_command
 from hmmkit._base.storage import Location, location_of
 from hmmkit._base.urls import Url
-from hmmkit._labelling.batch.record_batches import BatchLabeller
 from hmmkit._labelling.loading import model_files
 from hmmkit._labelling.stages.stages import Stages
+from hmmkit._pipeline import partitions
+from hmmkit._pipeline.audit import auditing
 from hmmkit._pipeline.code_identity import digest, packages_of
-from hmmkit._pipeline.config import Config, read_config
+from hmmkit._pipeline.config import Config, checked_config, read_config
 from hmmkit._pipeline.folder import Folder
 from hmmkit._pipeline.local_engine import LocalEngine
+from hmmkit._pipeline.overrides import overridden
 from hmmkit._pipeline.preparing import batch_labeller, stages_for
 from hmmkit._pipeline.progress import progress_bar
 from hmmkit._pipeline.receipts import Earlier
 from hmmkit._pipeline.staging import Staging
+from hmmkit._pipeline.summary import Summary
+from hmmkit._pipeline.tally import QUALITY_COLUMNS
 from hmmkit._pipeline.target import Target
+from hmmkit._pipeline.trimming import Trim
 from hmmkit._pipeline.work import Advance, Work
+from hmmkit._tables.detection import open_reader
 from hmmkit._tables.formats.table import WRITERS
 from hmmkit._tables.inspections import Inspections
+from hmmkit._tables.parts import Part
+from hmmkit._tables.source import Source
 
 if TYPE_CHECKING:
     from hmmkit._pipeline.dask_engine import DaskEngine
 
 
-def _count(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'s' * (number != 1)}"
-
-
-@dataclass(frozen=True)
-class Summary:
-    """What a run did. `example_error` names its row.
-
-    `output` is a path, the text of a URL, or None for standard output.
-    """
-
-    __module__ = "hmmkit"  # so that pickles hold the public name
-
-    rows: int
-    errors: int
-    seconds: float
-    output: Path | str | None
-    parts_reused: int
-    example_error: str | None
-    doubtful: int = 0
-    guarded: int = 0
-
-    def __str__(self) -> str:
-        said = f"{_count(self.rows, 'row')}, {_count(self.errors, 'error')}, {self.seconds:.1f} s"
-        if self.parts_reused:
-            said += f"; {self.parts_reused:,} finished parts reused"
-        if self.guarded:
-            said += f"; {_count(self.guarded, 'cell')} guarded against running as a formula"
-        return f"{said} -> {self.output or 'standard output'}"
-
-
 def run(
-    config: PathLike,
+    config: PathLike | Mapping[str, Any],
     overrides: Mapping[str, Any] | None = None,
     *,
     progress: bool = False,
     fresh: bool = False,
 ) -> Summary:
-    """Run the pipeline in a YAML file. `overrides` maps dotted keys to values, as `--set` does.
+    """Run the pipeline in a YAML file, or in a dictionary of the same keys.
 
-    With `fresh`, a folder output reuses no part from an earlier run.
+    A dictionary's paths are relative to the current folder. `overrides` maps dotted keys to
+    values, as `--set` does. With `fresh`, a folder output reuses no part from an earlier run.
+    If the config's `checks` fail, this raises a `CheckError` that holds the summary.
     """
+    if isinstance(config, Mapping):
+        settings = overridden(config, overrides or {})
+        return run_config(*checked_config(settings, Origin()), [], progress, fresh=fresh)
+    if not isinstance(config, str | os.PathLike):
+        raise HmmkitError(
+            f"run takes a YAML file's path or a dictionary, not a {type(config).__name__}."
+        )
     if isinstance(path := location_of(config), Url):
         raise HmmkitError(
             f"{path}: a config must be a local file. Download it, or, if this is a data file, "
@@ -89,40 +73,35 @@ def run_config(
     progress: bool,
     *,
     fresh: bool = False,
+    added_only: bool = False,
 ) -> Summary:
-    """Run a pipeline. Besides its inputs, it must not overwrite the files in `protected`."""
-    began = time.perf_counter()
-    target = Target.of(settings.output, origin)
-    stages = stages_for(settings, origin)
-    folder = target.path if target.is_folder else None
-    inspections = _inspections(settings, folder, fresh)
-    with settings.input.open(origin, inspections.open_reader) as source:
-        target.protect(source, [*protected, *files_read_by(stages, settings, origin)])
-        labeller = batch_labeller(settings, stages, source)
-        try:
-            writer = WRITERS[target.format](labeller.schema, settings.output)
-            if not folder:
-                writer.check_room([file.reader for file in source.files])
-        except HmmkitError as error:
-            raise HmmkitError(f"{source.files[0].reader.name}: {error}") from None
-        with progress_bar(source.rows, progress) as advance, target.storing():
-            engine = _engine(settings, Work(labeller, writer, settings.on_error), advance)
-            if folder:
-                fingerprint, notes = _fingerprint(settings, labeller), inspections.notes()
-                output = Folder(folder, target.format, fingerprint, notes, fresh)
-                tally, reused = output.write(source, engine.write_parts, advance)
-            else:
-                tally, reused = engine.write_whole(source, target), 0
-    return Summary(
-        tally.rows,
-        tally.errors,
-        time.perf_counter() - began,
-        str(target.path) if isinstance(target.path, Url) else target.path,
-        reused,
-        tally.an_error,
-        tally.doubtful,
-        tally.guarded,
-    )
+    """Run a pipeline. Besides its inputs, it must not overwrite the files in `protected`.
+
+    With `added_only`, the output has none of the input's columns.
+    """
+    with auditing(settings, origin) as audit:
+        target = Target.of(settings.output, origin)
+        stages = stages_for(settings, origin)
+        protected = [*protected, *files_read_by(stages, settings, origin)]
+        inspections = _inspections(settings, target, fresh)
+        opener = inspections.open_reader if inspections else open_reader
+        with settings.input.open(origin, opener) as source:
+            target.protect(source, protected)
+            if settings.output.keep_partitions:
+                source = partitions.with_stable_schema(source)
+            work = _work(settings, stages, source, target, added_only)
+            audit.prepare(stages, source, target.path, protected)
+            with progress_bar(source.rows, progress) as advance, target.storing():
+                engine = _engine(settings, work, advance)
+                if target.folder:
+                    parts = _named_parts(settings, stages, source, target)
+                    notes = inspections.notes() if inspections else []
+                    folder = _folder(settings, work, target.folder, notes, fresh)
+                    folder.write(source, parts, engine.write_parts, advance, audit.approve)
+                else:
+                    with target.sink(source, hold_back=bool(settings.checks)) as sink:
+                        audit.approve(engine.write_whole(source, sink))
+        return audit.finish()
 
 
 def files_read_by(stages: Stages, settings: Config, origin: Origin) -> list[Location]:
@@ -133,6 +112,21 @@ def files_read_by(stages: Stages, settings: Config, origin: Origin) -> list[Loca
         for _, value in chosen.component
         if isinstance(value, DataFile)
     ]
+
+
+def _work(
+    settings: Config, stages: Stages, source: Source, target: Target, added_only: bool
+) -> Work:
+    output, labeller = settings.output, batch_labeller(settings, stages, source)
+    keys = partitions.key_columns(source) if output.keep_partitions else []
+    trim = Trim(range(len(source.schema)) if added_only else keys, output.drop_where)
+    try:
+        writer = WRITERS[target.format](trim.schema(labeller.schema), output)
+        if not (target.folder or output.drop_where):
+            writer.check_room([file.reader for file in source.files])
+    except HmmkitError as error:
+        raise HmmkitError(f"{source.files[0].reader.name}: {error}") from None
+    return Work(labeller, trim, writer, settings.on_error)
 
 
 def _engine(config: Config, work: Work, advance: Advance) -> "LocalEngine | DaskEngine":
@@ -148,13 +142,32 @@ def _engine(config: Config, work: Work, advance: Advance) -> "LocalEngine | Dask
     return DaskEngine(work, config.engine.worker_count, config.engine.scheduler, advance)
 
 
-def _inspections(settings: Config, folder: Location | None, fresh: bool) -> Inspections:
-    """Load the schemas and row counts that earlier runs recorded for inputs in a store."""
-    if not folder or not isinstance(location_of(settings.input.path), Url):
-        return Inspections("", [])
+def _named_parts(
+    settings: Config, stages: Stages, source: Source, target: Target
+) -> dict[str, Part]:
+    parts = source.parts(stages.annotators.numbered)
+    if settings.output.keep_partitions:
+        return partitions.partitioned_names(source, parts, target.format)
+    return partitions.numbered_names(parts, target.format)
+
+
+def _folder(
+    settings: Config, work: Work, path: Location, notes: list[dict[str, Any]], fresh: bool
+) -> Folder:
+    countable = *QUALITY_COLUMNS, *work.labeller.stages.annotators.counted
+    tallied = [name for name in countable if name in work.labeller.needed]
+    fingerprint = _fingerprint(settings, work)
+    return Folder(path, settings.output.keep_partitions, fingerprint, tallied, notes, fresh)
+
+
+def _inspections(settings: Config, target: Target, fresh: bool) -> Inspections | None:
+    """Load the schemas and row counts that earlier runs recorded, where inputs are dear to open."""
+    is_remote = isinstance(location_of(settings.input.path), Url)
+    if not (target.folder and (is_remote or settings.output.keep_partitions)):
+        return None
     records = []
     with suppress(OSError, HmmkitError):  # `Folder` explains what is wrong with the folder
-        records = [] if fresh else Earlier(Staging.of(folder)).records
+        records = [] if fresh else Earlier(Staging.of(target.folder)).records
     return Inspections(repr([digest("hmmkit"), _but_path(settings.input)]), records)
 
 
@@ -162,12 +175,15 @@ def _but_path(section: Any) -> dict[str, Any]:
     return dict(section.model_dump(exclude={"path"}))
 
 
-def _fingerprint(settings: Config, labeller: BatchLabeller) -> str:
+def _fingerprint(settings: Config, work: Work) -> str:
     """Describe all that a part's content depends on, other than its input."""
-    components = labeller.stages.components
+    components, schema = work.labeller.stages.components, work.writer.schema
+    if settings.output.keep_partitions:  # the rest is the first file's, which a backfill changes
+        ours = {key: text for key, text in schema.metadata.items() if key.startswith(b"hmmkit.")}
+        schema = schema.with_metadata(ours)
     return repr(
         [
-            labeller.schema.serialize().to_pybytes(),  # its metadata has model and components
+            schema.serialize().to_pybytes(),  # its metadata has the model and the components
             [chosen.plugin for chosen in components],
             [digest(package) for package in packages_of(components)],
             _but_path(settings.input),

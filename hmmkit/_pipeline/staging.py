@@ -3,7 +3,7 @@
 import os
 import re
 import shutil
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -15,7 +15,7 @@ from hmmkit._base.storage import Location
 from hmmkit._base.urls import STAGED_SUFFIX, Url
 from hmmkit._tables.discovery import RECEIPTS, SUCCESS
 
-PART = re.compile(r"part-\d{5,}\.\w+")
+PART = re.compile(r"part-([\w-]*-[0-9a-f]{16}-)?\d{5,}\.\w+")
 SPACE_INSIDE = ".hmmkit.partial"
 _STAGED = re.compile(rf"\.(.+){re.escape(STAGED_SUFFIX)}")
 
@@ -29,8 +29,19 @@ def published_name(path: Location) -> str:
     return match[1] if (match := _STAGED.fullmatch(path.name)) else path.name
 
 
+def last_name(name: str) -> str:
+    """A part's name is its path within the output, with `/` after any partition folder."""
+    return name.rpartition("/")[2]
+
+
 def is_ours(name: str) -> bool:
-    return name in (SUCCESS, RECEIPTS) or bool(PART.fullmatch(name)) or is_unfinished(name)
+    *folders, last = name.split("/")
+    part = PART.fullmatch(last)
+    if folders:
+        return all("=" in folder for folder in folders) and bool(
+            (part and part[1]) or is_unfinished(last)
+        )
+    return name in (SUCCESS, RECEIPTS) or bool(part) or is_unfinished(name)
 
 
 def is_unfinished(name: str) -> bool:
@@ -41,6 +52,22 @@ def entries(folder: Location) -> dict[str, Location]:
     with suppress(FileNotFoundError):
         return {entry.name: entry for entry in folder.iterdir()}
     return {}
+
+
+def folders_within(root: Location, names: Iterable[str]) -> list[Location]:
+    """List the partition folders that hold these files, the deepest first."""
+    folders = {name[:at] for name in names for at, mark in enumerate(name) if mark == "/"}
+    return [root / folder for folder in sorted(folders, reverse=True)]
+
+
+def _walk(folder: Path, prefix: str) -> Iterator[tuple[str, Location]]:
+    """Go down only into partition folders, and through no link."""
+    with suppress(FileNotFoundError), os.scandir(folder) as found:
+        for entry in found:
+            if "=" in entry.name and entry.is_dir(follow_symlinks=False):
+                yield from _walk(folder / entry.name, f"{prefix}{entry.name}/")
+            else:
+                yield prefix + entry.name, folder / entry.name
 
 
 def put(path: Location, data: bytes) -> None:
@@ -57,6 +84,11 @@ def copy(source: Location, target: Location) -> None:
         assert isinstance(target, Url)
         source.copy(target)
         return
+    assert isinstance(target, Path)
+    target.parent.mkdir(parents=True, exist_ok=True)
+    with suppress(OSError):  # a new name for data that is on disk already needs no flush
+        os.link(source, target)
+        return
     with creating(target) as staged:
         try:
             os.link(source, staged)
@@ -71,15 +103,16 @@ class Staging:
     target: Location
     space: Location
     token: str
+    partitioned: bool  # whether this run writes partition folders
 
     @classmethod
-    def of(cls, target: Location) -> "Staging":
+    def of(cls, target: Location, partitioned: bool = False) -> "Staging":
         if isinstance(target, Path):
             target = target.resolve()
             fixed = os.path.ismount(target) or not os.access(target.parent, os.W_OK)
             if not (fixed and target.is_dir()):
-                return cls(target, space_beside(target), uuid4().hex)
-        return cls(target, target / SPACE_INSIDE, uuid4().hex)
+                return cls(target, space_beside(target), uuid4().hex, partitioned)
+        return cls(target, target / SPACE_INSIDE, uuid4().hex, partitioned)
 
     @property
     def is_inside(self) -> bool:
@@ -89,8 +122,25 @@ class Staging:
     def own(self) -> Location:
         return self.space / self.token
 
+    def published(self) -> dict[str, Location]:
+        """List what the output holds now, by name."""
+        if isinstance(self.target, Path):
+            held = dict(_walk(self.target, ""))
+        else:  # a wrong path may hold millions of objects, so list them all only with reason
+            held = {} if self.partitioned else entries(self.target)
+            if self.partitioned or any("=" in name for name in held):
+                depth = len(self.target.parts)
+                held = {"/".join(file.parts[depth:]): file for file in self.target.files()}
+        return {name: held[name] for name in held if name.partition("/")[0] != SPACE_INSIDE}
+
     def place_for(self, name: str) -> Location:
-        return self.own / (staged_name(name) if self.is_inside else name)
+        """Prepare the place in which to write the file that will be published as `name`."""
+        if self.is_inside:
+            return self.own / staged_name(last_name(name))
+        place = self.own / name
+        assert isinstance(place, Path)
+        place.parent.mkdir(parents=True, exist_ok=True)
+        return place
 
     @property
     def claim(self) -> Location:

@@ -1,6 +1,7 @@
 """Where a run's output goes, and in what format."""
 
 import os
+import shutil
 import sys
 import tempfile
 from collections.abc import Iterable, Iterator
@@ -23,6 +24,31 @@ from hmmkit._tables.source import Source
 
 
 @dataclass(frozen=True)
+class Sink:
+    """A single file that is being written."""
+
+    stream: pa.NativeFile
+    scratch: Path  # a local folder, which the next run clears if this one is killed
+    path: Location | None
+
+    @contextmanager
+    def shared_scratch(self) -> Iterator[Location]:
+        """Give a folder that workers can write, if they can write beside the output."""
+        if not isinstance(self.path, Url):
+            yield self.scratch
+            return
+        own = (space := space_beside(self.path)) / uuid4().hex
+        leftovers = own
+        try:
+            yield own
+            leftovers = space  # with those of killed runs
+        finally:
+            with suppress(HmmkitError):
+                remove(leftovers)
+                leftovers.abort_uploads()
+
+
+@dataclass(frozen=True)
 class Target:
     path: Location | None  # None for standard output
     format: str
@@ -30,6 +56,14 @@ class Target:
 
     @classmethod
     def of(cls, output: Output, origin: Origin) -> "Target":
+        target = cls._named_by(output, origin)
+        if output.keep_partitions and not target.is_folder:
+            problem = "partitions need a folder. End output.path with /, or remove this key."
+            raise origin.error(("output", "keep_partitions"), problem)
+        return target
+
+    @classmethod
+    def _named_by(cls, output: Output, origin: Origin) -> "Target":
         given, kind = output.path, output.format
         if given == STANDARD_STREAM:
             return cls(None, kind or "jsonl", False)
@@ -46,6 +80,10 @@ class Target:
                 "end the path with / for a folder.",
             )
         return cls(path, str(found), False)
+
+    @property
+    def folder(self) -> Location | None:
+        return self.path if self.is_folder else None
 
     def protect(self, source: Source, others: Iterable[Location]) -> None:
         if self.path is None:
@@ -69,34 +107,26 @@ class Target:
             ) from None
 
     @contextmanager
-    def sink(self, source: Source) -> Iterator[tuple[pa.NativeFile, Path]]:
-        """Give the one file's stream, and a local folder for scratch files."""
+    def sink(self, source: Source, hold_back: bool) -> Iterator[Sink]:
+        """Open the one file, which is published if the block succeeds.
+
+        Standard output gets rows as they come, unless `hold_back` makes it wait likewise.
+        """
         if self.path is None:
-            with writing("standard output"), tempfile.TemporaryDirectory(prefix="hmmkit-") as own:
-                yield pa.PythonFile(sys.stdout.buffer, "w"), Path(own)
+            with writing("standard output"), tempfile.TemporaryDirectory(prefix="hmmkit-") as name:
+                own = Path(name)
+                with (own / "held").open("w+b") as held:
+                    stream = held if hold_back else sys.stdout.buffer
+                    yield Sink(pa.PythonFile(stream, "w"), own, None)
+                    source.check_unchanged()
+                    held.seek(0)
+                    shutil.copyfileobj(held, sys.stdout.buffer)
                 sys.stdout.buffer.flush()
-            source.check_unchanged()
             return
         with replacing(self.path) as staged:
             with (
-                pa.output_stream(staged, "gzip" if is_gzipped(self.path) else None) as sink,
+                pa.output_stream(staged, "gzip" if is_gzipped(self.path) else None) as stream,
                 nullcontext() if isinstance(self.path, Url) else syncing(staged),
             ):
-                yield sink, staged.parent
+                yield Sink(stream, staged.parent, self.path)
             source.check_unchanged()
-
-    @contextmanager
-    def shared_scratch(self, local: Path) -> Iterator[Location]:
-        """Give a folder that workers can write, if they can write beside the output."""
-        if not isinstance(self.path, Url):
-            yield local
-            return
-        own = (space := space_beside(self.path)) / uuid4().hex
-        leftovers = own
-        try:
-            yield own
-            leftovers = space  # with those of killed runs
-        finally:
-            with suppress(HmmkitError):
-                remove(leftovers)
-                leftovers.abort_uploads()

@@ -2,10 +2,12 @@
 
 import os
 from collections import deque
-from collections.abc import Callable, Generator, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import closing
-from dataclasses import dataclass
+from contextvars import copy_context
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, TypeVar
 
 import pyarrow as pa
@@ -13,6 +15,8 @@ import pyarrow as pa
 from hmmkit._base.atomic import creating
 from hmmkit._base.storage import Location
 from hmmkit._labelling.batch.record_batches import BatchLabeller, OnError, row_failure
+from hmmkit._pipeline.tally import Tally
+from hmmkit._pipeline.trimming import Trim
 from hmmkit._tables.parts import Part
 from hmmkit._tables.reader import Chunk
 from hmmkit._tables.writer import Writer
@@ -23,24 +27,6 @@ R = TypeVar("R")
 Advance = Callable[[int], None]
 # Batches in flight beyond one for each thread, so that a slow write does not idle the threads.
 _SPARE_BATCHES = 2
-
-
-@dataclass(frozen=True)
-class Tally:
-    rows: int = 0
-    errors: int = 0
-    an_error: str | None = None  # with its place
-    doubtful: int = 0
-    guarded: int = 0
-
-    def __add__(self, other: "Tally") -> "Tally":
-        return Tally(
-            self.rows + other.rows,
-            self.errors + other.errors,
-            self.an_error or other.an_error,
-            self.doubtful + other.doubtful,
-            self.guarded + other.guarded,
-        )
 
 
 def usable_cores() -> int:
@@ -61,7 +47,7 @@ def map_in_order(
     pool = ThreadPoolExecutor(threads, "hmmkit")
     try:
         for item in items:
-            pending.append(pool.submit(function, item))
+            pending.append(pool.submit(copy_context().run, function, item))
             if len(pending) >= threads + _SPARE_BATCHES:
                 yield pending.popleft().result()
         while pending:
@@ -74,15 +60,24 @@ def map_in_order(
 def _read_ahead(chunks: Iterator[Chunk]) -> Generator[Chunk]:
     """Read on a thread of its own, since the thread that writes is the busiest."""
     with ThreadPoolExecutor(1, "hmmkit-reader") as reader:
-        upcoming = reader.submit(next, chunks, None)
+        read = partial(copy_context().run, next, chunks, None)
+        upcoming = reader.submit(read)
         while chunk := upcoming.result():
-            upcoming = reader.submit(next, chunks, None)
+            upcoming = reader.submit(read)
             yield chunk
 
 
-def map_chunks(function: Callable[[Chunk], R], parts: Iterable[Part], threads: int) -> Generator[R]:
-    """Give the result for each chunk of `parts`, in order."""
-    chunks = (chunk for part in parts for chunk in part.chunks())
+def _numbered_chunks(parts: Sequence[Part]) -> Generator[Chunk]:
+    row = parts[0].first_row
+    for part in parts:
+        for chunk in part.chunks():
+            yield replace(chunk, first_row=row)
+            row += len(chunk.batch)
+
+
+def map_chunks(function: Callable[[Chunk], R], parts: Sequence[Part], threads: int) -> Generator[R]:
+    """Give the result for each chunk of consecutive `parts`, in order."""
+    chunks = _numbered_chunks(parts)
     with closing(_read_ahead(chunks) if threads > 1 else chunks) as read:
         yield from map_in_order(function, read, threads)
 
@@ -90,31 +85,44 @@ def map_chunks(function: Callable[[Chunk], R], parts: Iterable[Part], threads: i
 @dataclass(frozen=True)
 class Work:
     labeller: BatchLabeller
+    trim: Trim
     writer: Writer
     on_error: OnError
 
-    def _label(self, chunk: Chunk) -> tuple[Any, Tally]:
-        batch, errors, doubtful, *_ = self.labeller.label(chunk.batch, chunk.errors, chunk.notes)
-        first = chunk.first_error(errors)
+    def _label(self, chunk: Chunk) -> tuple[str, Any, Tally]:
+        """Return the chunk's file, what to write (None if no row is left), and its tally."""
+        labelled = self.labeller.label(chunk.batch, chunk.errors, chunk.notes, chunk.first_row)
+        first = chunk.first_error(labelled.errors)
         if first and self.on_error == "fail":
             raise row_failure(first)
-        data, guarded = self.writer.encode(batch, chunk.stored)
-        return data, Tally(len(batch), len(errors), first, doubtful, guarded)
+        counted = self.labeller.stages.annotators.counted
+        tally = Tally.of(labelled.columns, labelled.has_tokens, labelled.errors, counted)
+        batch, stored = self.trim.apply(labelled, chunk.stored)
+        data, guarded = self.writer.encode(batch, stored) if len(batch) else (None, 0)
+        dropped = tally.rows - len(batch)
+        return chunk.file, data, replace(tally, an_error=first, guarded=guarded, dropped=dropped)
 
     def write(
-        self, parts: Iterable[Part], sink: pa.NativeFile, threads: int, advance: Advance
-    ) -> Tally:
-        total = Tally(guarded=self.writer.guarded_names)
+        self, parts: Sequence[Part], sink: pa.NativeFile, threads: int, advance: Advance
+    ) -> dict[str, Tally]:
+        """Write `parts` as one file, and return a tally for each input file's name."""
+        tallies = self.starting_tallies(parts)
         with (
             self.writer.open(sink) as write,
             closing(map_chunks(self._label, parts, threads)) as labelled,
         ):
-            for encoded, tally in labelled:
-                write(encoded)
-                total += tally
+            for file, encoded, tally in labelled:
+                if encoded is not None:
+                    write(encoded)
+                tallies[file] += tally
                 advance(tally.rows)
-        return total
+        return tallies
+
+    def starting_tallies(self, parts: Sequence[Part]) -> dict[str, Tally]:
+        """The output's header is counted with the first file."""
+        header = {parts[0].reader.name: Tally(guarded=self.writer.guarded_names)}
+        return {part.reader.name: Tally() for part in parts} | header
 
     def write_part(self, part: Part, path: Location, threads: int, advance: Advance) -> Tally:
         with creating(path) as staged, pa.OSFile(str(staged), "wb") as sink:
-            return self.write([part], sink, threads, advance)
+            return self.write([part], sink, threads, advance)[part.reader.name]

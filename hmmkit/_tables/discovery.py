@@ -23,6 +23,8 @@ _Names = tuple[str, ...]
 class Found:
     keys: dict[Location, dict[str, str | None]]  # each file, in order, with its hive keys
     would_include: Callable[[Location], bool]  # whether a file written there would be read
+    root: Location | None = None  # the folder that was searched, unless one file was named
+    search: Callable[[], list[Location]] | None = None  # lists the files again, as they are now
 
 
 def _in_natural_order(paths: Iterable[Location]) -> list[Location]:
@@ -47,8 +49,13 @@ def _visible(names: _Names) -> bool:
     )
 
 
+def hive_folders(names: _Names) -> _Names:
+    """Pick the key=value folders from the names that lead to a file."""
+    return tuple(name for name in names[:-1] if "=" in name)
+
+
 def _hive_keys(names: _Names) -> dict[str, str | None]:
-    pairs = (name.split("=", 1) for name in names[:-1] if "=" in name)
+    pairs = (name.split("=", 1) for name in hive_folders(names))
     return {unquote(key): None if value == _HIVE_NULL else unquote(value) for key, value in pairs}
 
 
@@ -81,6 +88,10 @@ def _glob_store(root: Url, pattern: _Names) -> list[Location]:
     return [file for file in listed if _matches(_below(file, root), pattern)]
 
 
+def _search(root: Location, pattern: _Names) -> list[Location]:
+    return _glob_store(root, pattern) if isinstance(root, Url) else _glob(root, pattern)
+
+
 def _split_glob(path: Location, given: str) -> tuple[Location, _Names]:
     """Only what the user wrote can be a pattern, and not the folder that it is relative to."""
     parts = Path(given).parts
@@ -102,7 +113,7 @@ def find_files(
             file = (path.seen() or path) if isinstance(path, Url) else path
             return Found({file: {}}, lambda other: False)
         root, pattern = (path, ("**",)) if path.is_dir() else _split_glob(path, given)
-        matched = _glob_store(root, pattern) if isinstance(root, Url) else _glob(root, pattern)
+        matched = _search(root, pattern)
     files = _in_natural_order(file for file in matched if _visible(_below(file, root)))
     if root == path:
         if root / RECEIPTS in matched and root / SUCCESS not in matched:
@@ -118,7 +129,8 @@ def find_files(
         names = names_within(other, root)
         return names is not None and _visible(names) and _matches(names, pattern)
 
-    return Found({file: _hive_keys(_below(file, root)) for file in files}, would_include)
+    keys = {file: _hive_keys(_below(file, root)) for file in files}
+    return Found(keys, would_include, root, lambda: _search(root, pattern))
 
 
 def _of_one_format(folder: Location, files: list[Location], kind: str | None) -> list[Location]:

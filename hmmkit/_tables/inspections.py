@@ -8,9 +8,8 @@ from typing import Any
 
 import pyarrow as pa
 
-from hmmkit._base.errors import holding_warnings, warn
-from hmmkit._base.storage import Location
-from hmmkit._base.urls import Url
+from hmmkit._base.errors import holding_warnings, reading, warn
+from hmmkit._base.storage import Location, lasting_version
 from hmmkit._tables.detection import open_reader
 from hmmkit._tables.options import ReadOptions
 from hmmkit._tables.reader import Chunk, Reader
@@ -39,6 +38,9 @@ class _Remembered(Reader):
     def pieces(self) -> Sequence[range | None]:
         return self._pieces
 
+    def rows_in(self, groups: range | None) -> int:
+        return self._real.rows_in(groups)
+
     def read(self, groups: range | None = None) -> Iterator[Chunk]:
         return self._real.read(groups)
 
@@ -56,9 +58,11 @@ class Inspections:
     def open_reader(
         self, path: Location, name: str, kind: str | None, options: ReadOptions
     ) -> Reader:
-        if not isinstance(path, Url):
+        with reading(name):
+            version = lasting_version(path)
+        if not version:
             return open_reader(path, name, kind, options)
-        key = hashlib.sha256(repr((self._context, name, path.version)).encode()).hexdigest()
+        key = hashlib.sha256(repr((self._context, name, version)).encode()).hexdigest()
         reader: Reader
         try:
             facts = self._earlier[key] | self._earlier[key]["inputs"][key]

@@ -23,6 +23,7 @@ class Part:
     keys: dict[str, str | None]
     schema: pa.Schema
     groups: range | None = None
+    first_row: int = 1  # in the whole input, if the rows before it were counted
 
     def chunks(self) -> Iterator[Chunk]:
         for chunk in self.reader.read(self.groups):

@@ -30,6 +30,7 @@ class Chunk:
     errors: dict[int, str] = field(default_factory=dict)  # these rows are not labelled
     notes: dict[int, str] = field(default_factory=dict)  # these are, and get an `error` too
     stored: StoredColumns = ()
+    first_row: int = 1  # its number in the whole input
 
     def place(self, row: int) -> str:
         return f"{self.file}, {self.unit} {self.numbers[row]}"
@@ -64,6 +65,10 @@ class Reader(ABC):
     def pieces(self) -> Sequence[range | None]:
         """The parts of the file that can be read on their own."""
         return [None]
+
+    def rows_in(self, groups: range | None) -> int:
+        """Count the rows of one of the `pieces` exactly."""
+        return sum(len(chunk.batch) for chunk in self.read(groups))
 
     def rows_at_least(self, enough: int) -> int:
         """Count the rows, or `enough` of them, where that costs little beside labelling them."""

@@ -6,6 +6,7 @@ import tempfile
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
+from itertools import accumulate
 from pathlib import Path
 from typing import BinaryIO, TypeAlias
 
@@ -50,14 +51,23 @@ class Source:
         sizes = [file.reader.rows for file in self.files]
         return None if None in sizes else sum(filter(None, sizes))
 
-    def parts(self) -> list[Part]:
-        return [
+    def parts(self, numbered: bool = False) -> list[Part]:
+        """Cut the files into parts. With `numbered`, count rows to give each its `first_row`."""
+        parts = [
             replace(file, groups=groups) for file in self.files for groups in file.reader.pieces()
         ]
+        if not numbered:
+            return parts
+        firsts = accumulate((part.reader.rows_in(part.groups) for part in parts[:-1]), initial=1)
+        return [replace(part, first_row=first) for part, first in zip(parts, firsts, strict=True)]
 
     def check_unchanged(self, parts: Sequence[Part] | None = None) -> None:
         """Call this after reading, before anything is published."""
-        paths = (part.reader.path for part in parts or self.files)
+        paths = {part.reader.path for part in parts or self.files}
+        if len(paths) > 1 and isinstance(self.found.root, Url) and self.found.search:
+            # One listing clears a thousand objects, which would otherwise take a request each.
+            listing = (url for url in self.found.search() if isinstance(url, Url))
+            paths -= {url for url in listing if url.version == self.stamps.get(url)}
         _check_unchanged({path: self.stamps[path] for path in paths})
 
     def columns(self, wanted: Sequence[str] | None) -> list[str]:

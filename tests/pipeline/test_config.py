@@ -190,3 +190,14 @@ def test_a_url_instead_of_a_config():
 def test_a_config_may_have_a_data_files_extension(folder):
     (folder / "c.txt").write_text(BASE, encoding="utf-16")
     assert hmmkit.run(folder / "c.txt").rows == 1
+
+
+def test_a_dictionary_is_a_config_and_is_left_as_it_was(folder, monkeypatch):
+    monkeypatch.chdir(folder)
+    config = {"input": "in.txt", "output": {"path": "a.csv"}, "model": SAMPLE_MODEL}
+    assert hmmkit.run(config, {"output.path": "b.csv"}).rows == 1
+    assert (folder / "b.csv").exists() and config["output"] == {"path": "a.csv"}
+    with pytest.raises(HmmkitError, match=r"^output: this key is required"):
+        hmmkit.run({"input": "in.txt"})
+    with pytest.raises(HmmkitError, match="a dictionary, not a list"):
+        hmmkit.run([config])

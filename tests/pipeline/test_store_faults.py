@@ -47,7 +47,8 @@ def parquet(texts, rows=1):
 class Store:
     """memory://, which is quick enough to be stopped at every one of a run's writes."""
 
-    def __init__(self, folder, monkeypatch):
+    def __init__(self, folder, monkeypatch, partitioned):
+        self.partitioned = partitioned
         self.folder, self.files = folder, fsspec.filesystem("memory")
         self.root = f"/{folder.name}/out"
         self.before_write = lambda: None
@@ -85,10 +86,14 @@ class Store:
         """Each letter is a file, and so a part. `!` is a file that fails."""
         (source := self.folder / f"in-{letters}").mkdir(exist_ok=True)
         for at, letter in enumerate(letters):
-            if not (file := source / f"{at}.txt").exists():
+            if not (
+                file := source / (f"day={at}/a.txt" if self.partitioned else f"{at}.txt")
+            ).exists():
+                file.parent.mkdir(exist_ok=True)
                 file.write_bytes(b"\xff" * 3 if letter == "!" else letter.encode())
         settings = {"model": SAMPLE_MODEL, "on_error": "fail", "engine": {"workers": 1}}
-        return run(self.folder, source, f"memory://{self.root}", **settings)
+        output = {"path": f"memory://{self.root}", "keep_partitions": self.partitioned}
+        return run(self.folder, source, output, **settings)
 
     def at_each_write(self, old):
         """Give 0, 1, ..., each time with the store back at the output of `old`."""
@@ -100,9 +105,9 @@ class Store:
             yield step
 
 
-@pytest.fixture
-def store(tmp_path, monkeypatch):
-    return Store(tmp_path, monkeypatch)
+@pytest.fixture(params=["flat", "partitioned"])
+def store(tmp_path, monkeypatch, request):
+    return Store(tmp_path, monkeypatch, request.param == "partitioned")
 
 
 @pytest.mark.parametrize("for_good", [False, True], ids=["one request fails", "killed"])
@@ -146,7 +151,8 @@ def test_old_parts_that_were_removed_meanwhile_are_not_vouched_for(store):
     with pytest.raises(HmmkitError, match="failed"):
         store.run("aB")
     store.before_write = lambda: None
-    store.files.rm_file(f"{store.root}/part-00000.parquet")
+    first = min(name for name in store.everything() if name.endswith(".parquet"))
+    store.files.rm_file(f"{store.root}/{first}")
     with pytest.raises(HmmkitError, match="line 1"):
         store.run("!")
     assert store.published() is None
@@ -281,6 +287,15 @@ def test_an_object_that_is_replaced_during_the_run(s3, tmp_path, output):
     with pytest.raises(HmmkitError, match=r"s3://source/a\.txt: changed while"):
         run(tmp_path, "s3://source/a.txt", output, storage_options=s3.options)
     assert [name for name in s3.names("results/") if "/." not in name] == []
+
+
+def test_an_object_among_others_that_is_replaced_after_it_was_labelled(s3, tmp_path):
+    s3.put("source/a.txt", "a")
+    s3.put("source/b.txt", "b")
+    s3.meddle = lambda request: "part-00001" in request.path and s3.put("source/a.txt", "A")
+    settings = {"storage_options": s3.options, "engine": {"workers": 1}}
+    with pytest.raises(HmmkitError, match=r"s3://source/a\.txt: changed while"):
+        run(tmp_path, "s3://source", f"s3://{OUT}", **settings)
 
 
 def test_the_example_on_dask_from_bucket_to_bucket_with_a_worker_killed(s3, tmp_path, trap):

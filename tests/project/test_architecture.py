@@ -6,7 +6,7 @@ from support import ROOT
 
 PUBLIC = {
     "hmmkit": """
-        Alternative Annotator Counts Cues DataFile Decoder Findings
+        Alternative Annotator CheckError Counts Cues DataFile Decoder Findings
         HmmkitError HmmkitWarning KernelTokenizer Labeller Lattice
         Options Parse Paths Reading
         Scores Smoother Summary Tokenizer Tokens Trainer Training Transitions __version__

@@ -1,6 +1,5 @@
 """The examples in the docs, and the sample pipelines, run as written."""
 
-import importlib.util
 import os
 import re
 import shutil
@@ -20,13 +19,6 @@ from support import ADDRESSES, ROOT, SAMPLES, cli
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 RUN = ("sh", "python", "yaml")
 DATA = ("text", "json", "jsonl", "csv", "conllu", "toml", "py")  # py quotes the tutorial's plugin
-SPARK_ON_LOOPBACK = {
-    "SPARK_LOCAL_IP": "127.0.0.1",
-    "SPARK_LOCAL_HOSTNAME": "localhost",
-    "PYSPARK_PYTHON": sys.executable,
-    "PYSPARK_SUBMIT_ARGS": "--master local[1] --conf spark.ui.enabled=false "
-    "--conf spark.driver.host=127.0.0.1 --conf spark.driver.bindAddress=127.0.0.1 pyspark-shell",
-}
 
 
 def blocks(page, language):
@@ -80,14 +72,7 @@ def test_python(clone, page):
 
 
 @pytest.mark.slow
-def test_the_spark_recipe(clone, monkeypatch):
-    if not (importlib.util.find_spec("pyspark") and shutil.which("java")):
-        missing = pytest.fail if os.environ.get("HMMKIT_REQUIRE_SPARK") else pytest.skip
-        missing("the Spark recipe needs Java, and pyspark: pip install -e '.[test-spark]'")
-    for name in [name for name in os.environ if "SPARK" in name]:
-        monkeypatch.delenv(name)  # they may name a cluster
-    for name, value in SPARK_ON_LOOPBACK.items():
-        monkeypatch.setenv(name, value)
+def test_the_spark_recipe(clone, spark):
     opening = examples(ROOT / "docs/guides/python.md", "python")[0]
     [recipe] = [block for page in PAGES for block in examples(page, "python") if "pyspark" in block]
     run_python(opening + recipe)

@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from hmmkit._base.defaults import DEFAULT_MODEL
-from hmmkit._cli.flags import Assignments, PrintConfig
+from hmmkit._cli.flags import Assignments, PrintConfig, Report
 from hmmkit._cli.presets import run_preset
 from hmmkit._cli.table_flags import Columns, KnownFields, ModelOption, TableFile
 
@@ -19,6 +19,7 @@ def label(
     known: KnownFields = None,
     model: ModelOption = DEFAULT_MODEL,
     assignments: Assignments = None,
+    report: Report = None,
     print_config: PrintConfig = False,
 ) -> None:
     """Add a column for each field to a table."""
@@ -31,5 +32,6 @@ def label(
         known=known,
         model=model,
         assignments=assignments,
+        report=report,
         print_config=print_config,
     )

@@ -26,7 +26,6 @@ from hmmkit._version import __version__
 
 OnError: TypeAlias = Literal["flag", "fail"]
 DEFAULT_SEPARATOR = ", "
-DOUBTFUL_RISK = 0.1  # from here up, a row is worth reviewing
 
 
 def row_failure(problem: str) -> HmmkitError:
@@ -51,7 +50,6 @@ class LabelledBatch(NamedTuple):
 
     batch: pa.RecordBatch
     errors: dict[int, str]
-    doubtful: int  # rows worth reviewing, if the column `risk` was asked for
     columns: dict[str, pa.Array]  # the written and the tallied ones, nested and without a prefix
     has_tokens: Mask
 
@@ -73,8 +71,8 @@ class BatchLabeller:
             # A list of tokens under that very name already is the `tokens` column.
             if not (name == "tokens" and source.name == prefix + name and is_list(source.type))
         ]
-        self._needed = list(dict.fromkeys([*self._names, *request.tallied]))
-        column_types(stages, self._needed)
+        self.needed = list(dict.fromkeys([*self._names, *request.tallied]))
+        column_types(stages, self.needed)
         added = self._added_fields(schema.names, prefix)
         settings = stages.settings() | {
             "column": [schema.names[at] for at in self._sources],
@@ -125,7 +123,7 @@ class BatchLabeller:
     ) -> LabelledBatch:
         """Rows with `errors` get no labels. Those with `notes` get labels, and an `error` too."""
         texts, known = self.inputs(batch)
-        labelled = label_rows(self.stages, texts, self._needed, errors, known, first_row)
+        labelled = label_rows(self.stages, texts, self.needed, errors, known, first_row)
         labelled.errors = {**notes, **labelled.errors}
         added = labelled.columns()
         written = self._laid_out({name: added[name] for name in self._names})
@@ -133,12 +131,6 @@ class BatchLabeller:
         return LabelledBatch(
             pa.RecordBatch.from_arrays(columns, schema=self._encoded),
             labelled.errors,
-            _doubtful(added["risk"], labelled.has_tokens) if "risk" in added else 0,
             added,
             labelled.has_tokens,
         )
-
-
-def _doubtful(risk: pa.Array, has_tokens: Mask) -> int:
-    risky = (arrays.numbers(risk, np.float64) >= DOUBTFUL_RISK) & arrays.present(risk)
-    return int((risky & has_tokens).sum())

@@ -73,6 +73,11 @@ class ParquetReader(Reader):
         step = len(groups) // _MOST_PIECES + 1
         return [groups[first : first + step] for first in groups[::step]] or [groups]
 
+    def rows_in(self, groups: range | None) -> int:
+        if groups is None:
+            return self._starts[-1]
+        return self._starts[groups.stop] - self._starts[groups.start]
+
     def read(self, groups: range | None = None) -> Iterator[Chunk]:
         groups = range(len(self._starts) - 1) if groups is None else groups
         with _opened(self, "a Parquet") as source:

@@ -1,0 +1,79 @@
+"""Follows a run to its summary: applies the checks, and writes the report."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import replace
+
+from hmmkit._base.errors import noting_warnings, unknown_name
+from hmmkit._base.options import Origin
+from hmmkit._base.storage import Location
+from hmmkit._base.urls import Url
+from hmmkit._labelling.stages.stages import Stages
+from hmmkit._pipeline.config import Config
+from hmmkit._pipeline.partitions import by_partition
+from hmmkit._pipeline.report import ReportFile
+from hmmkit._pipeline.summary import CheckError, Stopwatch, Summary, versions
+from hmmkit._pipeline.tally import Tally
+from hmmkit._tables.source import Source
+
+
+class Audit:
+    """Call `prepare` before the work, `approve` before publishing, and `finish` after it."""
+
+    def __init__(self, config: Config, origin: Origin, warnings: list[str]) -> None:
+        self._checks, self._origin, self._warnings = config.checks, origin, warnings
+        self._report = ReportFile.of(config.report, origin) if config.report else None
+        self._stopwatch = Stopwatch()
+
+    def prepare(
+        self, stages: Stages, source: Source, output: Location | None, protected: Iterable[Location]
+    ) -> None:
+        """Refuse checks and a report that cannot work. The report must spare `protected`."""
+        self._stages, self._source, self._output = stages, source, output
+        for name in self._checks.min_filled if self._checks else ():
+            if name not in stages.model.fields:
+                problem = unknown_name("field", name, stages.model.fields)
+                raise self._origin.error(("checks", "min_filled", name), problem)
+        if self._report:
+            self._report.check(output, source, protected)
+        self._stopwatch.finish("opening")
+
+    def approve(self, by_file: Mapping[str, Tally], parts_reused: int = 0) -> None:
+        """Take a tally for each reader's name. If a check fails, report it and raise."""
+        self._stopwatch.finish("labelling")
+        partitions = by_partition(self._source, by_file)
+        whole = sum(by_file.values(), Tally())
+        failures = self._checks.failures(whole, partitions) if self._checks else []
+        self._summary = Summary(
+            **whole.counts(),
+            seconds=0.0,
+            output=str(self._output) if isinstance(self._output, Url) else self._output,
+            parts_reused=parts_reused,
+            example_error=whole.an_error,
+            passed=not failures,
+            failures=failures,
+            versions=versions(self._stages),
+            model_hash=self._stages.model.digest,
+            partitions={name: tally.counts() for name, tally in partitions.items()},
+        )
+        if failures:
+            raise CheckError(self._reported())
+
+    def finish(self) -> Summary:
+        self._stopwatch.finish("publishing")
+        return self._reported()
+
+    def _reported(self) -> Summary:
+        # Sorted, since workers warn in any order.
+        warnings = sorted(self._warnings)
+        summary = replace(self._summary, warnings=warnings, **self._stopwatch.readings())
+        if self._report:
+            self._report.write(summary)
+        return summary
+
+
+@contextmanager
+def auditing(config: Config, origin: Origin) -> Iterator[Audit]:
+    """Start the clock, and note the warnings that the block gives."""
+    with noting_warnings() as warnings:
+        yield Audit(config, origin, warnings)
