@@ -49,6 +49,7 @@ class Model:
     # A State_File's names by id, with BEGIN and END wherever it had them.
     file_states: tuple[str, ...] | None = None
     scheme: Scheme | None = None  # how the labels mark entities, if they do
+    taught_from: dict[str, Any] | None = None  # teaching's note of its first base
 
     @cached_property
     def tags(self) -> Tags:

@@ -58,6 +58,8 @@ def model_bytes(model: Model) -> bytes:
     }
     if model.scheme is not None:  # in the profile, it would make earlier releases refuse the file
         document["scheme"] = model.scheme
+    if model.taught_from is not None:
+        document["taught_from"] = model.taught_from
     if counts.weights is not None:
         document["weights"] = stored_weights(counts.weights)
     return json.dumps(document, ensure_ascii=False, separators=(",", ":")).encode()
@@ -150,7 +152,10 @@ def _model(document: dict[str, Any]) -> Model:
             raise HmmkitError(f"there is no scheme {quote(scheme)}")
         check_tags(labels, scheme)
     profile = validate(Profile, document["profile"], Origin(), ("profile",))
-    model = Model(counts, _upgraded(profile) if version < 3 else profile, scheme=scheme)
+    if not isinstance(taught_from := document.get("taught_from"), dict | None):
+        raise HmmkitError("taught_from must be a mapping")
+    profile = _upgraded(profile) if version < 3 else profile
+    model = Model(counts, profile, scheme=scheme, taught_from=taught_from)
     _check_profile(model)
     return model
 

@@ -1,6 +1,5 @@
 """A correction, and what a model makes of its text."""
 
-import unicodedata
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import chain
@@ -12,6 +11,7 @@ from hmmkit._base import arrays
 from hmmkit._base.text_arrays import as_text
 from hmmkit._labelling.batch.flow import label_rows
 from hmmkit._labelling.stages.stages import Stages
+from hmmkit._learning.teaching.values import agrees
 
 Text: TypeAlias = str | tuple[str, ...]  # or its tokens
 Fields: TypeAlias = Mapping[str, str | None]
@@ -34,34 +34,16 @@ class Correction:
 class Answer(NamedTuple):
     labels: Sequence[str] | None
     fields: Fields
-
-
-def squeezed(text: str) -> str:
-    """Drop letter case, spaces, and the difference between dashes."""
-    folded = "".join(unicodedata.normalize("NFKC", text).casefold().split())
-    if folded.isascii():
-        return folded
-    return "".join("-" if unicodedata.category(c) == "Pd" else c for c in folded)
-
-
-def plain(text: str) -> str:
-    return "".join(filter(str.isalnum, squeezed(text)))
-
-
-def same(one: str | None, other: str | None) -> bool:
-    """Compare by letters and digits, if any. A spreadsheet drops a number's leading zeros."""
-    return one == other or _compared(one or "") == _compared(other or "")
-
-
-def _compared(value: str) -> str:
-    key = plain(value)
-    return key.lstrip("0") or "0" if key.isdecimal() else key or squeezed(value)
+    tokens: Sequence[str]
 
 
 def differences(correction: Correction, answer: Answer) -> list[str]:
     """Name the fields that the answer has wrong."""
-    fields = correction.fields
-    return [name for name in fields if not same(fields[name], answer.fields.get(name))]
+    return [
+        name
+        for name, value in correction.fields.items()
+        if not agrees(value, answer.fields.get(name), answer.tokens)
+    ]
 
 
 def is_right(correction: Correction, answer: Answer) -> bool:
@@ -102,7 +84,8 @@ def answers(stages: Stages, corrections: Sequence[Correction]) -> list[Answer]:
             name: pa.array([row.get(name) for row in given], pa.string())
             for name in dict.fromkeys(chain.from_iterable(given))
         }
-        columns = label_rows(stages, values, ["labels", "fields"], known=known).columns()
-        rows = zip(places, *(column.to_pylist() for column in columns.values()), strict=True)
-        found.update((at, Answer(labels, fields or {})) for at, labels, fields in rows)
+        columns = label_rows(stages, values, Answer._fields, known=known).columns()
+        labels, fields, tokens = (columns[name].to_pylist() for name in Answer._fields)
+        for row, at in enumerate(places):
+            found[at] = Answer(labels[row], fields[row] or {}, tokens[row] or ())
     return [found[at] for at in range(len(corrections))]

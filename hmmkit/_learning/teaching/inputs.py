@@ -10,7 +10,7 @@ from hmmkit._base.storage import Location
 from hmmkit._components.tokens import Tokens
 from hmmkit._labelling.stages.stages import Stages
 from hmmkit._learning.corpus import listed, query_files, read_queries
-from hmmkit._learning.teaching.corrections import Correction, same
+from hmmkit._learning.teaching.corrections import Correction
 from hmmkit._learning.teaching.forms import (
     Columns,
     example_records,
@@ -20,6 +20,7 @@ from hmmkit._learning.teaching.forms import (
 from hmmkit._learning.teaching.records import Records
 from hmmkit._learning.teaching.sheets import RISK, Unchanged
 from hmmkit._learning.teaching.unlabelled import Unlabelled
+from hmmkit._learning.teaching.values import same
 from hmmkit._tables.source import Source
 
 

@@ -8,7 +8,8 @@ from hmmkit._base.errors import HmmkitError, quote, unknown_name, warn
 from hmmkit._labelling.columns.fields import label_fields
 from hmmkit._labelling.inputs.selection import column_key
 from hmmkit._labelling.stages.stages import Stages
-from hmmkit._learning.teaching.corrections import Correction, Fields, Text, squeezed, tokens_of
+from hmmkit._learning.teaching.corrections import Correction, Fields, Text, tokens_of
+from hmmkit._learning.teaching.values import squeezed
 
 FIELDS = "fields"
 _EXAMPLE = '{"text": "...", "fields": {"NAME": "value"}}'

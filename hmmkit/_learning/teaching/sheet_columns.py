@@ -13,7 +13,7 @@ from hmmkit._labelling.batch.record_batches import Request
 from hmmkit._labelling.columns.layouts import CLASH_PREFIX
 from hmmkit._labelling.inputs.cells import cell_texts
 from hmmkit._labelling.inputs.selection import holds_cells
-from hmmkit._learning.teaching.corrections import plain
+from hmmkit._learning.teaching.values import plain
 
 _MOST_PERMUTED = 4
 _MOSTLY, _SELDOM = 0.8, 0.1
@@ -42,6 +42,14 @@ def added_columns(columns: Sequence[str], names: Sequence[str]) -> dict[str, str
         key=lambda own: (len(own), max(map(columns.index, own.values()))),
         default={},
     )
+
+
+def recorded_columns(schema: pa.Schema) -> list[str] | None:
+    """Return those columns that `label` recorded as its own, and that are still there."""
+    with suppress(KeyError, TypeError, ValueError):
+        added = json.loads(schema.metadata[b"hmmkit.added_columns"])
+        return [name for name in schema.names if name in added] or None
+    return None
 
 
 def recorded_request(schema: pa.Schema) -> Request | None:

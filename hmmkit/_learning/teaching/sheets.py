@@ -1,6 +1,7 @@
 """Corrections from a flat table that `hmmkit label` wrote, and a person then edited."""
 
 import logging
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import chain
@@ -18,12 +19,20 @@ from hmmkit._labelling.batch.record_batches import BatchLabeller, Request
 from hmmkit._labelling.inputs.cells import filled
 from hmmkit._labelling.inputs.selection import column_key, find_column
 from hmmkit._labelling.stages.stages import Stages
-from hmmkit._learning.teaching.corrections import Correction, same
-from hmmkit._learning.teaching.sheet_columns import Sample, added_columns, recorded_request
+from hmmkit._learning.teaching.corrections import Correction
+from hmmkit._learning.teaching.sheet_columns import (
+    Sample,
+    added_columns,
+    recorded_columns,
+    recorded_request,
+)
+from hmmkit._learning.teaching.unchecked_rows import fits_its_text, is_same_risk, warn_of_rows
+from hmmkit._learning.teaching.values import agrees, same
 from hmmkit._tables.parts import Part
 from hmmkit._tables.reader import Chunk
 
 RISK, _FLAGS, _ERROR = "risk", "flags", "error"
+_ANSWER = ("fields", "tokens", RISK)
 _SAMPLE_ROWS = 300
 _GUARDED_FORMULA = r"^'([\s\pZ]*[=+\-@＝＋－＠]|[\t\r])"
 _NUMBER = r"^\d+\.?\d*(?:[eE][+-]?\d+)?$"
@@ -65,7 +74,9 @@ class Sheet:
     def __init__(self, stages: Stages, file: Part, given: Sequence[str] | None) -> None:
         self._stages, self._file, self._name = stages, file, file.reader.name
         names, fields = file.schema.names, stages.model.fields
-        self._added = added_columns(names, [*fields, RISK, _FLAGS, _ERROR])
+        self._added = added_columns(
+            recorded_columns(file.schema) or names, [*fields, RISK, _FLAGS, _ERROR]
+        )
         self._fields = {name: self._added[name] for name in fields if name in self._added}
         if not self._fields:
             raise HmmkitError(
@@ -86,7 +97,11 @@ class Sheet:
                 f"wrong cells corrected. If {', '.join(map(quote, self._fields.values()))} do hold "
                 "the right values, name the column of text with --column."
             )
+        recorded = (file.schema.metadata or {}).get(b"hmmkit.model_hash")
+        self._is_its_model = recorded in (None, stages.model.digest.encode())
         self._from_another_model = False
+        self._unlabelled: dict[str, list[int]] = defaultdict(list)
+        self._stale: dict[str, list[int]] = defaultdict(list)
 
     def read(self) -> Iterator[Correction | Unchanged]:
         chunks, waiting, sample = map(_unguarded, self._file.chunks()), [], None
@@ -102,6 +117,18 @@ class Sheet:
             if problem := chunk.first_error(chunk.errors):
                 warn(f"{problem}. Skipped {len(chunk.errors):,} row(s).")
             yield from self._compared(labeller, chunk)
+        warn_of_rows(
+            self._name,
+            self._unlabelled,
+            "that nobody labelled",
+            "To use them, fill in their fields.",
+        )
+        warn_of_rows(
+            self._name,
+            self._stale,
+            "whose text was edited after it was labelled, and whose fields no longer fit it",
+            f"To use them, correct their fields and empty their {RISK} cells.",
+        )
 
     def _has_fields(self, batch: pa.RecordBatch) -> Mask:
         return np.asarray(np.any([filled(_cells(batch[c])) for c in self._fields.values()], axis=0))
@@ -145,51 +172,89 @@ class Sheet:
     def _fit(self, request: Request, sample: pa.RecordBatch) -> tuple[int, Floats]:
         """Count the rows that differ, and give how far each row's risk is from the table's."""
         texts, known = self._labeller(request).inputs(sample)
-        fields, risk = (
-            label_rows(self._stages, texts, ["fields", RISK], {}, known).columns().values()
-        )
+        answers = label_rows(self._stages, texts, _ANSWER, {}, known).columns()
         gaps = np.zeros(len(sample))
-        if RISK in self._added and RISK not in self._fields:
-            cells = _cells(sample[self._added[RISK]])
+        if (cells := self._risks(sample)) is not None:
             numeric = arrays.truths(pc.match_substring_regex(cells, _NUMBER))
-            gap = pc.abs(pc.subtract(arrays.nullify(cells, numeric).cast(pa.float64()), risk))
+            risks = arrays.nullify(cells, numeric).cast(pa.float64())
+            gap = pc.abs(pc.subtract(risks, answers[RISK]))
             gaps = np.where(arrays.present(gap), arrays.numbers(gap, np.float64), 0)
-        return int(self._differing(self._values(sample), fields).sum()), gaps
+        return int(self._differing(self._values(sample), answers).sum()), gaps
 
     def _values(self, batch: pa.RecordBatch) -> dict[str, pa.Array]:
         return {name: _cells(batch[column]) for name, column in self._fields.items()}
 
-    def _differing(self, values: dict[str, pa.Array], fields: pa.Array) -> Mask:
+    def _risks(self, batch: pa.RecordBatch) -> pa.Array | None:
+        has_risks = RISK in self._added and RISK not in self._fields
+        return _cells(batch[self._added[RISK]]) if has_risks else None
+
+    def _differing(self, values: dict[str, pa.Array], answers: dict[str, pa.Array]) -> Mask:
+        fields, tokens = answers["fields"], answers["tokens"]
         differing = np.zeros(len(fields), np.bool_)
         for name, found in zip(self._stages.model.fields, fields.flatten(), strict=True):
-            if name in values:
-                cells, found = values[name], _cells(found)
-                rows = np.flatnonzero(arrays.truths(pc.not_equal(cells, found)) & ~differing)
-                pairs = (column.take(arrays.arrow(rows)).to_pylist() for column in (cells, found))
-                differing[rows] = ~np.fromiter(map(same, *pairs), np.bool_)
+            if name not in values:
+                continue
+            cells, found = values[name], _cells(found)
+            rows = np.flatnonzero(arrays.truths(pc.not_equal(cells, found)) & ~differing)
+            pairs = (column.take(arrays.arrow(rows)).to_pylist() for column in (cells, found))
+            for row, cell, value in zip(rows.tolist(), *pairs, strict=True):
+                is_same = same(cell, value) and agrees(cell, value, tokens[row].as_py() or ())
+                differing[row] = not is_same
         return differing
 
     def _compared(self, labeller: BatchLabeller, chunk: Chunk) -> Iterator[Correction | Unchanged]:
         texts, known = labeller.inputs(chunk.batch)
-        labelled = label_rows(self._stages, texts, ["fields"], chunk.errors, known)
+        labelled = label_rows(self._stages, texts, _ANSWER, chunk.errors, known)
         values, has_fields = self._values(chunk.batch), self._has_fields(chunk.batch)
         usable = has_fields | labelled.has_tokens
         if _ERROR in self._added:  # such a row was left blank by the model, not by a person
             usable &= has_fields | ~filled(_cells(chunk.batch[self._added[_ERROR]]))
         usable[list(chunk.errors)] = False
-        differing = self._differing(values, labelled.columns()["fields"])
+        answers = labelled.columns()
+        differing = self._differing(values, answers)
         kept = usable & ~differing
         counted = {name: int(filled(cells)[kept].sum()) for name, cells in values.items()}
         yield Unchanged(self._name, int(kept.sum()), counted, self._from_another_model)
-        for row in np.flatnonzero(usable & differing).tolist():
-            text = texts[row].as_py() or ""
-            fields = {name: cells[row].as_py() or None for name, cells in values.items()}
-            for name, column in self._fields.items():  # `_cells` may have cut a real ".0"
-                if (cell := str(chunk.batch[column][row].as_py())) == f"{fields[name]}.0":
-                    fields[name] = cell if cell in text else fields[name]
-            yield Correction(
-                chunk.place(row),
-                text if isinstance(text, str) else tuple(token or "" for token in text),
-                fields,
-                known={name: v for name, cells in known.items() if (v := cells[row].as_py())},
+
+        risks = self._risks(chunk.batch)
+        was_labelled = np.zeros_like(kept) if risks is None else filled(risks)
+
+        def has_models_risk(row: int) -> bool:
+            return risks is not None and is_same_risk(
+                risks[row].as_py(), answers[RISK][row].as_py()
             )
+
+        # Risks tell an edit only if this model wrote them, as it then did in the unchanged rows.
+        witnesses = np.flatnonzero(was_labelled & kept)[:_SAMPLE_ROWS].tolist()
+        risks_tell = self._is_its_model and 2 * sum(map(has_models_risk, witnesses)) >= len(
+            witnesses
+        )
+        for row in np.flatnonzero(usable & differing).tolist():
+            correction = self._correction(chunk, row, texts, values, known)
+            is_edited = risks_tell and was_labelled[row] and not has_models_risk(row)
+            if not (has_fields[row] or was_labelled[row]):
+                self._unlabelled[chunk.unit].append(chunk.numbers[row])
+            elif is_edited and not fits_its_text(correction, answers["fields"][row].as_py() or {}):
+                self._stale[chunk.unit].append(chunk.numbers[row])
+            else:
+                yield correction
+
+    def _correction(
+        self,
+        chunk: Chunk,
+        row: int,
+        texts: pa.Array,
+        values: dict[str, pa.Array],
+        known: dict[str, pa.Array],
+    ) -> Correction:
+        text = texts[row].as_py() or ""
+        fields = {name: cells[row].as_py() or None for name, cells in values.items()}
+        for name, column in self._fields.items():  # `_cells` may have cut a real ".0"
+            if (cell := str(chunk.batch[column][row].as_py())) == f"{fields[name]}.0":
+                fields[name] = cell if cell in text else fields[name]
+        return Correction(
+            chunk.place(row),
+            text if isinstance(text, str) else tuple(token or "" for token in text),
+            fields,
+            known={name: v for name, cells in known.items() if (v := cells[row].as_py())},
+        )

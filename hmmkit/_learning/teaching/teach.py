@@ -1,7 +1,8 @@
 """`train` with a base."""
 
+import logging
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from hmmkit._base.defaults import DEFAULT_MODEL
@@ -13,13 +14,15 @@ from hmmkit._labelling.saving import saved_model
 from hmmkit._labelling.stages.stages import Stages
 from hmmkit._learning.corpus import corpus_paths, listed
 from hmmkit._learning.teaching.alignment import align_all
-from hmmkit._learning.teaching.corrections import answers, is_right
+from hmmkit._learning.teaching.corrections import Text, answers, is_right
 from hmmkit._learning.teaching.estimation.baum_welch import unlabelled_counts
 from hmmkit._learning.teaching.estimation.extra_counts import plus, with_counts
 from hmmkit._learning.teaching.estimation.fitting import Fitting
 from hmmkit._learning.teaching.forms import Columns
 from hmmkit._learning.teaching.inputs import Inputs
+from hmmkit._learning.teaching.lineage import first_base, lineage, missing_corrections
 from hmmkit._learning.teaching.scoring import WrongRow
+from hmmkit._model.model import Model
 from hmmkit._model.model_file import write_model_file
 from hmmkit._tables.formats.table import format_of
 
@@ -48,6 +51,16 @@ def _base_stages(base: ModelSpec | Labeller | None, settings: Mapping[str, Any])
             "and labels together, with the same --method."
         )
     return stages
+
+
+def _advise_first_base(name: object, model: Model, texts: Sequence[Text], origin: Origin) -> None:
+    if (earlier := missing_corrections(model, texts)) and (
+        first := first_base(name, model, origin)
+    ):
+        logging.getLogger("hmmkit").info(
+            f"the base was taught {earlier:,} other correction(s), which these may undo; to keep "
+            f"them all, give every file of corrections together, with --base {first}"
+        )
 
 
 def teach(
@@ -90,6 +103,15 @@ def teach(
             raise HmmkitError(problem)
         warn(problem)
 
+    right_before = sum(map(is_right, corrections, answers(before, corrections)))
+    if usable and right_before == len(corrections):
+        warn(
+            f"{listed(paths, origin)}: there was nothing to learn, since the base already has "
+            "every correction right. Check that this is the file you saved last."
+        )
+    if usable and not unchanged:
+        _advise_first_base(base, before.model, [one.text for one in corrections], origin)
+
     fitting = Fitting(before, usable) if usable else None
     after, plain_rows = fitting.fitted() if fitting else before, 0
     if plain_paths:
@@ -98,10 +120,13 @@ def teach(
             after = fitting.fitted(extra)
         else:
             after = with_counts(before, plus(before.model.counts, extra))
+    texts = [one.correction.text for one in usable]
+    # The first base has not seen the unlabelled text, so corrections alone cannot start from it.
+    record = lineage(None if plain_paths else base, before.model, texts, target, origin)
+    after = Stages(replace(after.model, taught_from=record), *after.components)
     if target is not None:
         write_model_file(saved_model(after), target)
 
     now = zip(corrections, answers(after, corrections), strict=True)
     wrong = [WrongRow.of(*row) for row in now if not is_right(*row)]
-    right_before = sum(map(is_right, corrections, answers(before, corrections)))
     return Taught(Labeller(after), len(corrections), right_before, wrong, unchanged, plain_rows)

@@ -82,7 +82,8 @@ def test_a_field_that_no_row_gives_is_absent_only_if_the_rows_are_whole(tmp_path
 
 def test_null_is_absent_and_a_missing_key_is_unknown(tmp_path):
     text = "Tarlow Lodge, 12 Wren St, Kew VIC 3101"
-    unknown = taught(tmp_path, [{"text": text, "fields": {"suburb": "Kew"}}])
+    with pytest.warns(HmmkitWarning, match="nothing to learn"):
+        unknown = taught(tmp_path, [{"text": text, "fields": {"suburb": "Kew"}}])
     assert unknown.right_before == 1
     assert unknown.labeller.parse(text).fields["building_name"] == "Tarlow Lodge"
     absent = taught(tmp_path, [{"text": text, "fields": {"building_name": None}}])

@@ -9,7 +9,8 @@ import hmmkit
 from benchmarks.teaching import write_rows
 from hmmkit import HmmkitError, HmmkitWarning
 from hmmkit._learning.teaching.alignment import align_all
-from hmmkit._learning.teaching.corrections import Correction, same
+from hmmkit._learning.teaching.corrections import Correction
+from hmmkit._learning.teaching.values import agrees, same
 from support import SAMPLES, cli
 
 TEXT = "12 Wren St, Kew VIC 3101"
@@ -132,7 +133,8 @@ def test_fields_that_were_edited_apart_from_the_labels_stand(tmp_path):
 
 def test_text_left_as_unreadable_beside_corrected_fields_is_not_taught_as_such(tmp_path):
     row = reviewed("12 Wren St, Kew VIC 3101 zz qq", zz="other", qq="other")
-    assert "other" not in taught(tmp_path, [row]).labeller.parse(row["text"]).labels
+    ours = taught(tmp_path, [row, *styled("path", 1)]).labeller
+    assert "other" not in ours.parse(row["text"]).labels
 
 
 def test_parquet_holds_corrections_under_any_column(tmp_path):
@@ -192,3 +194,29 @@ def test_the_commands_count_the_right_rows_and_list_the_rest(tmp_path):
         assert result.returncode == 0
         assert f"wrong: c.jsonl, line 6: {TEXT}\\x1b" in result.stdout
         assert "suburb is 'Kew', not 'Coburg'" in result.stdout
+
+
+@pytest.mark.parametrize(
+    ("expected", "found", "tokens", "right"),
+    [
+        ("9", "-9", ["-", "9"], False),
+        ("-9", "9", ["-", "9"], False),
+        ("-9", "9", ["9"], True),
+        ("st", "St.", ["St."], True),
+        ("4-6", "4 – 6", ["4", "–", "6"], True),
+        ("Hall (East)", "Hall (East", ["Hall", "(", "East", ")"], False),
+        ("800", "0800", ["0800"], True),
+    ],
+)
+def test_a_value_is_right_only_with_the_marks_that_it_was_given(expected, found, tokens, right):
+    assert agrees(expected, found, tokens) == right
+
+
+def test_eval_counts_a_mark_that_the_correction_leaves_out(tmp_path):
+    rows = [{"text": "4-6 Wren St, Kew", "fields": {"street_number": v}} for v in ("4-6", "4 6")]
+    assert accuracy(tmp_path, "au-address", rows) == 0.5
+
+
+def test_corrections_that_were_all_right_already_get_a_warning(tmp_path):
+    with pytest.warns(HmmkitWarning, match=r"corrections\.jsonl: there was nothing to learn"):
+        taught(tmp_path, [reviewed(TEXT)])

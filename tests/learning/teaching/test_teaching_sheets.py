@@ -221,3 +221,67 @@ def test_a_model_is_not_written_over_a_table(tmp_path):
     with pytest.raises(HmmkitError, match="this names a table"):
         hmmkit.train(save(tmp_path / "t.csv", records), other, base="au-address")
     assert other.read_bytes() == before
+
+
+def labelled_with_one_correction():
+    records = flat({"text": ["5 Wren St, Kew VIC 3101", *ADDRESSES]}, "text").to_pylist()
+    records[0] |= {"street_name": "Wren St", "street_type": None}
+    return records
+
+
+@pytest.mark.parametrize("suffix", [".xlsx", ".csv", ".parquet"])
+def test_rows_typed_below_the_table_are_left_out_and_listed(tmp_path, suffix):
+    records = labelled_with_one_correction()
+    texts = [f"{number} Wren Rd, Kew VIC 3101" for number in range(1, 21)]
+    typed = [dict.fromkeys(records[0]) | {"text": text} for text in texts]
+    first = len(records) + 1 + (suffix != ".parquet")
+    listed = rf"20 row\(s\) that nobody labelled: \w+s {first}-{first + 19}\."
+    with pytest.warns(HmmkitWarning, match=listed):
+        result = teach_sheet(save(tmp_path / f"t{suffix}", records + typed))
+    assert result.corrections == 1
+    assert result.labeller.parse(texts[13]).fields["street_number"] == "14"
+
+
+def test_a_row_whose_fields_were_all_emptied_is_learnt(tmp_path):
+    records = flat({"text": ADDRESSES}, "text").to_pylist()
+    records[0] |= ABSENT
+    ours = teach_sheet(save(tmp_path / "t.csv", records)).labeller
+    assert ours.parse(ADDRESSES[0]).fields == ABSENT
+
+
+@pytest.mark.parametrize("digits", [17, 3])
+@pytest.mark.parametrize("text", ["Unit 4, 14 Wren Rd, Kew VIC 3101", "Wren Rd, Kew VIC 3101"])
+def test_fields_beside_an_edited_text_are_left_out_and_listed(tmp_path, text, digits):
+    records = labelled_with_one_correction()
+    records += flat({"text": ["14 Wren Rd, Kew VIC 3101"]}, "text").to_pylist()
+    records[-1]["text"] = text
+    records = [record | {"risk": f"{record['risk'] or 0:.{digits}g}"} for record in records]
+    with pytest.warns(HmmkitWarning, match=rf"text was edited.*: \w+ {len(records) + 1}\."):
+        result = teach_sheet(save(tmp_path / "t.csv", records))
+    assert result.corrections == 1
+    assert result.labeller.parse(text).fields == hmmkit.load().parse(text).fields
+
+
+def test_an_edited_text_with_fields_to_match_is_learnt(tmp_path):
+    records = flat({"text": ["14 Wren Rd, Kew VIC 3101", *ADDRESSES]}, "text").to_pylist()
+    text = "Unit 4, 14 Wren Rd, Kew VIC 3101"
+    records[0] |= {"text": text, "building_name": "Unit 4"}
+    ours = teach_sheet(save(tmp_path / "t.csv", records)).labeller
+    assert ours.parse(text).fields["building_name"] == "Unit 4"
+
+
+def test_taking_a_mark_out_of_a_cell_is_a_correction(tmp_path):
+    records = flat({"text": ["4-6 Wren St, Kew", *ADDRESSES]}, "text").to_pylist()
+    assert records[0]["street_number"] == "4-6"
+    records[0]["street_number"] = "4 6"
+    result = teach_sheet(save(tmp_path / "t.csv", records))
+    assert (result.corrections, result.right_before) == (1, 0)
+
+
+def test_recorded_settings_say_which_of_two_equal_columns_was_labelled(tmp_path, notices):
+    texts = [row["text"] for row in styled("path", 10)]
+    table = flat({"Old": texts, "New": texts}, "New")
+    edited = pa.Table.from_pylist(corrected(table, styled("path", 10)), table.schema)
+    pq.write_table(edited, tmp_path / "t.parquet")
+    assert not teach_sheet(tmp_path / "t.parquet").wrong
+    assert "from 'New'" in notices.text
