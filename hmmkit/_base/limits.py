@@ -3,6 +3,7 @@
 MAX_ROW_BYTES = 1_000_000
 MAX_ROW_CELLS = 2**25  # one row's tokens times the larger of the states and k
 MAX_LINE_BYTES = 64 * 2**20
+MAX_XML_ROW_BYTES = 2**23  # in a workbook or a corpus
 MAX_K = 10_000
 
 MAX_STATES = 2_048  # the kernels keep a bit for every 32 states in one integer
@@ -20,6 +21,7 @@ MAX_YAML_NODES = 100_000  # with aliases expanded
 MAX_SHEET_ROWS = 2**20
 MAX_SHEET_COLUMNS = 2**14
 MAX_SHEET_CELL = 2**15 - 1
+MAX_ODS_CELLS = 2**26
 MAX_WORKBOOK_PART_BYTES = 2**29  # of any part but a sheet, which is streamed
 MAX_UNNAMED_COLUMNS = 256  # beside a table
 MAX_HEADER_ROW = 100_000

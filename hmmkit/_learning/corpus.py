@@ -20,6 +20,7 @@ from hmmkit._base.textfiles import TextFile
 from hmmkit._labelling.inputs.rows import Rows
 from hmmkit._labelling.inputs.selection import find_column
 from hmmkit._labelling.stages.stages import Stages
+from hmmkit._learning.corpora.label_ids import named_labels
 from hmmkit._learning.corpora.opening import Layout
 from hmmkit._learning.corpora.rows import CorpusReader
 from hmmkit._model.model import BEGIN, END
@@ -62,7 +63,10 @@ def read_examples(source: Source, tokens: str, labels: str) -> Iterator[Examples
         names = file.reader.schema.names[-2:] if has_own_names else [tokens, labels]
         unlabelled = 0
         for chunk in file.chunks():
-            words, tags = (_list_column(file, chunk, name) for name in names)
+            words, tags = (
+                _list_column(file, chunk, names[0]),
+                _list_column(file, chunk, names[1], are_labels=True),
+            )
             kept = arrays.present(tags)
             unlabelled += int((~kept).sum())
             if (examples := _checked(chunk, words, tags, kept, is_conllu)).offsets[-1]:
@@ -71,17 +75,20 @@ def read_examples(source: Source, tokens: str, labels: str) -> Iterator[Examples
             warn(f"{file.reader.name}: skipped {unlabelled:,} row(s) whose labels are null.")
 
 
-def _list_column(file: Part, chunk: Chunk, name: str) -> pa.Array:
+def _list_column(file: Part, chunk: Chunk, name: str, are_labels: bool = False) -> pa.Array:
     if problem := chunk.first_error(chunk.errors):
         raise HmmkitError(f"{problem}.")
     try:
-        column = chunk.batch.column(find_column(chunk.batch.schema.names, name))
+        at = find_column(chunk.batch.schema.names, name)
     except HmmkitError as error:
         raise HmmkitError(
             f"{file.reader.name}: {error} A table must have lists of tokens and labels. For a "
             "token on each line, add --format conll (format= in Python); for a file of tokens and "
             "one of labels, --format parallel."
         ) from None
+    column = chunk.batch.column(at)
+    if are_labels:
+        column = named_labels(column, file.reader.schema, chunk.batch.schema.names[at])
     if not is_list(column.type) or not is_text(column.type.value_type):
         raise HmmkitError(
             f"{file.reader.name}: the column {name!r} must hold a list of strings in every row, "
@@ -140,6 +147,12 @@ def query_files(
 
 def read_queries(queries: Location, answers: Location, stages: Stages) -> Iterator[Examples]:
     """Each line of `answers` has the state ids of that query's tokens, between BEGIN and END."""
+    if answers.name == QUERY_LABEL and queries.name != QUERY_FILE and not answers.exists():
+        raise HmmkitError(
+            f"{queries}: this is plain text, with no labels to score against. Give a labelled "
+            "corpus or corrections, or this file and then its file of labels. To label the text, "
+            "use `hmmkit label`."
+        )
     names = {str(at): name for at, name in enumerate(stages.model.numbered_labels)}
     lines = chain.from_iterable(TextFile.detect(answers).line_batches())
     number = 0

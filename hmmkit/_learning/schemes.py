@@ -22,6 +22,7 @@ from hmmkit._model.scheme import (
     Tags,
     check_tags,
     is_tag,
+    respelt,
 )
 
 NO_SCHEME = "none"
@@ -33,9 +34,16 @@ def check_scheme_name(given: str | None) -> None:
         raise HmmkitError(unknown_name("scheme", given, names))
 
 
+def _typed_tags(labels: Collection[str]) -> list[str]:
+    """List the labels such as `B-PER`. Other spellings need a B or an I: `E_MAIL` is no tag."""
+    typed = [label for label in labels if len(label) > 1 and is_tag(label)]
+    is_telling = any(label[1] == "-" or is_tag(label, "BI") for label in typed)
+    return typed if is_telling else []
+
+
 def mark_entities(labels: Collection[str]) -> bool:
     """Tell whether the labels are entity tags. Bare letters count only if B and O are there."""
-    is_telling = any("-" in label for label in labels) or {"B", OUTSIDE} <= set(labels)
+    is_telling = bool(_typed_tags(labels)) or {"B", OUTSIDE} <= set(labels)
     return is_telling and all(map(is_tag, labels))
 
 
@@ -65,12 +73,8 @@ def scheme_of(counts: Counts, given: str | None) -> Scheme | None:
             raise HmmkitError(f"{error}. Correct the corpus, or change {_FLAG}.") from None
         return named if set(labels) != {OUTSIDE} else None
     if not mark_entities(labels):
-        typed = [label for label in labels if is_tag(label) and "-" in label]
-        if (
-            2 * len(typed) >= len(labels) - 1
-            and (odd := [n for n in labels if not is_tag(n)])
-            and typed
-        ):
+        typed, odd = _typed_tags(labels), [label for label in labels if not is_tag(label)]
+        if typed and 2 * len(typed) >= len(labels) - 1:
             _warn_of_none(f"{quote(odd[0])} is not like {quote(typed[0])} or O")
         return None
     fitting = [s for s in SCHEMES if all(is_tag(label, LETTERS[s]) for label in labels)]
@@ -94,10 +98,7 @@ def mended(
 ) -> Iterator[Examples]:
     """Spell the entities of numbered batches as `scheme` has them."""
     tags, symbols = Tags.of(counts.labels), arrays.strings(counts.symbols)
-    letters = LETTERS[scheme].ljust(SINGLE)
-    names = arrays.strings(
-        [name for label in counts.labels for name in (label, *(c + label[1:] for c in letters))]
-    )
+    names = arrays.strings([name for label in counts.labels for name in respelt(label, scheme)])
     for tokens, labels, offsets in batches:
         firsts, lasts = tags.entities(labels, offsets)
         types = tags.type_ids[labels]
@@ -105,6 +106,11 @@ def mended(
         if scheme == "iob1":
             later = firsts[~np.isin(firsts, offsets)]
             places[later[types[later] == types[later - 1]]] = FIRST
+        elif scheme == "ioe1":
+            earlier = lasts[~np.isin(lasts + 1, offsets)]
+            places[earlier[types[earlier] == types[earlier + 1]]] = LAST
+        elif scheme == "ioe":
+            places[lasts] = LAST
         else:
             places[firsts] = FIRST
             if len(LETTERS[scheme]) == SINGLE:

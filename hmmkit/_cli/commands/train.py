@@ -32,7 +32,7 @@ def train(
     ] = None,
     corpus_format: CorpusFormat = None,
     scheme: Annotated[
-        str | None, typer.Option(help="bio, iob1, bioes, bilou or none. Default: found.")
+        str | None, typer.Option(help="bio, iob1, bioes, bilou, ioe, ioe1 or none. Default: found.")
     ] = None,
     base: Base = None,
     unlabelled: Unlabelled = None,

@@ -5,6 +5,7 @@ from typing import NoReturn
 from xml.parsers import expat
 
 from hmmkit._base.errors import HmmkitError, quote, warn
+from hmmkit._base.limits import MAX_XML_ROW_BYTES
 from hmmkit._base.textfiles import open_bytes
 from hmmkit._learning.corpora.rows import CorpusReader, Row
 
@@ -17,6 +18,7 @@ class _Parser:
         self._name, self._depth = name, 0
         self._row, self._text = Row(0, [], []), list[str]()
         self._finished: list[Row] = []
+        self._unfinished_bytes = 0
         self.left_out: list[int] = []  # the lines of empty tokens, and of words in no token
         self._expat = expat.ParserCreate()
         self._expat.StartElementHandler, self._expat.EndElementHandler = self._start, self._end
@@ -38,6 +40,12 @@ class _Parser:
         except (LookupError, ValueError) as error:
             self._refuse(f"its encoding cannot be read ({error}). Save it as UTF-8")
         finished, self._finished = self._finished, []
+        self._unfinished_bytes = 0 if finished else self._unfinished_bytes + len(block)
+        if self._unfinished_bytes > MAX_XML_ROW_BYTES:
+            self._refuse(
+                f"a token or a row is longer than the limit of {MAX_XML_ROW_BYTES:,} bytes of "
+                "XML. Split it, or check that its element is closed"
+            )
         return finished
 
     def _refuse(self, problem: str) -> NoReturn:

@@ -12,7 +12,7 @@ from hmmkit._labelling.stages.stages import Stages
 from hmmkit._learning.teaching.corrections import Correction, tokens_of
 from hmmkit._learning.teaching.values import placements_of, same
 from hmmkit._model.model import Model
-from hmmkit._model.scheme import FIRST, INNER, LAST, SINGLE
+from hmmkit._model.scheme import place_in_entity
 
 MOST_TOKENS = 1_000
 _MOST_WARNINGS = 50
@@ -35,9 +35,7 @@ class Alignment:
 
 def _in_one_entity(model: Model, of_type: Mask, opens: bool, closes: bool) -> Mask:
     """Narrow a type's labels to the B, I, E or S that suits the token, if the model has it."""
-    place = FIRST if opens and model.scheme != "iob1" else INNER
-    if closes and model.scheme in ("bioes", "bilou"):
-        place = SINGLE if opens else LAST
+    place = place_in_entity(model.scheme, opens, closes)
     wanted: Mask = of_type & (model.tags.places == place)
     return wanted if wanted.any() else of_type
 
