@@ -155,10 +155,12 @@ class TextFile:
         with self.open(keep_line_ends=keep_line_ends) as stream:
             block = stream.read(size)
             while block:
-                rest = stream.readline(MAX_LINE_BYTES)
-                if len(rest) == MAX_LINE_BYTES:
+                begun = len(block) - max(block.rfind("\n"), block.rfind("\r")) - 1
+                rest = stream.readline(MAX_LINE_BYTES + len("\r\n"))
+                if begun + len(rest.rstrip("\r\n")) > MAX_LINE_BYTES:
+                    start = block[len(block) - begun :][:80] + rest[:80]
                     raise HmmkitError(
-                        f"{self.name}: the line that holds {quote(rest[:80])} is longer than the "
+                        f"{self.name}: the line that starts {quote(start)} is longer than the "
                         f"limit of {MAX_LINE_BYTES:,} characters. Check the file's format."
                     )
                 lines, block = block + rest, stream.read(size)

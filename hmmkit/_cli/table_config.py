@@ -1,29 +1,35 @@
 """From the flags of `label` and `review` to a pipeline's config."""
 
 import re
-import shlex
 import sys
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
+from functools import partial
 from typing import Any
 
 import pyarrow as pa
 
 from hmmkit._base.errors import HmmkitError, HmmkitWarning, quote
 from hmmkit._base.options import Origin
+from hmmkit._base.shell import shell_command
 from hmmkit._cli.terminal import printable
-from hmmkit._labelling.inputs.guessing import field_columns, text_columns
+from hmmkit._labelling.inputs.guessing import field_columns, reads_as_text, text_columns
+from hmmkit._labelling.inputs.selection import all_columns
 from hmmkit._labelling.stages.stages import Stages
 from hmmkit._pipeline.config import checked_config
 from hmmkit._pipeline.overrides import overridden, parse_assignments
 from hmmkit._pipeline.preparing import stages_for
+from hmmkit._tables.detection import open_reader
 from hmmkit._tables.formats.lines import LinesReader
 from hmmkit._tables.formats.xlsx.reader import SeveralSheets, WorkbookReader
+from hmmkit._tables.grid import GridReader, listed
 from hmmkit._tables.options import STANDARD_STREAM
+from hmmkit._tables.row_kinds import is_usual_name, usual_names
+from hmmkit._tables.sampling import sample_of
 from hmmkit._tables.source import Source
 
-_SAMPLE_ROWS = 300
+_MOST_NAMES_LISTED = 60
 _FLAGS = {"input.column": "--column NAME", "input.header": "--set input.header=false"}
 
 
@@ -49,14 +55,14 @@ def table_settings(
     with _naming_the_flag(), _opened(settings, stages) as opened:
         if all(part.reader.is_empty for part in opened.files):
             raise HmmkitError(f"{opened.files[0].reader.name}: is empty. Check the file.")
-        sample = _sample(opened)
+        sample = sample_of(opened, throughout=not config.input.column and len(opened.schema) > 1)
         if not config.input.column:
-            settings["input"]["column"] = [_text_column(stages, sample, opened)]
-            _say(
-                f"labelling the column {settings['input']['column'][0]!r}; --column chooses another"
-            )
+            name = _text_column(stages, sample, opened)
+            _check_headers(stages, opened, name)
+            settings["input"]["column"] = [name]
+            _say(f"labelling the column {name!r}; --column chooses another")
         sources = opened.columns(config.input.column or settings["input"]["column"])
-    is_labelled = {"risk", "flags", "error"} <= set(sample.column_names)  # its fields are ours
+    is_labelled = {"risk", "flags", "error"} <= set(sample.schema.names)  # its fields are ours
     if len(sample) and not (config.input.known or is_labelled):
         _suggest_known(field_columns(stages, sample, sources, config.input.separator))
     return settings
@@ -76,14 +82,14 @@ def _naming_the_flag() -> Iterator[None]:
 
 def _open(settings: Mapping[str, Any], **changes: str) -> AbstractContextManager[Source]:
     config, origin = checked_config({**settings, "input": settings["input"] | changes}, Origin())
-    return config.input.open(origin)
+    return config.input.open(origin, partial(open_reader, preview=True))
 
 
 def _has_text(settings: Mapping[str, Any], stages: Stages, sheet: str) -> bool:
     with warnings.catch_warnings(), suppress(HmmkitError):
         warnings.simplefilter("ignore", HmmkitWarning)
         with _open(settings, sheet=sheet) as source:
-            return bool(text_columns(stages, _sample(source)))
+            return bool(text_columns(stages, sample_of(source)))
     return False
 
 
@@ -131,30 +137,44 @@ def _known_pair(given: str) -> tuple[str, str]:
     return field.strip(), column
 
 
-def _sample(source: Source) -> pa.Table:
-    """Take rows from all over the first batch, since the top of a sorted table is untypical."""
-    first = next((chunk.batch for file in source.files for chunk in file.chunks()), None)
-    if first is None:
-        return source.schema.empty_table()
-    step = len(first) // _SAMPLE_ROWS + 1
-    return pa.Table.from_batches([first[::step]])
-
-
-def _text_column(stages: Stages, sample: pa.Table, source: Source) -> str:
+def _text_column(stages: Stages, sample: pa.RecordBatch, source: Source) -> str:
     reader = source.files[0].reader
-    if reader.default_column or sample.num_columns == 1:
-        return str(reader.default_column or sample.column_names[0])
+    names = [c.name for c in all_columns(sample.schema) if not pa.types.is_struct(c.type)]
+    if reader.default_column or len(names) == 1:
+        return reader.default_column or names[0]
     found = text_columns(stages, sample)
     if len(found) == 1:
         return found[0]
     problem = "several columns look" if found else "no column looks"
     raise HmmkitError(
         f"{reader.name}: {problem} like text for this model. Choose with --column, or repeat it "
-        f"to join columns: {', '.join(map(quote, found or sample.column_names))}."
+        f"to join columns: {listed(list(map(quote, found or names)), _MOST_NAMES_LISTED)}."
     )
+
+
+def _check_headers(stages: Stages, source: Source, name: str) -> None:
+    """Stop and ask if what was taken for the text column's name, or for a title, may be data."""
+    for file in source.files:
+        reader = file.reader
+        if not isinstance(reader, GridReader) or reader.is_empty or name not in file.names:
+            continue
+        if reader.layout.basis == "given":
+            continue
+        *titles, own = reader.cells_left_out(file.names.index(name))
+        own_is_text, *are_text = reads_as_text(stages, [own, *titles])
+        is_clear = is_usual_name(own) or usual_names(reader.layout.header) > 1
+        if not is_clear and (own_is_text or not own.strip()):
+            raise reader.unclear_header(reader.layout)
+        if any(are_text):
+            raise HmmkitError(
+                f"{reader.name}: {quote(titles[are_text.index(True)])} reads as data, but stands "
+                f"above what seems to be the header, row {reader.layout.start}. If that is the "
+                "header, set input.header_row to its number; if there is none, set input.header "
+                "to false."
+            )
 
 
 def _suggest_known(guesses: Mapping[str, str]) -> None:
     if guesses:
         flags = [word for pair in guesses.items() for word in ("--known", "=".join(pair))]
-        _say(f"other columns look like fields; to use them, add {shlex.join(flags)}")
+        _say(f"other columns look like fields; to use them, add {shell_command(flags)}")

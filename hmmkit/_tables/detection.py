@@ -10,11 +10,13 @@ from hmmkit._tables.reader import Reader
 _SIGNATURE_BYTES = 6
 
 
-def open_reader(path: Location, name: str, kind: str | None, options: ReadOptions) -> Reader:
+def open_reader(
+    path: Location, name: str, kind: str | None, options: ReadOptions, preview: bool = False
+) -> Reader:
     found = kind or _format(path, name)
-    reader = FORMATS[found].reader(path, name, options)
+    reader = FORMATS[found].reader(path, name, options, preview)
     if not kind and isinstance(reader, LinesReader) and reader.has_header():
-        return FORMATS["tsv"].reader(path, name, options)
+        return FORMATS["tsv"].reader(path, name, options, preview)
     return reader
 
 

@@ -72,7 +72,8 @@ def to_text(array: pa.Array) -> pa.Array:
         texts = arrays.strings(list(map(_spelt, array.to_pylist())))
         return as_text(arrays.nullify(texts, arrays.present(array)))
     if pa.types.is_floating(array.type):
-        return pc.replace_substring_regex(texts, r"^(-?\d+)$", r"\1.0")
+        is_whole = pc.ascii_is_decimal(pc.ascii_ltrim(texts, "-"))
+        return pc.if_else(is_whole, concatenate(texts, ".0"), texts)
     return as_text(escaped(texts)) if is_text(array.type) else texts
 
 

@@ -10,6 +10,7 @@ from hmmkit._base.options import Options
 from hmmkit._base.textfiles import checked_encoding
 
 STANDARD_STREAM = "-"
+DEFAULT_COLUMN = "text"
 
 
 def _listed(value: object) -> object:
@@ -44,7 +45,7 @@ class ReadOptions(Options):
     @property
     def wanted(self) -> list[str]:
         """The names to look for in a header."""
-        return self.column or ["text"]
+        return self.column or [DEFAULT_COLUMN]
 
 
 class WriteOptions(Options):

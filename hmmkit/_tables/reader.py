@@ -43,15 +43,22 @@ class Chunk:
 
 
 class Reader(ABC):
-    """One input file. It holds nothing open, so it can be sent to a worker."""
+    """One input file. It holds nothing open, so it can be sent to a worker.
+
+    A `preview` is for sampling. It may leave `rows` unknown, and omit columns that have no name.
+    """
 
     schema: pa.Schema
     rows: int | None = None
     default_column: str | None = None
     is_empty = False  # it has not even a header
+    is_quick = False  # reading it costs little beside labelling it
 
-    def __init__(self, path: Location, name: str, options: ReadOptions) -> None:
+    def __init__(
+        self, path: Location, name: str, options: ReadOptions, preview: bool = False
+    ) -> None:
         self.path, self.name, self.options = path.absolute(), name, options
+        self._preview = preview
         self._inspect()
 
     @abstractmethod

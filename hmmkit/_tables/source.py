@@ -2,7 +2,6 @@
 
 import shutil
 import sys
-import tempfile
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
@@ -14,6 +13,7 @@ import pyarrow as pa
 
 from hmmkit._base.drivers import StorageOptions
 from hmmkit._base.errors import HmmkitError, reading, warn
+from hmmkit._base.scratch import temporary_folder
 from hmmkit._base.storage import Location, for_each, stamp
 from hmmkit._base.urls import Url
 from hmmkit._labelling.inputs.selection import select_columns
@@ -75,9 +75,10 @@ class Source:
         first = self.files[0].reader
         chosen = wanted or first.default_column
         for file in self.files:
-            own = pa.schema(f for f in file.schema if f.name in file.names or f.name in file.keys)
+            names = {*file.names, *file.keys}
+            own = pa.schema(field for field in file.schema if field.name in names)
             try:
-                chosen = [own.names[at] for at in select_columns(own, chosen)]
+                chosen = [column.name for column in select_columns(own, chosen)]
             except HmmkitError as error:
                 raise HmmkitError(f"{file.reader.name}: {error}") from None
         return list(chosen or ())
@@ -86,8 +87,8 @@ class Source:
 @contextmanager
 def _spooled(stream: BinaryIO, name: str) -> Iterator[Path]:
     """Copy a pipe to a file, since settling the encoding and the schema takes a pass of its own."""
-    with tempfile.TemporaryDirectory(prefix="hmmkit-") as folder:
-        path = Path(folder, name)
+    with temporary_folder() as folder:
+        path = folder / name
         with reading(name), path.open("wb") as copy:
             shutil.copyfileobj(stream, copy)
         yield path

@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import pyarrow as pa
@@ -39,4 +40,5 @@ class Writer(ABC):
 
     @abstractmethod
     @contextmanager
-    def open(self, sink: pa.NativeFile) -> Iterator[Write]: ...
+    def open(self, sink: pa.NativeFile, scratch: Path | None = None) -> Iterator[Write]:
+        """Give the function that writes to `sink`. `scratch` is a folder for temporary files."""

@@ -64,3 +64,25 @@ def rewrite(path, part, pattern, replacement):
         for name, data in (parts | {part: text}).items():
             archive.writestr(name, data)
     return path
+
+
+def ods_row(*cells, repeats=1):
+    """A cell is its text, or its XML."""
+    tags = (
+        cell if cell[:1] == "<" else f"<table:table-cell><text:p>{cell}</text:p></table:table-cell>"
+        for cell in cells
+    )
+    start = f'<table:table-row table:number-rows-repeated="{repeats}">'
+    return f"{start}{''.join(tags)}</table:table-row>"
+
+
+def ods(path, *rows):
+    spaces = " ".join(
+        f'xmlns:{name}="urn:oasis:names:tc:opendocument:xmlns:{name}:1.0"'
+        for name in ("office", "table", "text")
+    )
+    sheet = f'<table:table table:name="Rows">{"".join(rows)}</table:table>'
+    body = f"<office:body><office:spreadsheet>{sheet}</office:spreadsheet></office:body>"
+    with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as archive:
+        archive.writestr("content.xml", f"<office:document {spaces}>{body}</office:document>")
+    return path

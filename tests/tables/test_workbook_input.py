@@ -3,7 +3,7 @@ import zipfile
 
 import pytest
 import xlsxwriter
-from table_support import A, B, clean_rows, read_table, rewrite, workbook
+from table_support import A, B, clean_rows, ods, ods_row, read_table, rewrite, workbook
 
 from hmmkit import HmmkitError
 from support import FIXTURES
@@ -51,6 +51,16 @@ def test_numbers_read_as_the_sheet_means_them(path, from_1904):
         (1234.5, '"$"#,##0.00', "1234.5"),
         (12, '0 "days"', "12"),
         (12, "[Red]0.00", "12"),
+        (3057.9999999999995, "General", "3058"),
+        (799.9999999999999, "0000", "0800"),
+        (0.1 + 0.2, "General", "0.3"),
+        (1.2345678901234501e17, "0", "123456789012345000"),
+        (12345, r"#\ ##0", "12345"),
+        (1234567, "### ### ##0 [$kr-414]", "1234567"),
+        (51824753556, "## ### ### ###", "51 824 753 556"),
+        (datetime.date(2024, 2, 1), 71, "2024-02-01"),
+        (datetime.date(2024, 2, 1), 81, "2024-02-01"),
+        (datetime.time(9, 30), 75, "09:30:00"),
         (True, "General", "TRUE"),
         (datetime.date(2024, 2, 1), "d/mm/yyyy", "2024-02-01"),
         (datetime.date(2024, 2, 1), 14, "2024-02-01"),
@@ -139,12 +149,45 @@ def test_a_workbook_is_known_by_its_content(tmp_path, name):
     assert clean_rows(workbook(tmp_path / name, data=TABLE)) == TABLE
 
 
-@pytest.mark.parametrize("name", ["book.xls", "book.ods"])
-def test_older_and_open_formats(name):
+@pytest.mark.parametrize(("name", "postcode"), [("book.xls", "800"), ("book.ods", "0800")])
+def test_older_and_open_formats(name, postcode):
     table = read_table(FIXTURES / name)
     assert table.names == ["address", "postcode", "since"]
-    assert table.rows == [[A, "3058", "2024-02-01"], [B, "800", ""]]
-    assert "'postcode' may have lost a zero" in table.said
+    assert table.rows == [[A, "3058", "2024-02-01"], [B, postcode, ""]]
+    assert ("'postcode' may have lost a zero" in table.said) == (postcode == "800")
+
+
+def test_the_cells_of_ods(tmp_path):
+    def cell(attributes, content=""):
+        return f"<table:table-cell {attributes}>{content}</table:table-cell>"
+
+    lines = (
+        '<text:p>9<text:s text:c="2"/><text:span>Hay</text:span> Rd</text:p><text:p>Kew</text:p>'
+    )
+    note = "<office:annotation><text:p>ring first</text:p></office:annotation>"
+    path = ods(
+        tmp_path / "in.ods",
+        ods_row("address", "a", "b"),
+        ods_row(
+            cell('table:number-rows-spanned="2"', note + lines),
+            cell('office:value="1.5" table:number-columns-repeated="2"', "<text:p>$1.50</text:p>"),
+        ),
+        ods_row("", cell('office:boolean-value="true"'), cell('office:time-value="PT09H30M00S"')),
+        ods_row("", repeats=5),
+        ods_row(A, repeats=2),
+    )
+    table, text = read_table(path), "9  Hay Rd\nKew"
+    assert table.rows == [[text, "1.5", "1.5"], [text, "TRUE", "09:30:00"], *[[A, "", ""]] * 2]
+    assert table.numbers == [2, 3, 9, 10]
+
+
+@pytest.mark.parametrize("hidden", [("row_dimensions", 2), ("column_dimensions", "A")])
+def test_hidden_rows_and_columns_are_read_aloud(path, hidden):
+    def hide(book):
+        getattr(book.active, hidden[0])[hidden[1]].hidden = True
+
+    table = read_table(workbook(path, hide, data=TABLE))
+    assert table.rows == TABLE[1:] and "visible in the output" in table.said
 
 
 def test_an_entity_bomb_and_a_stray_archive_are_refused(path):

@@ -1,5 +1,6 @@
 import datetime
 import decimal
+import json
 
 import openpyxl
 import pyarrow as pa
@@ -46,6 +47,7 @@ def test_typed_columns_stay_typed_where_a_sheet_holds_them_exactly(tmp_path):
     columns = {
         "int": ([7, 10**15], [7, "1000000000000000"]),
         "float": (pa.array([0.1, float("inf")], pa.float32()), [0.1, "inf"]),
+        "long": ([0.1 + 0.2, 1e20], ["0.30000000000000004", 1e20]),
         "decimal": ([decimal.Decimal("1.50"), None], [1.5, None]),
         "date": ([DAY.date(), datetime.date(1899, 1, 1)], [DAY, "1899-01-01"]),
         "moment": (pa.array([DAY, None], pa.timestamp("ns")), [DAY, None]),
@@ -94,3 +96,25 @@ def test_the_other_limits_of_a_sheet(tmp_path, monkeypatch):
     with pytest.raises(HmmkitError, match=r"5 columns.*parquet"):
         written(tmp_path, "in.csv")
     assert not (tmp_path / "out.xlsx").exists()
+
+
+def test_added_numbers_are_rounded_to_stay_numbers(tmp_path):
+    (tmp_path / "in.csv").write_text(f"text\n{B}\n")
+    output = {"path": "out.xlsx", "columns": ["log_prob", "risk"], "prefix": "our_"}
+    sheet = openpyxl.load_workbook(run(tmp_path, "in.csv", output).output).active
+    assert [(cell.data_type, cell.number_format) for cell in sheet[2][1:]] == [
+        ("n", "General"),
+        ("n", "0.000"),
+    ]
+
+
+def test_the_settings_are_recorded_and_outlast_editing(tmp_path):
+    name = "where they live " * 40 + "é"
+    (tmp_path / "in.csv").write_text(f"{name},pc\n{B},6000\n", "utf-8")
+    source = {"path": "in.csv", "column": name, "known": {"postcode": "pc"}}
+    book = written(tmp_path, source).parent
+    book.active["C2"] = "corrected"
+    book.save(tmp_path / "edited.xlsx")
+    [chunk] = read_table(tmp_path / "edited.xlsx", column=name).chunks
+    settings = json.loads(chunk.batch.schema.metadata[b"hmmkit.settings"])
+    assert (settings["column"], settings["known"]) == ([name], {"postcode": "pc"})

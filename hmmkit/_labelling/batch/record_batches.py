@@ -63,7 +63,7 @@ class BatchLabeller:
         check_fields(request.known, stages.model.fields)
         self._known = {name: cell_column(schema, column) for name, column in request.known.items()}
         self._flat = request.layout == "flat"
-        source = schema.field(self._sources[0])
+        source = self._sources[0]
         defaults = FLAT_COLUMNS if self._flat else DEFAULT_COLUMNS
         self._names = [
             name
@@ -75,9 +75,9 @@ class BatchLabeller:
         column_types(stages, self.needed)
         added = self._added_fields(schema.names, prefix)
         settings = stages.settings() | {
-            "column": [schema.names[at] for at in self._sources],
+            "column": [column.name for column in self._sources],
             "separator": request.separator,
-            "known": {name: schema.names[at] for name, at in self._known.items()},
+            "known": {name: column.name for name, column in self._known.items()},
             "columns": self._names,
             "prefix": prefix,
             "layout": request.layout,
@@ -86,6 +86,7 @@ class BatchLabeller:
             b"hmmkit.version": __version__,
             b"hmmkit.model_hash": stages.model.digest,
             b"hmmkit.settings": json.dumps(settings),
+            b"hmmkit.added_columns": json.dumps([field.name for field in added]),
         }
         plain = [field.with_type(arrays.without_dictionaries(field.type)) for field in added]
         self._encoded = pa.schema([*schema, *added])
@@ -105,8 +106,8 @@ class BatchLabeller:
 
     def inputs(self, batch: pa.RecordBatch) -> tuple[pa.Array, dict[str, pa.Array]]:
         """Give the texts and the known values, as `label_rows` takes them."""
-        texts = join_cells([batch.column(at) for at in self._sources], self._separator)
-        known = {name: known_values(batch.column(at)) for name, at in self._known.items()}
+        texts = join_cells([column.values(batch) for column in self._sources], self._separator)
+        known = {name: known_values(column.values(batch)) for name, column in self._known.items()}
         if known and texts.null_count and not is_list(texts.type):
             # A row without text still has its known fields.
             has_known = np.any(list(map(arrays.present, known.values())), axis=0)

@@ -1,5 +1,6 @@
 """Cells that hold part of a text: what they say, and how they are joined."""
 
+import re
 from collections.abc import Sequence
 
 import numpy as np
@@ -11,8 +12,13 @@ from hmmkit._base.arrays import Mask
 from hmmkit._base.text_arrays import as_text, scalar
 
 # What databases, pandas and people write for "no value".
-_PLACEHOLDER = r"(?i)^[\s\pZ]*(?:null|none|nil|nan|na|n/a|n\.a\.?|#n/a|<na>|\\n|[-–—?.]*)[\s\pZ]*$"
+_NO_VALUE = r"null|none|nil|nan|na|n/a|n\.a\.?|#n/a|<na>|\\n|[-–—?.]*"
+_PLACEHOLDER = rf"(?i)^[\s\pZ]*(?:{_NO_VALUE})[\s\pZ]*$"
 _WHOLE_NUMBER = r"^\s*(\d+)\.0+\s*$"
+
+
+def is_placeholder(cell: str) -> bool:
+    return bool(re.fullmatch(_NO_VALUE, cell.strip(), re.IGNORECASE))
 
 
 def cell_texts(column: pa.Array) -> pa.Array:

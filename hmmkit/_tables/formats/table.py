@@ -35,7 +35,7 @@ FORMATS = {
     "parquet": Format(".parquet .pq .parq", ParquetReader, ParquetWriter, (b"PAR1\x15",)),
     "arrow": Format(".arrow .arrows .feather .ipc", IpcReader, IpcWriter, (b"ARROW1", b"\xff" * 4)),
     "text": Format(".txt .text", LinesReader),
-    "csv": Format(".csv", CsvReader, CsvWriter),
+    "csv": Format(".csv .psv", CsvReader, CsvWriter),
     "tsv": Format(".tsv .tab", TsvReader, TsvWriter),
     "jsonl": Format(".jsonl .ndjson", JsonLinesReader, JsonLinesWriter),
     "json": Format(".json", JsonReader, gives_way=True),
@@ -45,6 +45,7 @@ FORMATS = {
     "conllu": Format(".conllu", ConlluReader, ConlluWriter),
 }
 WRITERS = {name: entry.writer for name, entry in FORMATS.items() if entry.writer}
+_ONLY_READ = (".xlsm", ".psv")  # we write no macros, and no cells between bars
 
 
 def readable(name: str) -> str:
@@ -69,7 +70,7 @@ def extension(path: Location) -> str:
 
 def output_format_of(path: Location) -> str | None:
     kind = format_of(path)
-    return kind if kind in WRITERS and extension(path) != ".xlsm" else None  # we write no macros
+    return kind if kind in WRITERS and extension(path) not in _ONLY_READ else None
 
 
 def format_of(path: Location) -> str | None:

@@ -3,6 +3,7 @@
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
+from pathlib import Path
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -35,7 +36,7 @@ class IpcWriter(Writer):
         return Encoded(batch.cast(self._stored))
 
     @contextmanager
-    def open(self, sink: pa.NativeFile) -> Iterator[Write]:
+    def open(self, sink: pa.NativeFile, scratch: Path | None = None) -> Iterator[Write]:
         schema = self._stored
         values = {
             at: pa.nulls(0, field.type.value_type)

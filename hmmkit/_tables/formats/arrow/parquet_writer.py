@@ -3,6 +3,7 @@
 import base64
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from pathlib import Path
 
 import pyarrow as pa
 import pyarrow.parquet as pq
@@ -58,7 +59,7 @@ class ParquetWriter(Writer):
         return file
 
     @contextmanager
-    def open(self, sink: pa.NativeFile) -> Iterator[Write]:
+    def open(self, sink: pa.NativeFile, scratch: Path | None = None) -> Iterator[Write]:
         held: list[pa.RecordBatch] = []
         file, held_bytes = None, 0
 

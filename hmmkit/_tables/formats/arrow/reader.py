@@ -60,6 +60,8 @@ def _chunks(name: str, batches: Iterable[pa.RecordBatch], done: int) -> Iterator
 
 
 class ParquetReader(Reader):
+    is_quick = True
+
     def _inspect(self) -> None:
         with _opened(self, "a Parquet") as source:
             file = pq.ParquetFile(source)
@@ -98,6 +100,8 @@ class ParquetReader(Reader):
 
 class IpcReader(Reader):
     """The file format, or the stream format."""
+
+    is_quick = True
 
     @contextmanager
     def _batches(self) -> Iterator[tuple[pa.Schema, Iterable[pa.RecordBatch]]]:

@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from pathlib import Path
 
 import pyarrow as pa
 
@@ -32,7 +33,7 @@ class ConlluWriter(Writer):
         return Encoded(with_upos(batch["conllu"], batch[self.labels]))
 
     @contextmanager
-    def open(self, sink: pa.NativeFile) -> Iterator[Write]:
+    def open(self, sink: pa.NativeFile, scratch: Path | None = None) -> Iterator[Write]:
         tail = b"\n\n"
 
         def write(sentences: pa.Buffer) -> None:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from hmmkit._base.textfiles import BOM
-from hmmkit._tables.layout import Row
+from hmmkit._tables.row_kinds import Row
 
 NO_DELIMITER = "\ufdd0"  # a noncharacter, so text never holds it
 _INSIDE_QUOTES = r'(?:[^"]++|"")*+'

@@ -13,8 +13,9 @@ from hmmkit._base.limits import BATCH_BYTES, BATCH_CELLS, BATCH_ROWS
 from hmmkit._tables.formats.delimited.scanning import OddRow, PlainRows, Scanned, scan
 from hmmkit._tables.formats.delimited.sniffing import sniff, without_hint
 from hmmkit._tables.grid import GridReader, listed, string_columns
-from hmmkit._tables.layout import Layout, Row, filled, filled_at
+from hmmkit._tables.layout import Layout
 from hmmkit._tables.reader import Chunk
+from hmmkit._tables.row_kinds import Row, filled, filled_at
 
 _FENCE = "```"  # around a table that was copied from Markdown
 _STRAY_QUOTES = (
@@ -29,6 +30,7 @@ def _place(row: OddRow) -> str:
 
 
 class CsvReader(GridReader):
+    is_quick = True
     _candidates = ",;\t|"
 
     def _blocks(self) -> Iterator[bytes]:
@@ -46,26 +48,26 @@ class CsvReader(GridReader):
         if layout is None and not self.options.header_row:
             # The file is blank, unless a broken quote or blank rows hide the rest.
             self._plain = PlainRows(self._dialect, 0, range(0), ())
-            self._layout, self._columns = Layout(0, (), (0,), "given"), [0]
+            self.layout, self._columns = Layout(0, (), (0,), "given"), [0]
             if not any(filled(row.cells) for scanned in self._scan() for row in scanned.odd):
                 return self._set_empty()
         self._settle(layout)
-        widths = Counter(len(row) for row in sample[self._layout.start :] if filled(row))
+        widths = Counter(len(row) for row in sample[self.layout.start :] if filled(row))
         usual = max(widths, key=widths.__getitem__, default=0)
-        self._reach = len(self._layout.header) or max(widths)
+        self._reach = len(self.layout.header) or max(widths)
         used = range(self._columns[0], min(self._columns[-1] + 1, usual))
-        self._plain = PlainRows(self._dialect, usual, used, self._layout.header)
-        return self._survey()
+        self._plain = PlainRows(self._dialect, usual, used, self.layout.header)
+        return None if self._start_will_do else self._survey()
 
     def _scan(self) -> Iterator[Scanned]:
         most_lines = min(BATCH_ROWS, BATCH_CELLS // len(self._columns) + 1)
-        return scan(self._blocks(), self._plain, self._layout.start, most_lines, self.name)
+        return scan(self._blocks(), self._plain, self.layout.start, most_lines, self.name)
 
     def _is_blank(self, cells: Row) -> bool:
         """Tell whether to skip a row as blank. In a one-column file, a quoted blank is data."""
-        if cells == [_FENCE] and self._layout.title.startswith(_FENCE):
+        if cells == [_FENCE] and self.layout.title.startswith(_FENCE):
             return True
-        return not "".join(cells).strip() and (cells != [""] or len(self._layout.columns) > 1)
+        return not "".join(cells).strip() and (cells != [""] or len(self.layout.columns) > 1)
 
     def _is_split(self, cells: Row) -> bool:
         """Tell whether a row is too long because unquoted text in it holds the delimiter."""
@@ -115,7 +117,7 @@ class CsvReader(GridReader):
         if self._is_split(cells) or filled(cells[self._reach :]):
             found = f"the row has {len(cells)} cells, but the header has {self._reach}"
             advice = f"put quotes around any cell that contains {delimiter!r}"
-            note, last = f"{found}; name the column, or {advice}", self._layout.columns[-1]
+            note, last = f"{found}; name the column, or {advice}", self.layout.columns[-1]
             if self._is_split(cells) and filled(cells[last + 1 :]):
                 joined = [*cells[:last], delimiter.join(cells[last:])]
                 error = f"{found}, so the last column holds the rest; {advice}"

@@ -19,7 +19,7 @@ from hmmkit._base.errors import HmmkitError
 from hmmkit._base.limits import MAX_LINE_BYTES
 from hmmkit._base.text_arrays import line_offsets
 from hmmkit._tables.formats.delimited.dialect import NO_DELIMITER, Dialect, decoded
-from hmmkit._tables.layout import Row
+from hmmkit._tables.row_kinds import Row
 
 _WIDEST_PLAIN_ROW = 1000  # the most that a regular expression may repeat
 _LOOK_AHEAD = 2**16  # a space and a quote open a cell only if it is closed, so see this far

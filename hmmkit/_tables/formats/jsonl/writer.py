@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from pathlib import Path
 
 import pyarrow as pa
 
@@ -15,5 +16,5 @@ class JsonLinesWriter(Writer):
         return Encoded(json_lines(batch.to_struct_array()))
 
     @contextmanager
-    def open(self, sink: pa.NativeFile) -> Iterator[Write]:
+    def open(self, sink: pa.NativeFile, scratch: Path | None = None) -> Iterator[Write]:
         yield sink.write

@@ -1,4 +1,4 @@
-"""Opens a workbook by its content: xlsx as a `Package`, and xls, xlsb and ods with calamine."""
+"""Opens a workbook by its content: xlsx and ods as XML, and xls and xlsb with calamine."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -7,15 +7,18 @@ from typing import BinaryIO
 from zipfile import ZipFile
 
 from hmmkit._base.errors import HmmkitError
+from hmmkit._base.limits import MAX_XML_ROW_BYTES
 from hmmkit._base.storage import Location, open_binary
-from hmmkit._tables.formats.xlsx.cells import Book, Merge, Typed
+from hmmkit._tables.formats.xlsx.cells import Book, Merge, Outline, Typed
 from hmmkit._tables.formats.xlsx.number_formats import GENERAL, plain
+from hmmkit._tables.formats.xlsx.ods import CONTENT, OpenDocument
 from hmmkit._tables.formats.xlsx.package import Package
 from hmmkit._tables.formats.xlsx.values import stored_value
-from hmmkit._tables.layout import Row
+from hmmkit._tables.formats.xlsx.xml_stream import TooLong
+from hmmkit._tables.row_kinds import Row
 
 ZIP, COMPOUND_FILE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0\xa1\xb1"
-_NOT_XLSX = {"content.xml", "xl/workbook.bin"}
+_XLSB = "xl/workbook.bin"
 
 
 class _Calamine:
@@ -27,6 +30,7 @@ class _Calamine:
         file.seek(0)
         book = CalamineWorkbook.from_filelike(file)
         self._sheet = lru_cache(1)(book.get_sheet_by_name)
+        self.metadata: dict[str, str] = {}
         self.visible = {
             sheet.name: sheet.visible == SheetVisibleEnum.Visible
             for sheet in book.sheets_metadata
@@ -42,9 +46,10 @@ class _Calamine:
                 for cell in row
             ]
 
-    def outline(self, title: str) -> tuple[list[Merge], set[int] | None]:
+    def outline(self, title: str) -> Outline:
         ranges = self._sheet(title).merged_cell_ranges or []
-        return [Merge(top + 1, bottom + 1, left) for (top, left), (bottom, _) in ranges], None
+        merges = [Merge(top + 1, bottom + 1, left) for (top, left), (bottom, _) in ranges]
+        return Outline(merges, None, False)
 
 
 @contextmanager
@@ -55,8 +60,15 @@ def open_book(path: Location, name: str) -> Iterator[Book]:
                 yield _Calamine(file)
                 return
             with ZipFile(file) as archive:
-                is_xlsx = _NOT_XLSX.isdisjoint(archive.namelist())
-                yield Package(archive, name) if is_xlsx else _Calamine(file)
+                if CONTENT in (members := archive.namelist()):
+                    yield OpenDocument(archive, name)
+                else:
+                    yield _Calamine(file) if _XLSB in members else Package(archive, name)
+        except TooLong as error:
+            raise HmmkitError(
+                f"{name}{error}: a cell or a row is longer than the limit of "
+                f"{MAX_XML_ROW_BYTES:,} bytes of XML. Shorten it, or save the sheet as CSV."
+            ) from None
         except BaseException as error:
             # Each parser raises errors of its own, and a panic in calamine is no Exception.
             is_failure = isinstance(error, Exception) or type(error).__name__ == "PanicException"

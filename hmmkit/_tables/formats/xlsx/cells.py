@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 from typing import NamedTuple, Protocol, Self
 
-from hmmkit._tables.layout import Row
 from hmmkit._tables.reader import Stored
+from hmmkit._tables.row_kinds import Row
 
 
 class Typed(str):
@@ -33,12 +33,20 @@ class Merge(NamedTuple):
     column: int
 
 
+class Outline(NamedTuple):
+    """What can be learnt of a sheet without reading its rows."""
+
+    merges: list[Merge]
+    columns: set[int] | None  # those that may hold anything, if that is quick to find
+    has_hidden: bool  # rows or columns
+
+
 class Book(Protocol):
     visible: dict[str, bool]  # by each sheet's title
+    metadata: dict[str, str]  # what hmmkit recorded, if it wrote the workbook
     has_formats: bool
 
     def rows(self, title: str) -> Iterator[Row]:
         """Give every row from the top, blank ones too."""
 
-    def outline(self, title: str) -> tuple[list[Merge], set[int] | None]:
-        """Give the merged cells, and the columns that may hold anything if that is quick."""
+    def outline(self, title: str) -> Outline: ...

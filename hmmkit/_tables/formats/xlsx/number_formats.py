@@ -3,9 +3,11 @@
 import datetime
 import re
 from collections.abc import Callable
+from decimal import Decimal
 from functools import lru_cache, partial
 
 GENERAL, TEXT = "General", "@"
+MOST_DIGITS = 15  # that a spreadsheet shows, and keeps of what is typed
 EPOCH = datetime.datetime(1899, 12, 30)
 FIRST_SURE_DAY = 61  # Excel counts a 29 February 1900, and other programs do not
 DAYS_TO_1904 = 1462
@@ -21,11 +23,15 @@ BUILT_IN = {
     **dict.fromkeys([5, 6, 37, 38, 41, 42], "#,##0;(#,##0)"),
     **dict.fromkeys([7, 8, 39, 40, 43, 44], "#,##0.00;(#,##0.00)"),
     **dict(enumerate(["mm:ss", "[h]:mm:ss", "mm:ss.0", "##0.0E+0"], 45)),
+    **dict.fromkeys([71, 72, 73, 74, 81], "yyyy-mm-dd"),  # Thai, as are the next
+    **dict(enumerate(["h:mm", "h:mm:ss", "yyyy-mm-dd h:mm", "mm:ss", "[h]:mm:ss", "mm:ss.0"], 75)),
 }
 
 _TOKEN = re.compile(r'"[^"]*"|\[[^\]]*\]|[\\_*].|general|e[+-]|.', re.IGNORECASE | re.DOTALL)
 _ELAPSED = re.compile(r"\[(h+|m+|s+)\]", re.IGNORECASE)
 _CONDITION = re.compile(r"\[(<=?|>=?|=)(\d+)\]")
+# Thousands set apart by a space or an apostrophe: `# ##0`. Phone numbers have other groups.
+_THOUSANDS = re.compile(r"[^0#]*(?:#+(?:[\s'’]###)*[\s'’]##0|#[\s'’]###)[^0#]*")
 _PLACES = ("0", "#", "?")
 _MS_A_DAY = 86_400_000
 
@@ -48,12 +54,18 @@ def is_elapsed(pattern: str) -> bool:
     return any(map(_ELAPSED.fullmatch, _sections(pattern)[0]))
 
 
+def rounded(value: float) -> float:
+    """Round as a spreadsheet does, to which 3057.9999999999995 is 3058."""
+    return float(f"{value:.{MOST_DIGITS}g}")
+
+
 def plain(value: object) -> str:
     """Give a value as text, whatever its format."""
     if isinstance(value, bool):
         return str(value).upper()
-    if isinstance(value, float) and value.is_integer():
-        return str(int(value))
+    if isinstance(value, float):
+        value = rounded(value)
+        return str(int(Decimal(repr(value)))) if value.is_integer() else str(value)
     if isinstance(value, datetime.datetime) and value.time() == datetime.time():
         return value.date().isoformat()
     return str(value)
@@ -87,6 +99,7 @@ def _is_code(section: list[str]) -> bool:
     """Tell a format for postcodes or phone numbers from one for amounts."""
     shape = "".join(token if token in _PLACES else _literal(token) for token in section)
     is_amount = bool({".", ",", "%", "/", "e+", "e-"} & set(map(str.lower, section)))
+    is_amount |= bool(_THOUSANDS.fullmatch(shape))
     has_places = any(token in _PLACES for token in section)
     return has_places and not is_amount and bool(re.search(r"\d.*[0#]|[0#][^0#]+[0#]", shape))
 
@@ -97,7 +110,7 @@ def _coded(sections: list[list[str]], value: float) -> str:
     section = next((tokens for tokens in sections if _applies(tokens, int(value))), [])
     if not _is_code(section):
         return plain(value)
-    digits, pieces = list(str(int(value))), []
+    digits, pieces = list(plain(value)), []
     places = sum(token in _PLACES for token in section)
     for token in reversed(section):
         if token not in _PLACES:

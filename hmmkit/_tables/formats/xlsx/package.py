@@ -8,38 +8,39 @@ import datetime
 import posixpath
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from functools import cache, cached_property
 from typing import IO
 from urllib.parse import unquote
-from xml.etree.ElementTree import Element, ParseError, iterparse, parse
+from xml.etree.ElementTree import Element, ParseError, parse
 from zipfile import ZipFile
 
 from hmmkit._base.errors import warn
 from hmmkit._base.limits import MAX_SHEET_ROWS, MAX_WORKBOOK_PART_BYTES
-from hmmkit._tables.formats.xlsx.cells import Merge, Typed, Uncalculated
+from hmmkit._tables.formats.xlsx.cells import Merge, Outline, Typed, Uncalculated
 from hmmkit._tables.formats.xlsx.number_formats import (
     BUILT_IN,
     DAYS_TO_1904,
     GENERAL,
+    MOST_DIGITS,
     is_date,
     is_elapsed,
     plain,
+    rounded,
     shown_by,
 )
-from hmmkit._tables.formats.xlsx.values import MOST_DIGITS, stored_value
-from hmmkit._tables.layout import Row
+from hmmkit._tables.formats.xlsx.properties import from_properties
+from hmmkit._tables.formats.xlsx.values import stored_value
+from hmmkit._tables.formats.xlsx.xml_stream import TooLong, elements, local_name
+from hmmkit._tables.row_kinds import Row
 
 _ESCAPE = re.compile(r"_x([0-9A-Fa-f]{4})_")
 _MERGE = re.compile(rb"""mergeCell\s[^>]*?ref\s*=\s*["']([A-Z]+)(\d+):[A-Z]+(\d+)""")
 # Each cell that is not empty: its column, or nothing if its tag is spelt in an unusual way.
 _CELL = re.compile(rb'<(?:\w+:)?c(?: r="([A-Z]+)\d+"[^>]*|\s[^>]*|)(?<!/)>')
+_HIDDEN = re.compile(rb"""<(?:\w+:)?(?:row|col)\s[^>]*?hidden=["'](?:1|true)""")
 _BLOCK = 2**20
 _TRUE = ("1", "true")
-
-
-def _local(tag: str) -> str:
-    """Strict and transitional workbooks differ in their namespaces."""
-    return tag.rpartition("}")[2]
 
 
 @cache
@@ -62,7 +63,7 @@ def _string(item: Element) -> str:
     for child in item:
         if child.tag.endswith("}t") or child.tag == "t":
             pieces.append(child.text or "")
-        elif _local(child.tag) == "r":
+        elif local_name(child.tag) == "r":
             pieces.append(child.findtext("{*}t") or "")
     return _unescaped("".join(pieces))
 
@@ -76,12 +77,14 @@ class Package:
             member.filename.replace("\\", "/").lstrip("/").lower(): member
             for member in archive.infolist()
         }
-        main = dict(self._links("").values()).get("officeDocument", "xl/workbook.xml")
+        roots = dict(self._links("").values())
+        main = roots.get("officeDocument", "xl/workbook.xml")
+        self.metadata = from_properties(self._properties(roots.get("custom-properties", "")))
         workbook, links = self._tree(main), self._links(main)
         self._parts = dict(links.values())
         self._sheets, self.visible = {}, {}
         for sheet in workbook.iterfind("{*}sheets/{*}sheet"):
-            link = next((value for key, value in sheet.items() if _local(key) == "id"), "")
+            link = next((value for key, value in sheet.items() if local_name(key) == "id"), "")
             kind, part = links.get(link, ("", ""))
             if kind == "worksheet":
                 title = _unescaped(sheet.attrib["name"])
@@ -116,20 +119,21 @@ class Package:
             for link in self._tree(links)
         }
 
+    def _properties(self, part: str) -> dict[str, str]:
+        with suppress(ValueError, ParseError):  # the rows can be read without them
+            return {item.get("name", ""): item.findtext("*") or "" for item in self._tree(part)}
+        return {}
+
     def _shared_part(self, kind: str) -> str | None:
         part = self._parts.get(kind, f"xl/{kind}.xml")
         return part if part.lower() in self._members else None
 
     @cached_property
     def _strings(self) -> list[str]:
-        strings: list[str] = []
-        if part := self._shared_part("sharedStrings"):
-            with self._open(part) as file:
-                for _, item in iterparse(file):
-                    if item.tag.endswith("si"):
-                        strings.append(_string(item))
-                        item.clear()
-        return strings
+        if not (part := self._shared_part("sharedStrings")):
+            return []
+        with self._open(part) as file:
+            return list(map(_string, elements(file, "si")))
 
     @cached_property
     def _patterns(self) -> dict[str | None, str]:
@@ -154,6 +158,7 @@ class Package:
         value = float(text)
         if self._from_1904 and value >= 1 and is_date(pattern) and not is_elapsed(pattern):
             value += DAYS_TO_1904
+        value = rounded(value)
         return Typed.of(shown_by(pattern)(value), stored_value(value, pattern))
 
     def _cell(self, cell: Element, space: str) -> str:
@@ -196,28 +201,34 @@ class Package:
         """Give every row. The size that a sheet records is ignored, since it may be wrong."""
         done = 0
         with self._open(self._sheets[title], float("inf")) as file:
-            for _, row in iterparse(file):
-                if row.tag.endswith("row") and _local(row.tag) == "row":
+            try:
+                for row in elements(file, "row", "sheetData"):
+                    if row.tag.endswith("sheetData"):
+                        return
                     gap = max(int(float(row.get("r", 0))) - done - 1, 0)
                     if gap > MAX_SHEET_ROWS:
                         raise ValueError(f"no row is numbered {row.get('r')}")
                     yield from [[]] * gap
+                    done += gap
                     yield self._row(row, row.tag.removesuffix("row"))
-                    done += gap + 1
-                    row.clear()
+                    done += 1
+            except TooLong:
+                raise TooLong(f", the sheet {title!r}, after row {done:,}") from None
 
-    def outline(self, title: str) -> tuple[list[Merge], set[int] | None]:
+    def outline(self, title: str) -> Outline:
         """Find the merged cells and the columns in use. A search is far quicker than parsing."""
-        merges, letters, held = [], set(), b""
+        merges, letters, held, has_hidden = [], set(), b"", False
         with self._open(self._sheets[title], float("inf")) as file:
             while block := file.read(_BLOCK):
                 tags, _, rest = (held + block).rpartition(b">")
                 held = rest[-_BLOCK:]
                 letters.update(_CELL.findall(tags + b">"))
+                has_hidden |= b"hidden=" in tags and bool(_HIDDEN.search(tags))
                 merges += [
                     Merge(int(top), int(bottom), _column(column.decode()))
                     for column, top, bottom in _MERGE.findall(tags)
                     if top != bottom
                 ]
         known = letters and b"" not in letters
-        return merges, {_column(column.decode()) for column in letters} if known else None
+        columns = {_column(column.decode()) for column in letters} if known else None
+        return Outline(merges, columns, has_hidden)

@@ -11,8 +11,8 @@ from hmmkit._base.limits import BATCH_BYTES, BATCH_CELLS, BATCH_ROWS
 from hmmkit._tables.formats.xlsx.books import open_book
 from hmmkit._tables.formats.xlsx.cells import Book, Merge, Typed, Uncalculated
 from hmmkit._tables.grid import GridReader, string_columns
-from hmmkit._tables.layout import Row, filled, filled_at
 from hmmkit._tables.reader import Chunk
+from hmmkit._tables.row_kinds import Row, filled, filled_at
 
 _SHORTEST_CODE = 3
 
@@ -52,12 +52,18 @@ class WorkbookReader(GridReader):
             ):
                 return self._set_empty()
             self._settle(layout)
-            merges, columns = book.outline(self._title)
-            self._merges = [merge for merge in merges if merge.top > self._layout.start]
-            if columns is None or not columns <= set(self._columns):
+            merges, columns, has_hidden = book.outline(self._title)
+            self._merges = [merge for merge in merges if merge.top > self.layout.start]
+            if not self._start_will_do and (columns is None or not columns <= set(self._columns)):
                 self._add_columns(at for _, row in self._data(book, []) for at in _used(row))
+            self.schema = self.schema.with_metadata(book.metadata) if book.metadata else self.schema
+            if has_hidden:
+                warn(
+                    f"{self.name}: hidden or filtered rows and columns are read like the others, "
+                    "and are visible in the output. Delete any that should not be."
+                )
             if not book.has_formats:
-                self._warn_of_codes(sample[self._layout.start :])
+                self._warn_of_codes(sample[self.layout.start :])
         return None
 
     def _sample(self, book: Book, title: str) -> list[Row]:
@@ -106,7 +112,7 @@ class WorkbookReader(GridReader):
             sizes = {len(cell) for cell in cells if isinstance(cell, Typed) and cell.isdigit()}
             if len(sizes) == 2 and min(sizes) >= _SHORTEST_CODE:
                 warn(
-                    f"{self.name}: only xlsx gives its number formats, so numbers in {name!r} may "
+                    f"{self.name}: xls and xlsb give no number formats, so numbers in {name!r} may "
                     "have lost a zero at the start. If so, save the workbook as xlsx."
                 )
 
@@ -114,11 +120,12 @@ class WorkbookReader(GridReader):
         return 0  # counting costs as much as reading, and one sheet fits another
 
     def _data(self, book: Book, repeats: list[int]) -> Iterator[tuple[int, Row]]:
-        rows = enumerate(_unmerged(book.rows(self._title), self._merges), 1)
-        for number, row in islice(rows, self._layout.start, None):
-            if self._repeats_header(row, number):
+        rows = book.rows(self._title)
+        numbered = enumerate(_unmerged(rows, self._merges) if self._merges else rows, 1)
+        for number, row in islice(numbered, self.layout.start, None):
+            if row and self._repeats_header(row, number):
                 repeats.append(number)
-            elif not _is_blank(row):
+            elif row and not _is_blank(row):
                 yield number, row
 
     def read(self, groups: range | None = None) -> Iterator[Chunk]:

@@ -8,12 +8,17 @@ from typing import Any, TypeAlias
 
 import pyarrow as pa
 
-from hmmkit._tables.formats.xlsx.number_formats import EPOCH, FIRST_SURE_DAY, GENERAL
+from hmmkit._tables.formats.xlsx.number_formats import (
+    EPOCH,
+    FIRST_SURE_DAY,
+    GENERAL,
+    MOST_DIGITS,
+    rounded,
+)
 from hmmkit._tables.json_text import to_text
 from hmmkit._tables.reader import Stored
 
 Cell: TypeAlias = str | Stored | None
-MOST_DIGITS = 15
 _DAY = datetime.timedelta(days=1)
 
 
@@ -69,13 +74,23 @@ def _python_values(column: pa.Array) -> list[Any]:
         return [None] * len(column)
 
 
-def cells_of(column: pa.Array, stored: Sequence[Stored | None], pattern: str) -> list[Cell]:
-    """`stored` has what the cells were in an input sheet, and `pattern` is for floats."""
+def _fits(value: object) -> bool:
+    return not isinstance(value, float) or rounded(value) == value
+
+
+def cells_of(column: pa.Array, stored: Sequence[Stored | None], pattern: str | None) -> list[Cell]:
+    """`stored` has what the cells were in an input sheet.
+
+    With a `pattern`, floats are rounded to fit a cell. Without, those too long are given as text.
+    """
     if pa.types.is_dictionary(column.type) and is_typed(column.type.value_type):
         column = column.dictionary_decode()
     texts = to_text(column).to_pylist()
     if is_typed(column.type):
-        stored = [stored_value(value, pattern) for value in _python_values(column)]
+        stored = [
+            stored_value(value, pattern or GENERAL) if pattern or _fits(value) else None
+            for value in _python_values(column)
+        ]
     if not stored:
         return list(texts)
     return [value or text for value, text in zip(stored, texts, strict=True)]

@@ -1,20 +1,23 @@
 """One sheet for people, streamed through XlsxWriter."""
 
+import json
 import shutil
-import tempfile
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass
 from functools import cache
 from itertools import zip_longest
 from pathlib import Path
 from typing import Any
+from uuid import uuid4
 
 import pyarrow as pa
 
 from hmmkit._base.errors import HmmkitError
 from hmmkit._base.limits import MAX_SHEET_CELL, MAX_SHEET_COLUMNS, MAX_SHEET_ROWS
+from hmmkit._base.scratch import temporary_folder
 from hmmkit._tables.formats.xlsx.number_formats import GENERAL, LOCAL_DATES, TEXT
+from hmmkit._tables.formats.xlsx.properties import to_properties
 from hmmkit._tables.formats.xlsx.values import Cell, cells_of
 from hmmkit._tables.json_text import flat_columns, flat_names
 from hmmkit._tables.reader import Reader, StoredColumns
@@ -113,22 +116,25 @@ class XlsxWriter(Writer):
         return Encoded((batch, stored))
 
     def _cells(self, batch: pa.RecordBatch, stored: StoredColumns) -> list[list[Cell]]:
-        rounded = [self.options.prefix + name for name in _PROBABILITIES]
+        added = json.loads((self.schema.metadata or {}).get(b"hmmkit.added_columns", "[]"))
+        patterns = {name: "0.000" if name.endswith(_PROBABILITIES) else GENERAL for name in added}
         columns = zip_longest(self.schema.names, batch.columns, stored, fillvalue=())
         return [
-            cells_of(leaf, originals, "0.000" if name in rounded else GENERAL)
+            cells_of(leaf, originals, patterns.get(name))
             for name, column, originals in columns
             for leaf in flat_columns(column)
         ]
 
     @contextmanager
-    def open(self, sink: pa.NativeFile) -> Iterator[Write]:
+    def open(self, sink: pa.NativeFile, scratch: Path | None = None) -> Iterator[Write]:
         import xlsxwriter
 
-        with tempfile.TemporaryDirectory(prefix="hmmkit-") as folder:
-            path = Path(folder, "book.xlsx")  # a zip file needs to seek, which a sink may not
-            options = {"constant_memory": True, "tmpdir": folder, "use_zip64": True}
+        with nullcontext(scratch) if scratch else temporary_folder() as folder:
+            path = folder / f"{uuid4().hex}.xlsx"  # a zip file needs to seek, which a sink may not
+            options = {"constant_memory": True, "tmpdir": str(folder), "use_zip64": True}
             book = xlsxwriter.Workbook(path, options)
+            for name, text in to_properties(self.schema.metadata or {}):
+                book.set_custom_property(name, text, "text")
             sheet = _Sheet(book, flat_names(self.schema))
             try:
                 yield lambda encoded: sheet.write(self._cells(*encoded))
