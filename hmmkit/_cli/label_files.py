@@ -1,6 +1,7 @@
 """Where `hmmkit label` writes, and the config that would do the same."""
 
 import re
+import sys
 from collections.abc import Mapping
 from copy import deepcopy
 from itertools import product
@@ -25,6 +26,7 @@ _OTHER_EXTENSIONS = {
     ".xlsb": ".xlsx",
     ".ods": ".xlsx",
     ".json": ".jsonl",
+    ".psv": ".csv",
 }
 _KEPT_FORMATS = ("parquet", "arrow", "csv", "tsv", "jsonl", "xlsx")
 
@@ -70,6 +72,12 @@ def config_text(given: Mapping[str, Any]) -> str:
     if any(left_out):
         warn("storage_options may hold credentials, so they are left out. Add them to the config.")
     return yaml.safe_dump(settings, sort_keys=False, allow_unicode=True)
+
+
+def show_config(settings: Mapping[str, Any]) -> None:
+    """Write UTF-8, since the code page of a redirected Windows console lacks most letters."""
+    sys.stdout.flush()
+    sys.stdout.buffer.write(config_text(settings).encode())
 
 
 def _absolute(path: str) -> str:

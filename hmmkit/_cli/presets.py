@@ -32,7 +32,8 @@ def run_preset(
     `preset` maps dotted keys to the command's own settings, which `--set` may still change.
     """
     from hmmkit._base.options import Origin
-    from hmmkit._cli.label_files import beside, config_text
+    from hmmkit._cli.edited_outputs import keeping_edits
+    from hmmkit._cli.label_files import beside, show_config
     from hmmkit._cli.table_config import table_settings
     from hmmkit._pipeline.config import checked_config
     from hmmkit._pipeline.run import run_config
@@ -41,9 +42,11 @@ def run_preset(
     preset = {**preset, "report": report}
     settings = table_settings(file, written, columns, known, model, assignments, preset)
     if print_config:
-        print(config_text(settings), end="")
+        show_config(settings)
         return None
-    summary = run_config(*checked_config(settings, Origin()), [], progress=True)
+    config, origin = checked_config(settings, Origin())
+    with keeping_edits(config, origin):
+        summary = run_config(config, origin, [], progress=True)
     show_summary(summary)
     flags = {
         "--column": columns,

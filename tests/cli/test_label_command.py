@@ -200,3 +200,14 @@ def test_a_few_addresses_among_remarks_do_not_make_a_column_of_text():
     write_csv("in.csv", name=PEOPLE * 3, notes=[*ADDRESSES[:2], *["paid", "owing"] * 5])
     with pytest.raises(hmmkit.HmmkitError, match="no column looks"):
         hmmkit_command("label", "in.csv")
+
+
+def test_the_printed_config_is_utf8_whatever_the_console():
+    write_csv("Māori.csv", x=LINES)
+    printed = cli("label", "Māori.csv", "--print-config", cwd=Path.cwd(), PYTHONIOENCODING="cp1252")
+    assert "/Māori.csv\n" in printed.stdout
+
+
+def test_suggested_flags_are_quoted_for_any_shell():
+    write_csv("in.csv", x=LINES, **{"Post code": CODES})
+    assert 'add --known "postcode=Post code"' in hmmkit_command("label", "in.csv").stderr
