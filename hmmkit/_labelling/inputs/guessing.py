@@ -10,7 +10,6 @@ from hmmkit._base import arrays
 from hmmkit._base.arrays import Mask
 from hmmkit._base.text_arrays import as_text, is_list
 from hmmkit._labelling.batch.flow import label_rows
-from hmmkit._labelling.batch.record_batches import DOUBTFUL_RISK
 from hmmkit._labelling.inputs.cells import join_cells
 from hmmkit._labelling.inputs.known import known_values
 from hmmkit._labelling.inputs.selection import (
@@ -26,6 +25,7 @@ from hmmkit._labelling.stages.stages import Stages
 _FEWEST_FIELDS = 3, 2
 _RIVAL_FRACTION = 0.25  # of the best column's readable rows
 _AGREEING_FRACTION = 0.8
+_SURE_RISK = 0.1  # a title with a place or a date in it scores more
 _MOST_COLUMNS_TRIED = 100  # as known fields, by their values
 
 
@@ -68,7 +68,7 @@ def _field_counts(fields: pa.Array) -> np.ndarray:
 def reads_as_text(stages: Stages, cells: Sequence[str]) -> Mask:
     """Tell which cells the model reads as the text that it is for, and without doubt."""
     fields, risk = label_rows(stages, arrays.strings(cells), ["fields", "risk"]).columns().values()
-    is_sure = arrays.numbers(risk, np.float64) < DOUBTFUL_RISK
+    is_sure = arrays.numbers(risk, np.float64) < _SURE_RISK
     return np.asarray(is_sure & (_field_counts(fields) >= min(_FEWEST_FIELDS)))
 
 

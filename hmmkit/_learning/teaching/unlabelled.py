@@ -4,7 +4,6 @@ import logging
 from collections.abc import Sequence
 
 import numpy as np
-import pyarrow as pa
 
 from hmmkit._base import arrays
 from hmmkit._base.errors import HmmkitError, quote
@@ -13,14 +12,15 @@ from hmmkit._labelling.batch.record_batches import DEFAULT_SEPARATOR
 from hmmkit._labelling.inputs.cells import join_cells
 from hmmkit._labelling.inputs.guessing import text_columns
 from hmmkit._labelling.inputs.rows import Rows
+from hmmkit._labelling.inputs.selection import select_columns
 from hmmkit._labelling.stages.stages import Stages
 from hmmkit._learning.teaching.alignment import MOST_TOKENS
 from hmmkit._learning.teaching.corrections import Text, batches, token_lists, tokens_of
+from hmmkit._tables.sampling import sample_of
 from hmmkit._tables.source import Source
 
 # The text's total weight is capped, so more rows would add only time.
 _MOST_ROWS, _MOST_TOKENS_IN_ALL = 50_000, 500_000
-_SAMPLE_ROWS = 300
 
 
 def _columns(stages: Stages, source: Source, wanted: Sequence[str]) -> list[str]:
@@ -34,9 +34,7 @@ def _columns(stages: Stages, source: Source, wanted: Sequence[str]) -> list[str]
             return source.columns(None)
         if wanted:
             raise
-    first = next(source.files[0].chunks(), None)
-    sample = [first.batch[:: len(first.batch) // _SAMPLE_ROWS + 1]] if first else []
-    found = text_columns(stages, pa.Table.from_batches(sample, source.schema))
+    found = text_columns(stages, sample_of(source, throughout=True))
     if len(found) != 1:
         raise HmmkitError(
             f"{reader.name}: name the column of text with --column: "
@@ -55,10 +53,10 @@ class Unlabelled:
         self._cut = 1.0
 
     def add(self, source: Source, wanted: Sequence[str]) -> None:
-        columns = _columns(self._stages, source, wanted)
+        columns = select_columns(source.schema, _columns(self._stages, source, wanted))
         for file in source.files:
             for chunk in file.chunks():
-                texts = join_cells([chunk.batch[name] for name in columns], DEFAULT_SEPARATOR)
+                texts = join_cells([own.values(chunk.batch) for own in columns], DEFAULT_SEPARATOR)
                 values = Rows.of(texts, chunk.errors).values
                 ranks = self._random.random(len(values))
                 chosen = values.filter(arrays.arrow(ranks < self._cut)).to_pylist()
