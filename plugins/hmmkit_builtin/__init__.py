@@ -8,6 +8,7 @@ from pathlib import Path
 
 from hmmkit import Annotator, Decoder, Smoother, Tokenizer, Trainer, hookimpl
 from hmmkit_builtin.australia import MODEL_PATH
+from hmmkit_builtin.australia.cleaning.annotator import Clean
 from hmmkit_builtin.australia.flags.annotator import AuAddressAnnotator
 from hmmkit_builtin.australia.parsing.smoother import AuAddressSmoother
 from hmmkit_builtin.australia.parsing.symbols import key_and_shape
@@ -55,6 +56,7 @@ def hmmkit_decoders() -> dict[str, type[Decoder]]:
 def hmmkit_annotators() -> dict[str, type[Annotator]]:
     return {
         "au-address": AuAddressAnnotator,
+        "clean": Clean,
     }
 
 

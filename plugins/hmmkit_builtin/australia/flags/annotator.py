@@ -4,7 +4,7 @@ import json
 
 import numpy as np
 
-from hmmkit import Annotator, Counts, DataFile, Findings, HmmkitError, Reading
+from hmmkit import Annotator, Counts, Findings, HmmkitError, Reading
 from hmmkit.kernels import utf8
 from hmmkit_builtin._types import Ids, Offsets
 from hmmkit_builtin.australia import RISK_PATH
@@ -14,6 +14,7 @@ from hmmkit_builtin.australia.flags.risk import SIGNS, Survey, survey
 from hmmkit_builtin.australia.flags.rules import FLAGS, Field, Fields, Rules, Text
 from hmmkit_builtin.australia.localities import places
 from hmmkit_builtin.australia.localities.gazetteer import Gazetteer
+from hmmkit_builtin.australia.localities.listing import GazetteerOption
 from hmmkit_builtin.australia.parsing import states
 from hmmkit_builtin.australia.parsing.smoother import AuAddressSmoother
 
@@ -68,7 +69,7 @@ def _states_of_postcode() -> Ids:
 class Inspector:
     """Gives the findings of `AuAddressAnnotator` for one model."""
 
-    def __init__(self, counts: Counts, gazetteer: DataFile | None) -> None:
+    def __init__(self, counts: Counts, gazetteer: GazetteerOption | None) -> None:
         self._counts, self._gazetteer = counts, gazetteer
         self._rules: Rules | None = None
         fitted = json.loads(RISK_PATH.read_text(encoding="utf-8"))
@@ -109,7 +110,7 @@ class Inspector:
 class AuAddressAnnotator(Annotator):
     """Flag what is odd about an Australian address, and give the chance of a wrong field."""
 
-    gazetteer: DataFile | None = None
+    gazetteer: GazetteerOption | None = None
 
     def build(self, counts: Counts) -> Inspector:
         if missing := [name for name in Fields._fields if name not in counts.labels]:

@@ -1,44 +1,31 @@
-"""A user's list of localities, and the search for the one that a row ends with."""
+"""The search for the listed locality that a row ends with."""
 
-import csv
-import io
-import re
-from collections.abc import Iterator
-from itertools import product
+from functools import lru_cache
+from itertools import chain, product
 from typing import NamedTuple
 
 import numpy as np
-import pyarrow as pa
 
-from hmmkit import Counts, DataFile, HmmkitError, Tokens
+from hmmkit import Counts, Tokens
 from hmmkit.kernels import jit
 from hmmkit_builtin._types import Ids, Offsets
+from hmmkit_builtin.australia.distinct import strings
 from hmmkit_builtin.australia.flags.phrases import codes_of_names, table_of
 from hmmkit_builtin.australia.flags.rules import HAS_POSTCODES, LISTED, POSTCODES
+from hmmkit_builtin.australia.localities.listing import POSTCODE, GazetteerOption, listing_of
 from hmmkit_builtin.australia.parsing.states import ABROAD, having
 from hmmkit_builtin.australia.parsing.symbols import key
 from hmmkit_builtin.australia.parsing.tokenizer import AuAddressTokenizer
-from hmmkit_builtin.smoothers.spelling import look_up, numbered
+from hmmkit_builtin.smoothers.spelling import numbered
 
 # What a token is to the match: the first or a later word of a locality whose postcode the row
 # lacks or has. Any other token is 0.
 FIRST, LATER, SURE_FIRST, SURE_LATER = range(1, 5)
 
-_GEONAMES_COLUMNS = 5
-_LOCALITY_HEADERS = {
-    "locality",
-    "localityname",
-    "suburb",
-    "suburbname",
-    "placename",
-    "town",
-    "city",
-}
-_POSTCODE_HEADERS = {"postcode", "postalcode", "pcode", "zip", "zipcode"}
 _SAME_WORD = {"mt": "mount", "saint": "st", "nth": "north", "sth": "south", "pt": "point"}
 _OTHER_FORM = {usual: other for other, usual in _SAME_WORD.items()}
 _MOST_WORDS = 8
-_POSTCODE = re.compile(r"([0-9]{3,4})(?:\.0)?")
+_CACHED_TOKENS = 2**16
 
 
 def _word(token: str) -> str:
@@ -48,56 +35,11 @@ def _word(token: str) -> str:
 
 def _spellings(name: str) -> set[str]:
     """Give a name as it is, and with each word such as Mount in its long and its short form."""
+    if name.isalpha() and name.isascii() and len(name) > len("mount"):  # most names
+        return {name}
     words = list(map(_word, name.split()[:_MOST_WORDS]))
     forms = ({word, _OTHER_FORM.get(word, word)} for word in words)
     return {name, *map("".join, product(*forms))}
-
-
-def _columns(row: list[str]) -> tuple[int, int | None, bool] | None:
-    """Give the columns of the locality and the postcode, and whether this row is a header."""
-    names = ["".join(filter(str.isalnum, cell.lower())) for cell in row]
-    locality = next((at for at, name in enumerate(names) if name in _LOCALITY_HEADERS), None)
-    postcode = next((at for at, name in enumerate(names) if name in _POSTCODE_HEADERS), None)
-    if locality is not None and (postcode is not None or "state" in names):
-        return locality, postcode, True
-    if len(row) >= _GEONAMES_COLUMNS and len(names[0]) == 2 and _POSTCODE.fullmatch(row[1].strip()):
-        return 2, 1, False
-    if len(row) >= 3 and row[0].strip() and _POSTCODE.fullmatch(row[2].strip()):
-        return 0, 2, False
-    return None
-
-
-def _entries(file: DataFile) -> Iterator[tuple[str, int]]:
-    """Give each locality with its postcode, or 0 if it has none."""
-    lines = list(io.StringIO(file.text))
-    layouts = (
-        (at, delimiter, _columns(line.replace('"', "").split(delimiter)))
-        for at, line in enumerate(lines[:20])
-        for delimiter in "\t,;|"
-    )
-    first, delimiter, columns = next((found for found in layouts if found[2]), (0, ",", None))
-    if not columns:
-        raise HmmkitError(
-            f"{file.path}, line 1: not a gazetteer. Give GeoNames' postal format, or a CSV of "
-            "locality, state and postcode."
-        )
-    locality, postcode, has_header = columns
-    first += has_header
-    rows = csv.reader(lines[first:], delimiter=delimiter, skipinitialspace=True, strict=True)
-    try:
-        for row in rows:
-            cells = dict(enumerate(map(str.strip, row)))
-            if not any(cells.values()):
-                continue
-            text = "" if postcode is None else cells.get(postcode, "")
-            code = _POSTCODE.fullmatch(text)
-            if not cells.get(locality) or (text and not code):
-                raise csv.Error(f"expected a locality and a postcode, but found {row!r:.80}")
-            yield cells[locality], int(code[1]) if code else 0
-    except csv.Error as error:
-        raise HmmkitError(
-            f"{file.path}, line {first + rows.line_num}: {error}. Correct that line."
-        ) from None
 
 
 class _Trie(NamedTuple):
@@ -158,16 +100,16 @@ def _region_words(counts: Counts) -> frozenset[str]:
 
 
 class Gazetteer:
-    def __init__(self, file: DataFile, counts: Counts) -> None:
+    def __init__(self, source: GazetteerOption, counts: Counts) -> None:
         self._region_words = _region_words(counts)
-        self._entries = entries = list(_entries(file))
-        names = pa.array([name for name, _ in entries], pa.string())
-        tokens = AuAddressTokenizer().split(names)
+        self._listing = listing = listing_of(source)
+        self._read = lru_cache(_CACHED_TOKENS)(self._read_token)
+        tokens = AuAddressTokenizer().split(strings(listing.names))
         self._words, word_ids = numbered(map(_word, tokens.distinct.to_pylist()))
         words, offsets = word_ids[tokens.ids].tolist(), tokens.offsets.tolist()
         edges: dict[int, int] = {}
         places = set()
-        for (_, postcode), first, stop in zip(entries, offsets, offsets[1:], strict=False):
+        for postcode, first, stop in zip(listing.postcodes, offsets, offsets[1:], strict=False):
             node = 0
             for word in reversed(words[first:stop]):
                 node = edges.setdefault(node * len(self._words) + word, len(edges) + 1)
@@ -182,7 +124,8 @@ class Gazetteer:
 
     def table(self) -> Offsets:
         """Give every spelling of each locality, alone and with its postcode, for the flags."""
-        spelt = [(form, code) for name, code in self._entries for form in _spellings(name)]
+        entries = zip(self._listing.names, self._listing.postcodes, strict=True)
+        spelt = [(form, code) for name, code in entries for form in _spellings(name)]
         codes = np.array(codes_of_names(form for form, _ in spelt), np.int64)
         postcodes = np.array([code for _, code in spelt], np.int64)
         paired = np.concatenate([codes[postcodes > 0], (codes + postcodes + 1)[postcodes > 0]])
@@ -190,14 +133,16 @@ class Gazetteer:
             dict.fromkeys(codes.tolist(), LISTED) | dict.fromkeys(paired.tolist(), HAS_POSTCODES)
         )
 
+    def _read_token(self, token: str) -> tuple[int, int, bool]:
+        """Give a token's word in the trie, its postcode, and whether it may follow a suburb."""
+        word = _word(token)
+        postcode = int(digits[1]) if (digits := POSTCODE.fullmatch(word)) else 0
+        return self._words.get(word, -1), postcode, postcode > 0 or word in self._region_words
+
     def match(self, tokens: Tokens) -> Ids:
         """Give each token's part in its row's match."""
-        words = list(map(_word, tokens.distinct.to_pylist()))
-        codes = np.array(
-            [int(code[1]) if (code := _POSTCODE.fullmatch(w)) else 0 for w in words], np.int32
-        )
-        trailing = (codes > 0) | np.array(list(map(self._region_words.__contains__, words)), bool)
+        read = chain.from_iterable(map(self._read, tokens.distinct.to_pylist()))
+        words, codes, trailing = np.fromiter(read, np.int32).reshape(-1, 3).T.copy()
         found = np.zeros(len(tokens.starts), np.int32)
-        ids = look_up(self._words, words)
-        _match(self._trie, tokens.offsets, tokens.ids, ids, codes, trailing.astype(np.int32), found)
+        _match(self._trie, tokens.offsets, tokens.ids, words, codes, trailing, found)
         return found

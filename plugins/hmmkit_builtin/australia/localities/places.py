@@ -1,5 +1,6 @@
 """Facts about places: the states with their postcodes, the capitals, and what is abroad."""
 
+from functools import cache, lru_cache
 from typing import NamedTuple
 
 
@@ -39,7 +40,42 @@ REGIONS = (
     ),
     Region(_names("ot, other territories"), (), (2540, 2899, 6798, 6799)),
 )
+STATES = tuple(region.names[0].upper() for region in REGIONS)
+_STATE_CODES = {
+    name.upper().replace(" ", ""): region.names[0].upper()
+    for region in REGIONS
+    for name in region.names
+}
 
+# Australia Post keeps these for boxes and large receivers. Some towns' boxes have other postcodes.
+BOX_POSTCODES = (
+    *(range(200, 300), range(900, 2000), range(5800, 6000)),
+    *(range(6800, 7000), range(7800, 10_000)),
+)
+
+
+class City(NamedTuple):
+    state: str
+    postcode: int  # of the streets at its centre
+
+
+# People write these in the place of a suburb, or after it. They go by `name_key`.
+CITIES = {
+    "SYDNEY": City("NSW", 2000),
+    "NEWCASTLE": City("NSW", 2300),
+    "WOLLONGONG": City("NSW", 2500),
+    "CENTRALCOAST": City("NSW", 2250),
+    "MELBOURNE": City("VIC", 3000),
+    "GEELONG": City("VIC", 3220),
+    "BRISBANE": City("QLD", 4000),
+    "GOLDCOAST": City("QLD", 4217),
+    "SUNSHINECOAST": City("QLD", 4558),
+    "ADELAIDE": City("SA", 5000),
+    "PERTH": City("WA", 6000),
+    "HOBART": City("TAS", 7000),
+    "DARWIN": City("NT", 800),
+    "CANBERRA": City("ACT", 2601),
+}
 CAPITALS = _names("sydney, melbourne, brisbane, perth, adelaide, canberra, hobart, darwin")
 AUSTRALIA = _names("australia, au, aus, aust, commonwealth of australia")
 
@@ -67,3 +103,17 @@ FOREIGN_CITIES = _names("""
     shanghai, kowloon, kuala lumpur, jakarta, bangkok, manila, mumbai, new delhi, dubai,
     johannesburg, cape town, port moresby, suva
 """)
+
+
+@lru_cache(maxsize=256)
+def state_code(name: str) -> str:
+    """Give a state's abbreviation, such as NSW, or "" if the name is no state's."""
+    return _STATE_CODES.get(name.upper().replace(" ", "").replace(".", ""), "")
+
+
+@cache
+def states_of_postcode(postcode: int) -> tuple[str, ...]:
+    """Give the state that a postcode belongs to, and then any others that it serves."""
+    own = [region for region in REGIONS if any(postcode in span for span in region.postcodes)]
+    others = [region for region in REGIONS if postcode in region.shared]
+    return tuple(region.names[0].upper() for region in own + others)

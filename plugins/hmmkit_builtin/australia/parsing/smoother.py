@@ -3,9 +3,10 @@
 import numpy as np
 import pyarrow as pa
 
-from hmmkit import Counts, DataFile, Scores, Smoother, add_k_transitions
+from hmmkit import Counts, Scores, Smoother, add_k_transitions
 from hmmkit_builtin._types import Floats
 from hmmkit_builtin.australia.localities.gazetteer import Gazetteer
+from hmmkit_builtin.australia.localities.listing import GazetteerOption
 from hmmkit_builtin.australia.parsing import states
 from hmmkit_builtin.australia.parsing.context import context
 from hmmkit_builtin.australia.parsing.symbols import SHAPE_SIZES, key, shape
@@ -54,7 +55,7 @@ class AuAddressSmoother(Smoother):
 
     fine_states = True
 
-    gazetteer: DataFile | None = None
+    gazetteer: GazetteerOption | None = None
 
     def smooth(self, counts: Counts) -> Scores:
         states.check(counts.states)

@@ -1,0 +1,117 @@
+"""How well `clean` restores a part of a real address that was removed or spoilt."""
+
+import argparse
+import json
+import re
+import string
+import sys
+from collections.abc import Callable
+from random import Random
+from typing import Any, NamedTuple
+
+import hmmkit
+from benchmarks.measuring import DATA, print_table
+
+_PARTS = ("suburb", "state", "postcode")
+
+
+class Row(NamedTuple):
+    street: str  # all the text before the suburb
+    suburb: str
+    state: str
+    postcode: str
+
+    def text(self) -> str:
+        return self.street + " ".join(filter(None, self[1:]))
+
+
+class Score(NamedTuple):
+    restored: float  # of all rows
+    right: float  # of those in which the part was filled in or changed
+
+
+def real_rows() -> list[Row]:
+    """Give the street addresses that end with their publisher's suburb, state and postcode."""
+    rows = []
+    for line in (DATA / "au-addresses" / "real.jsonl").read_text("utf-8").splitlines():
+        record = json.loads(line)
+        parts = [record["expected"].get(part, "") for part in _PARTS]
+        ending = r"\W+".join(map(re.escape, parts))
+        found = re.fullmatch(rf"(.+\W)({ending})", record["text"], re.IGNORECASE)
+        if all(parts) and found and not record["expected"].get("box_number"):
+            rows.append(Row(found[1], *parts))
+    return rows
+
+
+def slip(word: str, random: Random) -> str:
+    """Drop, double, replace or swap one letter."""
+    at = random.choice([at for at, letter in enumerate(word[:-1]) if letter.isalpha()])
+    letter, following = word[at : at + 2]
+    other = random.choice(string.ascii_lowercase.replace(letter.lower(), ""))
+    other = other.upper() if letter.isupper() else other
+    middle = random.choice(
+        [following, letter * 2 + following, other + following, following + letter]
+    )
+    return word[:at] + middle + word[at + 2 :]
+
+
+def _letters(text: str | None) -> str:
+    return re.sub(r"\W", "", (text or "").upper())
+
+
+def _cleaned(labeller: hmmkit.Labeller, rows: list[Row]) -> list[dict[str, Any]]:
+    return list(labeller.label([row.text() for row in rows], columns=["error"]).to_pylist())
+
+
+def _score(
+    labeller: hmmkit.Labeller, rows: list[Row], part: str, spoil: Callable[[str], str]
+) -> Score:
+    spoilt = [row._replace(**{part: spoil(getattr(row, part))}) for row in rows]
+    restored = given = right = 0
+    for row, typed, result in zip(rows, spoilt, _cleaned(labeller, spoilt), strict=True):
+        found = _letters(result[f"clean_{part}"])
+        is_right = found == _letters(getattr(row, part))
+        is_given = found not in ("", _letters(getattr(typed, part)))
+        restored += is_right
+        given += is_given
+        right += is_right and is_given
+    return Score(restored / len(rows), right / given)
+
+
+def scores(rows: list[Row]) -> tuple[dict[str, Score], list[tuple[Row, dict[str, Any]]]]:
+    """Give each part's score, and the unspoilt rows in which some part was changed."""
+    labeller = hmmkit.load(smoother={"gazetteer": "bundled"}, annotators=["clean"])
+    random = Random(1)
+    found = {
+        "state": _score(labeller, rows, "state", lambda state: ""),
+        "postcode": _score(labeller, rows, "postcode", lambda postcode: ""),
+        "suburb": _score(labeller, rows, "suburb", lambda suburb: slip(suburb, random)),
+    }
+    changed = [
+        (row, result)
+        for row, result in zip(rows, _cleaned(labeller, rows), strict=True)
+        if any(_letters(result[f"clean_{part}"]) != _letters(getattr(row, part)) for part in _PARTS)
+    ]
+    return found, changed
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser("python -m benchmarks.cleaning_accuracy", description=__doc__)
+    parser.add_argument("--changed", action="store_true", help="list the unspoilt rows that change")
+    arguments = parser.parse_args()
+    rows = real_rows()
+    found, changed = scores(rows)
+    print_table(
+        ["Part", "Restored", "Right, of those given"],
+        [(part, f"{score.restored:.1%}", f"{score.right:.1%}") for part, score in found.items()],
+    )
+    print(f"Of {len(rows):,} unspoilt rows, {len(changed)} change: {len(changed) / len(rows):.2%}")
+    for row, result in changed if arguments.changed else ():
+        print(row.text(), "->", result["clean_address"], result["changes"])
+    floors = {"state": 0.995, "postcode": 0.94, "suburb": 0.96}
+    missed = any(found[part].restored < floor for part, floor in floors.items())
+    sys.exit(missed or found["postcode"].right < 0.98)
+
+
+if __name__ == "__main__":
+    main()

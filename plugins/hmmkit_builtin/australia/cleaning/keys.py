@@ -1,0 +1,129 @@
+"""The recipe of `address_key`. Users store the key, so tests pin it."""
+
+from collections.abc import Sequence
+from functools import lru_cache
+from operator import attrgetter
+from typing import NamedTuple
+
+import pyarrow as pa
+
+from hmmkit_builtin._types import Mask
+from hmmkit_builtin.australia.cleaning.addresses import Addresses
+from hmmkit_builtin.australia.cleaning.asides import position_keys
+from hmmkit_builtin.australia.distinct import Column, combine, joined, marked
+from hmmkit_builtin.australia.spelling import name_key, name_words, number_key
+
+_CACHED = 2**15
+_number_key = lru_cache(_CACHED)(number_key)
+
+
+class KeyParts(NamedTuple):
+    """A site is a street number, or else a box, a lot, a building's name or a corner."""
+
+    premises: Column[str]  # what tells apart the addresses of one site
+    site: Sequence[Column[str]]  # a row has at most one of these
+    street_name: Column[str]
+    street_type: Column[str]
+    street_suffix: Column[str]
+    corner: Column[str]  # both streets, in place of the three above
+    locality: Sequence[Column[str]]
+    is_enough: Mask
+
+
+@lru_cache(_CACHED)
+def _street_key(name: str) -> str:
+    """The Esplanade is Esplanade."""
+    words = name_words(name)
+    return "".join(words[1:] if len(words) > 1 and words[0] == "THE" else words)
+
+
+def _type_key(name: str) -> str:
+    return name.replace(" ", "").replace("-", "")
+
+
+@lru_cache(_CACHED)
+def _premises(
+    positions: Sequence[str],
+    block: str,
+    unit_type: str,
+    unit: str,
+    level_type: str,
+    level: str,
+    lot: str,
+) -> str:
+    """A unit's type is left out, because `3/41` has none. A level's stays: B2 is not Level 2."""
+    level = _number_key(level)
+    if level in ("G", "GF", "GROUND") and level_type in ("", "LEVEL"):
+        level_type, level = "GROUND", ""
+    parts = (
+        *position_keys(positions),
+        block and f"BLOCK {_number_key(block)}",
+        f"UNIT {_number_key(unit)}" if unit else name_key(unit_type),
+        name_key(level_type) or (level and "LEVEL"),
+        level,
+        lot and f"LOT {_number_key(lot)}",
+    )
+    return " ".join(filter(None, parts))
+
+
+def _box(box_type: str, number: str) -> str:
+    return number and f"{_type_key(box_type) or 'POBOX'} {_number_key(number)}"
+
+
+def _corner(name: str, street_type: str, suffix: str, cross_street: str) -> str:
+    first = _street_key(name) + _type_key(street_type + suffix)
+    return cross_street and "&".join(sorted([first, _street_key(cross_street)]))
+
+
+def key_parts(addresses: Addresses) -> KeyParts:
+    fields = addresses.fields
+    by_box = fields["box_number"].mask()
+    has_street = fields["street_name"].mask() & ~by_box
+    by_number = has_street & addresses.has_number
+    by_lot = has_street & ~by_number & fields["lot_number"].mask()
+    by_corner = has_street & ~by_number & ~by_lot & fields["cross_street"].mask()
+    # A name is a site on a street, or with a unit in it. With only a suburb, it may be a person's.
+    by_name = ~(by_box | by_number | by_lot) & fields["building_name"].mask()
+    by_name &= has_street | fields["unit_number"].mask()
+
+    premises = combine(
+        _premises,
+        addresses.positions,
+        addresses.headings.map(attrgetter("block")).merged(),
+        *(fields[name] for name in ("unit_type", "unit_number", "level_type", "level_number")),
+        fields["lot_number"].where(~by_lot),
+    )
+    site = [
+        combine(_box, fields["box_type"], fields["box_number"]),
+        fields["street_number"].map(_number_key).where(by_number),
+        fields["lot_number"].where(by_lot).map(lambda lot: lot and f"LOT {_number_key(lot)}"),
+        combine(
+            lambda name: name and f"AT {name_key(name)}", fields["building_name"].where(by_name)
+        ),
+    ]
+    street = ("street_name", "street_type", "street_suffix", "cross_street")
+    on_street = has_street & ~by_corner
+    localities = addresses.localities
+    suburb, postcode = localities.suburb_key, localities.postcode_key
+    has_locality = suburb.mask() | postcode.mask()
+    has_both = marked(" ", suburb.mask() & postcode.mask())
+    has_site = by_box | by_number | by_lot | by_corner | by_name
+    return KeyParts(
+        premises.where(~by_box),
+        site,
+        fields["street_name"].map(_street_key).where(on_street),
+        fields["street_type"].map(_type_key).where(on_street),
+        fields["street_suffix"].map(_type_key).where(on_street),
+        combine(_corner, *(fields[name].where(by_corner) for name in street)),
+        [suburb, has_both, postcode, marked("|", has_locality), localities.state_key],
+        addresses.usable & has_site & has_locality,
+    )
+
+
+def address_keys(addresses: Addresses) -> pa.Array:
+    """Give `premises|site|street|suburb|state`, or null where there is too little to go on."""
+    parts = key_parts(addresses)
+    bar = marked("|", parts.is_enough)
+    street = parts.street_name, parts.street_type, parts.street_suffix, parts.corner
+    pieces = [parts.premises, bar, *parts.site, bar, *street, bar, *parts.locality]
+    return joined(pieces, parts.is_enough)
