@@ -7,6 +7,7 @@ import tempfile
 from pathlib import Path
 
 from benchmarks import (
+    baum_welch,
     chart,
     crf,
     kernel,
@@ -29,6 +30,7 @@ _PARTS = {
     "start-up": start_up.figures,
     "tagging": tagging.figures,
     "crf": crf.figures,
+    "hmm": baum_welch.figures,
 }
 
 

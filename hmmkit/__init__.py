@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from hmmkit._labelling.loading import load
     from hmmkit._labelling.single.result import Alternative, Parse
     from hmmkit._learning.evaluation import evaluate
+    from hmmkit._learning.hmm.model import HMM
     from hmmkit._learning.training import train
     from hmmkit._model.counts import Counts
     from hmmkit._model.lattice import Lattice, Paths, Transitions, add_k_transitions
@@ -29,6 +30,7 @@ if TYPE_CHECKING:
     from hmmkit._pipeline.summary import CheckError, Summary
 
 __all__ = [
+    "HMM",
     "Alternative",
     "Annotator",
     "CheckError",
@@ -76,6 +78,7 @@ _HOMES = {
     "_labelling.loading": ["load"],
     "_labelling.single.result": ["Alternative", "Parse"],
     "_learning.evaluation": ["evaluate"],
+    "_learning.hmm.model": ["HMM"],
     "_learning.training": ["train"],
     "_model.counts": ["Counts"],
     "_model.lattice": ["Lattice", "Paths", "Transitions", "add_k_transitions"],

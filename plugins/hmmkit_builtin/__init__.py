@@ -14,7 +14,7 @@ from hmmkit_builtin.australia.parsing.smoother import AuAddressSmoother
 from hmmkit_builtin.australia.parsing.symbols import key_and_shape
 from hmmkit_builtin.australia.parsing.tokenizer import AuAddressTokenizer
 from hmmkit_builtin.decoders import advanced, plain
-from hmmkit_builtin.smoothers import classic, pattern_unk, suffix
+from hmmkit_builtin.smoothers import classic, matrices, pattern_unk, suffix
 from hmmkit_builtin.tokenizers import general
 from hmmkit_builtin.trainers.crf import CrfTrainer
 
@@ -37,6 +37,7 @@ def hmmkit_smoothers() -> dict[str, type[Smoother]]:
         "absolute-discount": classic.AbsoluteDiscount,
         "pattern-unk": pattern_unk.PatternUnk,
         "suffix": suffix.Suffix,
+        "matrices": matrices.Matrices,
         "au-address": AuAddressSmoother,
     }
 

@@ -7,7 +7,7 @@ from support import ROOT
 PUBLIC = {
     "hmmkit": """
         Alternative Annotator CheckError Counts Cues DataFile Decoder Findings
-        HmmkitError HmmkitWarning KernelTokenizer Labeller Lattice
+        HMM HmmkitError HmmkitWarning KernelTokenizer Labeller Lattice
         Options Parse Paths Reading
         Scores Smoother Summary Tokenizer Tokens Trainer Training Transitions __version__
         add_k_transitions evaluate hookimpl load run train

@@ -1,0 +1,1 @@
+"""`hmmkit.HMM`: a discrete hidden Markov model that is given as matrices."""
