@@ -1,5 +1,6 @@
 """Varied addresses to run on."""
 
+from copy import copy
 from pathlib import Path
 from random import Random
 
@@ -33,6 +34,12 @@ class Addresses:
                 localities.append(draft.text())
         self._halves = pa.array(lines), pa.array(localities)
         self._random = np.random.default_rng(_SEED)
+
+    def with_localities(self, localities: list[str]) -> "Addresses":
+        """Pair the same street lines with other localities, of which there must be as many."""
+        other = copy(self)
+        other._halves = self._halves[0], pa.array(localities)
+        return other
 
     def draw(self, rows: int) -> pa.Table:
         halves = [half.take(self._random.integers(_DRAFTS, size=rows)) for half in self._halves]

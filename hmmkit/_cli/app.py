@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from hmmkit._cli.commands import evaluate, export, label, parse, plugins, review, run, train
+from hmmkit._cli.commands import clean, evaluate, export, label, parse, plugins, review, run, train
 from hmmkit._version import __version__
 
 app = typer.Typer(
@@ -14,6 +14,7 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 app.command()(label.label)
+app.command()(clean.clean)
 app.command()(review.review)
 app.command()(run.run)
 app.command()(parse.parse)

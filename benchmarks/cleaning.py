@@ -1,0 +1,52 @@
+"""`hmmkit clean` against `hmmkit label`, as whole processes."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from random import Random
+from statistics import median
+
+from benchmarks.addresses import Addresses
+from benchmarks.cleaning_accuracy import slip
+from benchmarks.measuring import Figure, process
+from hmmkit_builtin.australia.localities.listing import bundled
+
+_ROWS = 1_000_000
+_TURNS = 3
+_TYPED_LOCALITIES = 200_000
+
+
+def listed_localities() -> list[str]:
+    """Give real localities as a customer list has them: a few lack a part or have a slip."""
+    listing, random, texts = bundled(), Random(1), []
+    for row in random.choices(range(len(listing.names)), k=_TYPED_LOCALITIES):
+        name = listing.names[row]
+        name = slip(name, random) if random.random() < 0.02 else name
+        name = name.title() if random.random() < 0.7 else name
+        state = listing.states[row] * (random.random() > 0.1)
+        postcode = f"{listing.postcodes[row]:04}" * (random.random() > 0.05)
+        texts.append(" ".join(filter(None, [name, state, postcode])))
+    return texts
+
+
+def beside_label(command: str, source: Path, turns: int) -> tuple[list[float], list[float]]:
+    """Give the median seconds and peak memory of a command, and then those of `label`."""
+    flags = "--column", "address", "--set", "engine.workers=2"
+    runs = [
+        [process("-m", "hmmkit", name, source, *flags) for name in (command, "label")]
+        for _ in range(turns)
+    ]
+    ours, label = ([median(turn[at][unit] for turn in runs) for unit in (0, 1)] for at in (0, 1))
+    return ours, label
+
+
+def figures(addresses: Addresses, folder: Path) -> Iterator[Figure]:
+    inputs = [
+        ("listed localities", addresses.with_localities(listed_localities()), 2.0),
+        ("random localities", addresses, None),
+    ]
+    for name, drawn, most in inputs:
+        source = drawn.write(folder / "addresses.parquet", _ROWS)
+        ours, label = beside_label("clean", source, _TURNS)
+        measure = f"`hmmkit clean`, {name}"
+        yield Figure(measure, ours[0], "`hmmkit label`", label[0], "s", at_most=most)
+        yield Figure(measure, ours[1], "`hmmkit label`", label[1], "MB", at_most=most and 1.3)

@@ -1,0 +1,48 @@
+"""`hmmkit clean`."""
+
+import sys
+from typing import Annotated
+
+import typer
+
+from hmmkit._base.defaults import DEFAULT_MODEL
+from hmmkit._cli.flags import Assignments, PrintConfig, Report
+from hmmkit._cli.presets import run_preset
+from hmmkit._cli.table_flags import Columns, KnownFields, ModelOption, TableFile
+
+_PRESET = {
+    "smoother.gazetteer": "bundled",
+    "annotators": {"name": "clean"},
+    "output.columns": ["risk", "flags", "error"],
+}
+
+
+def clean(
+    file: TableFile,
+    output: Annotated[
+        str | None, typer.Option("--output", "-o", help="Default: NAME.clean.EXT.")
+    ] = None,
+    columns: Columns = None,
+    known: KnownFields = None,
+    model: ModelOption = DEFAULT_MODEL,
+    assignments: Assignments = None,
+    report: Report = None,
+    print_config: PrintConfig = False,
+) -> None:
+    """Correct and complete addresses, with postal lines and a key."""
+    summary = run_preset(
+        "clean",
+        _PRESET,
+        file=file,
+        output=output,
+        columns=columns,
+        known=known,
+        model=model,
+        assignments=assignments,
+        report=report,
+        print_config=print_config,
+    )
+    if summary:
+        changes = sorted(summary.counted.get("changes", {}).items(), key=lambda pair: -pair[1])
+        said = ", ".join(f"{code.replace('_', ' ')} in {rows:,}" for code, rows in changes)
+        print(f"Changes: {said or 'none'}.", file=sys.stderr)
