@@ -101,10 +101,6 @@ class Transitions:
         return self.from_matrix(np.where(allowed[np.ix_(labels, labels)], self.matrix, -np.inf))
 
 
-def square(of: Counts | Transitions) -> Floats:
-    return of.matrix if isinstance(of, Transitions) else of.transition_matrix
-
-
 def add_k_transitions(counts: Counts, k: float = 1.0) -> Transitions:
     """Add k to the count of every transition, and turn the counts into log probabilities."""
     seen = counts.transition_matrix

@@ -13,7 +13,6 @@ from hmmkit._base import arrays
 from hmmkit._components.interfaces import Decoder
 from hmmkit._components.tokens import Tokens
 from hmmkit._labelling.batch.flow import label_rows
-from hmmkit._labelling.columns.fields import label_fields
 from hmmkit._labelling.inputs.known import known_values
 from hmmkit._labelling.stages.stages import Stages
 from hmmkit._model.counts import Counts
@@ -89,7 +88,7 @@ def _texts(rows: Sequence[Row]) -> pa.Array:
 def _readings(stages: Stages, alternatives: Sequence[dict[str, Any]]) -> list[dict[str, Any]]:
     """Merge labellings that give the same fields. Return the decoder's, then the likeliest."""
     ids = {label: at for at, label in enumerate(stages.counts.labels)}
-    in_field = label_fields(stages.model) >= 0
+    in_field = stages.model.label_fields >= 0
     total, *readings = alternatives
     distinct = {tuple(r["labels"]): math.exp(r["log_prob"] - total["log_prob"]) for r in readings}
     merged: dict[tuple[int, ...], dict[str, Any]] = {}

@@ -13,7 +13,6 @@ from hmmkit._base.arrays import Mask
 from hmmkit._base.text_arrays import list_offsets
 from hmmkit._labelling.batch.flow import label_rows
 from hmmkit._labelling.batch.record_batches import BatchLabeller, OnError, row_failure
-from hmmkit._labelling.columns.fields import label_fields
 from hmmkit._model.model import Model
 from hmmkit._review.riskiest import Riskiest, ScoredChunk
 from hmmkit._tables.reader import Chunk
@@ -103,7 +102,7 @@ def _is_junk(model: Model, labels: pa.Array, fields: pa.Array) -> Mask:
     def tokens_with(wanted: Mask) -> np.ndarray:
         return np.diff(arrays.offsets_of(wanted[ids])[offsets])
 
-    in_fields = tokens_with(label_fields(model) >= 0)
+    in_fields = tokens_with(model.label_fields >= 0)
     background = np.array([label == model.profile.background for label in model.counts.labels])
     filled = np.sum([arrays.present(values) for values in fields.flatten()], axis=0)
     return np.asarray((filled == 0) | ((filled == 1) & (tokens_with(background) > in_fields)))

@@ -43,7 +43,8 @@ def evaluate(
     import hmmkit
 
     runs = []
-    for pair in product(smoother or [None], decoder or [None]):
+    defaults: list[Any] = [None]
+    for pair in product(smoother or defaults, decoder or defaults):
         figures = hmmkit.evaluate(
             model,
             corpus,

@@ -113,7 +113,7 @@ class Decoded:
 
     @cached_property
     def _normalized(self) -> Normalized:
-        return Normalized(self._field_texts, self.stages.model.profile.normalization)
+        return Normalized(self._field_texts, self.stages.normalizer)
 
     def normalized(self) -> pa.Array:
         return arrays.struct_array(dict(self._normalized), self.lattice.rows, self._found)

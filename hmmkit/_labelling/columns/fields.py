@@ -6,7 +6,6 @@ import pyarrow as pa
 from hmmkit._base import arrays
 from hmmkit._base.arrays import Bytes, Ids, Mask, Offsets
 from hmmkit._components.tokens import Tokens
-from hmmkit._model.model import Model
 from hmmkit.kernels._jit import jit
 from hmmkit.kernels._text.spans import SLACK, copy_bytes, with_slack
 
@@ -69,7 +68,3 @@ def cut_fields(tokens: Tokens, labels: Ids, field_of: Ids) -> list[pa.Array]:
         texts = out[bases[field] : ends[field]]
         columns[field] = arrays.string_array(texts, offsets[field], present[field])
     return columns
-
-
-def label_fields(model: Model) -> Ids:
-    return model.label_fields

@@ -15,7 +15,6 @@ from hmmkit._base.arrays import Floats, Ids, Mask
 from hmmkit._base.errors import HmmkitError, unknown_name
 from hmmkit._base.text_arrays import escaped
 from hmmkit._components.tokens import Tokens
-from hmmkit._labelling.columns.fields import label_fields
 from hmmkit._labelling.columns.normalizing import normalize
 from hmmkit._labelling.inputs.cells import cell_texts, filled
 from hmmkit._labelling.inputs.mentions import mentions, punctuation
@@ -72,7 +71,7 @@ class Known:
 
         Giving a token up as unreadable is as far from its known value as another field is.
         """
-        fields = label_fields(self._model)
+        fields = self._model.label_fields
         is_read = np.array(self._model.counts.labels) != self._model.profile.background
         return np.where(fields == self._model.fields.index(name), 0, 1 + ((fields < 0) & is_read))
 
@@ -113,7 +112,7 @@ class Known:
             roles, is_known = self._roles(name), self._each_token(arrays.present(texts))
             settled = settled | (is_known & (roles[labels] == 0))
             bars.append((is_known, _BARRED[:, roles]))
-        fields = label_fields(self._model)
+        fields = self._model.label_fields
         same_field = np.where(fields[:, None] == fields, 0.0, -np.inf)
         bars = [(barred & ~settled, table) for barred, table in bars]
         bars.append((settled * (labels + 1), np.vstack([np.zeros(len(fields)), same_field])))

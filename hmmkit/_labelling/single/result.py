@@ -65,7 +65,7 @@ class Parse(LazyFields):
     @property
     def columns(self) -> dict[str, Any]:
         """The value of each column that an annotator adds."""
-        return dict(self._columns)  # type: ignore[attr-defined]
+        return dict(self._columns)
 
     @cached
     def normalized(self) -> dict[str, str | None]:
@@ -85,4 +85,4 @@ class Parse(LazyFields):
         return row_entities(text, self.labels, self.spans, tuple(self.fields), has_scheme)
 
 
-del Parse.risk, Parse._columns  # as LazyFields asks
+del Parse.risk, Parse._columns  # type: ignore[attr-defined]  # as LazyFields asks

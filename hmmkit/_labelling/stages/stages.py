@@ -17,6 +17,7 @@ from hmmkit._components.annotating import Annotator
 from hmmkit._components.catalogue import Chosen, expect, installed
 from hmmkit._components.interfaces import Decoder, Scores, Smoother, Tokenizer
 from hmmkit._components.tokens import Tokens
+from hmmkit._labelling.columns.normalizing import Normalizer
 from hmmkit._labelling.inputs.rows import given_tokens
 from hmmkit._labelling.stages.annotators import Annotators, Inspecting
 from hmmkit._labelling.stages.emission_cache import EmissionCache
@@ -58,6 +59,7 @@ class Stages:
             in_order.insert(len(model.profile.annotators), adapter)
         self.annotators = Annotators(in_order, shown)
         self._cache = EmissionCache(self.scores.emissions, len(shown.states))
+        self.normalizer = Normalizer(model.profile.normalization)
         self.column_types: dict[str, pa.DataType] = {}  # a cache
 
     def _smoothed(self) -> tuple[Counts, Scores]:

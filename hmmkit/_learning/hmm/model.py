@@ -275,7 +275,7 @@ class HMM:
 def _normalised(counts: Floats, earlier: Floats) -> Floats:
     """A state that was never visited keeps its earlier probabilities."""
     totals = counts.sum(axis=-1, keepdims=True)
-    return np.divide(counts, totals, out=earlier.copy(), where=totals > 0)
+    return np.asarray(np.divide(counts, totals, out=earlier.copy(), where=totals > 0))
 
 
 def _size_and_names(kind: str, given: Any) -> tuple[int, list[str] | None]:

@@ -11,7 +11,7 @@ _MOST_SYMBOLS = 2**26  # where the model itself decides when its sequences end
 
 def _cumulative(probabilities: Floats) -> Floats:
     sums = probabilities.cumsum(axis=1)
-    return sums / sums[:, -1:]
+    return np.asarray(sums / sums[:, -1:])
 
 
 @jit

@@ -7,7 +7,6 @@ import numpy as np
 
 from hmmkit._base.arrays import Mask
 from hmmkit._base.errors import quote, warn
-from hmmkit._labelling.columns.fields import label_fields
 from hmmkit._labelling.stages.stages import Stages
 from hmmkit._learning.teaching.corrections import Correction, tokens_of
 from hmmkit._learning.teaching.values import placements_of, same
@@ -61,12 +60,12 @@ def _align(model: Model, correction: Correction, tokens: Sequence[str]) -> Align
         for at, name in enumerate(model.fields)
         if name in missing or name not in correction.fields
     ]
-    free = np.isin(label_fields(model), [-1, *unknown])
+    free = np.isin(model.label_fields, [-1, *unknown])
     options = []
     for taken in placements:
         allowed = np.tile(free, (len(tokens), 1))
         for at, name in taken.items():
-            allowed[at] = label_fields(model) == model.fields.index(name)
+            allowed[at] = model.label_fields == model.fields.index(name)
             if model.scheme:
                 allowed[at] &= _in_one_entity(
                     model, allowed[at], taken.get(at - 1) != name, taken.get(at + 1) != name
@@ -98,6 +97,6 @@ def _of_labels(model: Model, correction: Correction, labels: Sequence[str]) -> M
     if not correction.by_label and any(correction.fields.values()):
         # A person who corrects the fields leaves the rest as the model showed it: unreadable.
         allowed[np.array([label == model.profile.background for label in labels])] = (
-            label_fields(model) < 0
+            model.label_fields < 0
         )
     return allowed

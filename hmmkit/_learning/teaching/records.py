@@ -5,7 +5,6 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from hmmkit._base.errors import HmmkitError, quote, unknown_name, warn
-from hmmkit._labelling.columns.fields import label_fields
 from hmmkit._labelling.inputs.selection import column_key
 from hmmkit._labelling.stages.stages import Stages
 from hmmkit._learning.teaching.corrections import Correction, Fields, Text, tokens_of
@@ -47,7 +46,7 @@ class Records:
         self._names |= {name: name for name in model.fields}
         self._field_of = {
             label: model.fields[field] if field >= 0 else None
-            for label, field in zip(model.counts.labels, label_fields(model).tolist(), strict=True)
+            for label, field in zip(model.counts.labels, model.label_fields.tolist(), strict=True)
         }
 
     def corrections(self, blocks: Iterable[list[Record]]) -> Iterator[Correction]:

@@ -5,7 +5,6 @@ from collections.abc import Sequence
 import numpy as np
 
 from hmmkit._base.arrays import Offsets
-from hmmkit._labelling.columns.fields import label_fields
 from hmmkit._labelling.stages.stages import Stages
 from hmmkit._learning.teaching.alignment import Alignment
 from hmmkit._learning.teaching.corrections import answers, is_right
@@ -97,7 +96,7 @@ class Fitting:
 
     def _mistakes(self, stages: Stages) -> dict[int, Offsets]:
         """Return the wrong tokens of each row that is wrong."""
-        names, fields, wrong = stages.counts.labels, label_fields(stages.model), {}
+        names, fields, wrong = stages.counts.labels, stages.model.label_fields, {}
         for row, answer in enumerate(answers(stages, self._corrections)):
             if is_right(correction := self._corrections[row], answer):
                 continue

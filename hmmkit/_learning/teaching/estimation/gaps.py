@@ -13,7 +13,6 @@ from statistics import median
 import numpy as np
 
 from hmmkit._base.arrays import Ids, Mask
-from hmmkit._labelling.columns.fields import label_fields
 from hmmkit._learning.teaching.estimation.extra_counts import NewStates
 from hmmkit._learning.teaching.estimation.inference import Row, rare_transitions
 from hmmkit._model.counts import Counts
@@ -28,7 +27,7 @@ _FEWEST_FOR_A_KEYWORD, _FRACTION_FOR_A_KEYWORD = 3, 0.25
 class _GapFinder:
     def __init__(self, model: Model) -> None:
         self._counts = counts = model.counts
-        self._in_no_field: Mask = label_fields(model) < 0
+        self._in_no_field: Mask = model.label_fields < 0
         self._is_readable = np.array(counts.labels) != (model.profile.background or "")
         self._rare, self._by_label = rare_transitions(counts), counts.by_label()
 

@@ -13,7 +13,6 @@ import numpy as np
 
 from hmmkit._base.arrays import Floats, Ids, Mask
 from hmmkit._base.limits import MAX_STATES
-from hmmkit._labelling.columns.fields import label_fields
 from hmmkit._learning.teaching.estimation.extra_counts import (
     ExtraCounts,
     NewStates,
@@ -57,7 +56,7 @@ def in_a_style(counts: Counts, rows: Sequence[Row]) -> Mask:
 
 def _states_to_copy(model: Model, used: Mask) -> Mask:
     counts = model.counts
-    labels, is_field = counts.state_labels, label_fields(model) >= 0
+    labels, is_field = counts.state_labels, model.label_fields >= 0
     in_style = is_field[labels] & np.isin(labels, labels[used])
     least = np.where(in_style, _VISITS_IN_STYLE, _VISITS_ELSEWHERE) * base_rows(counts)
     of_label = np.bincount(labels, counts.emitted)[labels]
@@ -80,7 +79,7 @@ def _prior(model: Model, seen: Floats, kept: Mask) -> Floats:
     """
     counts, among = model.counts, np.outer(kept, kept)
     labels = np.append(counts.state_labels, -1)
-    in_field = np.append(label_fields(model) >= 0, False)[labels]
+    in_field = np.append(model.label_fields >= 0, False)[labels]
     parts = np.where(in_field, labels, len(counts.labels) + np.arange(len(labels)))
     same_part = parts[:, None] == parts
     within = same_part & in_field

@@ -11,7 +11,6 @@ from itertools import groupby
 import numpy as np
 
 from hmmkit._base.arrays import Ids, Mask
-from hmmkit._labelling.columns.fields import label_fields
 from hmmkit._labelling.stages.stages import Stages
 from hmmkit._learning.teaching.corrections import Correction
 from hmmkit._learning.teaching.estimation.extra_counts import base_rows
@@ -58,7 +57,7 @@ def without_guesses(stages: Stages, rows: Sequence[Row], omitting: bool) -> list
 
     A guess stays if it holds a word that is familiar to its state.
     """
-    counts, is_field = stages.counts, label_fields(stages.model) >= 0
+    counts, is_field = stages.counts, stages.model.label_fields >= 0
     entries = np.bincount(counts.state_labels, between_labels(counts).sum(axis=0)[:-1])
     unusual = is_field & (entries < _USUAL_FIELD * base_rows(counts))
     suspect = _wrongly_guessed(rows, is_field, unusual, counts.state_labels, omitting)
