@@ -90,8 +90,13 @@ def names_within(path: Location, folder: Location) -> tuple[str, ...] | None:
     elif isinstance(path, Url) or isinstance(folder, Url):
         return None
     else:
-        inner, outer = path.resolve().parts, folder.resolve().parts
+        inner, outer = _real_names(path), _real_names(folder)
     return inner[len(outer) :] if inner[: len(outer)] == outer else None
+
+
+def _real_names(path: Path) -> tuple[str, ...]:
+    """`path.resolve().parts` at half the cost, since every input file is checked."""
+    return tuple(os.path.realpath(path).rstrip(os.sep).split(os.sep))  # noqa: PTH206
 
 
 def is_system_file(name: str) -> bool:

@@ -23,7 +23,7 @@ from s3_server import KEY, SECRET
 import hmmkit
 from hmmkit import CheckError, HmmkitError, HmmkitWarning
 from hmmkit._pipeline import receipts
-from support import SAMPLE_MODEL, snapshot
+from support import SAMPLE_MODEL, cli, snapshot, write_config
 
 SETTINGS = {"model": SAMPLE_MODEL, "engine": {"workers": 1}, "on_error": "fail"}
 
@@ -272,6 +272,21 @@ def test_a_kill_at_each_change_to_the_disk(tmp_path, out, monkeypatch, new):
         assert published() in (old, new)
         assert run(tmp_path).parts_reused == len(new) and published() == new
     assert step > 10 and published() == new
+
+
+@pytest.mark.slow
+def test_on_dask_with_a_worker_killed(tmp_path, trap):
+    environment, armed = trap
+    output = {"path": "out/", "keep_partitions": True}
+    settings = SETTINGS | {"tokenizer": "trap", "engine": {"name": "dask", "workers": 1}}
+    config = write_config(tmp_path, "in", output, **settings)
+    put_day(tmp_path, 2, "a")
+    assert cli("run", config, "--set=engine=local", **environment).returncode == 0
+    put_day(tmp_path, 1, "TRAP")
+    armed.write_text("SIGKILL")
+    assert "1 finished parts reused" in cli("run", config, **environment).stderr
+    assert not armed.exists() and not list(tmp_path.rglob(".*"))
+    assert texts(tmp_path / "out") == {"dt=1": "TRAP", "dt=2": "a"}
 
 
 @pytest.mark.slow
