@@ -10,6 +10,7 @@ from benchmarks import (
     baum_welch,
     chart,
     crf,
+    csv_run,
     kernel,
     nightly,
     one_by_one,
@@ -24,6 +25,7 @@ from benchmarks.measuring import COURSE, ROOT, Figure, print_table
 _PARTS = {
     "kernel": kernel.figures,
     "run": whole_run.figures,
+    "csv": csv_run.figures,
     "parse": one_by_one.figures,
     "scaling": scaling.figures,
     "nightly": nightly.figures,

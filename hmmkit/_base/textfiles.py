@@ -7,9 +7,10 @@ import re
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import BinaryIO, TextIO, cast
 
+from hmmkit._base import arrays
 from hmmkit._base.errors import HmmkitError, quote, warn
 from hmmkit._base.limits import BATCH_ROWS, MAX_LINE_BYTES
 from hmmkit._base.storage import Location, open_binary
@@ -166,6 +167,16 @@ class TextFile:
                 lines, block = block + rest, stream.read(size)
                 if lines := lines if block else _unpadded(lines):
                     yield lines
+
+    def utf8_blocks(self, size: int) -> Iterator[bytes]:
+        """Give `blocks`, with their line ends, as UTF-8. Invalid bytes stay invalid."""
+        if self.encoding not in ("utf-8", "utf-8-sig"):
+            yield from map(arrays.encoded, self.blocks(keep_line_ends=True, size=size))
+            return
+        # Latin-1 passes each byte through, which is several times quicker than decoding.
+        blocks = replace(self, encoding="latin-1").blocks(keep_line_ends=True, size=size)
+        for at, block in enumerate(blocks):
+            yield block.encode("latin-1").removeprefix(b"" if at else codecs.BOM_UTF8)
 
     def head(self, lines: int) -> str:
         """Give at least the first `lines` lines, with their line ends."""

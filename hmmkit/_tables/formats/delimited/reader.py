@@ -34,8 +34,7 @@ class CsvReader(GridReader):
     _candidates = ",;\t|"
 
     def _blocks(self) -> Iterator[bytes]:
-        for at, text in enumerate(self._file.blocks(keep_line_ends=True, size=BATCH_BYTES)):
-            block = arrays.encoded(text)
+        for at, block in enumerate(self._file.utf8_blocks(BATCH_BYTES)):
             yield block if at else without_hint(block)[0]
 
     def _inspect(self) -> None:
