@@ -24,7 +24,7 @@ Unlabelled = Annotated[
 TextColumns = Annotated[
     list[str] | None,
     typer.Option(
-        "--column", metavar="C", help="The corrections' text, or several to join. Default: found."
+        "--column", metavar="C", help="A table's text, or several to join. Default: found."
     ),
 ]
 

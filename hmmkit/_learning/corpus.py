@@ -1,9 +1,8 @@
 """Labelled examples, for training and evaluation."""
 
-import os
 import unicodedata
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, ExitStack, nullcontext
 from dataclasses import dataclass
 from itertools import chain
 
@@ -13,7 +12,7 @@ import pyarrow as pa
 from hmmkit._base import arrays
 from hmmkit._base.arrays import Mask, Offsets
 from hmmkit._base.errors import HmmkitError, quote, warn
-from hmmkit._base.options import Origin, PathLike
+from hmmkit._base.options import Origin
 from hmmkit._base.storage import Location
 from hmmkit._base.text_arrays import as_text, is_list, is_text, list_offsets
 from hmmkit._base.textfiles import TextFile
@@ -23,6 +22,7 @@ from hmmkit._labelling.stages.stages import Stages
 from hmmkit._learning.corpora.label_ids import named_labels
 from hmmkit._learning.corpora.opening import Layout
 from hmmkit._learning.corpora.rows import CorpusReader
+from hmmkit._learning.in_memory import InMemory
 from hmmkit._model.model import BEGIN, END
 from hmmkit._tables.formats.conllu.reader import ConlluReader
 from hmmkit._tables.parts import Part
@@ -41,19 +41,27 @@ class Examples:
     offsets: Offsets
 
 
-def corpus_paths(corpus: PathLike | Sequence[PathLike]) -> list[str]:
-    paths = [corpus] if isinstance(corpus, str | os.PathLike) else corpus
-    return [os.fspath(path) for path in paths]
-
-
-def open_corpus(path: str, column: str, origin: Origin) -> AbstractContextManager[Source]:
+def open_corpus(
+    part: str | InMemory, column: str, origin: Origin
+) -> AbstractContextManager[Source]:
     """`column` is a name that the header should have, which tells a header from a title."""
-    return Layout(sniff=False).open(path, column, origin)
+    if isinstance(part, InMemory):
+        return nullcontext(part.source(column))
+    return Layout(sniff=False).open(part, column, origin)
 
 
-def listed(paths: Sequence[str], origin: Origin) -> str:
-    """Name files in a message, without a URL's credentials."""
-    return ", ".join(str(origin.location(path)) for path in paths)
+def open_corpora(
+    parts: Sequence[str | InMemory], layout: Layout, column: str, origin: Origin, stack: ExitStack
+) -> Iterator[tuple[Source, Layout]]:
+    """Open each corpus in whichever format it has, until `stack` closes."""
+    for path, own in layout.split([part for part in parts if isinstance(part, str)], origin):
+        yield stack.enter_context(own.open(path, column, origin)), own
+    yield from ((part.source(column), layout) for part in parts if isinstance(part, InMemory))
+
+
+def listed(parts: Sequence[str | InMemory], origin: Origin) -> str:
+    """Name corpora in a message, without a URL's credentials."""
+    return ", ".join(str(origin.location(p) if isinstance(p, str) else p) for p in parts)
 
 
 def read_examples(source: Source, tokens: str, labels: str) -> Iterator[Examples]:
@@ -82,9 +90,9 @@ def _list_column(file: Part, chunk: Chunk, name: str, are_labels: bool = False) 
         at = find_column(chunk.batch.schema.names, name)
     except HmmkitError as error:
         raise HmmkitError(
-            f"{file.reader.name}: {error} A table must have lists of tokens and labels. For a "
-            "token on each line, add --format conll (format= in Python); for a file of tokens and "
-            "one of labels, --format parallel."
+            f"{file.reader.name}: {error} A table must have lists of tokens and labels, or "
+            "`text` and its fields. For a token on each line, add --format conll (format= in "
+            "Python); for a file of tokens and one of labels, --format parallel."
         ) from None
     column = chunk.batch.column(at)
     if are_labels:
@@ -134,9 +142,12 @@ def warn_of_lookalikes(labels: Iterable[str]) -> None:
 
 
 def query_files(
-    paths: Sequence[str], origin: Origin | None = None
+    parts: Sequence[str | InMemory], origin: Origin | None = None
 ) -> tuple[Location, Location] | None:
     """Recognise Query_File with Query_Label: both, or the first beside the second, or a folder."""
+    paths = [part for part in parts if isinstance(part, str)]
+    if len(paths) < len(parts):
+        return None
     first, *others = map((origin or Origin()).location, paths)
     if len(paths) == 1 and (first / QUERY_FILE).is_file():
         return first / QUERY_FILE, first / QUERY_LABEL

@@ -13,7 +13,7 @@ import pyarrow.compute as pc
 from hmmkit._base import arrays
 from hmmkit._base.drivers import StorageOptions
 from hmmkit._base.errors import HmmkitError
-from hmmkit._base.options import Origin, PathLike
+from hmmkit._base.options import Origin
 from hmmkit._base.text_arrays import as_text, list_offsets
 from hmmkit._components.catalogue import Spec
 from hmmkit._components.interfaces import Decoder, Smoother, Tokenizer
@@ -24,14 +24,15 @@ from hmmkit._labelling.stages.stages import Stages
 from hmmkit._learning.corpora.opening import Layout
 from hmmkit._learning.corpus import (
     Examples,
-    corpus_paths,
     listed,
+    open_corpora,
     query_files,
     read_examples,
     read_queries,
     warn_of_lookalikes,
 )
 from hmmkit._learning.entity_scores import EntityTally, f_scores
+from hmmkit._learning.in_memory import Corpus, corpus_parts
 from hmmkit._learning.schemes import mark_entities
 from hmmkit._learning.teaching.forms import Columns
 from hmmkit._learning.teaching.scoring import field_scores, holds_fields
@@ -82,7 +83,7 @@ def _predicted(stages: Stages, examples: Examples) -> pa.Array:
 
 def evaluate(
     model: ModelSpec | Labeller,
-    corpus: PathLike | Sequence[PathLike],
+    corpus: Corpus,
     *,
     format: str | None = None,
     column: str | Sequence[str] | None = None,
@@ -95,22 +96,21 @@ def evaluate(
 ) -> dict[str, Any]:
     """Score a Labeller, or what `load` takes, against a corpus. Give what `eval --json` gives.
 
-    Corrections are scored by field. `column` names their text.
+    `corpus` is whatever `train` takes. Texts with fields or spans are scored by field, and `column`
+    names their text.
     """
     components = {"tokenizer": tokenizer, "smoother": smoother, "decoder": decoder}
     stages = stages_of(model, components | {"storage_options": storage_options})
-    origin, paths = Origin(storage_options=storage_options), corpus_paths(corpus)
-    if not paths:
-        raise HmmkitError("there is nothing to score against. Give a corpus.")
+    origin = Origin(storage_options=storage_options)
     layout = Layout(format, str(tokens_column), str(labels_column))
-    name, columns = listed(paths, origin), Columns(column, layout.tokens, layout.labels)
-    if (files := query_files(paths, origin)) and not layout.claims(files[0]):
+    if not (parts := corpus_parts(corpus, layout.tokens, layout.labels)):
+        raise HmmkitError("there is nothing to score against. Give a corpus.")
+    name, columns = listed(parts, origin), Columns(column, layout.tokens, layout.labels)
+    if (files := query_files(parts, origin)) and not layout.claims(files[0]):
         return score_examples(stages, read_queries(*files, stages), name)
     with ExitStack() as stack:
-        sources = [
-            stack.enter_context(own.open(path, [*columns.texts, RISK][0], origin))
-            for path, own in layout.split(paths, origin)
-        ]
+        opened = open_corpora(parts, layout, [*columns.texts, RISK][0], origin, stack)
+        sources = [source for source, _ in opened]
         examples = (e for s in sources for e in read_examples(s, layout.tokens, layout.labels))
         if not holds_fields(stages, sources, columns):
             return score_examples(stages, examples, name)

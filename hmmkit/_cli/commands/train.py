@@ -21,7 +21,7 @@ def train(
     output: Annotated[str, typer.Option("--output", "-o", help="The model file to write.")],
     corpus: Annotated[
         list[str] | None,
-        typer.Argument(help="Labelled files, folders or globs. With --base, corrections."),
+        typer.Argument(help="Corpora, or tables of texts with fields. With --base, corrections."),
     ] = None,
     method: Annotated[
         str | None,
@@ -47,7 +47,7 @@ def train(
     tokens_column: TokensColumn = "tokens",
     labels_column: LabelsColumn = "labels",
 ) -> None:
-    """Train a model on a corpus, or teach a model your corrections."""
+    """Train a model on a corpus or a table, or teach a model your corrections."""
     import hmmkit
     from hmmkit._base.storage import location_of
     from hmmkit._learning.teaching.forms import Columns
@@ -55,7 +55,7 @@ def train(
     from hmmkit._learning.training import refuse_with_base
 
     settings = component_flags(tokenizer, smoother, decoder, assignments, method=method)
-    if base is not None or unlabelled or columns:
+    if base is not None or unlabelled:
         refuse_with_base(
             method=settings.pop("method", None), dev=dev, format=corpus_format, scheme=scheme
         )
@@ -75,6 +75,7 @@ def train(
             corpus or (),
             output,
             dev=dev,
+            column=columns,
             format=corpus_format,
             scheme=scheme,
             word_states=word_states,

@@ -1,10 +1,10 @@
 """Tells the forms of corrections apart, and reads any of them."""
 
 import re
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
-from typing import Any
+from enum import Enum, auto
 
 import pyarrow as pa
 
@@ -13,18 +13,26 @@ from hmmkit._base.defaults import DEFAULT_MODEL
 from hmmkit._base.errors import HmmkitError, quote, warn
 from hmmkit._base.options import Origin
 from hmmkit._base.text_arrays import is_list
-from hmmkit._labelling.batch.record_batches import DEFAULT_SEPARATOR
-from hmmkit._labelling.inputs.selection import column_key
+from hmmkit._labelling.columns.layouts import CLASH_PREFIX
 from hmmkit._labelling.stages.stages import Stages
-from hmmkit._learning.corpus import Examples, open_corpus, read_examples
+from hmmkit._learning.corpus import Examples, listed, open_corpus, read_examples
+from hmmkit._learning.in_memory import InMemory
+from hmmkit._learning.raw_rows import column_named, joined_text, raw_rows
+from hmmkit._learning.spans import SpannedText, decoded_cell, span_column, spanned_texts
 from hmmkit._learning.teaching.corrections import Correction
 from hmmkit._learning.teaching.records import FIELDS, Record, Records
-from hmmkit._learning.teaching.sheet_columns import added_columns, recorded_request
+from hmmkit._learning.teaching.sheet_columns import (
+    added_columns,
+    recorded_columns,
+    recorded_request,
+)
 from hmmkit._learning.teaching.sheets import RISK, Sheet, Unchanged
 from hmmkit._tables.formats.jsonl.reader import JsonLinesReader
 from hmmkit._tables.formats.xlsx.reader import SeveralSheets
 from hmmkit._tables.parts import Part
 from hmmkit._tables.source import Source
+
+_LAST_COLUMNS = (RISK, "flags", "error")  # that `label` adds
 
 
 @dataclass(frozen=True)
@@ -41,16 +49,18 @@ class Columns:
 
 
 @contextmanager
-def open_table(path: str, columns: Columns, origin: Origin, usual: str = RISK) -> Iterator[Source]:
+def open_table(
+    part: str | InMemory, columns: Columns, origin: Origin, usual: str = RISK
+) -> Iterator[Source]:
     """Open a table. Its reader's advice is reworded, since `train` takes no config keys."""
     with ExitStack() as stack:
         try:
-            source = stack.enter_context(open_corpus(path, [*columns.texts, usual][0], origin))
+            source = stack.enter_context(open_corpus(part, [*columns.texts, usual][0], origin))
         except SeveralSheets as error:
             raise HmmkitError(
-                f"{origin.location(path)}: any of the sheets {', '.join(map(quote, error.titles))} "
-                "could be meant. Give --column a column of text that only one has, or save that "
-                "sheet as a file of its own."
+                f"{listed([part], origin)}: any of the sheets "
+                f"{', '.join(map(quote, error.titles))} could be meant. Give --column a column of "
+                "text that only one has, or save that sheet as a file of its own."
             ) from None
         except HmmkitError as error:
             advice = "Give a .jsonl, .xlsx, .csv, .parquet or .txt file."
@@ -58,22 +68,18 @@ def open_table(path: str, columns: Columns, origin: Origin, usual: str = RISK) -
         yield source
 
 
-def _name(file: Part, wanted: str) -> str | None:
-    names = file.names
-    respelt = (name for name in names if column_key(name) == column_key(wanted))
-    return wanted if wanted in names else next(respelt, None)
-
-
 def has_fields(file: Part) -> bool:
-    if not (name := _name(file, FIELDS)):
+    if not (name := column_named(file, FIELDS)):
         return False
     kind = file.schema.field(name).type
-    return isinstance(file.reader, JsonLinesReader) or isinstance(kind, pa.StructType | pa.MapType)
+    if isinstance(file.reader, JsonLinesReader) or isinstance(kind, pa.StructType | pa.MapType):
+        return True
+    return any(isinstance(decoded_cell(row[name]), dict) for _, row in next(raw_rows(file), []))
 
 
 def has_labels(file: Part, labels: str) -> bool:
     """Tell whether a file has lists of labels, as corpus formats such as CoNLL-U always do."""
-    if name := _name(file, labels):
+    if name := column_named(file, labels):
         return isinstance(file.reader, JsonLinesReader) or is_list(file.schema.field(name).type)
     return bool(file.reader.default_column) and is_list(
         file.schema.field(file.reader.default_column).type
@@ -82,57 +88,79 @@ def has_labels(file: Part, labels: str) -> bool:
 
 def is_corpus(file: Part, labels: str) -> bool:
     """Tell whether a file has tokens and labels, and is not what the review page saved."""
-    from_pipeline = _name(file, "log_prob") or recorded_request(file.schema)
-    is_reviewed = has_fields(file) and _name(file, "text") and not from_pipeline
+    from_pipeline = column_named(file, "log_prob") or recorded_request(file.schema)
+    is_reviewed = has_fields(file) and column_named(file, "text") and not from_pipeline
     return has_labels(file, labels) and not is_reviewed
 
 
-def advise_base(source: Source, labels: str, alone: bool) -> None:
-    """Point out corrections given without --base: a few rows make a poor model on their own."""
-    for file in source.files:
-        advice = (
-            f"{file.reader.name}: this looks like corrections, which alone make a poor model. To "
-            "teach them to the model that they correct, add --base MODEL (base= in Python), such "
-            f"as --base {DEFAULT_MODEL}."
-        )
-        is_flat = len(added_columns(file.names, [RISK, "flags", "error"])) > 1
-        if not has_labels(file, labels):
-            if has_fields(file) or is_flat:
-                raise HmmkitError(advice)
-        elif alone and not is_corpus(file, labels):
+class Form(Enum):
+    FIELDS = auto()  # a mapping of fields for each text, and perhaps labels too
+    LABELS = auto()
+    SPANS = auto()
+    COLUMNS = auto()  # a column for each field
+
+
+def _is_from_label(file: Part) -> bool:
+    return len(added_columns(file.names, _LAST_COLUMNS)) > 1
+
+
+def form_of(file: Part, labels: str) -> tuple[Form, str | None]:
+    """Tell how a file says what is right. For spans, also name their column."""
+    if has_fields(file):
+        return Form.FIELDS, None
+    spans = None if _is_from_label(file) else span_column(file)
+    if has_labels(file, labels) and not (spans and spans == column_named(file, labels)):
+        return Form.LABELS, None
+    return (Form.SPANS, spans) if spans else (Form.COLUMNS, None)
+
+
+def text_columns(file: Part, columns: Columns) -> list[str]:
+    recorded = recorded_request(file.schema)
+    wanted = columns.texts or (recorded and recorded.column) or ["text"]
+    return [column_named(file, name) or name for name in wanted]
+
+
+def field_columns(file: Part, texts: Sequence[str]) -> dict[str, str]:
+    """Return each column that may be a field, under the field's name, where no model lists them."""
+    if not _is_from_label(file):
+        return {name.strip(): name for name in file.names if name not in texts and name.strip()}
+    last = added_columns(file.names, _LAST_COLUMNS)
+    prefix = min((column[: -len(name)] for name, column in last.items()), key=len)
+    # Of two columns for one field, the later is the one that `label` added.
+    return {
+        name.removeprefix(CLASH_PREFIX).removeprefix(prefix): name
+        for name in recorded_columns(file.schema) or file.names
+        if name not in (*texts, *last.values())
+    }
+
+
+def advise_base(file: Part, labels: str, has_method: bool) -> None:
+    """Point out corrections given alone and without --base: a few rows make a poor model."""
+    advice = (
+        f"{file.reader.name}: this looks like corrections, which alone make a poor model. To "
+        "teach them to the model that they correct, add --base MODEL (base= in Python), such "
+        f"as --base {DEFAULT_MODEL}."
+    )
+    if has_labels(file, labels):
+        if not is_corpus(file, labels):
             warn(advice)
-
-
-def _rows(file: Part) -> Iterator[list[tuple[str, Mapping[str, Any]]]]:
-    """JSON is read raw, because a column cannot tell a null from a missing key."""
-    if isinstance(reader := file.reader, JsonLinesReader):
-        for numbers, records, errors in reader._blocks():
-            places = [f"{reader.name}, line {number}" for number in numbers]
-            if errors:
-                raise HmmkitError(f"{places[min(errors)]}: {errors[min(errors)]:.300}")
-            yield list(zip(places, records, strict=True))
-        return
-    for chunk in file.chunks():
-        if problem := chunk.first_error(chunk.errors):
-            raise HmmkitError(f"{problem}.")
-        rows = chunk.batch.to_pylist(maps_as_pydicts="lossy")
-        yield [(chunk.place(at), row) for at, row in enumerate(rows)]
+    elif _is_from_label(file) and not has_method:
+        raise HmmkitError(advice)
 
 
 def _records(file: Part, columns: Columns) -> Iterator[list[Record]]:
-    recorded = recorded_request(file.schema)
-    wanted = columns.texts or (recorded and recorded.column) or ["text"]
-    texts = [_name(file, name) or name for name in wanted]
-    others = [_name(file, name) or name for name in (FIELDS, columns.tokens, columns.labels)]
-    for rows in _rows(file):
-        yield [Record(place, _joined(row, texts), *map(row.get, others)) for place, row in rows]
+    texts, wanted = text_columns(file, columns), (FIELDS, columns.tokens, columns.labels)
+    others = [column_named(file, name) or name for name in wanted]
+    for rows in raw_rows(file):
+        yield [Record(place, joined_text(row, texts), *map(row.get, others)) for place, row in rows]
 
 
-def _joined(row: Mapping[str, Any], names: Sequence[str]) -> Any:
-    cells = [cell for name in names if (cell := row.get(name)) is not None]
-    if len(cells) > 1:
-        return DEFAULT_SEPARATOR.join(filter(str.strip, map(str, cells)))
-    return cells[0] if cells and not isinstance(cells[0], list) else None
+def _span_record(row: SpannedText, names: Sequence[str]) -> Record:
+    """Spans say where every field is, so the model's other fields are absent."""
+    fields: dict[str, str | None] = {}
+    for start, end, label in row.spans:
+        fields[label] = f"{fields.get(label, '')} {row.text[start:end]}"
+    return Record(row.place, row.text, dict.fromkeys(names) | fields, None, None)
 
 
 def example_records(name: str, examples: Iterable[Examples]) -> Iterator[list[Record]]:
@@ -148,10 +176,14 @@ def read_corrections(
     stages: Stages, source: Source, columns: Columns
 ) -> Iterator[Correction | Unchanged]:
     for file in source.files:
-        is_labelled = has_labels(file, columns.labels)
-        if has_fields(file) or (is_labelled and _name(file, columns.labels)):
+        form, spans = form_of(file, columns.labels)
+        if spans:
+            rows = spanned_texts(file, spans, text_columns(file, columns))
+            records = [_span_record(row, stages.model.fields) for row in rows]
+            yield from Records(stages).corrections([records])
+        elif form is Form.FIELDS or (form is Form.LABELS and column_named(file, columns.labels)):
             yield from Records(stages).corrections(_records(file, columns))
-        elif is_labelled:
+        elif form is Form.LABELS:
             examples = read_examples(replace(source, files=[file]), columns.tokens, columns.labels)
             yield from Records(stages).corrections(example_records(file.reader.name, examples))
         elif file.reader.rows != 0:

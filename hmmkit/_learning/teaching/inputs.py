@@ -10,6 +10,7 @@ from hmmkit._base.storage import Location
 from hmmkit._components.tokens import Tokens
 from hmmkit._labelling.stages.stages import Stages
 from hmmkit._learning.corpus import listed, query_files, read_queries
+from hmmkit._learning.in_memory import InMemory
 from hmmkit._learning.teaching.corrections import Correction
 from hmmkit._learning.teaching.forms import (
     Columns,
@@ -48,27 +49,27 @@ class Inputs:
     origin: Origin
     output: Location | None
 
-    def _sources(self, paths: Sequence[str], usual_column: str) -> Iterator[Source]:
-        for path in paths:
-            with open_table(path, self.columns, self.origin, usual_column) as source:
+    def _sources(self, parts: Sequence[str | InMemory], usual_column: str) -> Iterator[Source]:
+        for part in parts:
+            with open_table(part, self.columns, self.origin, usual_column) as source:
                 if self.output is not None:
                     refuse_overwriting(self.output, source.found.keys)
                 yield source
                 source.check_unchanged()
 
-    def _read(self, paths: Sequence[str]) -> Iterator[Correction | Unchanged]:
-        if paths and (files := query_files(paths, self.origin)) and files[1].is_file():
+    def _read(self, parts: Sequence[str | InMemory]) -> Iterator[Correction | Unchanged]:
+        if parts and (files := query_files(parts, self.origin)) and files[1].is_file():
             if self.output is not None:
                 refuse_overwriting(self.output, files)
             examples = example_records(str(files[0]), read_queries(*files, self.base))
             yield from Records(self.base).corrections(examples)
             return
-        for source in self._sources(paths, RISK):
+        for source in self._sources(parts, RISK):
             yield from read_corrections(self.base, source, self.columns)
 
-    def corrections(self, paths: Sequence[str]) -> tuple[list[Correction], int]:
+    def corrections(self, parts: Sequence[str | InMemory]) -> tuple[list[Correction], int]:
         """Return the corrections, and the number of tables' rows that nobody changed."""
-        read = list(self._read(paths))
+        read = list(self._read(parts))
         unchanged = [item for item in read if isinstance(item, Unchanged)]
         for file in dict.fromkeys(item.file for item in unchanged if item.from_another_model):
             warn(
@@ -78,10 +79,10 @@ class Inputs:
         corrections = _distinct([item for item in read if isinstance(item, Correction)])
         return corrections, sum(item.rows for item in unchanged)
 
-    def unlabelled(self, paths: Sequence[str]) -> Tokens:
+    def unlabelled(self, parts: Sequence[str | InMemory]) -> Tokens:
         sample = Unlabelled(self.base)
-        for source in self._sources(paths, "text"):
+        for source in self._sources(parts, "text"):
             sample.add(source, self.columns.texts)
         if not len((tokens := sample.tokens()).starts):
-            raise HmmkitError(f"{listed(paths, self.origin)}: there is no text. Check the file.")
+            raise HmmkitError(f"{listed(parts, self.origin)}: there is no text. Check the file.")
         return tokens

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 from hmmkit._base.errors import HmmkitError, quote, unknown_name, warn
 from hmmkit._labelling.inputs.selection import column_key
 from hmmkit._labelling.stages.stages import Stages
+from hmmkit._learning.spans import decoded_cell
 from hmmkit._learning.teaching.corrections import Correction, Fields, Text, tokens_of
 from hmmkit._learning.teaching.values import squeezed
 
@@ -24,7 +25,7 @@ class Record(NamedTuple):
     labels: Any
 
 
-def _text(value: object, what: str) -> str:
+def checked_text(value: object, what: str) -> str:
     if isinstance(value, bool) or not isinstance(value, str | int | float):
         raise HmmkitError(f"{what} must be text, but is {quote(value)}. Correct that row.")
     text = str(value).removesuffix("" if isinstance(value, str) else ".0")
@@ -36,7 +37,7 @@ def _text(value: object, what: str) -> str:
 def _texts(values: object, what: str) -> list[str]:
     if not isinstance(values, list):
         raise HmmkitError(f"the {what}s must be a list, but are {quote(values)}. Correct that row.")
-    return [_text(value, f"each {what}") for value in values]
+    return [checked_text(value, f"each {what}") for value in values]
 
 
 class Records:
@@ -69,10 +70,10 @@ class Records:
     def _checked(self, record: Record) -> Record:
         place, text, fields, tokens, labels = record
         try:
-            text = None if text is None else _text(text, "the text")
+            text = None if text is None else checked_text(text, "the text")
             tokens = None if tokens is None else _texts(tokens, "token")
             labels = None if labels is None else self._labels(labels)
-            fields = None if fields is None else self._fields(fields)
+            fields = None if fields is None else self._fields(decoded_cell(fields))
             if text is None and tokens is None:
                 raise HmmkitError(
                     f"there is no text. Write a correction as {_EXAMPLE}, or name the key that "
@@ -104,7 +105,9 @@ class Records:
                     f"{unknown_name('field', key, self._stages.model.fields)} Leave it out if its "
                     "text belongs to none of them."
                 )
-            fields[name] = None if value is None else _text(value, f"the {name}").strip() or None
+            fields[name] = (
+                None if value is None else checked_text(value, f"the {name}").strip() or None
+            )
         return fields
 
     def _fields_from(self, tokens: Sequence[str], labels: Sequence[str]) -> Fields:

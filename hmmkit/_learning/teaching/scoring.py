@@ -11,7 +11,14 @@ from hmmkit._labelling.stages.stages import Stages
 from hmmkit._learning.entity_scores import f_scores
 from hmmkit._learning.teaching.alignment import align_all
 from hmmkit._learning.teaching.corrections import Answer, Correction, answers, differences, is_right
-from hmmkit._learning.teaching.forms import Columns, has_fields, is_corpus, read_corrections
+from hmmkit._learning.teaching.forms import (
+    Columns,
+    Form,
+    form_of,
+    has_fields,
+    is_corpus,
+    read_corrections,
+)
 from hmmkit._learning.teaching.sheet_columns import added_columns
 from hmmkit._learning.teaching.sheets import Unchanged
 from hmmkit._tables.source import Source
@@ -86,8 +93,11 @@ class _FieldScores:
 def holds_fields(stages: Stages, sources: Sequence[Source], columns: Columns) -> bool:
     """Tell corrections from a corpus that has only tokens and labels to go by."""
     return any(
-        (has_fields(file) or added_columns(file.names, stages.model.fields))
-        and not is_corpus(file, columns.labels)
+        form_of(file, columns.labels)[0] is Form.SPANS
+        or (
+            (has_fields(file) or added_columns(file.names, stages.model.fields))
+            and not is_corpus(file, columns.labels)
+        )
         for source in sources
         for file in source.files
     )

@@ -12,7 +12,8 @@ from hmmkit._labelling.labeller import Labeller
 from hmmkit._labelling.loading import ModelSpec, stages_of
 from hmmkit._labelling.saving import saved_model
 from hmmkit._labelling.stages.stages import Stages
-from hmmkit._learning.corpus import corpus_paths, listed
+from hmmkit._learning.corpus import listed
+from hmmkit._learning.in_memory import Corpus, corpus_parts
 from hmmkit._learning.teaching.alignment import align_all
 from hmmkit._learning.teaching.corrections import Text, answers, is_right
 from hmmkit._learning.teaching.estimation.baum_welch import unlabelled_counts
@@ -40,15 +41,15 @@ class Taught:
 def _base_stages(base: ModelSpec | Labeller | None, settings: Mapping[str, Any]) -> Stages:
     if base is None:
         raise HmmkitError(
-            "--unlabelled and --column teach an existing model. Name it with --base (base= in "
-            f"Python), such as --base {DEFAULT_MODEL}."
+            "--unlabelled teaches an existing model. Name it with --base (base= in Python), "
+            f"such as --base {DEFAULT_MODEL}."
         )
     stages = stages_of(base, settings)
     if stages.model.counts.weights is not None:
         raise HmmkitError(
             "--base adds to a model's counts, and this model scores with trained weights, which "
-            "that would not change. Give `hmmkit train` its first corpus and the corrected tokens "
-            "and labels together, with the same --method."
+            "that would not change. Give `hmmkit train` its first corpus or table and the "
+            "corrections together, with the same --method."
         )
     return stages
 
@@ -65,10 +66,10 @@ def _advise_first_base(name: object, model: Model, texts: Sequence[Text], origin
 
 def teach(
     base: ModelSpec | Labeller | None,
-    corpus: PathLike | Sequence[PathLike],
+    corpus: Corpus,
     output: PathLike | None,
     *,
-    unlabelled: PathLike | Sequence[PathLike] | None = None,
+    unlabelled: Corpus = None,
     columns: Columns = Columns(),  # noqa: B008 (it is frozen)
     word_states: int | None = None,
     settings: Mapping[str, Any],
@@ -80,33 +81,34 @@ def teach(
             "a model that is taught keeps its base's states. Leave out --word-states."
         )
     origin = Origin(storage_options=settings.get("storage_options"))
-    paths, plain_paths = corpus_paths(corpus), corpus_paths(unlabelled or ())
-    if not paths and not plain_paths:
+    parts = corpus_parts(corpus, columns.tokens, columns.labels)
+    plain_parts = corpus_parts(unlabelled)
+    if not parts and not plain_parts:
         raise HmmkitError(
             "there is nothing to learn from. Give corrections, --unlabelled, or both."
         )
     target = None if output is None else origin.location(output)
     inputs = Inputs(before, columns, origin, target)
-    corrections, unchanged = inputs.corrections(paths)
+    corrections, unchanged = inputs.corrections(parts)
     if target is not None and format_of(target) not in (None, "json", "text"):
         raise HmmkitError(
             f"{target}: the output is a model, and this names a table. End its name with .hmm."
         )
     usable = [one for one in align_all(before, corrections) if one.is_usable]
-    if paths and not usable:
-        problem = f"{listed(paths, origin)}: " + (
+    if parts and not usable:
+        problem = f"{listed(parts, origin)}: " + (
             "every row is as the base labels it. Correct the wrong cells, and save the file."
             if unchanged and not corrections
             else "there is no correction to learn from. Give texts with their fields."
         )
-        if not plain_paths:
+        if not plain_parts:
             raise HmmkitError(problem)
         warn(problem)
 
     right_before = sum(map(is_right, corrections, answers(before, corrections)))
     if usable and right_before == len(corrections):
         warn(
-            f"{listed(paths, origin)}: there was nothing to learn, since the base already has "
+            f"{listed(parts, origin)}: there was nothing to learn, since the base already has "
             "every correction right. Check that this is the file you saved last."
         )
     if usable and not unchanged:
@@ -114,15 +116,15 @@ def teach(
 
     fitting = Fitting(before, usable) if usable else None
     after, plain_rows = fitting.fitted() if fitting else before, 0
-    if plain_paths:
-        extra, plain_rows = unlabelled_counts(after, inputs.unlabelled(plain_paths))
+    if plain_parts:
+        extra, plain_rows = unlabelled_counts(after, inputs.unlabelled(plain_parts))
         if fitting:
             after = fitting.fitted(extra)
         else:
             after = with_counts(before, plus(before.model.counts, extra))
     texts = [one.correction.text for one in usable]
     # The first base has not seen the unlabelled text, so corrections alone cannot start from it.
-    record = lineage(None if plain_paths else base, before.model, texts, target, origin)
+    record = lineage(None if plain_parts else base, before.model, texts, target, origin)
     after = Stages(replace(after.model, taught_from=record), *after.components)
     if target is not None:
         write_model_file(saved_model(after), target)

@@ -169,8 +169,6 @@ def test_eval_scores_a_review_by_field_and_by_label(tmp_path):
 
 
 def test_corrections_without_a_base_are_not_trained_silently(tmp_path):
-    with pytest.raises(HmmkitError, match="add --base"):
-        hmmkit.train(write_rows(tmp_path / "fields.jsonl", styled("path", 2)))
     with pytest.warns(HmmkitWarning, match="add --base"):
         hmmkit.train(write_rows(tmp_path / "review.jsonl", [reviewed(TEXT)]))
     hmmkit.train([tmp_path / "review.jsonl"] * 2)  # beside another corpus, there is no warning

@@ -7,7 +7,7 @@ from typing import Any, TextIO
 
 from hmmkit._base.errors import HmmkitError
 from hmmkit._base.limits import BATCH_ROWS, MAX_LINE_BYTES
-from hmmkit._tables.formats.jsonl.reader import Block, JsonLinesReader, Record
+from hmmkit._tables.formats.jsonl.reader import Block, JsonLinesReader, Record, unpaired
 
 _BLOCK = 2**20
 _SPACE = re.compile(r"[ \t\r\n]*")
@@ -97,7 +97,7 @@ class JsonReader(JsonLinesReader):
         numbers: list[int] = []
         records: list[Record] = []
         errors, block = {}, text.blocks_read
-        for number, item in enumerate(text.items(), 1):
+        for number, item in enumerate(map(unpaired, text.items()), 1):
             if isinstance(item, str | None):
                 item = {self.options.wanted[0]: item}
             elif not isinstance(item, dict):

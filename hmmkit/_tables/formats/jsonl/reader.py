@@ -30,12 +30,21 @@ Block: TypeAlias = tuple[list[int], list[Record], dict[int, str]]  # numbers, re
 _OTHER_KEYS = "other_keys"
 
 
+def unpaired(item: Any) -> Any:
+    """Read a pair of a text and a mapping, as in spaCy's training data, as one record."""
+    match item:
+        case [str(text), dict(rest)]:
+            return {"text": text, **rest}
+    return item
+
+
 def _record(line: str) -> Record | str:
     """Give the line's object, or what is wrong with it."""
     try:
         record = json.loads(line)
     except (ValueError, RecursionError) as error:
         return f"is not valid JSON ({getattr(error, 'msg', error)})"
+    record = unpaired(record)
     return record if isinstance(record, dict) else "is not a JSON object"
 
 
