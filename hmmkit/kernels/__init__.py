@@ -6,6 +6,7 @@ They may import `_model` and `_base`.
 from hmmkit._base.arrays import utf8
 from hmmkit._base.limits import MAX_K
 from hmmkit.kernels._decoding import viterbi
+from hmmkit.kernels._dense.forward_backward import RowBuffers, forward_backward
 from hmmkit.kernels._dense.given_labels import score_labels
 from hmmkit.kernels._dense.single_run import single_run_viterbi
 from hmmkit.kernels._dense.top_k import top_k
@@ -16,8 +17,10 @@ from hmmkit.kernels._text.spans import char_at
 
 __all__ = [
     "MAX_K",
+    "RowBuffers",
     "add_by_class",
     "char_at",
+    "forward_backward",
     "jit",
     "log_likelihood",
     "posteriors",

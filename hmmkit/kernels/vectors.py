@@ -62,15 +62,18 @@ def _picked(builder: Any, part: Any, lanes: range | list[int]) -> Any:
 
 
 def _parts(context: Any, builder: Any, value: Any, kind: Any, wanted: _Vector) -> list[Any]:
-    """Cast a number or a vector to the parts of `wanted`. Only integer vectors can change type."""
+    """Cast a number or a vector to the parts of `wanted`."""
     whole = context.get_value_type(wanted)
     if not isinstance(kind, _Vector):
         number = context.cast(builder, value, kind, wanted.dtype)
         first = builder.insert_element(whole.element(None), number, _INT(0))
         return [_picked(builder, first, [0] * wanted.part)] * whole.count
     parts = [builder.extract_value(value, part) for part in range(whole.count)]
-    widen = builder.sitofp if isinstance(wanted.dtype, types.Float) else builder.sext
-    return parts if kind == wanted else [widen(part, whole.element) for part in parts]
+    if isinstance(kind.dtype, types.Float):
+        cast = builder.fpext if kind.dtype.bitwidth < wanted.dtype.bitwidth else builder.fptrunc
+    else:
+        cast = builder.sitofp if isinstance(wanted.dtype, types.Float) else builder.sext
+    return parts if kind == wanted else [cast(part, whole.element) for part in parts]
 
 
 def _operands(context: Any, builder: Any, signature: Any, values: Any, wanted: _Vector) -> Any:
@@ -167,14 +170,15 @@ def sqrt(typing: Any, vector: Any) -> Any:
     return vector(vector), _lane_by_lane(emit)
 
 
-def _reducing(combine: Callable[..., Any], pair: Callable[[int], list[range]]) -> Any:
-    """Combine the two sets of lanes that `pair` gives, again and again, until one lane is left."""
+def _reducing(combine: Callable[..., Any]) -> Callable[..., Any]:
+    """Combine the two halves of the lanes, again and again, until one lane is left."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         parts = _parts(context, builder, values[0], signature.args[0], signature.args[0])
         left = reduce(partial(combine, builder), parts)
-        while (count := left.type.count) > 1:
-            left = combine(builder, *(_picked(builder, left, lanes) for lanes in pair(count)))
+        while half := left.type.count // 2:
+            halves = (_picked(builder, left, range(first, first + half)) for first in (0, half))
+            left = combine(builder, *halves)
         return builder.extract_element(left, _INT(0))
 
     return generate
@@ -182,13 +186,12 @@ def _reducing(combine: Callable[..., Any], pair: Callable[[int], list[range]]) -
 
 @intrinsic
 def largest(typing: Any, vector: Any) -> Any:
-    return vector.dtype(vector), _reducing(_larger, lambda n: [range(n // 2), range(n // 2, n)])
+    return vector.dtype(vector), _reducing(_larger)
 
 
 @intrinsic
 def total(typing: Any, vector: Any) -> Any:
-    add = ir.IRBuilder.fadd
-    return vector.dtype(vector), _reducing(add, lambda n: [range(0, n, 2), range(1, n, 2)])
+    return vector.dtype(vector), _reducing(ir.IRBuilder.fadd)
 
 
 def _comparing(sign: str) -> Callable[..., Any]:

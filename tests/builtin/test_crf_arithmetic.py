@@ -18,11 +18,10 @@ NINE_LABELS = ["O", *(f"{letter}-{kind}" for letter in "BIES" for kind in "xy")]
 
 
 def brute_force_loss(scores, transitions, gold):
-    """`transitions` has rows for the labels, BEGIN and END."""
+    """The last row of `transitions` is BEGIN, and the last column END."""
 
     def score(path):
-        walked = transitions[[-2, *path[:-1]], path].sum() + transitions[-1, path[-1]]
-        return walked + scores[range(len(path)), path].sum()
+        return transitions[[-1, *path], [*path, -1]].sum() + scores[range(len(path)), path].sum()
 
     paths = map(list, product(range(scores.shape[1]), repeat=len(gold)))
     return np.logaddexp.reduce(list(map(score, paths))) - score(list(gold))
@@ -38,31 +37,30 @@ def finite_differences(loss, values):
 
 
 @pytest.mark.parametrize(
-    ("labels", "gold"), [(1, [0, 0]), (3, [2]), (3, [1, 0, 2, 2]), (9, [1, 5])]
+    ("labels", "gold"), [(1, [0, 0]), (3, [2]), (3, [1, 0, 2, 2]), (8, [7, 0]), (9, [1, 5])]
 )
 def test_the_gradient_is_that_of_finite_differences(labels, gold):
     random = np.random.default_rng(0)
     scores, transitions = (
         random.normal(0, 2, (len(gold), labels)),
-        random.normal(0, 1, (labels + 2, labels)),
+        random.normal(0, 1, (labels + 1, labels + 1)),
     )
     if labels == 9:
-        legal = Tags.of(NINE_LABELS).legal("bioes")
-        transitions[~np.vstack([legal[:, :-1], legal[:-1, -1]])] = -np.inf
-    factors, expected = (gradient.table_of(labels + 2, labels) for _ in range(2))
-    sweep = gradient.sweep_for(len(gold), labels)
-    factors[:, :labels], sweep.cells[:, :labels] = np.exp(transitions), scores
-    loss = gradient.row_gradient(factors, np.array(gold, np.int32), sweep, expected)
+        transitions[~Tags.of(NINE_LABELS).legal("bioes")] = -np.inf
+    buffers = kernels.RowBuffers.of(len(gold), labels)
+    cells = np.zeros((len(gold), packing.padded(labels)), np.float32)
+    buffers.transitions[:, : labels + 1], cells[:, :labels] = np.exp(transitions), scores
+    loss = gradient.row_gradient(buffers, np.array(gold, np.int32), cells)
     assert loss == pytest.approx(brute_force_loss(scores, transitions, gold), abs=1e-4)
     by_score = finite_differences(lambda s: brute_force_loss(s, transitions, gold), scores)
     by_transition = finite_differences(lambda m: brute_force_loss(scores, m, gold), transitions)
-    assert sweep.cells[:, :labels] == pytest.approx(by_score, abs=1e-4)
-    assert expected[:, :labels] == pytest.approx(by_transition, abs=1e-4)
+    assert cells[:, :labels] == pytest.approx(by_score, abs=1e-4)
+    assert buffers.counts[:, : labels + 1] == pytest.approx(by_transition, abs=1e-4)
 
 
 def test_a_step_follows_the_gradient_of_the_loss_with_its_margins():
     gold, features = np.array([2, 0], np.int32), np.array([[1, 0], [2, 3]], np.int32)
-    margins, transitions = np.array([[0, 1, 2], [3, 0, 1], [2, 4, 0.0]]), np.zeros((5, 3))
+    margins, transitions = np.array([[0, 1, 2], [3, 0, 1], [2, 4, 0.0]]), np.zeros((4, 4))
     learner = Descent(Corpus(features, gold, np.array([0, 2])), 3, np.ones((4, 4), bool), margins)
     loss = learner.visit(np.array([0]), 0.1, 0.0, 0)
     learner.average_in(1)
@@ -81,7 +79,7 @@ def test_dropout_leaves_the_expected_score_as_it_was():
     corpus = Corpus(features, gold, np.array([0, 2000]))
     state = Descent(corpus, 1, np.ones((3, 3), bool), np.zeros((2, 2)))._state
     state.weights[1, 0] = 1.0
-    scores = gradient.table_of(2000, 2)
+    scores = state.scores
     descent._score(state, features, gold, 0.3, 1, scores)
     assert scores[:, 0].mean() == pytest.approx(10, rel=0.02)
     assert scores[:, 0].std() == pytest.approx((10 * 0.3 / 0.7) ** 0.5, rel=0.1)

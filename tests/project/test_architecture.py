@@ -13,8 +13,8 @@ PUBLIC = {
         add_k_transitions evaluate hookimpl load run train
     """,
     "hmmkit.kernels": """
-        MAX_K add_by_class char_at jit log_likelihood posteriors restrict score_labels
-        single_run_viterbi top_k utf8 viterbi
+        MAX_K RowBuffers add_by_class char_at forward_backward jit log_likelihood posteriors
+        restrict score_labels single_run_viterbi top_k utf8 viterbi
     """,
     "hmmkit.testing": "check_annotator check_decoder check_smoother check_tokenizer check_trainer",
 }

@@ -9,7 +9,7 @@ that gets near underflow is done again in logs.
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,7 +18,7 @@ from hmmkit._model.lattice import Lattice
 from hmmkit.kernels._dense.layout import longest_row
 from hmmkit.kernels._jit import jit
 from hmmkit.kernels._sums import Sums
-from hmmkit.kernels.vectors import above, empty_table, full, load, store, total, width_of
+from hmmkit.kernels.vectors import above, full, load, store, total, width_of
 
 LANES = 8
 _WIDTH = width_of(LANES)
@@ -27,14 +27,27 @@ _WIDTH = width_of(LANES)
 _FLOOR, _TINY = 1e-150, 1e-65
 
 
-class _Tables(NamedTuple):
-    """Either all probabilities or all logs. Columns are padded to whole vectors."""
+class RowBuffers(NamedTuple):
+    """Room for `forward_backward`. Columns are padded with zeros to a multiple of 8."""
 
-    transitions: Floats
-    emissions: Floats  # the last row is END's
+    transitions: Floats  # to fill in: probabilities, laid out as `Transitions.matrix`
+    emissions: Floats  # to fill in: `[token, state]`. Its last row is END's
+    counts: Floats  # each call adds its expected transitions to this
     alpha: Floats
     scales: Floats
     beta: Floats  # one row, and another for E * beta / scale
+    live: Ids  # the states whose alpha is not 0
+    identity: Ids  # 0, 1, 2 and so on
+
+    @staticmethod
+    def of(tokens: int, states: int) -> "RowBuffers":
+        columns = -(-(states + 1) // LANES) * LANES
+        transitions, counts = np.zeros((2, states + 1, columns))
+        emissions, alpha = np.zeros((2, tokens + 2, columns))
+        emissions[-1, states] = alpha[0, states] = 1.0
+        scratch = np.empty(tokens + 1), np.zeros((2, columns)), np.empty(columns + 1, np.int32)
+        identity = np.arange(max(tokens, columns), dtype=np.int32)
+        return RowBuffers(transitions, emissions, counts, alpha, *scratch, identity)
 
 
 @jit
@@ -44,27 +57,27 @@ def log_add(one: float, other: float) -> float:
 
 
 @jit
-def _token(tables: _Tables, index: Ids, t: int) -> int:
-    return index[t] if t < len(index) else len(tables.emissions) - 1
+def _token(buffers: RowBuffers, index: Ids, t: int) -> int:
+    return index[t] if t < len(index) else len(buffers.emissions) - 1
 
 
 @jit
-def _forward(tables: _Tables, index: Ids) -> float:
+def _forward(buffers: RowBuffers, index: Ids) -> float:
     """Give the row's log likelihood, or NaN if that needs the logs."""
-    transitions, emissions, alpha, scales, _ = tables
+    transitions, emissions, _, alpha, scales, _, live, _ = buffers
     blocks, log_likelihood = range(0, alpha.shape[1], LANES), 0.0
     for t in range(len(index) + 1):
+        count = 0
+        for source in range(len(transitions)):
+            live[np.uint64(count)] = source
+            count += alpha[t, source] > 0
+        token, sums = _token(buffers, index, t), full(0.0, _WIDTH)
         for block in blocks:
-            store(alpha, t + 1, block, full(0.0, _WIDTH))
-        for state in range(len(transitions)):
-            before = alpha[t, state]
-            if before > 0:
-                for block in blocks:
-                    arriving = load(transitions, state, block, _WIDTH) * max(before, _FLOOR)
-                    store(alpha, t + 1, block, load(alpha, t + 1, block, _WIDTH) + arriving)
-        token, sums = _token(tables, index, t), full(0.0, _WIDTH)
-        for block in blocks:
-            reached = load(alpha, t + 1, block, _WIDTH)
+            reached = full(0.0, _WIDTH)
+            for at in range(count):
+                state = np.uint32(live[at])
+                before = alpha[t, state] if alpha[t, state] > _FLOOR else _FLOOR
+                reached += load(transitions, state, block, _WIDTH) * before
             emitted = load(emissions, token, block, _WIDTH)
             if above(emitted, 0.0) & above(reached, 0.0) & ~above(reached, _TINY):
                 return np.nan
@@ -80,12 +93,12 @@ def _forward(tables: _Tables, index: Ids) -> float:
 
 
 @jit
-def _backward(tables: _Tables, index: Ids, rows: Ids, out: Sums) -> None:
-    transitions, emissions, alpha, scales, beta = tables
-    blocks, edge, counts = range(0, alpha.shape[1], LANES), len(transitions) - 1, out.transitions
+def _backward(buffers: RowBuffers, index: Ids, table: Floats, rows: Ids, columns: Ids) -> None:
+    transitions, emissions, counts, alpha, scales, beta, _, _ = buffers
+    blocks, edge = range(0, alpha.shape[1], LANES), len(transitions) - 1
     beta[0, edge] = 1.0
     for t in range(len(index), -1, -1):
-        token = _token(tables, index, t)
+        token = _token(buffers, index, t)
         for block in blocks:
             emitted = load(emissions, token, block, _WIDTH) / scales[t]
             store(beta, 1, block, load(beta, 0, block, _WIDTH) * emitted)
@@ -100,15 +113,28 @@ def _backward(tables: _Tables, index: Ids, rows: Ids, out: Sums) -> None:
                     sums += after
                 beta[0, state] = total(sums)
                 if t:
-                    out.table[rows[t - 1], out.columns[state]] += before * beta[0, state]
+                    table[rows[t - 1], columns[state]] += before * beta[0, state]
 
 
 @jit
-def _forward_in_logs(tables: _Tables, index: Ids) -> float:
-    transitions, emissions, alpha, scales, _ = tables
+def forward_backward(buffers: RowBuffers, tokens: int, posteriors: Any) -> float:
+    """Inside a kernel, give a row's log likelihood, and add to `posteriors[token, state]`.
+
+    It adds nothing if it gives -inf, for no path, or NaN, for a row too near underflow.
+    """
+    index = buffers.identity[:tokens]
+    log_likelihood = _forward(buffers, index)
+    if log_likelihood > -np.inf:
+        _backward(buffers, index, posteriors, index, buffers.identity)
+    return log_likelihood
+
+
+@jit
+def _forward_in_logs(buffers: RowBuffers, index: Ids) -> float:
+    transitions, emissions, _, alpha, scales, _, _, _ = buffers
     states, log_likelihood = range(len(transitions)), 0.0
     for t in range(len(index) + 1):
-        emitted, scales[t] = emissions[_token(tables, index, t)], -np.inf
+        emitted, scales[t] = emissions[_token(buffers, index, t)], -np.inf
         for state in states:
             reached = -np.inf
             for source in range(len(transitions) if emitted[state] > -np.inf else 0):
@@ -124,12 +150,14 @@ def _forward_in_logs(tables: _Tables, index: Ids) -> float:
 
 
 @jit
-def _backward_in_logs(tables: _Tables, index: Ids, rows: Ids, out: Sums) -> None:
-    transitions, emissions, alpha, scales, beta = tables
+def _backward_in_logs(
+    buffers: RowBuffers, index: Ids, table: Floats, rows: Ids, columns: Ids
+) -> None:
+    transitions, emissions, counts, alpha, scales, beta, _, _ = buffers
     states = range(len(transitions))
     beta[0, len(transitions) - 1] = 0.0
     for t in range(len(index), -1, -1):
-        emitted = emissions[_token(tables, index, t)]
+        emitted = emissions[_token(buffers, index, t)]
         for state in states:
             beta[1, state] = beta[0, state] + emitted[state] - scales[t]
             beta[0, state] = -np.inf
@@ -138,34 +166,34 @@ def _backward_in_logs(tables: _Tables, index: Ids, rows: Ids, out: Sums) -> None
                 after = transitions[state, target] + beta[1, target]
                 if after > -np.inf:
                     posterior = math.exp(alpha[t, state] + after)
-                    out.transitions[state, target] += posterior
+                    counts[state, target] += posterior
                     beta[0, state] = log_add(beta[0, state], after)
                     if t:
-                        out.table[rows[t - 1], out.columns[state]] += posterior
+                        table[rows[t - 1], columns[state]] += posterior
 
 
 @jit
-def _sum_rows(tables: _Tables, shifts: Floats, index: Ids, offsets: Offsets, out: Sums) -> None:
+def _sum_rows(buffers: RowBuffers, shifts: Floats, index: Ids, offsets: Offsets, out: Sums) -> None:
     """`shifts` has the log of what each row of emissions, with a transition, was divided by."""
     for row in range(len(offsets) - 1):
         if math.isnan(out.log_likelihoods[row]):
             tokens = slice(offsets[row], offsets[row + 1])
-            found = _forward(tables, index[tokens])
+            found = _forward(buffers, index[tokens])
             if found > -np.inf and len(out.table):
-                _backward(tables, index[tokens], out.rows[tokens], out)
+                _backward(buffers, index[tokens], out.table, out.rows[tokens], out.columns)
             for token in index[tokens]:
                 found += shifts[token]
             out.log_likelihoods[row] = found + shifts[-1]
 
 
 @jit
-def _sum_rows_in_logs(tables: _Tables, index: Ids, offsets: Offsets, out: Sums) -> None:
+def _sum_rows_in_logs(buffers: RowBuffers, index: Ids, offsets: Offsets, out: Sums) -> None:
     for row in range(len(offsets) - 1):
         if math.isnan(out.log_likelihoods[row]):
             tokens = slice(offsets[row], offsets[row + 1])
-            out.log_likelihoods[row] = _forward_in_logs(tables, index[tokens])
+            out.log_likelihoods[row] = _forward_in_logs(buffers, index[tokens])
             if out.log_likelihoods[row] > -np.inf and len(out.table):
-                _backward_in_logs(tables, index[tokens], out.rows[tokens], out)
+                _backward_in_logs(buffers, index[tokens], out.table, out.rows[tokens], out.columns)
 
 
 def _scaled(logs: Floats, axis: int | None) -> tuple[Floats, Floats]:
@@ -178,19 +206,17 @@ def _scaled(logs: Floats, axis: int | None) -> tuple[Floats, Floats]:
 
 def add_dense_sums(lattice: Lattice, out: Sums) -> None:
     """Do each row that is not yet done."""
-    edge, columns = len(lattice.state_labels), out.transitions.shape[1]
-    transitions = np.full((edge + 1, columns), -np.inf)
+    edge, batch = len(lattice.state_labels), (lattice.index, lattice.offsets)
+    buffers = RowBuffers.of(longest_row(lattice), edge)._replace(counts=out.transitions)
+    transitions = np.full(buffers.transitions.shape, -np.inf)
     transitions[:, : edge + 1] = lattice.transitions.matrix
-    emissions = np.full((len(lattice.emissions) + 1, columns), -np.inf)
+    emissions = np.full((len(lattice.emissions) + 1, transitions.shape[1]), -np.inf)
     emissions[:-1, :edge], emissions[-1, edge] = lattice.emissions, 0.0
-    alpha = empty_table(longest_row(lattice) + 2, columns, np.float64)
-    scales, rows = np.empty(len(alpha)), (lattice.index, lattice.offsets)
 
     (by_transition, shift), (by_token, shifts) = _scaled(transitions, None), _scaled(emissions, 1)
-    alpha[0] = np.arange(columns) == edge
-    tables = _Tables(by_transition, by_token, alpha, scales, np.zeros((2, columns)))
-    _sum_rows(tables, shifts + shift, *rows, out)
+    scaled = buffers._replace(transitions=by_transition, emissions=by_token)
+    _sum_rows(scaled, shifts + shift, *batch, out)
     if np.isnan(out.log_likelihoods).any():
-        alpha[0] = emissions[-1]
-        tables = _Tables(transitions, emissions, alpha, scales, np.full((2, columns), -np.inf))
-        _sum_rows_in_logs(tables, *rows, out)
+        buffers.alpha[0], buffers.beta[:] = emissions[-1], -np.inf
+        logs = buffers._replace(transitions=transitions, emissions=emissions)
+        _sum_rows_in_logs(logs, *batch, out)

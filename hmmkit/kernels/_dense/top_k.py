@@ -9,13 +9,7 @@ from hmmkit._base.errors import HmmkitError
 from hmmkit._base.limits import MAX_K
 from hmmkit._model.lattice import Lattice, Paths
 from hmmkit.kernels._dense.bits import each_block
-from hmmkit.kernels._dense.layout import (
-    Batch,
-    Graph,
-    batch_of,
-    graph_of,
-    lane_table,
-)
+from hmmkit.kernels._dense.layout import Batch, Graph, batch_of, graph_of, lane_table
 from hmmkit.kernels._dense.trellis import (
     Trellis,
     best_arrivals,
@@ -27,11 +21,7 @@ from hmmkit.kernels._dense.trellis import (
 )
 from hmmkit.kernels._jit import jit
 from hmmkit.kernels._ties import tie_margin
-from hmmkit.kernels.vectors import (
-    Width,
-    full,
-    store,
-)
+from hmmkit.kernels.vectors import Width, full, store
 
 
 class _Search(NamedTuple):

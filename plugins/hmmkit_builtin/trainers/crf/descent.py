@@ -4,17 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hmmkit.kernels import jit
-from hmmkit.kernels.vectors import Vector, full, largest, load, maximum, sqrt, store
+from hmmkit.kernels import RowBuffers, jit
+from hmmkit.kernels.vectors import Vector, empty_table, full, largest, load, maximum, sqrt, store
 from hmmkit_builtin._types import Floats, Ids, Mask, Offsets, Singles
-from hmmkit_builtin.trainers.crf.gradient import (
-    WIDTH,
-    Sweep,
-    exp,
-    row_gradient,
-    sweep_for,
-    table_of,
-)
+from hmmkit_builtin.trainers.crf.gradient import WIDTH, exp, row_gradient
 from hmmkit_builtin.trainers.crf.packing import LANES, padded
 
 _NO_LABEL = -1e4  # the score of a padding column
@@ -36,8 +29,8 @@ class _State(NamedTuple):
     weights: Singles
     transitions: Singles
     legal: Singles  # 1 or 0 for each transition
-    factors: Singles  # exp(weight) of each legal transition, or else 0
-    pending: Singles  # the gradient of the transitions that is yet to be applied
+    buffers: RowBuffers  # its counts are the gradient of the transitions, not yet applied
+    scores: Singles  # [t, label], and then their gradient
     margins: Singles  # [right label, label]
     kept: Ids  # [t]: how many features escaped dropout, then which
 
@@ -91,40 +84,39 @@ def _update(state: _State, length: int, gradients: Singles, rate: float) -> None
             if _matters(gradient):
                 for at in range(kept[0]):
                     _step(state.weights, kept[np.uint64(at + 1)], block, gradient, rate)
-    for source in range(len(state.transitions)):
-        for block in range(0, gradients.shape[1], LANES):
-            gradient = load(state.pending, source, block, WIDTH)
+    factors, pending = state.buffers.transitions, state.buffers.counts
+    for source in range(len(pending)):
+        for block in range(0, pending.shape[1], LANES):
+            gradient = load(pending, source, block, WIDTH)
             if _matters(gradient):
                 _step(state.transitions, source, block, gradient, rate)
-                store(state.pending, source, block, full(np.float32(0.0), WIDTH))
-                factors = exp(load(state.transitions, source, block, WIDTH)) * load(
-                    state.legal, source, block, WIDTH
-                )
-                store(state.factors, source, block, factors)
+                store(pending, source, block, full(0.0, WIDTH))
+                changed = exp(load(state.transitions, source, block, WIDTH))
+                store(factors, source, block, changed * load(state.legal, source, block, WIDTH))
 
 
 @jit
 def _visit(
-    state: _State,
-    corpus: Corpus,
-    rows: Offsets,
-    sweep: Sweep,
-    rate: float,
-    dropout: float,
-    noise: int,
+    state: _State, corpus: Corpus, rows: Offsets, rate: float, dropout: float, noise: int
 ) -> float:
     loss = 0.0
     for row in rows:
         first, stop = corpus.offsets[row], corpus.offsets[row + 1]
         gold = corpus.labels[first:stop]
-        noise = _score(state, corpus.features[first:stop], gold, dropout, noise, sweep.cells)
-        loss += row_gradient(state.factors, gold, sweep, state.pending)
-        _update(state, len(gold), sweep.cells, rate)
+        noise = _score(state, corpus.features[first:stop], gold, dropout, noise, state.scores)
+        loss += row_gradient(state.buffers, gold, state.scores)
+        _update(state, len(gold), state.scores, rate)
     return loss
 
 
+def _zeros(rows: int, columns: int) -> Singles:
+    table = empty_table(rows, padded(columns), np.float32)
+    table[:] = 0
+    return table
+
+
 def _with_squares(rows: int, labels: int) -> Singles:
-    table = table_of(rows, 2 * padded(labels))
+    table = _zeros(rows, 2 * padded(labels))
     table[:, padded(labels) :] = _FIRST_SQUARES
     return table
 
@@ -133,27 +125,27 @@ class Descent:
     """The weights of `features` features, as they are being learnt from some of a corpus's rows."""
 
     def __init__(self, corpus: Corpus, features: int, legal: Mask, margins: Floats) -> None:
-        self._corpus, self._labels = corpus, len(margins)
-        labels, longest = self._labels, int(np.diff(corpus.offsets).max())
-        allowed, costs = table_of(labels + 2, labels), table_of(labels, labels)
-        allowed[:, :labels] = np.vstack([legal[:, :-1], legal[:-1, -1]])
+        self._corpus, labels, longest = corpus, len(margins), int(np.diff(corpus.offsets).max())
+        buffers, costs = RowBuffers.of(longest, labels), _zeros(labels, labels)
+        buffers.transitions[:, : labels + 1] = legal
         costs[:, :labels], costs[:, labels:] = margins, _NO_LABEL
-        self._sweep = sweep_for(longest, labels)
         self._state = _State(
             _with_squares(features + 1, labels),
-            _with_squares(labels + 2, labels),
-            allowed,
-            allowed.copy(),
-            table_of(labels + 2, labels),
+            _with_squares(labels + 1, labels + 1),
+            buffers.transitions.astype(np.float32),
+            buffers,
+            _zeros(longest, labels),
             costs,
             np.zeros((longest, corpus.features.shape[1] + 1), np.int32),
         )
-        self._means = [np.zeros((len(table), labels), np.float32) for table in self._state[:2]]
+        self._means = [
+            np.zeros(shape, np.float32) for shape in ((features + 1, labels), legal.shape)
+        ]
         self._total_weight = 0.0
 
     def visit(self, rows: Offsets, rate: float, dropout: float, seed: int) -> float:
         """Take a step for each of these rows, and give the sum of their losses."""
-        return _visit(self._state, self._corpus, rows, self._sweep, rate, dropout, seed)
+        return _visit(self._state, self._corpus, rows, rate, dropout, seed)
 
     def average_in(self, weight: float) -> None:
         """Add the present weights to their weighted mean."""
@@ -163,7 +155,7 @@ class Descent:
 
     @property
     def averaged(self) -> tuple[Singles, Singles]:
-        """`[feature, label]`, with zeros for feature 0, and the table of transitions."""
+        """`[feature, label]`, with zeros for feature 0, and a `Transitions.matrix`."""
         return self._means[0], self._means[1]
 
 

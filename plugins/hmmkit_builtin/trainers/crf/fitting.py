@@ -6,18 +6,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from hmmkit import HmmkitError, Lattice, Training, Transitions
-from hmmkit_builtin._types import Floats, Mask, Weights
+from hmmkit_builtin._types import Floats, Mask, Singles, Weights
 from hmmkit_builtin.trainers.crf.attributes import symbol_attributes
 from hmmkit_builtin.trainers.crf.calibration import HeldOut, best_temperature
 from hmmkit_builtin.trainers.crf.descent import Corpus, Descent
 from hmmkit_builtin.trainers.crf.features import corpus_features, default_templates
-from hmmkit_builtin.trainers.crf.packing import (
-    MAX_WEIGHTS,
-    matrix_of,
-    packed,
-    padded,
-    tempered,
-)
+from hmmkit_builtin.trainers.crf.packing import MAX_WEIGHTS, packed, padded, tempered
 from hmmkit_builtin.trainers.crf.tag_sets import FOLDS, jackknifed
 
 if TYPE_CHECKING:
@@ -78,6 +72,9 @@ class Fitting:
         needed = weights * _BYTES_PER_WEIGHT + self._corpus.features.size * _BYTES_PER_FIRING
         self._training.report(f"{size}, which take about {needed / 1e6:,.0f} MB to train", None)
 
+    def _legal(self, transitions: Singles) -> Floats:
+        return np.where(self._training.legal, transitions.astype(np.float64), -np.inf)
+
     def _descent(self) -> Descent:
         return Descent(self._corpus, len(self._keys), self._training.legal, self._margins)
 
@@ -100,7 +97,7 @@ class Fitting:
         offsets = offsets[: np.searchsorted(offsets, _MOST_HELD_OUT_TOKENS) + 1]
         tokens, (weights, transitions) = slice(first, first + offsets[-1]), descent.averaged
         lattice = Lattice(
-            Transitions.from_matrix(matrix_of(transitions, self._training.legal)),
+            Transitions.from_matrix(self._legal(transitions)),
             np.arange(len(self._margins), dtype=np.int32),
             np.asarray(sum(weights[column] for column in self._corpus.features[tokens].T)),
             np.arange(offsets[-1], dtype=np.int32),
@@ -131,9 +128,7 @@ class Fitting:
 
         def so_far() -> Weights:
             weights, transitions = descent.averaged
-            return packed(
-                self._templates, self._keys, weights, matrix_of(transitions, self._training.legal)
-            )
+            return packed(self._templates, self._keys, weights, self._legal(transitions))
 
         every_row = np.ones(len(self._folds), np.bool_)
         for epoch, loss in enumerate(self._run_epochs(descent, every_row), 1):

@@ -7,10 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hmmkit import HmmkitError
-from hmmkit.kernels.vectors import (
-    empty_table,
-)
-from hmmkit_builtin._types import Floats, Ids, Mask, Singles, Weights
+from hmmkit.kernels.vectors import empty_table
+from hmmkit_builtin._types import Floats, Ids, Singles, Weights
 from hmmkit_builtin.trainers.crf.attributes import ATTRIBUTES
 from hmmkit_builtin.trainers.crf.features import PARTS, REACH, Templates
 
@@ -36,13 +34,6 @@ class Crf:
 
 def padded(labels: int) -> int:
     return -(-labels // LANES) * LANES
-
-
-def matrix_of(transitions: Singles, legal: Mask) -> Floats:
-    """Lay training's table of transitions out as `Transitions.matrix` is."""
-    matrix = np.zeros(legal.shape)
-    matrix[:, :-1], matrix[:-1, -1] = transitions[:-1], transitions[-1]
-    return np.where(legal, matrix, -np.inf)
 
 
 def packed(templates: Templates, keys: Ids, weights: Singles, transitions: Floats) -> Weights:

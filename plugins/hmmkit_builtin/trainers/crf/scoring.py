@@ -14,14 +14,7 @@ from numpy.typing import NDArray
 
 from hmmkit import Counts, Lattice, Scores, Tokens, Transitions
 from hmmkit.kernels import jit
-from hmmkit.kernels.vectors import (
-    empty_table,
-    full,
-    load,
-    prefetch,
-    store,
-    width_of,
-)
+from hmmkit.kernels.vectors import empty_table, full, load, prefetch, store, width_of
 from hmmkit_builtin._types import Floats, Hashes, Ids, Offsets
 from hmmkit_builtin.trainers.crf.attributes import (
     ATTRIBUTES,

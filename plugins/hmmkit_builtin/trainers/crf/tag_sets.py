@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from hmmkit.kernels import jit
 from hmmkit_builtin._types import Floats, Hashes, Ids
 from hmmkit_builtin.trainers.crf.attributes import (
     CORE,
@@ -43,28 +42,6 @@ class _Tally:
         return sums.astype(np.int64) + _UNSEEN
 
 
-@jit
-def _slot(table: Hashes, key: int) -> int:
-    """A table has rows of a key and a tag set, which is 0 in an empty slot."""
-    slot = key & len(table) - 1
-    while table[slot, 1] and table[slot, 0] != key:
-        slot = slot + 1 & len(table) - 1
-    return slot
-
-
-@jit
-def _enter(table: Hashes, keys: Hashes, sets: Hashes) -> None:
-    for at in range(len(keys)):
-        slot = _slot(table, keys[at])
-        table[slot, 0], table[slot, 1] = keys[at], sets[at]
-
-
-@jit
-def _fill(table: Hashes, attributes: Hashes, source: int, target: int) -> None:
-    for own in attributes:
-        own[target] = max(table[_slot(table, own[source]), 1], _UNSEEN)
-
-
 class TagSets:
     """The tag sets of a whole corpus, from how often each symbol had each label."""
 
@@ -72,12 +49,13 @@ class TagSets:
         self._tables = {}
         for target, source in _SOURCES.items():
             tally = _Tally(attributes[:, source], symbols, labels)
-            self._tables[target] = np.zeros((2 << len(tally.keys).bit_length(), 2), np.int64)
-            _enter(self._tables[target], tally.keys, tally.tag_sets(times))
+            self._tables[target] = tally.keys, tally.tag_sets(times)
 
     def fill(self, attributes: Hashes) -> None:
-        for target, table in self._tables.items():
-            _fill(table, attributes, _SOURCES[target], target)
+        for target, (keys, sets) in self._tables.items():
+            wanted = attributes[:, _SOURCES[target]]
+            at = keys.searchsorted(wanted) % len(keys)
+            attributes[:, target] = np.where(keys[at] == wanted, sets[at], _UNSEEN)
 
 
 def jackknifed(attributes: Hashes, symbols: Ids, labels: Ids, folds: Ids) -> tuple[Hashes, Ids]:
