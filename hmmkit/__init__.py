@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from hmmkit._base.options import DataFile, Options
     from hmmkit._components.annotating import Annotator, Findings, Reading
     from hmmkit._components.cues import Cues
+    from hmmkit._components.grouping import Grouper
     from hmmkit._components.hooks import hookimpl
     from hmmkit._components.interfaces import Decoder, KernelTokenizer, Scores, Smoother, Tokenizer
     from hmmkit._components.tokens import Tokens
@@ -26,6 +27,7 @@ if TYPE_CHECKING:
     from hmmkit._learning.training import train
     from hmmkit._model.counts import Counts
     from hmmkit._model.lattice import Lattice, Paths, Transitions, add_k_transitions
+    from hmmkit._pipeline.deduplicating import dedupe
     from hmmkit._pipeline.run import run
     from hmmkit._pipeline.summary import CheckError, Summary
 
@@ -39,6 +41,7 @@ __all__ = [
     "DataFile",
     "Decoder",
     "Findings",
+    "Grouper",
     "HmmkitError",
     "HmmkitWarning",
     "KernelTokenizer",
@@ -58,6 +61,7 @@ __all__ = [
     "Transitions",
     "__version__",
     "add_k_transitions",
+    "dedupe",
     "evaluate",
     "hookimpl",
     "load",
@@ -69,6 +73,7 @@ __all__ = [
 _HOMES = {
     "_base.options": ["DataFile", "Options"],
     "_components.cues": ["Cues"],
+    "_components.grouping": ["Grouper"],
     "_components.hooks": ["hookimpl"],
     "_components.annotating": ["Annotator", "Findings", "Reading"],
     "_components.interfaces": ["Decoder", "KernelTokenizer", "Scores", "Smoother", "Tokenizer"],
@@ -82,6 +87,7 @@ _HOMES = {
     "_learning.training": ["train"],
     "_model.counts": ["Counts"],
     "_model.lattice": ["Lattice", "Paths", "Transitions", "add_k_transitions"],
+    "_pipeline.deduplicating": ["dedupe"],
     "_pipeline.run": ["run"],
     "_pipeline.summary": ["CheckError", "Summary"],
 }

@@ -4,7 +4,18 @@ from typing import Annotated
 
 import typer
 
-from hmmkit._cli.commands import clean, evaluate, export, label, parse, plugins, review, run, train
+from hmmkit._cli.commands import (
+    clean,
+    dedupe,
+    evaluate,
+    export,
+    label,
+    parse,
+    plugins,
+    review,
+    run,
+    train,
+)
 from hmmkit._version import __version__
 
 app = typer.Typer(
@@ -15,6 +26,7 @@ app = typer.Typer(
 )
 app.command()(label.label)
 app.command()(clean.clean)
+app.command()(dedupe.dedupe)
 app.command()(review.review)
 app.command()(run.run)
 app.command()(parse.parse)

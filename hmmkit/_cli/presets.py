@@ -48,6 +48,8 @@ def run_preset(
     with keeping_edits(config, origin):
         summary = run_config(config, origin, [], progress=True)
     show_summary(summary)
+    if not summary.risk and "risk" not in (config.output.columns or ["risk"]):
+        return summary
     flags = {
         "--column": columns,
         "--known": known,

@@ -14,12 +14,12 @@ from hmmkit._base.storage import location_of
 from hmmkit._labelling import pickling
 from hmmkit._labelling.batch.record_batches import (
     DEFAULT_SEPARATOR,
-    BatchLabeller,
     OnError,
     Request,
     row_failure,
 )
 from hmmkit._labelling.columns.layouts import Layout
+from hmmkit._labelling.grouping.tables import table_labeller
 from hmmkit._labelling.inputs.user_tables import as_table
 from hmmkit._labelling.saving import saved_model
 from hmmkit._labelling.single.parser import Parser
@@ -86,7 +86,7 @@ class Labeller:
                 raise HmmkitError(unknown_name(name, value, get_args(kind)))
         request = Request(column, separator, known or {}, columns, prefix, layout)
         source = as_table(table)
-        labeller = BatchLabeller(self._stages, source.schema, request)
+        labeller = table_labeller(self._stages, source, request)
         batches, done = [], 0
         for batch in source.to_batches(BATCH_ROWS):
             labelled, errors, *_ = labeller.label(batch, {}, {}, done + 1)

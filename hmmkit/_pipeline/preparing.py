@@ -6,6 +6,7 @@ from hmmkit._base.errors import HmmkitError
 from hmmkit._base.options import Origin
 from hmmkit._labelling.batch.record_batches import BatchLabeller, Request
 from hmmkit._labelling.batch.schemas import check_columns, column_types
+from hmmkit._labelling.grouping.groups import labeller_for
 from hmmkit._labelling.loading import assemble, read_model
 from hmmkit._labelling.stages.stages import Stages
 from hmmkit._pipeline.config import Config
@@ -44,6 +45,6 @@ def batch_labeller(config: Config, stages: Stages, source: Source) -> BatchLabel
         _unwritten_columns(config, stages),
     )
     try:
-        return BatchLabeller(stages, source.schema, request)
+        return labeller_for(stages, source.schema, request)
     except HmmkitError as error:
         raise HmmkitError(f"{source.files[0].reader.name}: {error}") from None

@@ -3,6 +3,8 @@
 import os
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
+from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from hmmkit._base.errors import HmmkitError
@@ -17,6 +19,7 @@ from hmmkit._pipeline.audit import auditing
 from hmmkit._pipeline.code_identity import digest, packages_of
 from hmmkit._pipeline.config import Config, checked_config, read_config
 from hmmkit._pipeline.folder import Folder
+from hmmkit._pipeline.grouping import find_groups, groups_digest, summed_up
 from hmmkit._pipeline.local_engine import LocalEngine
 from hmmkit._pipeline.overrides import overridden
 from hmmkit._pipeline.preparing import batch_labeller, stages_for
@@ -73,12 +76,8 @@ def run_config(
     progress: bool,
     *,
     fresh: bool = False,
-    added_only: bool = False,
 ) -> Summary:
-    """Run a pipeline. Besides its inputs, it must not overwrite the files in `protected`.
-
-    With `added_only`, the output has none of the input's columns.
-    """
+    """Run a pipeline. Besides its inputs, it must not overwrite the files in `protected`."""
     with auditing(settings, origin) as audit:
         target = Target.of(settings.output, origin)
         stages = stages_for(settings, origin)
@@ -89,8 +88,11 @@ def run_config(
             target.protect(source, protected)
             if settings.output.keep_partitions:
                 source = partitions.with_stable_schema(source)
-            work = _work(settings, stages, source, target, added_only)
+            work = _work(settings, stages, source, target)
             audit.prepare(stages, source, target.path, protected)
+            is_shared = settings.engine.name != "local"
+            find_groups(work, source, target, partial(_engine, settings), is_shared, progress)
+            groups = summed_up(work.labeller, source)
             with progress_bar(source.rows, progress) as advance, target.storing():
                 engine = _engine(settings, work, advance)
                 if target.folder:
@@ -101,7 +103,7 @@ def run_config(
                 else:
                     with target.sink(source, hold_back=bool(settings.checks)) as sink:
                         audit.approve(engine.write_whole(source, sink))
-        return audit.finish()
+        return replace(audit.finish(), **groups)
 
 
 def files_read_by(stages: Stages, settings: Config, origin: Origin) -> list[Location]:
@@ -114,12 +116,10 @@ def files_read_by(stages: Stages, settings: Config, origin: Origin) -> list[Loca
     ]
 
 
-def _work(
-    settings: Config, stages: Stages, source: Source, target: Target, added_only: bool
-) -> Work:
+def _work(settings: Config, stages: Stages, source: Source, target: Target) -> Work:
     output, labeller = settings.output, batch_labeller(settings, stages, source)
     keys = partitions.key_columns(source) if output.keep_partitions else []
-    trim = Trim(range(len(source.schema)) if added_only else keys, output.drop_where)
+    trim = Trim(keys, output.drop_where)
     try:
         writer = WRITERS[target.format](trim.schema(labeller.schema), output)
         if not (target.folder or output.drop_where):
@@ -189,5 +189,6 @@ def _fingerprint(settings: Config, work: Work) -> str:
             _but_path(settings.input),
             _but_path(settings.output),
             settings.on_error,
+            *groups_digest(work.labeller),
         ]
     )

@@ -33,12 +33,12 @@ class Trim:
             stored = [stored[at] for at in self._kept(len(stored))]
         if self.drop_where:
             kept = ~arrays.truths(labelled.columns[self.drop_where])
-            batch = _rows(batch, kept)
+            batch = kept_rows(batch, kept)
             stored = [list(compress(cells, kept)) for cells in stored]
         return batch, stored
 
 
-def _rows(batch: pa.RecordBatch, kept: Mask) -> pa.RecordBatch:
+def kept_rows(batch: pa.RecordBatch, kept: Mask) -> pa.RecordBatch:
     try:
         return batch.filter(arrays.arrow(kept))
     except pa.ArrowNotImplementedError:  # for string views, which Polars writes

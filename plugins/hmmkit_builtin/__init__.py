@@ -9,6 +9,7 @@ from pathlib import Path
 from hmmkit import Annotator, Decoder, Smoother, Tokenizer, Trainer, hookimpl
 from hmmkit_builtin.australia import MODEL_PATH
 from hmmkit_builtin.australia.cleaning.annotator import Clean
+from hmmkit_builtin.australia.deduplicating.annotator import Dedupe
 from hmmkit_builtin.australia.flags.annotator import AuAddressAnnotator
 from hmmkit_builtin.australia.parsing.smoother import AuAddressSmoother
 from hmmkit_builtin.australia.parsing.symbols import key_and_shape
@@ -58,6 +59,7 @@ def hmmkit_annotators() -> dict[str, type[Annotator]]:
     return {
         "au-address": AuAddressAnnotator,
         "clean": Clean,
+        "dedupe": Dedupe,
     }
 
 

@@ -6,11 +6,11 @@ from support import ROOT
 
 PUBLIC = {
     "hmmkit": """
-        Alternative Annotator CheckError Counts Cues DataFile Decoder Findings
+        Alternative Annotator CheckError Counts Cues DataFile Decoder Findings Grouper
         HMM HmmkitError HmmkitWarning KernelTokenizer Labeller Lattice
         Options Parse Paths Reading
         Scores Smoother Summary Tokenizer Tokens Trainer Training Transitions __version__
-        add_k_transitions evaluate hookimpl load run train
+        add_k_transitions dedupe evaluate hookimpl load run train
     """,
     "hmmkit.kernels": """
         MAX_K RowBuffers add_by_class char_at forward_backward jit log_likelihood posteriors

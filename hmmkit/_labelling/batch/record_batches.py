@@ -127,11 +127,10 @@ class BatchLabeller:
         labelled = label_rows(self.stages, texts, self.needed, errors, known, first_row)
         labelled.errors = {**notes, **labelled.errors}
         added = labelled.columns()
+        whole = self._with_columns(batch, added)
+        return LabelledBatch(whole, labelled.errors, added, labelled.has_tokens)
+
+    def _with_columns(self, batch: pa.RecordBatch, added: Mapping[str, pa.Array]) -> pa.RecordBatch:
         written = self._laid_out({name: added[name] for name in self._names})
         columns = [*batch.columns, *(column for _, column in written)]
-        return LabelledBatch(
-            pa.RecordBatch.from_arrays(columns, schema=self._encoded),
-            labelled.errors,
-            added,
-            labelled.has_tokens,
-        )
+        return pa.RecordBatch.from_arrays(columns, schema=self._encoded)

@@ -72,7 +72,7 @@ class Column(Generic[T]):
         return Column(values, ids[self.ids])
 
 
-def _indices(encoded: pa.DictionaryArray) -> Ids:
+def indices_of(encoded: pa.DictionaryArray) -> Ids:
     """A copy, because a read-only array would make Numba compile each kernel a second time."""
     return np.frombuffer(encoded.buffers()[1] or b"", np.int32, len(encoded)).copy()
 
@@ -86,7 +86,7 @@ def column_of(texts: pa.Array) -> Column[str]:
     values = encoded.dictionary.to_pylist()
     if texts.null_count:
         values[values.index(None)] = ""
-    return Column(values, _indices(encoded))
+    return Column(values, indices_of(encoded))
 
 
 def marked(text: str, rows: Mask) -> Column[str]:
@@ -100,7 +100,7 @@ def compacted(values: NDArray[Any]) -> Column[int]:
         return Column(values.tolist(), np.zeros(1, np.int32))
     encoded = numbers(values).dictionary_encode()
     distinct = np.frombuffer(encoded.dictionary.buffers()[1], values.dtype, len(encoded.dictionary))
-    return Column(distinct.tolist(), _indices(encoded))
+    return Column(distinct.tolist(), indices_of(encoded))
 
 
 def combine(function: Callable[..., R], *columns: Column[Any]) -> Column[R]:

@@ -1,0 +1,77 @@
+"""`hmmkit dedupe`."""
+
+import sys
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from hmmkit._base.defaults import DEFAULT_MODEL
+from hmmkit._cli.flags import Assignments, PrintConfig, Report
+from hmmkit._cli.presets import run_preset
+from hmmkit._cli.table_flags import Columns, KnownFields, ModelOption, TableFile
+from hmmkit._cli.terminal import printable
+
+if TYPE_CHECKING:
+    from hmmkit import Summary
+
+_LONGEST_TEXT = 80
+
+
+def dedupe(
+    file: TableFile,
+    output: Annotated[
+        str | None, typer.Option("--output", "-o", help="Default: NAME.deduped.EXT.")
+    ] = None,
+    by: Annotated[
+        str,
+        typer.Option(
+            metavar="address|site",
+            help="address keeps units, levels and boxes apart; site groups by street number.",
+        ),
+    ] = "address",
+    unique: Annotated[
+        bool, typer.Option("--unique", help="Write only the first row of each group.")
+    ] = False,
+    columns: Columns = None,
+    known: KnownFields = None,
+    model: ModelOption = DEFAULT_MODEL,
+    assignments: Assignments = None,
+    report: Report = None,
+    print_config: PrintConfig = False,
+) -> None:
+    """Group the rows that are the same address."""
+    preset = {
+        "smoother.gazetteer": "bundled",
+        "annotators": {"name": "dedupe", "by": by},
+        "output.columns": ["error"],
+        "output.drop_where": "duplicate" if unique else None,
+    }
+    summary = run_preset(
+        "deduped",
+        preset,
+        file=file,
+        output=output,
+        columns=columns,
+        known=known,
+        model=model,
+        assignments=assignments,
+        report=report,
+        print_config=print_config,
+    )
+    if summary:
+        _show_groups(summary)
+
+
+def _show_groups(summary: "Summary") -> None:
+    from hmmkit._pipeline.summary import count_of
+
+    duplicates = summary.counted.get("duplicate", {}).get("true", 0)
+    inexact = sum(summary.counted.get("reason", {}).values())
+    said = f"{count_of(summary.rows - duplicates, 'group')} and {count_of(duplicates, 'duplicate')}"
+    if duplicates:
+        said += f" ({inexact:,} inexact). Groups of two or more: {summary.groups:,}. The largest:"
+    lines = [
+        f"  {group['size']:,} rows, from row {group['group']:,}: {group['text'][:_LONGEST_TEXT]}"
+        for group in summary.largest_groups
+    ]
+    print(said, *map(printable, lines), sep="\n", file=sys.stderr)

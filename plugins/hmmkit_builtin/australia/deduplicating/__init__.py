@@ -1,0 +1,1 @@
+"""The grouper `dedupe`: which rows of a table are the same address."""
