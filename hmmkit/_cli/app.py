@@ -27,7 +27,7 @@ app = typer.Typer(
 app.command()(label.label)
 app.command()(clean.clean)
 app.command()(dedupe.dedupe)
-app.command()(review.review)
+app.command(cls=review.ReviewCommand)(review.review)
 app.command()(run.run)
 app.command()(parse.parse)
 app.command()(train.train)

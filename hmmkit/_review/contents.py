@@ -2,55 +2,59 @@
 
 import hashlib
 import json
-import shlex
 from collections.abc import Sequence
 from typing import Any
 
 from hmmkit._labelling.stages.stages import Stages
+from hmmkit._pipeline.tally import DOUBTFUL_RISK, RISK_BANDS
+from hmmkit._review.earlier import Earlier
 from hmmkit._review.kinds import kinds_of
 from hmmkit._review.readings import describe_rows
-from hmmkit._review.riskiest import Riskiest
-from hmmkit._review.survey import RISK_BANDS, Survey
+from hmmkit._review.riskiest import Row
+from hmmkit._review.survey import Survey
 
-_CORRECTIONS = "corrections.jsonl"
+
+def short_hash(*values: object) -> str:
+    return hashlib.sha256(json.dumps(values).encode()).hexdigest()[:24]
 
 
 def contents(
-    survey: Survey, stages: Stages, name: str, columns: Sequence[str], model: str, one_file: bool
+    survey: Survey, stages: Stages, earlier: Sequence[Earlier], one_file: bool
 ) -> dict[str, Any]:
-    """`name` and `model` are what the user called the input and the model."""
+    """Describe the model's labels, the input's totals, and the rows to list."""
+    shown = {(e.row.string, *e.tokens): e for e in earlier if e.labels is not None}
+    listed = set()
 
-    def page_rows(kept: Riskiest, count: int | None = None) -> list[dict[str, Any]]:
-        rows = list(describe_rows(stages, kept.rows[:count]))
-        for shown, row, repeats in zip(rows, kept.rows, kept.repeats.tolist(), strict=False):
-            # Local pages may share one storage, so the id covers the input and the model too.
-            identity = [name, stages.model.digest, shown["tokens"], shown["gaps"], row.known]
-            shown["id"] = hashlib.sha256(json.dumps(identity).encode()).hexdigest()[:24]
-            shown["place"] = row.place if one_file else f"{row.file}, {row.place}"
-            shown["repeats"] = repeats
-        return rows
+    def page_rows(rows: Sequence[tuple[Row, int]]) -> list[dict[str, Any]]:
+        described = describe_rows(stages, [row for row, _ in rows])
+        for entry, (row, repeats) in zip(described, rows, strict=True):
+            entry["id"] = short_hash(entry["tokens"], entry["gaps"], row.known)
+            entry["place"] = row.place if one_file or not row.file else f"{row.file}, {row.place}"
+            entry["repeats"] = repeats
+            key = row.string, *entry["tokens"]
+            listed.add(key)
+            if correction := shown.get(key):
+                entry["earlier"] = {"labels": correction.labels, "record": correction.record}
+        return described
 
-    totals = survey.totals
-    learned = "ours-2.hmm" if model.endswith("ours.hmm") else "ours.hmm"
-    has_weights = stages.model.counts.weights is not None  # they are trained again, not added to
-    onto = ["CORPUS", "--method", "METHOD"] if has_weights else ["--base", model]
+    rows, junk = page_rows(survey.listed()), page_rows(survey.listed_junk())
+    tally = survey.tally
     return {
-        "input": name,
-        "columns": columns,
-        "model": model,
-        "corrections": _CORRECTIONS,
-        "next_command": shlex.join(["hmmkit", "train", _CORRECTIONS, *onto, "-o", learned]),
         "fields": stages.model.fields,
         **kinds_of(stages.model),
         "counts": {
-            "rows": totals.classes.total(),
-            "bands": [(band, totals.classes[band]) for band in RISK_BANDS],
-            "unranked": totals.unranked(),
-            "flags": sorted(totals.flags.items(), key=lambda flag: (-flag[1], flag[0])),
-            "filled": [totals.filled[field] for field in stages.model.fields],
-            "expected_wrong": totals.expected_wrong,
-            "an_error": totals.an_error,
+            "rows": tally.rows,
+            "doubtful": tally.doubtful,
+            "bands": [(band, tally.risk.get(band, 0)) for band in RISK_BANDS],
+            "unranked": survey.unranked(),
+            "flags": sorted(tally.flags.items(), key=lambda flag: (-flag[1], flag[0])),
+            "filled": [tally.filled.get(field, 0) for field in stages.model.fields],
+            "expected_wrong": tally.expected_wrong,
         },
-        "rows": page_rows(survey.riskiest),
-        "junk": page_rows(survey.junk, survey.junk_shown),
+        "doubtful_risk": DOUBTFUL_RISK,
+        "problems": survey.problems(),
+        "rows": rows,
+        "junk": junk,
+        "unlisted": page_rows([(e.row, 0) for key, e in shown.items() if key not in listed]),
+        "unshown": [e.record for e in earlier if e.labels is None],
     }

@@ -9,7 +9,18 @@ from string import Template
 from typing import Any
 
 # They share one scope, and each uses only those before it.
-_SCRIPTS = ("common", "labels", "work", "summary", "card", "picker", "list", "main")
+_SCRIPTS = (
+    "common",
+    "labels",
+    "work",
+    "saving",
+    "summary",
+    "filter",
+    "card",
+    "picker",
+    "list",
+    "main",
+)
 
 
 def _asset(name: str) -> str:

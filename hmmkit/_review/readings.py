@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
+from itertools import groupby
 from typing import Any
 
 import numpy as np
@@ -17,11 +18,12 @@ from hmmkit._labelling.inputs.known import known_values
 from hmmkit._labelling.stages.stages import Stages
 from hmmkit._model.counts import Counts
 from hmmkit._model.lattice import Lattice, Paths
+from hmmkit._review.reasons import reasons
 from hmmkit._review.riskiest import Row
 
 _READINGS_SHOWN = 4
 _READINGS_SEARCHED = 12  # many differ only in labels that belong to no field
-_COLUMNS = ("tokens", "spans", "risk", "flags", "token_confidence")
+_COLUMNS = ("tokens", "spans", "fields", "risk", "flags", "token_confidence")
 
 
 class _WithRunnersUp(Decoder):
@@ -50,10 +52,13 @@ class _WithRunnersUp(Decoder):
         return decode
 
 
-def describe_rows(stages: Stages, rows: Sequence[Row]) -> Iterator[dict[str, Any]]:
-    """Yield each row's tokens, risk, flags and readings, for the page's script."""
-    if not rows:
-        return
+def describe_rows(stages: Stages, rows: Sequence[Row]) -> list[dict[str, Any]]:
+    """Return each row's tokens, risk, flags, reasons and readings, for the page's script."""
+    runs = groupby(rows, key=lambda row: type(row.text))  # a batch is all texts or all token lists
+    return [entry for _, run in runs for entry in _describe_batch(stages, list(run))]
+
+
+def _describe_batch(stages: Stages, rows: Sequence[Row]) -> Iterator[dict[str, Any]]:
     texts = _texts(rows)
     known = {
         name: known_values(arrays.strings([row.known.get(name, "") for row in rows]))
@@ -65,8 +70,9 @@ def describe_rows(stages: Stages, rows: Sequence[Row]) -> Iterator[dict[str, Any
     columns = label_rows(stages, texts, _COLUMNS, None, known).columns()
     columns |= label_rows(ranking, texts, ["alternatives"], None, known).columns()
     for row, found in zip(rows, pa.table(columns).to_pylist(), strict=True):
-        text = row.text if isinstance(row.text, str) else " ".join(row.text)
+        text = row.string
         edges = [0, *(edge for span in found["spans"] for edge in span.values()), len(text)]
+        readings = _readings(stages, found["alternatives"])
         yield {
             "tokens": found["tokens"],
             "gaps": [text[start:end] for start, end in zip(edges[::2], edges[1::2], strict=True)],
@@ -74,7 +80,8 @@ def describe_rows(stages: Stages, rows: Sequence[Row]) -> Iterator[dict[str, Any
             "risk": found["risk"],
             "flags": found["flags"],
             "confidences": [round(posterior, 2) for posterior in found["token_confidence"]],
-            "readings": _readings(stages, found["alternatives"]),
+            "reasons": reasons(stages, found, readings[0]["probability"]),
+            "readings": readings,
         }
 
 

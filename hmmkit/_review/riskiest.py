@@ -22,6 +22,10 @@ class Row:
     file: str
     place: str
 
+    @property
+    def string(self) -> str:
+        return self.text if isinstance(self.text, str) else " ".join(self.text)
+
 
 @dataclass(frozen=True, eq=False)
 class ScoredChunk:

@@ -1,8 +1,8 @@
 """One pass over the input, which counts every row and keeps the few that the page lists."""
 
-from collections import Counter
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections import defaultdict
+from collections.abc import Sequence, Set
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -14,79 +14,44 @@ from hmmkit._base.text_arrays import list_offsets
 from hmmkit._labelling.batch.flow import label_rows
 from hmmkit._labelling.batch.record_batches import BatchLabeller, OnError, row_failure
 from hmmkit._model.model import Model
-from hmmkit._review.riskiest import Riskiest, ScoredChunk
+from hmmkit._pipeline.tally import QUALITY_COLUMNS, Tally
+from hmmkit._review.riskiest import Riskiest, Row, ScoredChunk
 from hmmkit._tables.reader import Chunk
 
-# Each band's least risk.
-RISK_BANDS = {
-    "under 1%": 0.0,
-    "1 to 10%": 0.01,
-    "10 to 25%": 0.1,
-    "25 to 50%": 0.25,
-    "50% or more": 0.5,
-}
 MOST_TOKENS = 1_000  # in a row that is listed
 _ROWS_PER_JUNK_EXAMPLE = 10
-
-
-@dataclass
-class Totals:
-    """`classes` counts each row once: in a band of risk, or as blank, junk, too long or error."""
-
-    classes: Counter[str] = field(default_factory=Counter)
-    flags: Counter[str] = field(default_factory=Counter)
-    filled: Counter[str] = field(default_factory=Counter)
-    expected_wrong: float = 0.0  # of the rows in a band
-    an_error: str | None = None
-
-    def add(self, other: "Totals") -> None:
-        self.classes.update(other.classes)
-        self.flags.update(other.flags)
-        self.filled.update(other.filled)
-        self.expected_wrong += other.expected_wrong
-        self.an_error = self.an_error or other.an_error
-
-    def unranked(self) -> dict[str, int]:
-        return {name: n for name, n in self.classes.items() if n and name not in RISK_BANDS}
+_MOST_PLACES_NAMED = 10
 
 
 class Examined(NamedTuple):
-    totals: Totals
+    """A labelled chunk. A row is in at most one mask, and in none if it is blank or an error."""
+
+    tally: Tally
     scored: ScoredChunk
     ranked: Mask
     junk: Mask
+    too_long: Mask
 
 
 def examine(labeller: BatchLabeller, on_error: OnError, chunk: Chunk) -> Examined:
     """Label a chunk. This is the part that runs on several threads."""
     texts, known = labeller.inputs(chunk.batch)
-    names = ("labels", "fields", "risk", "flags")
-    labelled = label_rows(labeller.stages, texts, names, chunk.errors, known)
-    if on_error == "fail" and (problem := chunk.first_error(chunk.notes | labelled.errors)):
+    stages = labeller.stages
+    names = ("labels", *QUALITY_COLUMNS, *stages.annotators.counted)
+    labelled = label_rows(stages, texts, names, chunk.errors, known, chunk.first_row)
+    errors = chunk.notes | labelled.errors
+    if on_error == "fail" and (problem := chunk.first_error(errors)):
         raise row_failure(problem)
     columns = labelled.columns()
-    risk = arrays.numbers(columns["risk"], np.float64)
     lengths = np.diff(list_offsets(columns["labels"]))
     too_long = lengths > MOST_TOKENS
     readable = (lengths > 0) & ~too_long
-    junk = readable & _is_junk(labeller.stages.model, columns["labels"], columns["fields"])
+    junk = readable & _is_junk(stages.model, columns["labels"], columns["fields"])
     ranked = readable & ~junk
-    bands = np.histogram(risk[ranked], [*RISK_BANDS.values(), np.inf])[0]
-    classes = {
-        **dict(zip(RISK_BANDS, bands.tolist(), strict=True)),
-        "blank": int((lengths == 0).sum()) - len(labelled.errors),
-        "junk": int(junk.sum()),
-        "too long": int(too_long.sum()),
-        "error": len(labelled.errors),
-    }
-    totals = Totals(
-        Counter(classes),
-        Counter(_flag_counts(columns["flags"])),
-        Counter(_filled_counts(columns["fields"])),
-        float(risk[ranked].sum()),
-        chunk.first_error(labelled.errors),
-    )
-    return Examined(totals, ScoredChunk(chunk, texts, known, risk), ranked, junk)
+    tally = Tally.of(columns, labelled.has_tokens, errors, stages.annotators.counted)
+    tally = replace(tally, an_error=chunk.first_error(errors))
+    scored = ScoredChunk(chunk, texts, known, arrays.numbers(columns["risk"], np.float64))
+    return Examined(tally, scored, ranked, junk, too_long)
 
 
 def _is_junk(model: Model, labels: pa.Array, fields: pa.Array) -> Mask:
@@ -108,39 +73,80 @@ def _is_junk(model: Model, labels: pa.Array, fields: pa.Array) -> Mask:
     return np.asarray((filled == 0) | ((filled == 1) & (tokens_with(background) > in_fields)))
 
 
-def _flag_counts(flags: pa.Array) -> Mapping[str, int]:
-    return {
-        entry["values"]: entry["counts"] for entry in flags.flatten().value_counts().to_pylist()
-    }
-
-
-def _filled_counts(fields: pa.Array) -> Mapping[str, int]:
-    members = zip(fields.type, fields.flatten(), strict=True)
-    return {member.name: len(values) - values.null_count for member, values in members}
-
-
 class Survey:
-    """The input's totals and riskiest rows. Junk has its own list, so it displaces no row."""
+    """The input's tally and riskiest rows. Junk has its own list, so it displaces no row.
 
-    def __init__(self, most: int) -> None:
-        self.totals, self._most = Totals(), most
-        self.riskiest, self.junk = Riskiest(most), Riskiest(most)
+    `checked` has the texts that were corrected earlier. They do not count towards `most`.
+    """
 
-    @property
-    def junk_shown(self) -> int:
-        """How many junk rows to list. A new layout may read as junk, so junk fills spare room."""
-        room = max(self._most - len(self.riskiest.rows), self._most // _ROWS_PER_JUNK_EXAMPLE)
-        return min(room, len(self.junk.rows))
+    def __init__(self, most: int, checked: Set[str]) -> None:
+        self.tally = Tally()
+        self.by_file: dict[str, Tally] = defaultdict(Tally)
+        self._most, self._checked = most, checked
+        self._riskiest, self._junk = Riskiest(most + len(checked)), Riskiest(most + len(checked))
+        self._junk_count = self._too_long_count = 0
+        self._too_long_places: list[str] = []
 
     def add(self, examined: Examined) -> None:
-        self.totals.add(examined.totals)
-        self.riskiest.add(examined.scored, examined.ranked)
-        self.junk.add(examined.scored, examined.junk)
+        self.tally += examined.tally
+        self.by_file[examined.scored.chunk.file] += examined.tally
+        self._riskiest.add(examined.scored, examined.ranked)
+        self._junk.add(examined.scored, examined.junk)
+        self._junk_count += int(examined.junk.sum())
+        too_long = np.flatnonzero(examined.too_long).tolist()
+        self._too_long_count += len(too_long)
+        room = _MOST_PLACES_NAMED - len(self._too_long_places)
+        self._too_long_places += map(examined.scored.chunk.place, too_long[:room])
+
+    def _first(self, kept: Riskiest, most: int) -> list[tuple[Row, int]]:
+        """Return rows with their repeats, up to the one that would be new row `most + 1`."""
+        new = [at for at, row in enumerate(kept.rows) if row.string not in self._checked]
+        end = new[most] if len(new) > most else None
+        return list(zip(kept.rows, kept.repeats.tolist(), strict=True))[:end]
+
+    def _count_new(self, rows: Sequence[tuple[Row, int]]) -> int:
+        return sum(row.string not in self._checked for row, _ in rows)
+
+    def listed(self) -> list[tuple[Row, int]]:
+        return self._first(self._riskiest, self._most)
+
+    def listed_junk(self) -> list[tuple[Row, int]]:
+        """A layout that is new to the model may read as junk, so junk fills any spare room."""
+        spare = self._most - self._count_new(self.listed())
+        return self._first(self._junk, max(spare, self._most // _ROWS_PER_JUNK_EXAMPLE))
+
+    def unranked(self) -> dict[str, int]:
+        """Count the kinds of row that take no place in the list."""
+        counts = {
+            "blank": self.tally.blank,
+            "junk": self._junk_count,
+            "too long": self._too_long_count,
+            "error": self.tally.errors,
+        }
+        return {name: count for name, count in counts.items() if count}
+
+    def problems(self) -> list[str]:
+        found = []
+        if self.tally.an_error:
+            found.append(f"Errors in {_rows(self.tally.errors)}, such as {self.tally.an_error}.")
+        if count := self._too_long_count:
+            places = "; ".join(self._too_long_places)
+            more = f"; and {count - _MOST_PLACES_NAMED:,} more" * (count > _MOST_PLACES_NAMED)
+            found.append(f"Too long to list, at over {MOST_TOKENS:,} tokens: {places}{more}.")
+        return found
 
     def __str__(self) -> str:
-        rows = self.totals.classes.total()
-        unranked = ", ".join(f"{name}: {n:,}" for name, n in self.totals.unranked().items())
-        aside = f" ({unranked})" if unranked else ""
-        junk = f", and {self.junk_shown:,} of the junk" if self.junk_shown else ""
-        listed = f"{len(self.riskiest.rows):,} to review{junk}"
-        return f"{rows:,} row{'s' * (rows != 1)}{aside}; {listed}"
+        said = _rows(self.tally.rows)
+        if unranked := self.unranked():
+            said += f" ({', '.join(f'{name}: {n:,}' for name, n in unranked.items())})"
+        said += f", {self.tally.doubtful:,} worth reviewing"
+        said += f"; {self._count_new(self.listed()):,} listed"
+        if junk := self._count_new(self.listed_junk()):
+            said += f", and {junk:,} of the junk"
+        if self._checked:
+            said += f", besides {len(self._checked):,} checked earlier"
+        return said
+
+
+def _rows(count: int) -> str:
+    return f"{count:,} row{'s' * (count != 1)}"

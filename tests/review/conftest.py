@@ -1,4 +1,5 @@
 import importlib.util
+import json
 import os
 import shutil
 
@@ -17,15 +18,38 @@ OFFLINE = [
 
 
 @pytest.fixture(scope="module")  # no longer, as Playwright holds this thread's event loop
-def browser():
-    chromium = shutil.which("chromium") or shutil.which("chromium-browser")
-    if not (chromium and importlib.util.find_spec("playwright")):
+def chromium():
+    """Playwright's launcher, and the arguments for it."""
+    path = shutil.which("chromium") or shutil.which("chromium-browser")
+    if not (path and importlib.util.find_spec("playwright")):
         missing = pytest.fail if os.environ.get("CI") else pytest.skip
         missing("the page's tests need playwright, and chromium on PATH: apt-get install chromium")
     from playwright.sync_api import sync_playwright
 
     with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=chromium, args=OFFLINE)
+        yield playwright.chromium, {"executable_path": path, "args": OFFLINE}
+
+
+@pytest.fixture(scope="module")
+def browser(chromium):
+    launcher, options = chromium
+    return launcher.launch(**options)
+
+
+@pytest.fixture
+def browser_with_downloads(chromium, tmp_path):
+    """A tab and its downloads folder, where Chromium names and renames files as for a person."""
+    launcher, options = chromium
+    downloads, profile = tmp_path / "Downloads", tmp_path / "profile"
+    downloads.mkdir()
+    (profile / "Default").mkdir(parents=True)
+    preferences = {"download": {"default_directory": str(downloads), "prompt_for_download": False}}
+    (profile / "Default" / "Preferences").write_text(json.dumps(preferences))
+    with launcher.launch_persistent_context(profile, offline=True, **options) as context:
+        tab = context.new_page()
+        # Playwright would capture each download under a name of its own.
+        context.new_cdp_session(tab).send("Browser.setDownloadBehavior", {"behavior": "default"})
+        yield tab, downloads
 
 
 @pytest.fixture

@@ -59,6 +59,14 @@ class Page:
             self.token(text, last).click(modifiers=["Shift"])
         self.tab.get_by_role("option", name=label, exact=True).click()
 
+    def text(self, selector):
+        return self.tab.locator(selector).inner_text()
+
+    def find(self, wanted):
+        """Search, and give the texts of the rows that are in view."""
+        self.tab.get_by_label("Find text").fill(wanted)
+        return [row.get_attribute("aria-label") for row in self.tab.locator(".row:visible").all()]
+
     def press(self, *keys):
         for key in keys:
             self.tab.keyboard.press(key)
@@ -66,7 +74,7 @@ class Page:
     def download(self, act=None):
         with self.tab.expect_download() as download:
             (act or self.tab.get_by_role("button", name="Save corrections").click)()
-        assert download.value.suggested_filename == "corrections.jsonl"
+        assert download.value.suggested_filename == self.tab.locator("#notice b").inner_text()
         return Path(download.value.path())
 
     def saved(self, act=None):

@@ -53,9 +53,9 @@ def test_only_checked_rows_are_saved(visit, two_rows):
     assert filled(saved["fields"]) == filled(parse.fields)
     assert list(saved.pop("fields")) == data_of(two_rows)["fields"]
     assert saved == {"text": ANVIL, "tokens": parse.tokens, "labels": parse.labels}
-    assert (
-        "train corrections.jsonl --base au-address" in page.tab.get_by_role("status").inner_text()
-    )
+    name = page.text("#notice b")
+    assert page.text("#notice code").startswith(f"hmmkit train {name} --base au-address -o ours-")
+    assert "downloads folder" in page.text("#notice")
 
 
 def test_the_mouse_picks_readings_and_relabels(visit, two_rows):
@@ -84,9 +84,9 @@ def test_the_keyboard_does_it_all(visit, two_rows):
     page = visit(two_rows)
     page.press("2")
     assert page.statuses() == ["✎ Corrected", ""]
-    page.press("r")
+    page.press("Delete")
     assert page.statuses() == ["", ""]
-    page.press("u")
+    page.press("Control+z")
     assert page.statuses() == ["✎ Corrected", ""]
     page.press("1", "Enter")
     assert page.statuses() == ["✓ Accepted", ""]
@@ -100,8 +100,125 @@ def test_the_keyboard_does_it_all(visit, two_rows):
         ("WA", "country"),
         ("6000", "postcode"),
     ]
-    page.press("ArrowUp", "r")
-    assert [row["text"] for row in page.saved(lambda: page.press("s"))] == [ANVIL]
+    page.press("ArrowUp", "Delete")
+    assert [row["text"] for row in page.saved(lambda: page.press("Control+s"))] == [ANVIL]
+
+
+@pytest.mark.parametrize("typed", ["suburb", "street number", "marker", "Level2"])
+def test_a_label_typed_while_the_picker_is_shut_changes_nothing(visit, two_rows, typed):
+    page, downloads = visit(two_rows), []
+    page.tab.on("download", lambda download: downloads.append(download))
+    page.relabel(ANVIL, "Anvil", "Anvil", "note")
+    page.press("ArrowUp")
+    page.tab.keyboard.type(typed)
+    assert page.tab.get_by_role("alert").is_visible()
+    page.press("Enter")
+    assert (page.statuses(), downloads) == (["", "✎ Corrected"], [])
+    page.press("Enter")
+    assert page.statuses() == ["✓ Accepted", "✎ Corrected"]
+
+
+def test_undo_and_redo(visit, two_rows):
+    page = visit(two_rows)
+    undo, redo = (page.tab.get_by_role("button", name=name) for name in ("Undo", "Redo"))
+    assert undo.is_disabled() and redo.is_disabled()
+    page.press("Enter", "2")
+    undo.click()
+    undo.click()
+    assert page.statuses() == ["", ""]
+    redo.click()
+    assert page.statuses() == ["✓ Accepted", ""]
+    page.press("Control+y")
+    assert page.statuses() == ["✓ Accepted", "✎ Corrected"]
+    page.press("Control+z", "Control+z", "Control+Shift+z")
+    assert page.statuses() == ["✓ Accepted", ""]
+    page.press("2")
+    assert redo.is_disabled()
+
+
+def test_a_shorter_page_still_saves_what_was_checked(visit, tmp_path):
+    page = visit(make_page(tmp_path, [ANVIL, WREN]))
+    page.press("Enter")
+    page.relabel(ANVIL, "Anvil", "St", "building_name")
+    before = page.saved()
+    shorter = visit(make_page(tmp_path, [ANVIL, WREN], most=1))
+    assert shorter.text("#progress") == "1 of 1 checked, and 1 at the foot"
+    assert shorter.saved() == before
+    assert "2 rows (1 checked on another page)" in shorter.text("#notice")
+    assert shorter.find("anvil") == [ANVIL]
+    shorter.row(ANVIL).get_by_role("button", name="Reset").click()
+    assert shorter.saved() == before[:1]
+
+
+def test_earlier_corrections_are_checked_and_saved_with_the_new(visit, tmp_path):
+    partial = {"text": WREN, "fields": {"street_suffix": "North", "suburb": "Hobart"}}
+    elsewhere = {"text": "9 Kew", "fields": {"unit_number": "9", "street_number": None}}
+    too_long = {"text": "Kew " * 1001, "fields": {"suburb": None}}
+    file = write_rows(tmp_path / "earlier.jsonl", [partial, elsewhere, too_long])
+    with pytest.warns(hmmkit.HmmkitWarning, match="over 1,000 tokens"):
+        page = visit(make_page(tmp_path, [ANVIL, WREN], most=1, corrections=[str(file)]))
+    assert page.statuses() == ["✎ Corrected", ""]
+    assert ("North", "street_suffix") in page.spans(WREN)
+    page.press("Enter")
+    *earlier, new = page.saved()
+    assert (earlier, new["text"]) == ([too_long, partial, elsewhere], ANVIL)
+    assert "4 rows (3 from earlier rounds)" in page.text("#notice")
+
+    page.relabel(WREN, "North", "North", "note")
+    assert page.find("9 kew") == ["9 Kew"]
+    page.row("9 Kew").get_by_role("button", name="Reset").click()
+    page.tab.reload()
+    saved = {row["text"]: row["fields"] for row in page.saved()[1:]}
+    assert (set(saved), saved[WREN]["street_suffix"]) == ({WREN, ANVIL}, None)
+
+
+def test_a_corrections_file_overrules_older_work_in_the_browser(visit, tmp_path):
+    visit(make_page(tmp_path, [WREN])).press("Enter")
+    edited = {"text": WREN, "fields": {"building_name": "Wren"}}
+    file = write_rows(tmp_path / "edited.jsonl", [edited])
+    assert visit(make_page(tmp_path, [WREN], corrections=[str(file)])).saved() == [edited]
+
+
+def test_the_rows_worth_reviewing_are_accounted_for(visit, tmp_path):
+    astray = [f"{number} Wren St, Coburg NSW 3058" for number in (1, 1, 2, 3)]
+    texts = [*astray, "someone@example.com", "", ANVIL]
+    page = visit(make_page(tmp_path, texts))
+    assert page.text("#coverage") == (
+        "5 rows worth reviewing, with a risk of 10% or more: 3 are first in this list, "
+        "1 repeats one of those, 1 is under junk at the foot."
+    )
+    assert page.tab.locator("#divider + .row").get_attribute("aria-label") == ANVIL
+    assert "3058 is not a postcode of NSW" in page.row(astray[0]).inner_text()
+
+    page = visit(make_page(tmp_path, texts, most=2))
+    assert "2 are not listed" in page.text("#coverage")
+    page.tab.get_by_role("button", name="postcode_state").click()
+    assert "3 of 4 are listed, as 2 distinct rows" in page.text("#coverage")
+
+
+def test_find_reaches_junk_row_numbers_and_double_spaces(visit, tmp_path):
+    spaced, junk = "Wren  St, Kew", "someone@example.com"
+    page = visit(make_page(tmp_path, [spaced, junk, "Anvil St Perth"]))
+    assert page.find("wren st") == page.find("Wren  St") == page.find("row 1") == [spaced]
+    assert page.find("example") == page.find("2") == [junk]
+    assert page.find("row 11") == []
+
+
+def test_the_picker_explains_labels_that_have_no_field(visit, two_rows):
+    page = visit(two_rows)
+    page.press("ArrowRight")
+    explained = page.tab.locator("[role=option]:has(small)").all_inner_texts()
+    assert {text.split()[0] for text in explained} == {"marker", "separator", "note", "other"}
+
+
+@pytest.mark.parametrize("text", ["שלום עולם טוב", "Wren St שלום עולם טוב Kew"])
+def test_right_to_left_words_keep_their_order(visit, tmp_path, text):
+    page = visit(make_page(tmp_path, [text]))
+    page.find(text)
+    page.relabel(text, "שלום", "עולם", "building_name")
+    page.relabel(text, "טוב", "טוב", "country")
+    lefts = [page.token(text, word).bounding_box()["x"] for word in ("שלום", "עולם", "טוב")]
+    assert lefts == sorted(lefts, reverse=True)
 
 
 def test_work_survives_a_reload_and_stays_with_its_rows(visit, tmp_path):
@@ -179,7 +296,7 @@ def test_junk_can_be_corrected_too(visit, tmp_path):
     assert "3 rows read as junk" in page.tab.locator("main").inner_text()
     page.press("Enter")
     assert page.tab.locator("#progress").inner_text() == "1 of 2 checked"
-    page.press("u")
+    page.press("Control+z")
     page.relabel("N/A", "N", "N", "unit_number")
     assert [filled(row["fields"]) for row in page.saved()] == [{"unit_number": "N"}]
 
@@ -201,12 +318,16 @@ def test_a_tagger_on_lists_of_tokens(visit, tmp_path):
         ("bio", {}, "O B-place I-place B-place"),
         ("bio", {"method": "crf"}, "O B-place I-place B-place"),
         ("iob1", {}, "O I-place I-place B-place"),
+        ("ioe", {}, "O I-place E-place E-place"),
+        ("ioe1", {}, "O I-place E-place I-place"),
         ("bioes", {}, "O B-place E-place S-place"),
     ],
 )
 def test_entities_are_relabelled_as_spans(visit, tmp_path, scheme, options, expected):
     words, labels, model = ["at", "Wren", "Lane", "Kew"], expected.split(), tmp_path / "m.hmm"
     rows = [{"tokens": words, "labels": labels}, {"tokens": ["at"], "labels": ["O"]}] * 5
+    if scheme == "bioes":
+        rows.append({"tokens": words[1:], "labels": ["B-place", "I-place", "E-place"]})
     hmmkit.train(write_rows(tmp_path / "c.jsonl", rows), model, scheme=scheme, **options)
     text = "at at at at"
     path = make_page(tmp_path, [text], model=str(model))
@@ -216,6 +337,8 @@ def test_entities_are_relabelled_as_spans(visit, tmp_path, scheme, options, expe
     page.press("ArrowRight", *["Shift+ArrowRight"] * 3, "O", "Enter")
     page.press("ArrowLeft", "Shift+ArrowLeft", *"pl", "Enter")
     page.press("ArrowRight", "ArrowRight", *"pl", "Enter")
+    assert page.spans(text) == [("at", "O"), ("at at at", "place")]  # it extends its neighbour
+    page.press("ArrowRight", *"pl", "Enter")  # the same type again splits it off
     assert page.spans(text) == [("at", "O"), ("at at", "place"), ("at", "place")]
     [saved] = page.saved()
     assert (saved["labels"], saved["fields"]) == (labels, {"place": "at at at"})

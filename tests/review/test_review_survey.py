@@ -57,7 +57,8 @@ def test_blank_and_junk_rows_are_counted_and_displace_nothing(tmp_path, capsys):
     assert sorted(map(text_of, data["rows"])) == sorted(ADDRESSES)
     assert data["counts"]["unranked"] == {"blank": 3, "junk": 54}
     assert len(data["junk"]) == 1
-    assert "68 rows (blank: 3, junk: 54); 11 to review, and 1 of" in capsys.readouterr().err
+    assert "68 rows (blank: 3, junk: 54), 5" in (said := capsys.readouterr().err)
+    assert "11 listed, and 1 of the junk" in said
     assert len(data_of(make_page(tmp_path, [*junk, *ADDRESSES], most=41))["junk"]) == 30
 
 
@@ -97,6 +98,7 @@ def test_rows_that_cannot_be_shown_are_counted(tmp_path):
     with pytest.warns(hmmkit.HmmkitWarning, match="row 2: the text is not valid UTF-8"):
         data = data_of(make_page(tmp_path, {"text": texts}))
     assert (len(data["rows"]), data["counts"]["unranked"]) == (1, {"too long": 1, "error": 1})
+    assert data["problems"][1].endswith("rows.parquet, row 3.")
     with pytest.raises(hmmkit.HmmkitError, match="row 2"):
         make_page(tmp_path, {"text": texts}, assignments=["on_error=fail"])
 

@@ -2,16 +2,23 @@
 
 const STATUS_NAMES = { unchecked: "", accepted: "✓ Accepted", corrected: "✎ Corrected" };
 const DOUBTFUL_TOKEN = 0.9;
+const RIGHT_TO_LEFT = /[\u0590-\u08ff\ufb1d-\ufdff\ufe70-\ufeff\u{10800}-\u{10fff}\u{1e800}-\u{1efff}]/u;
 
 const visible = (text) => text.replace(/\r\n|[\r\n]/g, "↵");
 const isPunctuation = (row, span) =>
   data.kinds[span.kind].field === null && !/[\p{L}\p{N}]/u.test(textOf(row, span));
 
+// "rtl" or "ltr" by the first letter, or null if there is none.
+function directionOf(text) {
+  const [letter] = text.match(/\p{L}/u) ?? [];
+  return letter ? (RIGHT_TO_LEFT.test(letter) ? "rtl" : "ltr") : null;
+}
+
 function spanView(row, span) {
   const { kind, start, end } = span;
   const words = row.tokens.slice(start, end).flatMap((token, at) => [
     at > 0 && visible(row.gaps[start + at]),
-    make("bdi", { class: "token", "data-at": start + at }, visible(token)),
+    make("span", { class: "token", "data-at": start + at }, visible(token)),
   ]);
   const { name } = data.kinds[kind];
   const doubtful = !row.chosen && row.confidences.slice(start, end).some((c) => c < DOUBTFUL_TOKEN);
@@ -21,14 +28,35 @@ function spanView(row, span) {
     !isPunctuation(row, span) && name,
     doubtful && !isPunctuation(row, span) && make("b", { title: "The model is unsure of this" }, " ?"),
   );
-  return coloured(make("span", { class: "span", title: name }, make("span", { class: "words" }, words), caption), kind);
+  return coloured(make("span", { class: "span", title: name }, make("span", { class: "words", dir: "auto" }, words), caption), kind);
+}
+
+// The browser orders the words within a span, but not the spans, which are boxes. So neighbouring
+// spans that run against the row's direction are grouped, with any numbers and marks between them.
+function directionRuns(row, main) {
+  const spans = spansOf(labelsNow(row));
+  const directions = spans.map((span) => directionOf(textOf(row, span)));
+  const runs = [];
+  let previous = main;
+  spans.forEach((span, at) => {
+    const following = directions.slice(at).find(Boolean);
+    const dir = directions[at] ?? (previous === following ? previous : main);
+    previous = directions[at] ?? previous;
+    if (runs.at(-1)?.dir === dir) runs.at(-1).spans.push(span);
+    else runs.push({ dir, spans: [span] });
+  });
+  return runs;
 }
 
 function textView(row) {
   // A tokenizer may drop more than white space.
   const dropped = (gap) => visible(gap).trim() && make("bdi", { class: "gap" }, visible(gap));
-  const spans = spansOf(labelsNow(row)).flatMap((span) => [dropped(row.gaps[span.start]), spanView(row, span)]);
-  return make("div", { class: "text" }, spans, dropped(row.gaps.at(-1)));
+  const main = directionOf(wholeText(row)) ?? "ltr";
+  const views = directionRuns(row, main).flatMap(({ dir, spans }) => {
+    const run = spans.flatMap((span) => [dropped(row.gaps[span.start]), spanView(row, span)]);
+    return dir === main ? run : make("span", { class: "run", dir }, run);
+  });
+  return make("div", { class: "text", dir: main }, views, dropped(row.gaps.at(-1)));
 }
 
 function readingView(row, { labels, probability }, rank) {
@@ -47,17 +75,24 @@ function readingView(row, { labels, probability }, rank) {
 }
 
 function factsView(row) {
+  // A risk just under the threshold must not be rounded up to it.
+  const risk = isDoubtful(row) ? row.risk : Math.min(row.risk, data.doubtful_risk - 0.01);
   const known = Object.entries(row.known).map(([field, value]) =>
     make("span", { class: "known" }, `known ${field}: `, make("bdi", {}, value)),
   );
   return make(
     "div",
     { class: "facts" },
-    make("b", {}, `risk ${percent(row.risk)}`),
+    make("b", {}, `risk ${percent(risk)}`),
     make("span", {}, row.place, row.repeats > 1 && ` and ${number(row.repeats - 1)} more`),
-    row.flags.map((flag) => make("span", { class: "flag" }, `⚑ ${flag}`)),
+    row.earlier && make("span", {}, "from an earlier round"),
     known,
   );
+}
+
+function reasonsView(row) {
+  const line = ({ flag, text }) => make("p", {}, flag && make("span", { class: "flag" }, `⚑ ${flag} `), text);
+  return make("div", { class: "reasons" }, row.reasons.map(line));
 }
 
 // Make the row's card, or bring it up to date.
@@ -73,6 +108,7 @@ function cardOf(row) {
       row.chosen ? make("button", { class: "reset" }, "Reset") : make("button", { class: "accept" }, "Accept"),
     ),
     textView(row),
+    reasonsView(row),
     make("div", { class: "readings" }, row.readings.map((reading, rank) => readingView(row, reading, rank))),
   );
   return row.card;

@@ -32,4 +32,5 @@ function coloured(element, kind) {
 
 function tell(...message) {
   find("#notice").replaceChildren(...message);
+  find("#next").replaceChildren();
 }

@@ -27,18 +27,25 @@ const wholeText = (row) => row.tokens.map((token, at) => row.gaps[at] + token).j
 
 function labelsOf(spans) {
   return spans.flatMap(({ kind, start, end }, at) => {
-    const { alone, first, inside, last, adjacent } = data.kinds[kind];
+    const { alone, first, inside, last, after_neighbour, before_neighbour } = data.kinds[kind];
     const labels = Array(end - start).fill(inside);
     labels[labels.length - 1] = last;
     labels[0] = labels.length > 1 ? first : alone;
-    if (adjacent !== null && spans[at - 1]?.kind === kind) labels[0] = adjacent;
+    if (after_neighbour !== null && spans[at - 1]?.kind === kind) labels[0] = after_neighbour;
+    if (before_neighbour !== null && spans[at + 1]?.kind === kind) labels[labels.length - 1] = before_neighbour;
     return labels;
   });
 }
 
-// Make the tokens from `start` to `end` one span. What is left of the others stays legal.
+// Make the tokens from `start` to `end` one span. What is left of the others stays legal. Words that
+// change kind join a neighbour of their new kind; words that keep their kind are split off.
 function relabelled(labels, { start, end }, kind) {
   const spans = spansOf(labels);
+  if (labels.slice(start, end).some((label) => data.labels[label].kind !== kind)) {
+    const touching = spans.filter((span) => span.kind === kind && span.start <= end && start <= span.end);
+    start = Math.min(start, ...touching.map((span) => span.start));
+    end = Math.max(end, ...touching.map((span) => span.end));
+  }
   const before = spans.map((span) => ({ ...span, end: Math.min(span.end, start) }));
   const after = spans.map((span) => ({ ...span, start: Math.max(span.start, end) }));
   return labelsOf([...before, { kind, start, end }, ...after].filter((s) => s.start < s.end));

@@ -22,7 +22,7 @@ function matches(typed) {
     return tests.indexOf(true);
   };
   const ranks = data.kinds.map(rank);
-  return [...ranks.keys()].filter((kind) => ranks[kind] >= 0).sort((a, b) => ranks[a] - ranks[b]);
+  return data.picker_order.filter((kind) => ranks[kind] >= 0).sort((a, b) => ranks[a] - ranks[b]);
 }
 
 function highlight(at) {
@@ -36,12 +36,15 @@ function highlight(at) {
 function offer() {
   offered = matches(pickerInput.value);
   const options = offered.map((kind) => {
-    const option = make("div", { role: "option", id: `kind-${kind}` }, data.kinds[kind].name);
+    const { name, meaning } = data.kinds[kind];
+    const attributes = { role: "option", id: `kind-${kind}`, "aria-label": name };
+    const option = make("div", attributes, name, meaning && make("small", { id: `meaning-${kind}` }, ` ${meaning}`));
+    if (meaning) option.setAttribute("aria-describedby", `meaning-${kind}`);
     option.onclick = () => picking.choose(kind);
     return coloured(option, kind);
   });
   find("#choices").replaceChildren(...(options.length ? options : ["No such label."]));
-  highlight(pickerInput.value ? 0 : picking.current);
+  highlight(pickerInput.value ? 0 : offered.indexOf(picking.current));
 }
 
 // `choose` is called with the kind that is picked. `left` and `top` are places in the window.

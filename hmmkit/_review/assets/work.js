@@ -1,41 +1,69 @@
-// What the person has decided. A row's `chosen` labels are null until it is checked. The browser
-// stores them under the row's id, so they outlast a reload, and a page made again with more rows.
+// What the person has decided. A row's `chosen` labels are null until it is checked. A row from
+// --corrections starts with the labels in `earlier`. The browser stores each decision together with
+// its row, so that a page made again for the same table and model has it, even if it is not listed.
 
-const allRows = [...data.rows, ...data.junk];
+const STORAGE_PREFIX = `hmmkit-review:${data.scope}:`;
 const undoable = [];
+const redoable = [];
 let unsaved = false; // some work is neither stored nor saved
 
-const storageKey = (row) => `hmmkit-review:${row.id}`;
+const allRows = () => [...data.rows, ...data.junk, ...data.unlisted];
 const labelsNow = (row) => row.chosen ?? row.readings[0].labels;
-const checkedRows = () => allRows.filter((row) => row.chosen);
 
 function statusOf(row) {
   if (!row.chosen) return "unchecked";
   return same(row.chosen, row.readings[0].labels) ? "accepted" : "corrected";
 }
 
-function recall(row) {
-  let labels = history.state?.[row.id];
+// The decision that is stored for a row's id, if any: {labels, earlier, row}.
+function stored(id) {
   try {
-    labels = JSON.parse(localStorage.getItem(storageKey(row))) ?? labels;
-  } catch {} // `store` says so, once there is work to lose
-  const fits = labels?.length === row.tokens.length && labels.every((at) => data.labels[at]);
-  row.chosen = fits ? labels : null;
+    return JSON.parse(localStorage.getItem(STORAGE_PREFIX + id)) ?? history.state?.[STORAGE_PREFIX + id];
+  } catch {
+    return history.state?.[STORAGE_PREFIX + id]; // `store` warns, once there is work to lose
+  }
+}
+
+function storedIds() {
+  try {
+    const keys = Object.keys(localStorage).filter((key) => key.startsWith(STORAGE_PREFIX));
+    return keys.map((key) => key.slice(STORAGE_PREFIX.length));
+  } catch {
+    return [];
+  }
+}
+
+// A corrections file overrules a stored decision that was made without it.
+function recall(row) {
+  const decision = stored(row.id);
+  const stands = decision && (!row.earlier || same(row.earlier.labels, decision.earlier ?? []));
+  row.chosen = stands ? decision.labels : (row.earlier?.labels ?? null);
+}
+
+// Add the rows that were checked on another page, such as one made with a larger -n.
+function recallUnlisted() {
+  const present = new Set(allRows().map((row) => row.id));
+  for (const id of storedIds().filter((id) => !present.has(id))) {
+    const { labels, row } = stored(id);
+    if (labels) data.unlisted.push({ ...row, id, repeats: 0, flags: [], reasons: [], confidences: [], chosen: labels });
+  }
 }
 
 // The tab's history outlasts a reload even where the browser keeps nothing for local files.
-function storeInTab(row, labels) {
+function storeInTab(row, decision) {
   try {
-    history.replaceState({ ...history.state, [row.id]: labels }, "");
+    history.replaceState({ ...history.state, [STORAGE_PREFIX + row.id]: decision }, "");
   } catch {} // some browsers limit how often it may change
 }
 
 function store(row, labels) {
+  const { tokens, gaps, known, place, risk } = row;
+  const decision = { labels, earlier: row.earlier?.labels };
   row.chosen = labels;
-  storeInTab(row, labels);
+  storeInTab(row, decision);
   try {
-    if (labels) localStorage.setItem(storageKey(row), JSON.stringify(labels));
-    else localStorage.removeItem(storageKey(row));
+    const brief = { tokens, gaps, known, place, risk, readings: row.readings.slice(0, 1) };
+    localStorage.setItem(STORAGE_PREFIX + row.id, JSON.stringify({ ...decision, row: brief }));
     tell();
   } catch {
     unsaved = true;
@@ -44,31 +72,21 @@ function store(row, labels) {
 }
 
 function decide(row, labels) {
+  if (labels && row.chosen ? same(labels, row.chosen) : labels === row.chosen) return;
   undoable.push([row, row.chosen]);
+  redoable.length = 0;
   store(row, labels);
 }
 
-// Give the row that changed, if any.
-function undo() {
-  const [row, labels] = undoable.pop() ?? [];
-  if (row) store(row, labels);
+// Restore the last state in `from`, and keep the present one in `to`. Returns the row, if any.
+function restore(from, to) {
+  const [row, labels] = from.pop() ?? [];
+  if (!row) return null;
+  to.push([row, row.chosen]);
+  store(row, labels);
   return row;
 }
 
-function save() {
-  const rows = checkedRows();
-  if (!rows.length) return tell("Nothing to save yet. Accept or correct a row first.");
-  // Some readers take these characters for line ends.
-  const escaped = (character) => `\\u${character.charCodeAt(0).toString(16).padStart(4, "0")}`;
-  const line = (row) => JSON.stringify(correctionOf(row, row.chosen)).replace(/[\x85\u2028\u2029]/g, escaped);
-  const file = new Blob(rows.map((row) => `${line(row)}\n`), { type: "application/jsonl" });
-  make("a", { href: URL.createObjectURL(file), download: data.corrections }).click();
-  unsaved = false;
-  tell(
-    `${counted(rows.length, "row")} sent to your downloads. To learn from them: `,
-    make("code", {}, data.next_command),
-  );
-}
-
 addEventListener("beforeunload", (event) => unsaved && event.preventDefault());
-allRows.forEach(recall);
+allRows().forEach(recall);
+recallUnlisted();

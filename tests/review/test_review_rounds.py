@@ -1,0 +1,110 @@
+"""From a spreadsheet to a better spreadsheet, round after round, as the page directs."""
+
+import os
+import subprocess
+import sys
+import time
+from itertools import product
+from pathlib import Path
+
+import openpyxl
+import pytest
+from reviewing import Page
+
+from support import ADDRESSES
+
+pytestmark = pytest.mark.slow
+
+STREETS = ["Wren St", "Anvil Road", "Quince Ave", "Heron Street", "Jetty Pde", "Osprey Rd"]
+PLACES = [("Tarlow", "3058"), ("Belga", "3101"), ("Dunwick", "3550"), ("Morby", "3820")]
+# Each round corrects some rows of another layout.
+LAYOUTS = [
+    "{suburb} {postcode} ; K{code} ; {street_name} {street_type} {street_number}",
+    "{postcode} | {street_name} {street_type} | {street_number} | {suburb}",
+    "{street_name} {street_type} * {suburb} * {street_number} * {postcode}",
+]
+CORRECTED_EACH_ROUND = 6
+
+
+def rows_in(layout):
+    rows = {}
+    for at, (street, (suburb, postcode)) in enumerate(product(STREETS, PLACES)):
+        name, kind = street.split()
+        fields = {"suburb": suburb, "postcode": postcode, "street_number": str(at + 2)}
+        fields |= {"street_name": name, "street_type": kind}
+        rows[layout.format(code=at * 37 + 100, **fields)] = fields
+    return rows
+
+
+def right_rows(path, expected):
+    header, *rows = openpyxl.load_workbook(path).active.values
+    records = {row[1]: dict(zip(header, row, strict=True)) for row in rows}
+    assert records[ADDRESSES[0]]["suburb"] == "Coburg"
+    return sum(fields.items() <= records[text].items() for text, fields in expected.items())
+
+
+def run(command, folder):
+    """Paste a command into a shell."""
+    path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
+    options = {"cwd": folder, "env": os.environ | {"PATH": path}, "timeout": 300}
+    result = subprocess.run(command, shell=True, capture_output=True, text=True, **options)
+    assert result.returncode == 0, result.stderr
+    return result
+
+
+def save(page, downloads):
+    """Click Save, and wait for the file that the page names."""
+    page.tab.get_by_role("button", name="Save corrections").click()
+    file = downloads / page.tab.locator("#notice b").inner_text()
+    deadline = time.monotonic() + 30
+    while not (file.exists() and file.stat().st_size):
+        assert time.monotonic() < deadline, list(downloads.iterdir())
+        page.tab.wait_for_timeout(50)
+    return file
+
+
+def correct(page, text, fields):
+    page.tab.get_by_label("Find text").fill(text)
+    page.relabel(text, text.split()[0], text.split()[-1], "note")
+    for field, word in fields.items():
+        page.relabel(text, word, word, field)
+
+
+def test_three_rounds_keep_every_correction(browser_with_downloads, tmp_path):
+    tab, downloads = browser_with_downloads
+    (work := tmp_path / "my work").mkdir()
+    layouts = list(map(rows_in, LAYOUTS))
+    book = openpyxl.Workbook()
+    texts = [*ADDRESSES, *(text for rows in layouts for text in rows)]
+    for row in [("Id", "Deliver to"), *enumerate(texts)]:
+        book.active.append(row)
+    book.save(work / "customers.xlsx")
+    labelled = work / "customers.labelled.xlsx"
+
+    review = "hmmkit review customers.xlsx -o review.html"
+    assert review in run("hmmkit label customers.xlsx", work).stderr
+    assert all(right_rows(labelled, rows) < len(rows) / 2 for rows in layouts)
+
+    folder, corrected = work, {}
+    for rows in layouts:
+        run(review, folder)
+        tab.goto((work / "review.html").as_uri())
+        page = Page(tab)
+        assert tab.locator(".row:not([data-status=unchecked])").count() == len(corrected)
+        for text in list(rows)[:: len(rows) // CORRECTED_EACH_ROUND]:
+            correct(page, text, rows[text])
+            corrected[text] = rows[text]
+            saved = save(page, downloads)  # often, as a careful person does
+        assert len(saved.read_text().splitlines()) == len(corrected)
+
+        train, label, review = tab.locator("#messages code").all_inner_texts()
+        assert f"train {saved.name} --base au-address -o" in train
+        assert not (downloads / train.split()[-1]).exists()
+        folder, count = downloads, len(corrected)
+        assert f"{count} of {count} corrections are now right" in run(train, folder).stdout
+        run(label, folder)
+        assert right_rows(labelled, corrected) == count
+
+    assert len(list(downloads.glob("*.jsonl"))) == len(corrected)
+    assert not list(downloads.glob("*(*"))
+    assert right_rows(labelled, layouts[0]) > len(layouts[0]) * 0.8  # rows that nobody corrected
