@@ -14,7 +14,7 @@ from hmmkit._model.model import Model, Profile
 from hmmkit._model.model_file import write_model_file
 from hmmkit_builtin.australia import MODEL_PATH
 from hmmkit_builtin.australia.parsing.states import NO_FIELD, STATES
-from hmmkit_builtin.australia.parsing.symbols import key, shape
+from hmmkit_builtin.australia.parsing.symbols import SHAPE_SIZES, key, shape
 from modelling.draft import Source, Token
 from modelling.grammar import any_text
 from modelling.normalization import normalization
@@ -83,11 +83,29 @@ def _tally(samples: int) -> tuple[_Tally, _Tally]:
     return transitions, emitted
 
 
+def _with_numbers_spelt_out(emitted: _Tally) -> _Tally:
+    """Give a number that is a symbol, such as the 24 of 24/7, its part of its shape's counts.
+
+    Otherwise a smoother that ignores the shape of a known symbol would bar 24 as a street number.
+    """
+    numbers = defaultdict(list)
+    for symbol in sorted({symbol for symbol, _ in emitted if symbol.isdigit()}):
+        numbers[shape(symbol)].append(symbol)
+    spelt_out = defaultdict(float, emitted)
+    for (symbol, state), times in emitted.items():
+        for number in numbers.get(symbol, ()):
+            spelt_out[number, state] += times / SHAPE_SIZES[symbol]
+    return spelt_out
+
+
 def count(samples: int) -> Counts:
     transitions, emitted = _tally(samples)
+    emitted = _with_numbers_spelt_out(emitted)
     states = sorted({state for _, state in emitted}, key=lambda state: (_label(state), state))
     if undeclared := set(states) - STATES:
-        raise ValueError(f"declare {sorted(undeclared)} in hmmkit_builtin/australia/states.py")
+        raise ValueError(
+            f"declare {sorted(undeclared)} in hmmkit_builtin/australia/parsing/states.py"
+        )
     symbols = sorted({symbol for symbol, _ in emitted})
     state_ids = {state: at for at, state in enumerate([*states, _EDGE])}
     symbol_ids = {symbol: at for at, symbol in enumerate(symbols)}

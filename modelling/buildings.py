@@ -3,7 +3,7 @@
 from functools import cache
 
 from modelling.draft import Draft, Run, Town
-from modelling.vocabulary import localities, rarer, words
+from modelling.vocabulary import localities, prose_in_names, rarer, words
 
 _NAME, _KIND, _HEAD = "building_name.name", "building_name.kind", "building_name.head"
 _LINK, _PLACE = "building_name.link", "building_name.place"
@@ -116,6 +116,10 @@ def _tail(draft: Draft) -> None:
             draft.word("building_name.tail", "suburb_ending")
 
 
+def _legal_form(draft: Draft) -> None:
+    draft.word(Run(_KIND, last="building_name.legal"), "legal_form")
+
+
 def _institution(draft: Draft) -> None:
     if draft.chance(0.012):
         if draft.chance(0.5):
@@ -147,6 +151,8 @@ def _institution(draft: Draft) -> None:
         _in_brackets(draft)
     elif draft.chance(0.015):
         draft.one_of({_block: 2, _school_years: 1})
+    elif draft.chance(0.02):
+        _legal_form(draft)
 
 
 def venue(draft: Draft) -> None:
@@ -171,6 +177,63 @@ def _business(draft: Draft) -> None:
         draft.word(_NAME, "business_word")
     if draft.chance(0.25):
         _tail(draft)
+
+
+def _shop(draft: Draft) -> None:
+    """A name that opens with an ordinary word, as in "Simply Socks"."""
+    opening = words("shop_opening") if draft.chance(0.5) else prose_in_names()
+    draft.draw("building_name.opening", opening)
+    if draft.chance(0.3):
+        draft.word(_NAME, draft.pick({"prose": 2, "business_word": 1}))
+    draft.name(_NAME)
+
+
+def slashed_name(draft: Draft) -> None:
+    """As in "Riverbend Gym 24/7". Straight before a street, 24/7 is a unit and a number."""
+    draft.one_of({_institution: 2, _business: 1})
+    layout = Run("building_name.slashed", "building_name.slash", "building_name.slashed_last")
+    if draft.chance(0.95):
+        draft.word(layout, "slashed_number")
+    else:
+        draft.number(layout.first, {1: 1, 2: 1})
+        draft.say("building_name.slash", "/")
+        draft.number("building_name.slashed_last", {1: 1, 2: 1})
+
+
+def _slashed_line(draft: Draft) -> None:
+    slashed_name(draft)
+    if draft.chance(0.2):
+        draft.draw("building_name.slashed_tail", localities())
+    elif draft.chance(0.1):
+        draft.name("building_name.slashed_tail")
+    elif draft.chance(0.2):
+        draft.word("building_name.slashed_tail", "building_head")
+    draft.separator("building")
+
+
+def residence(draft: Draft) -> None:
+    """A block of flats or a village, whose name may follow a home's bare number."""
+    home = "building_name.home"
+    if draft.chance(0.1):
+        draft.say(home, "the")
+    draft.name(home)
+    if draft.chance(0.2):
+        draft.word(home, "suburb_ending")
+    if draft.chance(0.3):
+        draft.word(home, "residence_kind")
+    draft.word("building_name.home_head", "residence_head")
+    draft.pause("home")
+
+
+def organisation(draft: Draft) -> None:
+    """A name that its last word shows to be one, so that it needs no place after it."""
+    if draft.chance(0.5):
+        draft.one_of({_institution: 2, _business: 1})
+        _legal_form(draft)
+    else:
+        _proper_name(draft)
+        _kinds(draft, draft.pick({0: 1, 1: 3, 2: 1}))
+        draft.word(_HEAD, "building_head")
 
 
 def _trade(draft: Draft) -> None:
@@ -220,14 +283,16 @@ def building(draft: Draft) -> None:
             _business: 15,
             _block: 4,
             _trade: 2,
+            _shop: 1.5,
             _quoted: 0.6,
             _coded: 0.5,
+            _slashed_line: 0.3,
         }
     )
     form(draft)
-    if form in (_trade, venue_line):
+    if form in (_trade, venue_line, _slashed_line):
         return
-    if form is _business and draft.chance(0.6):
+    if form in (_business, _shop) and draft.chance(0.6):
         draft.separator("building")
     elif form is _block and draft.chance(0.1):
         draft.say("separator.building", "/")
@@ -237,8 +302,11 @@ def building(draft: Draft) -> None:
 
 def numbered_building(draft: Draft) -> None:
     """As in "Riverbend Park 2". A street number must follow, or this would be taken for it."""
-    draft.one_of({_institution: 2, venue: 2, _business: 3})
-    draft.number("building_name.number", {1: 8, 2: 2, 3: 0.5}, lettered=0.03)
+    if draft.chance(0.05):
+        slashed_name(draft)
+    else:
+        draft.one_of({_institution: 2, venue: 2, _business: 3})
+        draft.number("building_name.number", {1: 8, 2: 2, 3: 0.5}, lettered=0.03)
     draft.pause("way", 0.7)
 
 
@@ -264,7 +332,7 @@ def _post_office(draft: Draft) -> None:
         draft.draw("building_name.late_kind", localities())
     else:
         draft.name("building_name.late")
-    draft.word("building_name.late", "suburb_postal")
+    draft.word("building_name.late_postal", "suburb_postal")
     draft.separator("late_building")
 
 
@@ -278,6 +346,17 @@ def department(draft: Draft) -> None:
         late_building(draft)
 
 
+def _late_tail(draft: Draft, *, linked: bool) -> None:
+    """As in "Academy of Lakeview". The place is often the very suburb that follows the comma."""
+    if linked:
+        draft.choose("building_name.late_of", {"of": 9, "-": 1, "&": 1, "and": 1, "for": 1})
+    if not linked or draft.chance(0.6):
+        draft.draw("building_name.late_tail", localities())
+    else:
+        draft.name("building_name.late_tail")
+    draft.separator("late_building")
+
+
 def late_building(draft: Draft) -> None:
     """A name between the street and the suburb. Without a word such as Centre, commas show it."""
     name, kind, head = "building_name.late", "building_name.late_kind", "building_name.late_head"
@@ -289,10 +368,15 @@ def late_building(draft: Draft) -> None:
     if draft.chance(0.02):
         _post_office(draft)
         return
+    if draft.chance(0.015):
+        draft.word("marker.late_care_of", "care_of")
+        draft.choose(head, {"post office": 3, "po": 1})
+        draft.pause("late_building")
+        return
     if draft.chance(0.2):
         draft.word("building_name.late_opening", "building_opening")
     names = draft.pick({0: 1, 1: 6, 2: 2.5, 3: 0.5})
-    if names and draft.chance(0.05):  # a place's name, with a last word that no suburb has
+    if names and draft.chance(0.09):  # a place's name, with a last word that no suburb has
         draft.draw(Town(kind, kind, kind, kind), localities())
         draft.word(Run(kind, last=head), "venue_phrase")
         draft.pause("late_building")
@@ -306,7 +390,10 @@ def late_building(draft: Draft) -> None:
     if names and draft.chance(0.16):
         draft.separator("late_building")
         return
-    if names and draft.chance(0.03):
+    if names and draft.chance(0.04):
+        _late_tail(draft, linked=True)
+        return
+    if names and draft.chance(0.06):
         draft.choose(kind, {"street": 3, "st": 1, "road": 2, "rd": 1})
     while draft.chance(0.3):
         draft.word(kind, "building_kind")
@@ -318,9 +405,7 @@ def late_building(draft: Draft) -> None:
         # Hyde Park before a city is far more often a suburb.
         heads = words(draft.pick({"building_head": 4, "venue_head": 1}))
         draft.draw(head, rarer(heads, words("suburb_ending"), 0.2))
-    if draft.chance(0.08):
-        draft.choose("building_name.late_link", {"of": 6, "-": 1, "&": 1, "and": 1, "for": 1})
-        draft.name(name)
-        draft.separator("late_building")
+    if draft.chance(0.16):
+        _late_tail(draft, linked=draft.chance(0.8))
     else:
         draft.pause("late_building")

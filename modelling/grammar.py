@@ -7,7 +7,7 @@ from modelling import buildings, localities, premises, remarks, streets
 from modelling.draft import Draft, Run
 
 # What comes before the street, in order: Building, Venue, Unit, Level, Way, Numbered building,
-# and a shop's Code or its Sole number.
+# a shop's Code or its Sole number, and a Residence with a home's number.
 _PREMISES = {
     "": 56,
     "B": 14,
@@ -24,7 +24,7 @@ _PREMISES |= {"BU": 1, "ULB": 1, "LU": 0.8, "BLB": 0.4, "BUB": 0.3, "UBL": 0.3, 
 _PREMISES |= {"UBB": 0.2, "BUL": 0.2, "BLU": 0.1, "LBU": 0.1, "C": 0.15, "CB": 0.15, "CL": 0.1}
 _PREMISES |= {"BC": 0.05, "LC": 0.05, "LCB": 0.02, "WU": 0.06, "WL": 0.06, "W": 0.05, "BW": 0.03}
 _PREMISES |= {"WB": 0.02, "UW": 0.06, "LW": 0.04, "N": 0.15, "LN": 0.08, "UN": 0.06, "NL": 0.04}
-_PREMISES |= {"NU": 0.03, "SB": 0.05}
+_PREMISES |= {"NU": 0.03, "SB": 0.05, "SL": 0.05, "SLB": 0.05, "R": 0.25}
 
 
 def _subaddress(draft: Draft, part: Callable[[Draft], None], after: str) -> None:
@@ -64,6 +64,11 @@ def _shop_numbers(draft: Draft) -> None:
     draft.pause("numbers")
 
 
+def _residence(draft: Draft) -> None:
+    draft.number("unit_number.bare", {1: 3, 2: 4, 3: 3, 4: 1}, lettered=0.03)
+    buildings.residence(draft)
+
+
 def _lot(draft: Draft) -> None:
     premises.lot(draft)
     if draft.chance(0.08):
@@ -71,7 +76,8 @@ def _lot(draft: Draft) -> None:
 
 
 def _box(draft: Draft) -> None:
-    premises.box(draft)
+    taken = any(token.state.startswith(("box", "street", "marker.care")) for token in draft.tokens)
+    draft.one_of({premises.box: 98, premises.care_of_post: 0 if taken else 2})
     draft.pause("box")
 
 
@@ -84,6 +90,7 @@ _PARTS = {
     "S": _shop_numbers,
     "W": buildings.way,
     "N": buildings.numbered_building,
+    "R": _residence,
 }
 
 
@@ -122,6 +129,10 @@ def _number(draft: Draft, *, inside: bool) -> None:
     if draft.chance(0.015 if inside else 0.12):
         premises.bare_unit(draft)
         draft.choose("separator.slash", {"/": 96, ",": 2, "": 1, "/ ,": 0.1})
+    if draft.ends_in("lot_number") and draft.chance(0.3):  # as in "Lot 14 (52) Finch Rd"
+        with draft.brackets("lot_bracket", "number"):
+            streets.street_number(draft)
+        return
     if draft.chance(0.002):
         with draft.brackets("early_open", "number"):
             streets.street_number(draft)
@@ -131,8 +142,8 @@ def _number(draft: Draft, *, inside: bool) -> None:
         part = draft.pick({_lot: 3, premises.typed_unit: 1})
         with draft.brackets("early_open", "lot"):
             part(draft)
-    elif draft.chance(0.0003):
-        _unit(draft)
+    elif draft.chance(0.0006):
+        draft.one_of({_unit: 1, _level: 1})
     else:
         draft.pause("number", 0.02)
 
@@ -141,7 +152,7 @@ def _street(draft: Draft, parts: str) -> None:
     has_lot = draft.chance(0.03)
     if has_lot:
         _subaddress(draft, _lot, "lot")
-    named, needs_number = "B" in parts or "V" in parts, parts.endswith(("W", "N"))
+    named, needs_number = "B" in parts or "V" in parts or "R" in parts, parts.endswith(("W", "N"))
     if not needs_number and draft.chance(0.1 if named else 0.02):
         if draft.chance(0.04):
             _number(draft, inside=bool(parts))
@@ -204,8 +215,9 @@ def _after_the_street(draft: Draft) -> None:
     elif form == "box":
         _box(draft)
     elif form == "bracketed":
-        with draft.brackets("middle_open", "street"):
-            draft.one_of({_late_subaddress: 1, premises.box: 1})
+        part, closing = draft.pick({(_late_subaddress, "street"): 1, (premises.box, "box"): 1})
+        with draft.brackets("middle_open", closing):
+            part(draft)
     elif form == "aside":
         remarks.aside(draft, "middle", "street")
     elif form == "inside":
@@ -239,7 +251,9 @@ def _ending(draft: Draft, *, postal: bool = False) -> None:
         draft.word("note.capital", "capital")
         draft.separator("capital")
         form = "locality"
-    if form == "locality":
+    if form == "locality" and draft.chance(0.0001):
+        localities.named_after_a_road(draft)
+    elif form == "locality":
         localities.locality(draft, postal=postal)
     elif form == "region":
         localities.region(draft)
@@ -258,6 +272,16 @@ def _street_address(draft: Draft) -> None:
     if draft.chance(0.04):
         _after_the_street(draft)
     _ending(draft)
+
+
+def _two_streets(draft: Draft) -> None:
+    _premises(draft, draft.pick({"": 8, "U": 1, "B": 1}))
+    numbered = draft.chance(0.3)
+    if numbered:
+        streets.street_number(draft)
+    streets.street(draft, numbered=numbered)
+    streets.parted_street(draft, "street" if numbered else "corner")
+    localities.city_centre(draft)
 
 
 def _backward_address(draft: Draft) -> None:
@@ -354,6 +378,8 @@ def _address(draft: Draft) -> None:
             _locality_alone: 2.5,
             localities.region: 0.2,
             _backward_address: 0.03,
+            _two_streets: 0.04,
+            buildings.organisation: 0.06,
         }
     )
     if form not in (_locality_alone, localities.region, _backward_address):

@@ -148,6 +148,28 @@ def locality(draft: Draft, *, postal: bool = False, required: bool = False) -> N
         region(draft)
 
 
+def named_after_a_road(draft: Draft) -> None:
+    """A suburb such as "Lakeview Road". With a second locality after it, that would be a street."""
+    if draft.chance(0.5):
+        draft.name("suburb.first")
+    else:
+        _known_place(draft)
+    draft.say("suburb.road", "road")
+    if draft.chance(0.9):
+        draft.pause("before_region", 0.6)
+        region(draft)
+
+
+def city_centre(draft: Draft) -> None:
+    """A capital with its own postcode, which shows that it is the suburb itself."""
+    draft.word("suburb.capital", "capital")
+    draft.pause("centre", 0.4)
+    if draft.chance(0.9):
+        draft.spelling("state.capital", "state")
+        draft.pause("centre", 0.2)
+    draft.word("postcode.capital", "capital_postcode")
+
+
 def _state(draft: Draft, role: str) -> None:
     draft.spelling(Run("state.first", "state.later", "state.last", f"state.{role}"), "state")
 

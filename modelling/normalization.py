@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from modelling.vocabulary import types
+from modelling.vocabulary import combined_levels, types
 
 _Rewrites = list[tuple[str, str]]
 
@@ -41,6 +41,11 @@ def _spellings(*names: str) -> dict[str, str]:
     return table
 
 
+def _combined_levels() -> dict[str, str]:
+    levels = combined_levels().items()
+    return {written.upper().replace(" ", ""): standard.upper() for written, standard in levels}
+
+
 def _type_at_the_end() -> _Rewrites:
     """A cross street is one field, so its type is respelt in place. Only common types are."""
     kinds = [kind for kind in types()["street"] if kind.weight >= 20]
@@ -56,7 +61,8 @@ def _type_at_the_end() -> _Rewrites:
 def normalization() -> dict[str, dict[str, Any]]:
     looked_up = {
         "unit_type": _spellings("unit"),
-        "level_type": _spellings("level", "named_level")
+        "level_type": _combined_levels()
+        | _spellings("level", "named_level")
         | {"FLOOR": "LEVEL", "FL": "LEVEL", "FLR": "LEVEL"},
         "street_type": _spellings("street"),
         "street_suffix": _spellings("street_suffix"),

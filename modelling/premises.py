@@ -3,6 +3,7 @@
 from functools import cache
 
 from modelling.draft import Draft, Run
+from modelling.vocabulary import misspelt_types, number_words, short_levels
 
 _UNIT_LENGTHS = {1: 55.0, 2: 27, 3: 13, 4: 5, 5: 0.1}
 _LEVEL_LENGTHS = {1: 75.0, 2: 25, 3: 0.2}
@@ -23,7 +24,7 @@ def after_the_street(state: str) -> str:
         return f"{label}.late_joiner"
     if role.endswith("prefix"):
         return f"{label}.late_prefix"
-    if role in ("ordinal", "detached", "adjective"):
+    if role in ("ordinal", "detached", "adjective", "short"):
         return f"{label}.late_leading"
     if role in ("named", "named_later", "after"):
         return f"{label}.late_closing"
@@ -80,7 +81,10 @@ def _more_units(draft: Draft) -> None:
 
 
 def typed_unit(draft: Draft) -> None:
-    draft.spelling(Run("unit_type.first", "unit_type.later"), "unit")
+    if draft.chance(0.01):
+        draft.draw("unit_type.first", misspelt_types("unit"))
+    else:
+        draft.spelling(Run("unit_type.first", "unit_type.later"), "unit")
     _number_sign(draft, "marker.unit", 0.015)
     if draft.chance(0.025):
         draft.example("unit_number.letter", draft.letter(draft.pick({7: 5, 26: 1})))
@@ -88,7 +92,7 @@ def typed_unit(draft: Draft) -> None:
             draft.choose("unit_number.joiner", _JOINERS)
             draft.example("unit_number.letter", draft.letter(7))
     elif draft.chance(0.004):
-        draft.spelling("unit_number.letter", "cardinal")
+        draft.draw("unit_number.letter", number_words())
     else:
         _unit_number(draft, "typed")
         _more_units(draft)
@@ -144,7 +148,10 @@ def _ordinal_level(draft: Draft) -> None:
 def _numbered_level(draft: Draft) -> None:
     if draft.chance(0.01):
         draft.word("level_type.adjective", "level_adjective")
-    draft.spelling(Run("level_type.adjective", "level_type.dash", "level_type.first"), "level")
+    if draft.chance(0.002):
+        draft.draw("level_type.first", misspelt_types("level"))
+    else:
+        draft.spelling(Run("level_type.adjective", "level_type.dash", "level_type.first"), "level")
     _number_sign(draft, "marker.level", 0.005)
     if draft.chance(0.015):
         draft.spelling("level_number.word", "cardinal")
@@ -170,10 +177,15 @@ def _numbered_level(draft: Draft) -> None:
 
 
 def level(draft: Draft) -> None:
-    form = draft.pick({"numbered": 70, "ordinal": 11, "named": 18, "described": 1.5})
+    form = draft.pick({"numbered": 70, "ordinal": 11, "named": 18, "described": 1.5, "short": 2})
     if form == "named":
         draft.spelling(Run("level_type.named", "level_type.named_later"), "named_level")
+    elif form == "short":
+        layout = Run("level_type.short", "level_type.named_later", only="level_type.named")
+        draft.draw(layout, short_levels())
     elif form == "described":
+        if draft.chance(0.1):
+            draft.choose("level_type.adjective", {"lower": 1, "upper": 1})
         draft.word("level_type.adjective", "level_adjective")
         draft.choose("level_type.named_later", {"level": 3, "floor": 1})
     elif form == "ordinal":
@@ -183,7 +195,8 @@ def level(draft: Draft) -> None:
 
 
 def lot(draft: Draft) -> None:
-    draft.choose("marker.lot", {"lot": 60, "lots": 3, "lt": 1, "allotment": 1, "portion": 0.5})
+    kinds = {"lot": 60, "lots": 3, "lt": 1, "allotment": 1, "portion": 0.5, "nt portion": 0.3}
+    draft.choose("marker.lot", kinds)
     _number_sign(draft, "marker.lot_sign", 0.02)
     lengths = {1: 35.0, 2: 30, 3: 25, 4: 10, 5: 0.5}
     if draft.chance(0.02):
@@ -208,10 +221,12 @@ def plan(draft: Draft) -> None:
     draft.number("note.plan_number", {3: 0.5, 4: 1, 5: 3, 6: 5, 7: 2}, lettered=0.05)
 
 
+def care_of_post(draft: Draft) -> None:
+    """Never written after a box or a street, where "Post Office" is the name of a building."""
+    draft.spelling(Run("box_type.care", last="box_type.care_last"), "care_of_post")
+
+
 def box(draft: Draft) -> None:
-    if draft.chance(0.02):
-        draft.spelling(Run("box_type.care", last="box_type.care_last"), "care_of_post")
-        return
     layout = Run("box_type.first", "box_type.later", "box_type.last", "box_type.only")
     kind = draft.spelling(layout, "box")
     _number_sign(draft, "marker.box", 0.02)

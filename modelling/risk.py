@@ -33,7 +33,8 @@ from hmmkit_builtin.australia.flags.rules import FLAGS
 OLDER_MODEL = Path(__file__).parents[1] / "tests/fixtures/release-0.1.0/au-address.hmm"
 FOLDS = 5
 _NAMES = (*SIGNS, *FLAGS, "older_model")
-_FILES = {"real": 1.0, "messy": 3.0}  # typed rows are few, and count for more
+# Typed rows are few, and count for more. The invented faults show that a rare form can be right.
+_FILES = {"real": 1.0, "messy": 3.0, "faults": 1.0, "more-faults": 1.0}
 # How a row is rewritten, and how much that reading counts.
 _WAYS: dict[str, tuple[Callable[[Record], Record | None], float]] = {
     "as written": (dict, 1.0),

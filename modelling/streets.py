@@ -6,9 +6,29 @@ A street without a number has states of its own, `corner`, since only it may tak
 from functools import cache
 
 from modelling.draft import Draft, Run, Town
-from modelling.vocabulary import localities, misspelt_types, rarer, spellings, words
+from modelling.vocabulary import (
+    common_streets,
+    localities,
+    misspelt_streets,
+    number_words,
+    rarer,
+    spellings,
+    words,
+)
 
 _NUMBER_LENGTHS = {1: 22.0, 2: 44, 3: 28, 4: 5.5, 5: 0.2}
+_TYPE_PAIRS = {("street", "other"): 3.0, ("road", "other"): 2, ("other", "other"): 5}
+_TYPE_PAIRS |= {("street", "road"): 0.4, ("other", "road"): 1}
+_TYPE_PAIRS |= {("road", "street"): 0.2, ("other", "street"): 0.4}
+
+
+def _fraction(draft: Draft) -> None:
+    if draft.chance(0.6):
+        draft.choose("street_number.letter", {"½": 8, "¼": 1, "¾": 1})
+    else:
+        draft.say("street_number.half", "1")
+        draft.say("street_number.half_slash", "/")
+        draft.say("street_number.half_last", "2")
 
 
 def street_number(draft: Draft) -> None:
@@ -23,6 +43,11 @@ def street_number(draft: Draft) -> None:
         draft.number("street_number.first", _NUMBER_LENGTHS, lettered=0.05)
     if draft.chance(0.003):
         draft.say("street_number.letter", draft.letter(4))
+    elif draft.chance(0.0004):
+        _fraction(draft)
+    elif draft.chance(0.0002):  # a range that lost its dash; a cue makes it likelier
+        draft.number("street_number.last", _NUMBER_LENGTHS, lettered=0.03)
+        return
     more = draft.chance(0.14)
     while more:
         draft.choose("street_number.joiner", {"-": 100, "&": 3, "to": 1, "and": 0.7, "+": 0.1})
@@ -52,8 +77,8 @@ def _counted_name(draft: Draft, role: str) -> None:
         else:
             draft.say(f"{role}_mile", "mile")
     else:
-        draft.spelling(f"{role}_miles", "cardinal")
-        draft.word(f"{role}_mile", "counted")
+        draft.draw(f"{role}_prefix", number_words())
+        draft.word(f"{role}_later", "counted")
 
 
 def _name(draft: Draft, role: str) -> None:
@@ -61,6 +86,9 @@ def _name(draft: Draft, role: str) -> None:
     first = role
     if draft.chance(0.06):
         draft.word(f"{role}_prefix", "street_prefix")
+        first = f"{role}_later"
+    elif draft.chance(0.006):
+        draft.word(f"{role}_prefix", "surname_prefix")
         first = f"{role}_later"
     elif draft.chance(0.003):  # initials
         for _ in range(1 + draft.chance(0.5)):
@@ -74,6 +102,8 @@ def _name(draft: Draft, role: str) -> None:
         draft.ordinal(first)
     elif first == role and draft.chance(0.004):
         _counted_name(draft, role)
+    elif first == "street_name.first" and draft.chance(0.0001):
+        draft.say(first, "vic")  # a keyword, so never taken for an unseen name
     else:
         draft.name(first, short=0.004)
     while draft.chance(0.06):
@@ -91,7 +121,7 @@ def _name(draft: Draft, role: str) -> None:
 def _type(draft: Draft, state: str, *, numbered: bool = False) -> None:
     layout = Run(state, f"{state.partition('.')[0]}.type_later")
     if draft.chance(0.002):
-        draft.draw(state, misspelt_types())
+        draft.draw(state, misspelt_streets())
     elif numbered and not draft.is_renaming and draft.chance(0.002):
         draft.name(state, short=0.1)  # missing from our list
     elif numbered:
@@ -124,15 +154,53 @@ def _suffix(draft: Draft, state: str) -> None:
         draft.spelling(Run(state, f"{state}_later"), "street_suffix")
 
 
+def _route(draft: Draft, *, numbered: bool) -> None:
+    if draft.chance(0.3):
+        draft.word("street_name.route_prefix", "route_prefix")
+    elif numbered and draft.chance(0.1):
+        draft.name("street_name.first")
+    kinds = {"highway": 3, "hwy": 1, "route": 1.5, "road": 1, "m": 1, "a": 1}
+    draft.choose("street_name.route", kinds)
+    draft.number("street_name.route_number", {1: 3, 2: 2})
+
+
+def _name_with_a_number(draft: Draft) -> None:
+    """As in "No 4 Drain Road" and "Channel 9 Road"."""
+    signed = draft.chance(0.6)
+    if not signed or draft.chance(0.2):
+        _name(draft, "street_name.first")
+    if signed:
+        draft.choose("street_name.sign", {"no": 5, "number": 2, "#": 0.3})
+        draft.number("street_name.signed_number", {1: 4, 2: 1}, lettered=0.03)
+        if draft.chance(0.4):
+            draft.name("street_name.first_later")
+        elif draft.chance(0.4):
+            draft.word("street_name.first_ending", "street_ending")
+    else:
+        draft.number("street_name.number", {1: 4, 2: 2, 3: 0.5})
+    draft.spelling(Run("street_type.first", "street_type.type_later"), "street")
+
+
+def _two_types(draft: Draft) -> None:
+    """As in "Finch St Lane". Not "St Street" or "Rd Road", which are one type given twice."""
+    _name(draft, "street_name.first")
+    first, second = draft.pick(_TYPE_PAIRS)
+    draft.draw(f"street_name.inner_{first}", common_streets(first))
+    lexicon = words("second_type") if second == "other" else common_streets(second)
+    draft.draw(f"street_type.second_{second}", lexicon)
+
+
 def street(draft: Draft, *, numbered: bool) -> None:
+    if numbered and not draft.is_renaming and draft.chance(0.003):
+        draft.one_of({_two_types: 5, _name_with_a_number: 1})
+        return
     role = "first" if numbered else "corner"
     untyped = 8 if numbered else 1
-    form = draft.pick({"typed": 975, "typeless": 16, "untyped": untyped, "the": 3, "route": 0.5})
+    form = draft.pick({"typed": 975, "typeless": 16, "untyped": untyped, "the": 3, "route": 0.8})
     if form == "typeless":
         _typeless(draft, "street_name")
     elif form == "route":
-        draft.choose("street_name.route", {"highway": 3, "route": 1, "road": 1, "m": 1, "a": 1})
-        draft.number("street_name.route_number", {1: 3, 2: 1})
+        _route(draft, numbered=numbered)
     elif form == "the":
         draft.say(f"street_name.{role}_prefix", "the")
         draft.name(f"street_name.{role}_later")
@@ -215,6 +283,17 @@ def second_street(draft: Draft) -> None:
         draft.pause("street")
         corner_word(draft, "marker.late_corner")
         _cross_street(draft, 0.0)
+
+
+def parted_street(draft: Draft, after: str) -> None:
+    """A second street after a comma, with a name such as "Finch Grove" that a suburb might have."""
+    draft.say(f"separator.{after}", ",")
+    if draft.chance(0.2):
+        draft.word("cross_street.parted", "street_word")
+    else:
+        draft.name("cross_street.parted")
+    draft.word("cross_street.parted_type", "street_or_suburb")
+    draft.say("separator.parted", ",")
 
 
 def corner(draft: Draft) -> None:

@@ -2,11 +2,12 @@
 
 import tomllib
 from bisect import bisect
-from collections import defaultdict
-from collections.abc import Iterable
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cache
-from itertools import accumulate
+from itertools import accumulate, product
+from math import sqrt
 from pathlib import Path
 from random import Random
 
@@ -18,7 +19,8 @@ _HERE = Path(__file__).parent
 # The word of rank r is drawn in proportion to 1 / (r + this).
 _RANK_OFFSET = 4
 _CITY_PEOPLE = 70_000
-_COMMON_TYPE = 200  # a weight
+_COMMON_STREET_TYPE, _COMMON_TYPE = 200, 10  # weights
+_STRAY_LETTERS = "aeiouyhs"  # what misspellings mostly add, besides the word's own letters
 
 COMPASS = ("north", "south", "east", "west")
 
@@ -70,27 +72,100 @@ def spellings(name: str) -> Lexicon:
     )
 
 
-@cache
-def misspelt_types() -> Lexicon:
-    """The common types of street, with a letter dropped, doubled, or swapped with the next."""
-    common = [kind for kind in types()["street"] if kind.weight >= _COMMON_TYPE]
-    slips = (
-        (slip, kind.weight)
-        for kind in common
-        for word in kind.spellings[:1]
-        for at in range(1, len(word))
-        for before, letter, after in [(word[:at], word[at], word[at + 1 :])]
-        for slip in (
-            before + after,
-            before + 2 * letter + after,
-            before + after[:1] + letter + after[1:],
-        )
-    )
+def _slips(word: str, letters: str) -> Iterator[str]:
+    """Drop, double or swap a letter after the first, or type one of `letters` there."""
+    for at in range(1, len(word)):
+        before, letter, after = word[:at], word[at], word[at + 1 :]
+        yield before + after
+        yield before + 2 * letter + after
+        yield before + after[:1] + letter + after[1:]
+        for other in letters:
+            yield before + other + after
+            yield before + other + letter + after
+    for other in letters:
+        yield word + other
+
+
+def _misspelt(name: str, weighted: Iterable[tuple[str, float]]) -> Lexicon:
+    taken = spellings(name).probabilities | words("prose").probabilities
     return Lexicon(
-        (slip, weight)
-        for slip, weight in slips
-        if len(slip) > 3 and slip not in spellings("street").probabilities
+        (slip, weight) for slip, weight in weighted if len(slip) > 3 and slip not in taken
     )
+
+
+def _common_streets() -> list[Type]:
+    return [kind for kind in types()["street"] if kind.weight >= _COMMON_STREET_TYPE]
+
+
+@cache
+def misspelt_streets() -> Lexicon:
+    common = _common_streets()
+    return _misspelt(
+        "street", ((slip, kind.weight) for kind in common for slip in _slips(kind.spellings[0], ""))
+    )
+
+
+@cache
+def misspelt_types(name: str) -> Lexicon:
+    """The common types of unit or level. A number follows these, so wilder slips are safe."""
+    common = [kind.spellings[0] for kind in types()[name] if kind.weight >= _COMMON_TYPE]
+    return _misspelt(
+        name, ((slip, 1.0) for word in common for slip in _slips(word, word + _STRAY_LETTERS))
+    )
+
+
+@cache
+def common_streets(group: str) -> Lexicon:
+    """The spellings of "street", of "road", or of the "other" common types."""
+    groups = defaultdict(list)
+    for kind in _common_streets():
+        standard = kind.spellings[0]
+        groups[standard if standard in ("street", "road") else "other"].append(kind)
+    return Lexicon(
+        (spelling, sqrt(kind.weight)) for kind in groups[group] for spelling in kind.spellings[:3]
+    )
+
+
+@cache
+def number_words() -> Lexicon:
+    cardinals = spellings("cardinal").probabilities
+    return Lexicon((word, weight) for word, weight in cardinals.items() if not word.isdigit())
+
+
+@cache
+def combined_levels() -> dict[str, str]:
+    """Map each combination such as "lwr gnd flr", "lgnd" or "mezz lvl" to its standard form."""
+
+    def parts(name: str) -> list[tuple[str, str]]:
+        return [(part, kind.spellings[0]) for kind in types()[name] for part in kind.spellings]
+
+    names = parts("level_name")
+    grounds = [part for part, standard in names if standard == "ground"]
+    for (part, side), ground in product(parts("level_side"), grounds):
+        for written in (f"{part} {ground}", side[0] + ground, f"{side[0]}/{ground}"):
+            names.append((written, f"{side} ground"))
+    names = [(part, standard) for part, standard in names if part not in ("gr", "gd", "base")]
+    endings = parts("level_word")
+    return (
+        {
+            f"{part} {ending}": standard
+            for part, standard in (*names, *parts("level_name"))
+            for ending, _ in endings
+        }
+        | {
+            f"{part} {ending}": f"{side} level"
+            for part, side in parts("level_side")
+            for ending, _ in endings
+        }
+        | dict(names)
+    )
+
+
+@cache
+def short_levels() -> Lexicon:
+    """Each standard form is equally likely, however many spellings it has."""
+    sizes = Counter(combined_levels().values())
+    return Lexicon((written, 1 / sizes[form]) for written, form in combined_levels().items())
 
 
 def _ranked(phrases: Iterable[str]) -> Lexicon:
@@ -120,6 +195,12 @@ def prose_alone() -> Lexicon:
         for word, weight in words("prose").probabilities.items()
         if not any(word in lexicon.probabilities for lexicon in taken)
     )
+
+
+@cache
+def prose_in_names() -> Lexicon:
+    """The words of prose that may open a shop's name, as they do not open a remark."""
+    return rarer(prose_alone(), words("remark_opening"), 0.01)
 
 
 @cache

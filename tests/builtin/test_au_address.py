@@ -77,8 +77,9 @@ def test_each_fault_of_typed_text(labeller, kind):
 
 @pytest.mark.slow
 def test_every_kind_in_the_evaluation_data_has_examples_here(data):
-    kinds = {row["kind"] for row in records(data / "au-addresses" / "faults.jsonl")}
-    assert len(kinds) == 28 and kinds <= set(TYPED)
+    files = (data / "au-addresses" / f"{name}.jsonl" for name in ("faults", "more-faults"))
+    kinds = {row["kind"] for file in files for row in records(file)}
+    assert len(kinds) == 40 and kinds <= set(TYPED)
 
 
 @pytest.mark.parametrize("stray", ["???", "@", "0412345678", "TBA", "via rear door", "please ring"])
@@ -177,6 +178,30 @@ def test_a_gazetteer_settles_the_suburb(tmp_path, gazetteer, suburb):
     assert labeller.parse("1 Wren St Unlisted VIC 3999").fields["suburb"] == "Unlisted"
 
 
+@pytest.mark.parametrize(
+    ("ending", "suburb"),
+    [
+        ("East Zorrow 3999", "Zorrow"),  # the postcode outweighs the longer name
+        ("East Zorrow 3998.0", "East Zorrow"),
+        ("East Zorrow, Victoria, Australia", "East Zorrow"),
+        ("East, Zorrow 3998", "Zorrow"),
+        ("East Mt. Tarlow-On-Sea VIC", "Mt. Tarlow-On-Sea"),
+    ],
+)
+def test_which_listed_locality_is_favoured(tmp_path, ending, suburb):
+    places = "Zorrow,VIC,3999\nEast Zorrow,VIC,3998\nMount Tarlow-on-Sea,VIC,3997\n"
+    (tmp_path / "g.csv").write_text(places)
+    labeller = hmmkit.load(smoother={"gazetteer": tmp_path / "g.csv"})
+    text = f"1 Wren St {ending}"
+    assert labeller._parser._fast.label(text).fields["suburb"] == suburb
+    assert labeller.label(["", text])["fields"][1]["suburb"].as_py() == suburb
+
+
+def test_a_combined_level_has_a_standard_form(labeller):
+    for level in "Lwr Gnd Flr", "LGND FLR", "Lower Grd Lvl":
+        assert labeller.parse(f"{level}, 8 Wren St, Kew").normalized["level_type"] == "LOWER GROUND"
+
+
 def test_misuse_is_explained(tmp_path):
     (tmp_path / "g.csv").write_text("locality,state,postcode\nZorrow,VIC,none\n")
     with pytest.raises(HmmkitError, match=r"g\.csv, line 2: expected a locality and a postcode"):
@@ -193,7 +218,8 @@ def test_the_model_is_small_credited_and_built_from_a_seed():
 
 
 @pytest.mark.parametrize(
-    ("file", "floor"), [("real", 0.9945), ("messy", 0.985), ("faults", 0.98), ("tricky", 1)]
+    ("file", "floor"),
+    [("real", 0.9952), ("messy", 0.989), ("faults", 0.98), ("more-faults", 0.95), ("tricky", 1)],
 )
 @pytest.mark.slow
 def test_accuracy_on_the_evaluation_data(labeller, data, file, floor):

@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 import hmmkit
 from benchmarks.scoring import scored
 from hmmkit_builtin.australia import RISK_PATH
+from hmmkit_builtin.australia.flags.annotator import AuAddressAnnotator
 from hmmkit_builtin.australia.flags.rules import FLAGS
 from modelling import risk
 from support import ROOT, SAMPLES
@@ -92,6 +93,77 @@ def test_known_values_are_flagged_as_the_texts_own_are(labeller):
     assert labeller.parse("12 Wren St", known=known).flags == []
     assert labeller.parse("12 Wren St", known=known | {"state": "WA"}).flags == ["postcode_state"]
     assert labeller.parse("12 Wren St", known={"country": "New Zealand"}).risk == 1
+
+
+@pytest.mark.parametrize(
+    ("known", "flags"),
+    [
+        ({"suburb": "3101", "postcode": "Kew"}, ["invalid_suburb", "invalid_postcode"]),
+        ({"suburb": "VIC", "state": "Kew"}, ["invalid_suburb", "invalid_state"]),
+        ({"suburb": "Kew", "postcode": "31011"}, ["invalid_postcode"]),
+        ({"suburb": "Kew", "postcode": "310"}, ["invalid_postcode"]),
+        ({"suburb": "Kew", "postcode": "VIC 3101"}, ["invalid_postcode"]),
+        ({"suburb": "Darwin", "state": "N.T.", "postcode": 800}, []),
+        ({"suburb": "Mount Victoria", "state": "New South Wales"}, []),
+        ({"suburb": "Tampa", "state": "FL", "postcode": "33601", "country": "USA"}, ["foreign"]),
+    ],
+)
+def test_known_values_are_checked(labeller, known, flags):
+    parse = labeller.parse("12 Wren St", known=known)
+    assert parse.flags == flags
+    assert parse.risk >= 0.5 if flags else parse.risk < 0.01
+
+
+@pytest.mark.parametrize(
+    "text",
+    ["Teal Pre School Inc", "Unit 3", "VIC 3058", "Finch Motors Ballarat", "Teal Bay Cellars"],
+)
+def test_a_name_or_a_fragment_is_worth_reviewing(labeller, text):
+    assert labeller.parse(text).risk >= 0.2
+
+
+@pytest.mark.parametrize("text", ["Finch Tavern, Ballarat", "Finch Tavern Ballarat VIC 3350"])
+def test_a_comma_or_a_postcode_shows_a_suburb_after_a_name(labeller, text):
+    assert labeller.parse(text).risk < 0.1
+
+
+def test_a_row_left_with_only_a_locality_and_a_note_is_worth_reviewing(labeller):
+    parse = labeller.parse("4635 Zorrow Point", known={"suburb": "Zorrow Point"})
+    assert parse.fields["street_name"] or parse.risk >= 0.2
+
+
+def explained(labeller, text, flag, **known):
+    return labeller._stages.explain(flag, labeller.parse(text, known=known).fields)
+
+
+def test_a_sentence_names_the_values_and_says_if_relabelling_cannot_mend_them(labeller):
+    sentence = explained(labeller, "12 Wren St, Calwell NSW 2905", "postcode_state")
+    assert sentence.startswith("2905 is not a postcode of NSW. Relabelling cannot mend")
+    assert "holds Kew," in explained(labeller, "12 Wren St", "invalid_postcode", postcode="Kew")
+    assert "{x}" in explained(labeller, "12 Wren St", "invalid_state", state="{x}")
+
+
+def test_every_flag_has_a_sentence_of_its_own_whatever_the_fields():
+    explain = AuAddressAnnotator().explain
+    sentences = {explain(flag, {}) for flag in (*FLAGS, "blank", "known_conflict", "risk")}
+    assert len(sentences) == len(FLAGS) + 3
+    assert all(re.fullmatch(r"[A-Z][^{}]+\.", sentence) for sentence in sentences)
+    assert explain("another_plugins", {}) is None
+
+
+@pytest.mark.parametrize(
+    ("text", "part"),
+    [
+        ("12 Wren St Zorrow Park Tarlow VIC 3058", "Zorrow Park Tarlow is long"),
+        ("12 Wren, Coburg VIC 3058", "Wren has no type"),
+        ("Finch Hall Wren St Coburg VIC 3058", "where Finch Hall ends"),
+        ("Finch Motors Ballarat", "Ballarat may be part of a name"),
+        ("12 Wren St North Hobart TAS 7000", "first word of North Hobart"),
+        ("12 B Wren St, Coburg VIC 3058", "letter in 12 B"),
+    ],
+)
+def test_a_row_without_a_flag_has_a_reason_for_its_risk(labeller, text, part):
+    assert part in explained(labeller, text, "risk")
 
 
 def test_risk_follows_what_is_wrong(labeller):

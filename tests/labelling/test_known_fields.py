@@ -3,10 +3,14 @@ from statistics import fmean
 
 import pyarrow as pa
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 import hmmkit
 from benchmarks.scoring import records, scored, with_locality_repeated, with_locality_split_off
+from hmmkit._base import arrays
 from hmmkit._labelling.inputs import rows as rows_module
+from hmmkit._labelling.inputs.known import known_value, known_values
 from support import SAMPLE_MODEL, SAMPLES, labelled
 
 PERTH = {"suburb": "Perth", "state": "WA", "postcode": "6000"}
@@ -54,6 +58,23 @@ def test_a_text_that_contradicts_a_known_value_is_flagged(labeller, ending):
     parse = labeller.parse(f"3 Hay St{ending}", known=PERTH)
     assert present(parse.fields) == HAY | PERTH
     assert "known_conflict" in parse.flags
+
+
+@pytest.mark.parametrize("street", ["TOWERS LANE", "VIEW POINT", "MAY WAY", "LONG DRIVE"])
+@pytest.mark.parametrize("number", ["", "1 "])
+def test_a_street_of_ordinary_words_is_read_as_it_is_when_joined(labeller, number, street):
+    parse = labeller.parse(number + street, known=PERTH)
+    assert parse.fields == labeller.parse(f"{number}{street}, Perth WA 6000").fields
+
+
+@pytest.mark.parametrize("text", ["see above", "no fixed abode", "0412 345 678", "TBA"])
+def test_junk_beside_known_values_is_still_no_address(labeller, text):
+    assert labeller.parse(text, known=PERTH).flags == ["not_address"]
+
+
+@given(st.lists(st.sampled_from([*"nN/a.0 3-?\\\t\x1cé\udc80", "null", "Kew"])).map("".join))
+def test_one_value_is_tidied_as_a_column_is(text):
+    assert known_value(text).equals(known_values(arrays.strings([text])))
 
 
 def test_another_spelling_of_the_value_is_no_conflict(labeller):

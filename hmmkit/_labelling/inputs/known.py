@@ -1,41 +1,38 @@
-"""Fields whose values are known beforehand, and what they leave for the text's tokens to be."""
+"""Fields whose values are known beforehand, and the labels that they leave for the tokens."""
 
 from collections.abc import Collection, Iterable, Mapping
-from functools import cached_property
-from typing import Any
+from functools import cached_property, lru_cache
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
-from numpy.typing import NDArray
 
 from hmmkit import kernels
 from hmmkit._base import arrays
-from hmmkit._base.arrays import Floats, Ids, Mask
+from hmmkit._base.arrays import Bytes, Floats, Ids, Mask
 from hmmkit._base.errors import HmmkitError, unknown_name
 from hmmkit._base.text_arrays import escaped
 from hmmkit._components.tokens import Tokens
 from hmmkit._labelling.columns.normalizing import normalize
-from hmmkit._labelling.inputs.cells import cell_texts, filled
-from hmmkit._labelling.inputs.mentions import mentions, punctuation
+from hmmkit._labelling.inputs.cells import cell_texts, filled, is_placeholder
+from hmmkit._labelling.inputs.mentions import BESIDE_REPEAT, DIFFERS, REPEAT, UNKNOWN, token_kinds
 from hmmkit._model.lattice import Lattice
 from hmmkit._model.model import Model
 
-# What a token is to one field: the row has no value for it; the token differs from the value,
-# which the text does not or does repeat; or it spells the value, among other words or as a repeat.
-_UNKNOWN, _DIFFERS, _BESIDE_REPEAT, _MENTION, _REPEAT = range(5)
-# For each of those, the log score added to the field's label, to another field's, and to the rest.
+# What a label is to one known field. Calling a token unreadable counts as another field.
+_OWN, _OTHER_FIELD, _NO_FIELD = range(3)
+# The log score that the first pass adds, by a token's kind and a label's role.
+_LOG_PRIORS = np.zeros((REPEAT + 1, 3))
 # At -2, as few street lines raise a false conflict as other suburbs go unnoticed: 3 in 1,000.
-_LOG_PRIORS = np.array(
-    [
-        [0.0, 0.0, 0.0],
-        [-2.0, 0.0, 0.0],
-        [-8.0, 0.0, 0.0],
-        [0.0, 0.0, 0.0],
-        [0.0, -8.0, -2.0],
-    ]
-)
-_BARRED = np.array([[0.0, 0.0, 0.0], [-np.inf, 0.0, 0.0]])
+_LOG_PRIORS[DIFFERS, _OWN] = -2.0
+_LOG_PRIORS[BESIDE_REPEAT, _OWN] = -8.0
+_LOG_PRIORS[REPEAT, _OTHER_FIELD] = -8.0
+_LOG_PRIORS[REPEAT, _NO_FIELD] = -2.0
+# Once for a row that has known values. Its text is then seldom junk, though it lacks those fields.
+_UNREADABLE_LOG_PRIOR = -6.0
+# Leading zeros and punctuation. Unicode classes such as \pL would take milliseconds to compile.
+_NOT_COMPARED = r"^0+|[[:punct:][:space:]\x{2010}-\x{2027}]"
 
 
 def check_fields(names: Iterable[str], fields: Collection[str]) -> None:
@@ -50,99 +47,113 @@ def known_values(column: pa.Array) -> pa.Array:
     return arrays.nullify(texts, filled(texts)).cast(pa.string())
 
 
+def known_value(value: object) -> pa.Array:
+    """Give `known_values` of one value. Most need no tidying, which costs more than parsing."""
+    text = "" if value is None else str(value)
+    column = arrays.strings([text])
+    is_tidy = text.isascii() and text == text.strip() and "." not in text
+    return column if is_tidy and not is_placeholder(text) else known_values(column)
+
+
+class _Tables(NamedTuple):
+    """What depends only on the model, and on which fields are known."""
+
+    is_own: Mask  # [fields, labels]
+    is_background: Mask  # [labels]
+    priors: Floats  # [fields, kinds, labels]
+    same_field: Mask  # [labels, labels]
+
+
+@lru_cache(64)
+def _tables(field_of: tuple[int, ...], background: int, fields: tuple[int, ...]) -> _Tables:
+    """`field_of` has each label's field, or -1. `background` is a label, or -1."""
+    labels = np.array(field_of)
+    is_own = labels == np.array(fields)[:, None]
+    is_background = np.arange(len(labels)) == background
+    roles = np.where((labels >= 0) | is_background, _OTHER_FIELD, _NO_FIELD)
+    priors = _LOG_PRIORS[:, np.where(is_own, _OWN, roles)].swapaxes(0, 1)
+    return _Tables(is_own, is_background, priors, labels[:, None] == labels)
+
+
+def _distinct_rows(table: Bytes) -> tuple[Bytes, Ids]:
+    """Return the distinct rows of a table, and each row's index among them."""
+    width = table.shape[1]
+    rows = pa.Array.from_buffers(pa.binary(width), len(table), [None, pa.py_buffer(table)])
+    encoded = rows.dictionary_encode()
+    distinct = encoded.dictionary
+    cells = np.frombuffer(distinct.buffers()[1] or b"", np.uint8, len(distinct) * width)
+    return cells.reshape(-1, width), arrays.numbers(encoded.indices, np.int32)
+
+
 class Known:
     """A piece's known values: for each field, a string array that is null where there is none."""
 
     def __init__(self, model: Model, tokens: Tokens, values: Mapping[str, pa.Array]) -> None:
         self._model, self._tokens, self.values = model, tokens, values
 
-    def _each_token(self, of_row: Mask) -> Mask:
-        return np.repeat(of_row, np.diff(self._tokens.offsets))
-
-    def _any_token(self, of_token: Mask) -> Mask:
-        return np.diff(arrays.offsets_of(of_token)[self._tokens.offsets]) > 0
+    @cached_property
+    def _tables(self) -> _Tables:
+        model = self._model
+        labels, background = model.counts.labels, model.profile.background
+        return _tables(
+            tuple(model.label_fields.tolist()),
+            labels.index(background) if background else -1,
+            tuple(map(model.fields.index, self.values)),
+        )
 
     @cached_property
-    def _mentions(self) -> dict[str, Mask]:
-        return {name: mentions(self._tokens, texts) for name, texts in self.values.items()}
+    def _classes(self) -> tuple[Bytes, Ids]:
+        """The kinds `[classes, fields]` that the tokens have, and each token's class."""
+        return _distinct_rows(token_kinds(self._tokens, list(self.values.values())))
 
-    def _roles(self, name: str) -> Ids:
-        """For each label: 0 if it is this field's, 1 if it is another's, 2 if it is no field's.
-
-        Giving a token up as unreadable is as far from its known value as another field is.
-        """
-        fields = self._model.label_fields
-        is_read = np.array(self._model.counts.labels) != self._model.profile.background
-        return np.where(fields == self._model.fields.index(name), 0, 1 + ((fields < 0) & is_read))
-
-    def _repeats(self) -> Mask:
-        """Find the mentions that end the row or stand alone, unlike `Perth` in `12 Perth St`."""
-        offsets, mentioned = self._tokens.offsets, np.any(list(self._mentions.values()), axis=0)
-        marks = punctuation(self._tokens) & ~mentioned
-        others = arrays.offsets_of(~mentioned & ~marks)
-        ending = others[:-1] == np.repeat(others[offsets[1:]], np.diff(offsets))
-        opens = np.append(marks, True)
-        opens[offsets] = True
-        parts = np.flatnonzero(opens)
-        alone = np.repeat(np.diff(others[parts]) == 0, np.diff(parts))
-        return np.asarray(mentioned & (ending | alone))
+    def _first_pass(self, lattice: Lattice) -> Ids:
+        """Label the tokens, with a penalty on each label that the known values speak against."""
+        (kinds, classes), tables = self._classes, self._tables
+        priors = tables.priors[np.arange(kinds.shape[1]), kinds].sum(axis=1)
+        unreadable = _UNREADABLE_LOG_PRIOR * kinds.any(axis=1)[:, None] * tables.is_background
+        opens_a_row = np.zeros(len(classes) + 1, np.int32)
+        opens_a_row[lattice.offsets] = 1
+        scores = np.concatenate([priors, priors + unreadable])[:, lattice.state_labels]
+        weighed = kernels.add_by_class(lattice, classes + len(kinds) * opens_a_row[:-1], scores)
+        paths = kernels.viterbi(weighed)
+        if paths.found.all():
+            return np.asarray(paths.labels[0])
+        return np.where(np.repeat(paths.found > 0, np.diff(lattice.offsets)), paths.labels[0], 0)
 
     def restricted(self, lattice: Lattice) -> Lattice:
         """Let a known field have only the tokens that repeat or plainly contradict its value.
 
-        A first pass, with a penalty on each, decides which those are. Its choice then becomes a
-        restriction, so that scores remain the model's own.
+        A first pass decides which those are, and which tokens are unreadable. Its choice then
+        becomes a restriction, so that scores remain the model's own.
         """
-        if not self.values:
+        if not self.values or not len(lattice.index):
             return lattice
-        repeats, priors = self._repeats(), []
-        for name, mentioned in self._mentions.items():
-            repeated = self._each_token(self._any_token(mentioned & repeats))
-            kinds = np.where(mentioned, _MENTION + repeats, _DIFFERS + repeated)
-            kinds *= self._each_token(arrays.present(self.values[name]))
-            priors.append((kinds, _LOG_PRIORS[:, self._roles(name)]))
-        classes, penalties = _combined(priors)
-        first = kernels.viterbi(
-            kernels.add_by_class(lattice, classes, penalties[:, lattice.state_labels])
-        )
-        labels = np.where(self._each_token(first.found > 0), first.labels[0], 0)
-
-        settled, bars = repeats, []
-        for name, texts in self.values.items():
-            roles, is_known = self._roles(name), self._each_token(arrays.present(texts))
-            settled = settled | (is_known & (roles[labels] == 0))
-            bars.append((is_known, _BARRED[:, roles]))
-        fields = self._model.label_fields
-        same_field = np.where(fields[:, None] == fields, 0.0, -np.inf)
-        bars = [(barred & ~settled, table) for barred, table in bars]
-        bars.append((settled * (labels + 1), np.vstack([np.zeros(len(fields)), same_field])))
-        sets, scores = _combined(bars)
-        return kernels.restrict(lattice, sets, scores == 0)
+        (kinds, classes), tables = self._classes, self._tables
+        labels = self._first_pass(lattice)
+        # [classes, labels]: only the first pass may give a token one of these labels.
+        reserved = (kinds != UNKNOWN) @ (tables.is_own | tables.is_background)
+        settled = (reserved | (kinds == REPEAT).any(axis=1)[:, None])[classes, labels]
+        sets = np.where(settled, len(kinds) + labels, classes)
+        return kernels.restrict(lattice, sets, np.concatenate([~reserved, tables.same_field]))
 
     def conflicts(self, labels: Ids, found: Mapping[str, pa.Array]) -> Mask:
         """Return the rows whose text gives a known field another value than the known one."""
+        kinds, classes = self._classes
+        differs = (kinds == DIFFERS) | (kinds == BESIDE_REPEAT)
+        suspects = np.flatnonzero((differs @ self._tables.is_own)[classes, labels])
         differing = np.zeros(len(self._tokens.texts), np.bool_)
-        for name, mentioned in self._mentions.items():
-            suspect = self._any_token((self._roles(name)[labels] == 0) & ~mentioned)
-            if len(rows := np.flatnonzero(suspect & arrays.present(self.values[name]))):
+        if not len(suspects):
+            return differing
+        for (name, values), is_own in zip(self.values.items(), self._tables.is_own, strict=True):
+            tokens = suspects[is_own[labels[suspects]]]
+            if len(rows := np.unique(self._tokens.offsets.searchsorted(tokens, "right") - 1)):
                 ours, theirs = (
                     self._compared(name, texts.take(arrays.arrow(rows)))
-                    for texts in (self.values[name], found[name])
+                    for texts in (values, found[name])
                 )
                 differing[rows] |= arrays.truths(pc.not_equal(ours, theirs))
         return differing
 
     def _compared(self, name: str, texts: pa.Array) -> pa.Array:
         standard = normalize({name: texts}, self._model.profile.normalization)[name]
-        return pc.replace_substring_regex(standard, r"^0+|[^\pL\pN]", "")
-
-
-def _combined(tables: Iterable[tuple[NDArray[Any], Floats]]) -> tuple[Ids, Floats]:
-    """Merge several (class of each token, scores of each class) into one whose scores add up."""
-    (classes, scores), *others = tables
-    for kinds, table in others:
-        pairs = classes.astype(np.int64) * len(table) + kinds
-        used = np.bincount(pairs, minlength=1) > 0
-        earlier, later = np.divmod(np.flatnonzero(used), len(table))
-        classes, scores = (np.cumsum(used) - 1)[pairs], scores[earlier] + table[later]
-    return classes, scores
+        return pc.replace_substring_regex(standard, _NOT_COMPARED, "")

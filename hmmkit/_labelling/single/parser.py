@@ -13,7 +13,7 @@ from hmmkit._components.tokens import Tokens
 from hmmkit._labelling.batch.flow import decode_rows
 from hmmkit._labelling.columns.decoded import Decoded, zero_unread
 from hmmkit._labelling.columns.names import ANNOTATIONS
-from hmmkit._labelling.inputs.known import Known, check_fields, known_values
+from hmmkit._labelling.inputs.known import Known, check_fields, known_value
 from hmmkit._labelling.inputs.rows import Rows
 from hmmkit._labelling.single.fast_path import FastPath
 from hmmkit._labelling.single.result import Alternative, Parse
@@ -69,9 +69,7 @@ class Parser:
         else:
             raise HmmkitError(_wrong_type(text))
         check_fields(known, self._stages.model.fields)
-        cells = ["" if value is None else str(value) for value in known.values()]
-        given = known_values(arrays.strings(cells)) if known else ()
-        row = _Row(texts, {name: given[at : at + 1] for at, name in enumerate(known)})
+        row = _Row(texts, {name: known_value(value) for name, value in known.items()})
         values = {
             "error": self._decoded(row)[1],
             "fields": self._from_batch(row, "fields"),

@@ -1,8 +1,10 @@
 """The annotator `au-address`: the columns `flags` and `risk` for an address."""
 
 import json
+from collections.abc import Mapping
 
 import numpy as np
+import pyarrow as pa
 
 from hmmkit import Annotator, Counts, Findings, HmmkitError, Reading
 from hmmkit.kernels import utf8
@@ -10,27 +12,24 @@ from hmmkit_builtin._types import Ids, Offsets
 from hmmkit_builtin.australia import RISK_PATH
 from hmmkit_builtin.australia.flags import rules as flagging
 from hmmkit_builtin.australia.flags.phrases import codes_of_names, table_of
-from hmmkit_builtin.australia.flags.risk import SIGNS, Survey, survey
-from hmmkit_builtin.australia.flags.rules import FLAGS, Field, Fields, Rules, Text
+from hmmkit_builtin.australia.flags.reasons import reason
+from hmmkit_builtin.australia.flags.risk import FAULT_RISK, SIGNS, Survey, survey
+from hmmkit_builtin.australia.flags.rules import FIELDS, FLAGS, Fields, Rules, Text
 from hmmkit_builtin.australia.localities import places
-from hmmkit_builtin.australia.localities.gazetteer import Gazetteer
+from hmmkit_builtin.australia.localities.gazetteer import locality_table
 from hmmkit_builtin.australia.localities.listing import GazetteerOption
 from hmmkit_builtin.australia.parsing import states
 from hmmkit_builtin.australia.parsing.smoother import AuAddressSmoother
 
-_SINGLE_FIELDS = (
-    *("unit_number", "level_number", "lot_number", "street_number", "street_name"),
-    *("box_type", "box_number", "suburb", "state", "postcode"),
-)
-# Of two parts that contradict each other, one is wrong, however well the row was parsed.
-_CONTRADICTION_RISK = 0.5
-_CONTRADICTIONS = ("postcode_state", "known_conflict")
+_NUMBERS = ("unit_number", "level_number", "lot_number", "street_number", "box_number")
 
 
 def _kinds(labels: tuple[str, ...]) -> Ids:
     labels_of_kind = {
         flagging.FIELD: [label for label in labels if label not in states.NO_FIELD],
-        flagging.SINGLE: _SINGLE_FIELDS,
+        flagging.SINGLE: [*_NUMBERS, "street_name", "box_type", "suburb", "state", "postcode"],
+        flagging.NUMBER: _NUMBERS,
+        flagging.SEPARATOR: ["separator"],
         flagging.STREET_NAME: ["street_name"],
         flagging.NOTE: ["note"],
         flagging.UNREAD: ["other"],
@@ -39,6 +38,9 @@ def _kinds(labels: tuple[str, ...]) -> Ids:
         flagging.STREET_NUMBER: ["street_number"],
         flagging.STREET_TYPE: ["street_type"],
         flagging.SUBURB: ["suburb"],
+        flagging.UNIT: ["unit_number"],
+        flagging.STATE: ["state"],
+        flagging.POSTCODE: ["postcode"],
     }
     kinds = np.zeros(len(labels), np.int32)
     for kind, members in labels_of_kind.items():
@@ -73,7 +75,7 @@ class Inspector:
         self._counts, self._gazetteer = counts, gazetteer
         self._rules: Rules | None = None
         fitted = json.loads(RISK_PATH.read_text(encoding="utf-8"))
-        older = fitted["older_model"] * states.is_older(counts.states)
+        older = fitted["older_model"] * states.is_older(counts)
         self._weights = np.array(
             [*(fitted.get(name, 0.0) for name in SIGNS + FLAGS), fitted["constant"] + older]
         )
@@ -84,7 +86,7 @@ class Inspector:
             file, counts = self._gazetteer, self._counts
             if not file and isinstance(reading.smoother, AuAddressSmoother):
                 file = reading.smoother.gazetteer
-            localities = Gazetteer(file, counts).table() if file else table_of({})
+            localities = locality_table(file) if file else table_of({})
             self._rules = Rules(_kinds(counts.labels), _names(), _states_of_postcode(), localities)
         return self._rules
 
@@ -93,18 +95,17 @@ class Inspector:
         text = Text(
             utf8(tokens.texts)[0], tokens.offsets, tokens.starts, tokens.ends, reading.labels
         )
-        fields = Fields(*(Field(*utf8(reading.fields[name])) for name in Fields._fields))
+        values = pa.concat_arrays([reading.fields[name] for name in FIELDS])
+        fields = Fields(*utf8(values), len(found.risk))
         rules = self._rules_for(reading)
         survey(rules, text, fields, reading.confidence, reading.log_prob, self._weights, found)
         return found
 
     def __call__(self, reading: Reading) -> Findings:
         found = self.survey(reading)
-        flags = dict(zip(FLAGS, found.flags, strict=True))
-        for code, raised in (*flags.items(), *reading.flags.items()):
-            if code in _CONTRADICTIONS:
-                np.maximum(found.risk, _CONTRADICTION_RISK, out=found.risk, where=raised)
-        return Findings(flags, found.risk)
+        if (conflicts := reading.flags.get("known_conflict")) is not None:
+            np.maximum(found.risk, FAULT_RISK, out=found.risk, where=conflicts)
+        return Findings(dict(zip(FLAGS, found.flags, strict=True)), found.risk)
 
 
 class AuAddressAnnotator(Annotator):
@@ -113,6 +114,9 @@ class AuAddressAnnotator(Annotator):
     gazetteer: GazetteerOption | None = None
 
     def build(self, counts: Counts) -> Inspector:
-        if missing := [name for name in Fields._fields if name not in counts.labels]:
+        if missing := [name for name in FIELDS if name not in counts.labels]:
             raise HmmkitError(f"it needs a model of addresses, and this has no label {missing[0]}.")
         return Inspector(counts, self.gazetteer)
+
+    def explain(self, flag: str, fields: Mapping[str, str]) -> str | None:
+        return reason(flag, fields)

@@ -23,13 +23,19 @@ def code_of(data: Bytes, start: int, stop: int) -> int:
 
 
 @jit
-def find(table: Offsets, code: int) -> int:
-    """Give the value that `table_of` stored for a code, or 0."""
+def _slot(table: Offsets, code: int) -> int:
+    """Return the row that holds a code, or else the empty row in which it belongs."""
     mask = len(table) - 1
     slot = (code ^ code >> 40) & mask
     while table[slot, 1] and table[slot, 0] != code:
         slot = (slot + 1) & mask
-    return int(table[slot, 1])
+    return slot
+
+
+@jit
+def find(table: Offsets, code: int) -> int:
+    """Return the value that `table_of` stored for a code, or 0."""
+    return int(table[_slot(table, code), 1])
 
 
 @jit
@@ -46,12 +52,15 @@ def codes_of_names(names: Iterable[str]) -> list[int]:
     return list(map(int, codes))
 
 
+@jit
+def _fill_table(codes: Offsets, values: Offsets, table: Offsets) -> None:
+    for at in range(len(codes)):
+        slot = _slot(table, codes[at])
+        table[slot, 0], table[slot, 1] = codes[at], values[at]
+
+
 def table_of(values: Mapping[int, int]) -> Offsets:
     """Make a hash table from codes to values, of which none may be 0."""
-    rows = [(0, 0)] * (1 << (2 * len(values)).bit_length())
-    for code, value in values.items():
-        slot = (code ^ code >> 40) % len(rows)
-        while rows[slot][1]:
-            slot = (slot + 1) % len(rows)
-        rows[slot] = code, value
-    return np.array(rows, np.int64)
+    table = np.zeros((1 << (2 * len(values)).bit_length(), 2), np.int64)
+    _fill_table(np.fromiter(values, np.int64), np.fromiter(values.values(), np.int64), table)
+    return table

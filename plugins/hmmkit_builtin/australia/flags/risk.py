@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hmmkit.kernels import jit
-from hmmkit_builtin._types import Floats
+from hmmkit_builtin._types import Bytes, Floats
 from hmmkit_builtin.australia.flags import rules as flagging
 from hmmkit_builtin.australia.flags.rules import FLAGS, Fields, Rules, Text
 
@@ -15,14 +15,47 @@ SIGNS = (
     "doubt",  # the log of 1 - confidence
     "surprise",  # -log_prob for each token, with the two ends of the row counted as tokens
     "building",
-    "long_suburb",
+    "late_building",  # after the street
+    "numbered_building",
+    "unit",
+    "detached_letter",  # the B of "12 B Finch St", which may open the street's name
     "untyped_street",
     "unnumbered_street",
-    "lost_street",  # there is none, but there is a note
+    "two_word_suburb",
+    "long_suburb",
+    "second_place",  # a note after the suburb, in a row with a state or a postcode
+    "unpunctuated",
 )
-_LEAST_DOUBT = 1e-4
-_LONG_SUBURB = 3  # tokens
+(
+    _DOUBT,
+    _SURPRISE,
+    _BUILDING,
+    _LATE_BUILDING,
+    _NUMBERED_BUILDING,
+    _UNIT,
+    _DETACHED_LETTER,
+    _UNTYPED_STREET,
+    _UNNUMBERED_STREET,
+    _TWO_WORD_SUBURB,
+    _LONG_SUBURB,
+    _SECOND_PLACE,
+    _UNPUNCTUATED,
+) = range(len(SIGNS))
 _FLAG_COUNT, _SIGN_COUNT = len(FLAGS), len(SIGNS)
+_LEAST_DOUBT = 1e-4
+_ZERO, _NINE = b"09"
+
+# The least risk of a row that is wrong or unusable, however well it was parsed.
+FAULT_RISK = 0.5
+_FAULTS = (
+    flagging.POSTCODE_STATE
+    | flagging.INVALID_SUBURB
+    | flagging.INVALID_STATE
+    | flagging.INVALID_POSTCODE
+)
+_NO_PLACE = flagging.NO_STREET | flagging.NO_SUBURB
+_LOST_STREET = flagging.NO_STREET | flagging.LEFTOVER_TEXT
+_GUESS_RISK = 0.2  # the least for a row whose reading rests on too little
 
 
 class Survey(NamedTuple):
@@ -33,14 +66,14 @@ class Survey(NamedTuple):
     @classmethod
     def of_size(cls, rows: int) -> "Survey":
         flags = np.empty((len(FLAGS), rows), np.bool_)
-        return cls(flags, np.empty((rows, len(SIGNS))), np.empty(rows))
+        return cls(flags, np.zeros((rows, len(SIGNS))), np.empty(rows))
 
 
 @jit
-def _read(rules: Rules, text: Text, fields: Fields, row: int) -> tuple[int, int, int]:
-    """Return a row's flags and its kinds of label, both as bits, and its suburb's token count."""
+def _flags(rules: Rules, text: Text, fields: Fields, row: int) -> tuple[int, int]:
+    """Return a row's flags and its kinds of label, both as bits."""
     first, stop = text.offsets[row], text.offsets[row + 1]
-    flags = kinds = seen = again = suburb_size = 0
+    flags = kinds = seen = again = 0
     before = -1
     for token in range(first, stop):
         label = int(np.int64(text.labels[np.uint64(token)]))
@@ -48,7 +81,6 @@ def _read(rules: Rules, text: Text, fields: Fields, row: int) -> tuple[int, int,
         opens, bit = label != before, 1 << (label & 63)
         again |= seen & bit * opens
         seen |= bit * (kind & flagging.SINGLE > 0)
-        suburb_size += kind & flagging.SUBURB > 0
         if kind & flagging.NOTE and opens:
             flags |= flagging.note_flags(rules, text, fields, row, token)
         kinds, before = kinds | kind, label
@@ -56,11 +88,57 @@ def _read(rules: Rules, text: Text, fields: Fields, row: int) -> tuple[int, int,
     flags |= flagging.LEFTOVER_TEXT * (kinds & flagging.UNREAD > 0)
     if first < stop and not kinds & flagging.FIELD:
         flags = flagging.NOT_ADDRESS
-    elif first == stop and flags == flagging.NO_STREET | flagging.NO_SUBURB:
+    elif first == stop and flags == _NO_PLACE:
         flags = 0  # `blank` says it all
     if flagging.is_foreign(rules, text, fields, row, kinds):
-        flags |= flagging.FOREIGN
-    return flags, kinds, suburb_size
+        return flags | flagging.FOREIGN, kinds
+    return flags | flagging.known_flags(rules, fields, row, kinds), kinds
+
+
+@jit
+def _is_number(data: Bytes, start: int, stop: int) -> bool:
+    return bool(start < stop and _ZERO <= data[np.uint64(start)] <= _NINE)
+
+
+@jit
+def _fill_signs(rules: Rules, text: Text, fields: Fields, row: int, signs: Floats) -> None:
+    """Set the signs that a row's labels show."""
+    kinds = suburb_size = 0
+    for token in range(np.uint64(text.offsets[row]), np.uint64(text.offsets[row + 1])):
+        kind = int(np.int64(rules.kinds[np.uint64(text.labels[token])]))
+        start, end = text.starts[token], text.ends[token]
+        if kind & flagging.BUILDING:
+            signs[_LATE_BUILDING] = kinds & flagging.STREET_NAME > 0
+            if _is_number(text.data, start, end):
+                signs[_NUMBERED_BUILDING] = 1
+        elif kind & flagging.STREET_NUMBER:
+            signs[_DETACHED_LETTER] = end - start == 1 and not _is_number(text.data, start, end)
+        elif kind & flagging.NOTE and kinds & flagging.SUBURB:
+            signs[_SECOND_PLACE] = flagging.has_region(fields, row)
+        suburb_size += kind & flagging.SUBURB > 0
+        kinds |= kind
+    has_street = kinds & flagging.STREET_NAME > 0
+    signs[_BUILDING] = kinds & flagging.BUILDING > 0
+    signs[_UNIT] = kinds & flagging.UNIT > 0
+    signs[_UNTYPED_STREET] = has_street & (kinds & flagging.STREET_TYPE == 0)
+    signs[_UNNUMBERED_STREET] = has_street & (kinds & flagging.STREET_NUMBER == 0)
+    signs[_TWO_WORD_SUBURB] = suburb_size == 2
+    signs[_LONG_SUBURB] = suburb_size > 2
+    signs[_UNPUNCTUATED] = kinds & flagging.SEPARATOR == 0
+
+
+@jit
+def _least_risk(fields: Fields, row: int, flags: int, kinds: int) -> float:
+    if flags & (flagging.NOT_ADDRESS | flagging.FOREIGN):
+        return 1.0
+    if flags & _FAULTS or flags & _NO_PLACE == _NO_PLACE:
+        return FAULT_RISK
+    if flags & _LOST_STREET == _LOST_STREET and not kinds & (flagging.BUILDING | flagging.NUMBER):
+        return _GUESS_RISK
+    # With no number, comma or postcode, "Finch Motors Ballarat" may be only a name.
+    if kinds & (flagging.NUMBER | flagging.SEPARATOR) or flagging.has_postcode(fields, row):
+        return 0.0
+    return _GUESS_RISK if kinds & flagging.SUBURB else 0.0
 
 
 @jit
@@ -75,22 +153,18 @@ def survey(
 ) -> None:
     """Fill `out`. Risk is logistic, with `weights` for each sign, each flag, then a constant."""
     for row in range(len(out.risk)):
-        flags, kinds, suburb_size = _read(rules, text, fields, row)
+        flags, kinds = _flags(rules, text, fields, row)
         size, signs = text.offsets[row + 1] - text.offsets[row], out.signs[row]
-        has_street = kinds & flagging.STREET_NAME > 0
-        signs[0] = math.log(1 + _LEAST_DOUBT - confidence[row])
-        signs[1] = -log_prob[row] / (size + 2)
-        signs[2] = kinds & flagging.BUILDING > 0
-        signs[3] = suburb_size >= _LONG_SUBURB
-        signs[4] = has_street & (kinds & flagging.STREET_TYPE == 0)
-        signs[5] = has_street & (kinds & flagging.STREET_NUMBER == 0)
-        signs[6] = (flags & flagging.NO_STREET > 0) & (kinds & flagging.NOTE > 0)
+        signs[_DOUBT] = math.log(1 + _LEAST_DOUBT - confidence[row])
+        signs[_SURPRISE] = -log_prob[row] / (size + 2)
+        _fill_signs(rules, text, fields, row, signs)
         score = weights[_SIGN_COUNT + _FLAG_COUNT]
         for sign in range(_SIGN_COUNT):
             score += weights[sign] * signs[sign]
         for flag in range(_FLAG_COUNT):
             out.flags[flag, row] = flags >> flag & 1
             score += weights[_SIGN_COUNT + flag] * (flags >> flag & 1)
-        unread = size == 0 or flags & (flagging.NOT_ADDRESS | flagging.FOREIGN)
-        # A row without a path has no finite score.
-        out.risk[row] = 1.0 if unread or not math.isfinite(score) else 1 / (1 + math.exp(-score))
+        if size == 0 or not math.isfinite(score):  # a row without a path has no finite score
+            out.risk[row] = 1.0
+        else:
+            out.risk[row] = max(1 / (1 + math.exp(-score)), _least_risk(fields, row, flags, kinds))

@@ -18,6 +18,9 @@ FLAGS = (
     "postcode_state",
     "unknown_suburb",
     "suburb_postcode",
+    "invalid_suburb",
+    "invalid_state",
+    "invalid_postcode",
 )
 (
     NOT_ADDRESS,
@@ -29,17 +32,23 @@ FLAGS = (
     POSTCODE_STATE,
     UNKNOWN_SUBURB,
     SUBURB_POSTCODE,
+    INVALID_SUBURB,
+    INVALID_STATE,
+    INVALID_POSTCODE,
 ) = (1 << bit for bit in range(len(FLAGS)))
 
 # The kinds of label, as bits. A SINGLE field should occur once in a row.
-FIELD, SINGLE, STREET_NAME, NOTE, UNREAD, PLACE, BUILDING, STREET_NUMBER, STREET_TYPE, SUBURB = (
-    1 << bit for bit in range(10)
+FIELD, SINGLE, NUMBER, PLACE, SEPARATOR, NOTE, UNREAD = (1 << bit for bit in range(7))
+BUILDING, UNIT, STREET_NUMBER, STREET_NAME, STREET_TYPE, SUBURB, STATE, POSTCODE = (
+    1 << bit for bit in range(7, 15)
 )
 # The kinds of place name, as bits. Each state has its own bit, from FIRST_STATE up.
 CAPITAL, HOME, ABROAD, FIRST_STATE = (1 << bit for bit in range(4))
 # What a gazetteer says of a locality. Its code plus a postcode plus 1 is listed for each postcode.
 LISTED, HAS_POSTCODES = 1, 2
 POSTCODES = 10_000
+FIELDS = ("street_name", "box_type", "box_number", "suburb", "state", "postcode", "country")
+_STREET_NAME, _BOX_TYPE, _BOX_NUMBER, _SUBURB, _STATE, _POSTCODE, _COUNTRY = range(len(FIELDS))
 _LONGEST_NAME = 4  # tokens
 _A, _Z, _ZERO = b"az0"
 
@@ -59,31 +68,40 @@ class Text(NamedTuple):
     labels: Ids
 
 
-class Field(NamedTuple):
+class Fields(NamedTuple):
+    """Row r's value of `FIELDS[f]` is text number `f * rows + r`. These include known values."""
+
     data: Bytes
     bounds: Offsets
-
-
-class Fields(NamedTuple):
-    """These include known values, which the text may lack."""
-
-    street_name: Field
-    box_type: Field
-    box_number: Field
-    suburb: Field
-    state: Field
-    postcode: Field
-    country: Field
+    rows: int
 
 
 @jit
-def _has(field: Field, row: int) -> bool:
-    return bool(field.bounds[np.uint64(row + 1)] > field.bounds[np.uint64(row)])
+def _span(fields: Fields, field: int, row: int) -> tuple[int, int]:
+    at = field * fields.rows + row
+    return fields.bounds[np.uint64(at)], fields.bounds[np.uint64(at + 1)]
 
 
 @jit
-def _value(field: Field, row: int) -> int:
-    return code_of(field.data, field.bounds[np.uint64(row)], field.bounds[np.uint64(row + 1)])
+def _has(fields: Fields, field: int, row: int) -> bool:
+    start, stop = _span(fields, field, row)
+    return start < stop
+
+
+@jit
+def _value(fields: Fields, field: int, row: int) -> int:
+    start, stop = _span(fields, field, row)
+    return code_of(fields.data, start, stop)
+
+
+@jit
+def has_region(fields: Fields, row: int) -> bool:
+    return _has(fields, _STATE, row) | _has(fields, _POSTCODE, row)
+
+
+@jit
+def has_postcode(fields: Fields, row: int) -> bool:
+    return _has(fields, _POSTCODE, row)
 
 
 @jit
@@ -113,7 +131,7 @@ def note_flags(rules: Rules, text: Text, fields: Fields, row: int, first: int) -
     while stop < text.offsets[row + 1] and text.labels[stop] == text.labels[first]:
         stop += 1
     note = _code(text, first, stop)
-    if note and note == _value(fields.suburb, row):
+    if note and note == _value(fields, _SUBURB, row):
         return REPEATED_FIELD
     name = find(rules.names, note)
     if name == CAPITAL:
@@ -153,19 +171,20 @@ def _names_a_place_abroad(rules: Rules, text: Text, row: int) -> bool:
 @jit
 def is_foreign(rules: Rules, text: Text, fields: Fields, row: int, kinds: int) -> bool:
     """Decide by the country, else by the state if all text is in fields, else by place names."""
-    if _has(fields.country, row):
-        return find(rules.names, _value(fields.country, row)) != HOME
-    if _has(fields.state, row) and not kinds & (NOTE | UNREAD):
+    if _has(fields, _COUNTRY, row):
+        return find(rules.names, _value(fields, _COUNTRY, row)) != HOME
+    if _has(fields, _STATE, row) and not kinds & (NOTE | UNREAD):
         return False
     return _names_a_place_abroad(rules, text, row)
 
 
 @jit
-def _postcode(field: Field, row: int) -> int:
-    """Give a row's postcode, 0 if it has too many digits, or -1 if it has none."""
+def _postcode(fields: Fields, row: int) -> int:
+    """Return a row's postcode, 0 if it has too many digits, or -1 if it has none."""
     value = -1
-    for at in range(np.uint64(field.bounds[row]), np.uint64(field.bounds[row + 1])):
-        digit = field.data[at] - _ZERO
+    start, stop = _span(fields, _POSTCODE, row)
+    for at in range(np.uint64(start), np.uint64(stop)):
+        digit = fields.data[at] - _ZERO
         if 0 <= digit <= 9:
             value = min(max(value, 0) * 10 + digit, POSTCODES)
     return 0 if value == POSTCODES else value
@@ -173,18 +192,44 @@ def _postcode(field: Field, row: int) -> int:
 
 @jit
 def field_flags(rules: Rules, fields: Fields, row: int) -> int:
-    has_box = _has(fields.box_type, row) | _has(fields.box_number, row)
-    has_suburb, postcode = _has(fields.suburb, row), _postcode(fields.postcode, row)
-    flags = NO_STREET * (not has_box | _has(fields.street_name, row)) | NO_SUBURB * (not has_suburb)
+    has_box = _has(fields, _BOX_TYPE, row) | _has(fields, _BOX_NUMBER, row)
+    has_suburb, postcode = _has(fields, _SUBURB, row), _postcode(fields, row)
+    flags = NO_STREET * (not has_box | _has(fields, _STREET_NAME, row)) | NO_SUBURB * (
+        not has_suburb
+    )
     if postcode >= 0:
-        state = find(rules.names, _value(fields.state, row))
+        state = find(rules.names, _value(fields, _STATE, row))
         if state >= FIRST_STATE and not rules.states_of_postcode[postcode] & state:
             flags |= POSTCODE_STATE
     if has_suburb and len(rules.localities) > 1:
-        suburb = _value(fields.suburb, row)
+        suburb = _value(fields, _SUBURB, row)
         listed = find(rules.localities, suburb)
         if not listed:
             flags |= UNKNOWN_SUBURB
         elif listed == HAS_POSTCODES and postcode >= 0:
             flags |= SUBURB_POSTCODE * (find(rules.localities, suburb + postcode + 1) == 0)
+    return flags
+
+
+@jit
+def _has_letter(fields: Fields, field: int, row: int) -> bool:
+    start, stop = _span(fields, field, row)
+    found = False
+    for byte in fields.data[start:stop]:
+        found |= (_A <= byte | 0x20 <= _Z) | (byte > 0x7F)
+    return found
+
+
+@jit
+def known_flags(rules: Rules, fields: Fields, row: int, kinds: int) -> int:
+    """Check the values that the text lacks, which are known ones that the model never saw."""
+    flags = 0
+    if not kinds & SUBURB and _has(fields, _SUBURB, row):
+        is_state = find(rules.names, _value(fields, _SUBURB, row)) >= FIRST_STATE
+        flags |= INVALID_SUBURB * (is_state or not _has_letter(fields, _SUBURB, row))
+    if not kinds & STATE and _has(fields, _STATE, row):
+        flags |= INVALID_STATE * (find(rules.names, _value(fields, _STATE, row)) < FIRST_STATE)
+    if not kinds & POSTCODE and _has(fields, _POSTCODE, row):
+        is_unused = rules.states_of_postcode[max(_postcode(fields, row), 0)] == 0
+        flags |= INVALID_POSTCODE * (is_unused or _has_letter(fields, _POSTCODE, row))
     return flags

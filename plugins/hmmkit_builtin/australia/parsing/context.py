@@ -1,20 +1,14 @@
 """What a token's surroundings add to its score: the cues in its text, and a gazetteer's match."""
 
-from collections.abc import Callable
 from functools import partial
 
 import numpy as np
 
-from hmmkit import Counts, Cues, Lattice, Tokens, kernels
-from hmmkit_builtin._types import Floats
-from hmmkit_builtin.australia.localities.gazetteer import (
-    FIRST,
-    LATER,
-    SURE_FIRST,
-    SURE_LATER,
-    Gazetteer,
-)
-from hmmkit_builtin.australia.parsing import cues, states
+from hmmkit import Counts, Cues
+from hmmkit.kernels import jit
+from hmmkit_builtin._types import Bytes, Floats, Ids, Offsets
+from hmmkit_builtin.australia.parsing import cues, matches, states
+from hmmkit_builtin.australia.parsing.matches import FIRST, LATER, SURE_FIRST, SURE_LATER
 
 # For each cue: a log penalty, and the states that it is subtracted from.
 _CUE_PENALTIES = {
@@ -27,32 +21,49 @@ _CUE_PENALTIES = {
     cues.SAID_AGAIN: (4.0, states.LATE_NAME),
     cues.REPETITION: (7.0, states.UNREPEATED),
 }
+_RARE_FORM_PENALTIES = {
+    cues.RANGE_START: (6.0, states.LOOSE_NUMBER),
+    cues.AFTER_A_BRAND: (3.0, states.SECOND_NAME),
+}
 _MATCH_PENALTY, _SURE_MATCH_PENALTY = 2.0, 6.0
 
 
 def _class_scores(counts: Counts) -> Floats:
     """Return `[class, state]` log scores, where class = cue * `cues.STEP` + gazetteer match."""
-    opens = states.having(states.SUBURB_OPENING, counts.states)
+    opens = states.having(states.SUBURB_OPENING, counts)
     continues = (counts.state_labels == counts.labels.index("suburb")) - opens
-    matches = np.zeros((cues.STEP, len(opens)))
-    matches[[FIRST, LATER]] = _MATCH_PENALTY * np.array([opens - 1, continues - 1])
-    matches[[SURE_FIRST, SURE_LATER]] = _SURE_MATCH_PENALTY * np.array([opens - 1, continues - 1])
-    cued = (
-        matches - penalty * states.having(role, counts.states)
-        for penalty, role in map(_CUE_PENALTIES.__getitem__, range(1, cues.REPETITION + 1))
-    )
-    return np.concatenate([matches, *cued])
+    matched = np.zeros((cues.STEP, len(opens)))
+    matched[[FIRST, LATER]] = _MATCH_PENALTY * np.array([opens - 1, continues - 1])
+    matched[[SURE_FIRST, SURE_LATER]] = _SURE_MATCH_PENALTY * np.array([opens - 1, continues - 1])
+    penalties = dict(_CUE_PENALTIES)
+    if states.has_rare_forms(counts):
+        penalties |= _RARE_FORM_PENALTIES
+    cued = np.zeros((cues.COUNT, len(opens)))
+    for cue, (penalty, role) in penalties.items():
+        cued[cue] = penalty * states.having(role, counts)
+    return (matched - cued[:, None]).reshape(-1, len(opens))
 
 
-def context(counts: Counts, gazetteer: Gazetteer | None) -> Callable[[Lattice, Tokens], Lattice]:
+@jit
+def _mark_with_matches(
+    localities: Offsets,
+    regions: Offsets,
+    all_cues: bool,
+    data: Bytes,
+    offsets: Offsets,
+    starts: Offsets,
+    ends: Offsets,
+    out: Ids,
+) -> int:
+    found = matches.mark(localities, regions, data, offsets, starts, ends, out)
+    return found + cues.mark(all_cues, data, offsets, starts, ends, out)
+
+
+def context(counts: Counts, localities: Offsets | None) -> Cues:
+    """`localities` is a gazetteer's hash table."""
     # The model of release 0.1.0 keeps its scores, which heeded only line breaks.
-    mark, scores = partial(cues.mark, not states.is_older(counts.states)), _class_scores(counts)
-    if not gazetteer:
-        return Cues(mark, scores)
-
-    def with_matches(lattice: Lattice, tokens: Tokens) -> Lattice:
-        classes = gazetteer.match(tokens)
-        mark(kernels.utf8(tokens.texts)[0], tokens.offsets, tokens.starts, tokens.ends, classes)
-        return kernels.add_by_class(lattice, classes, scores)
-
-    return with_matches
+    all_cues, scores = not states.is_older(counts), _class_scores(counts)
+    if localities is None:
+        return Cues(partial(cues.mark, all_cues), scores)
+    regions = matches.region_words(counts)
+    return Cues(partial(_mark_with_matches, localities, regions, all_cues), scores)

@@ -13,11 +13,22 @@ SPACED_DASH = 5  # after a word
 RANGE_DASH = 6  # between numbers as near as those of 21-23
 SAID_AGAIN = 7  # the first copy in "Box Hill, Box Hill"
 REPETITION = 8  # the second copy, where it has a number or no comma parts the two
+RANGE_START = 9  # the 41 of "41 45", two near numbers on the same side of a street
+AFTER_A_BRAND = 10  # the word after a coined name such as Toyworld
+COUNT = 11  # with 0, for no cue
 STEP = 5  # a token's class is cue * STEP + its gazetteer match
 
 _TAB, _LINE_FEED, _RETURN, _SPACE, _DASH, _COMMA = b"\t\n\r -,"
 _A, _L, _O, _U, _Z, _ZERO, _NINE = b"alouz09"
 _WIDEST_RANGE = 4
+_AMPERSAND = ord("&")
+_SHORTEST_BRAND = 7  # bytes
+_BRAND_WORDS = (
+    *("land", "world", "mart", "works", "ville", "town", "zone", "stop", "save", "barn", "orama"),
+    *("topia", "plus", "tech", "care", "shop", "store", "depot", "city", "house"),
+)
+# The last four letters of each, packed into an integer.
+_BRAND_ENDINGS = np.array([int.from_bytes(word[-4:].encode()) for word in _BRAND_WORDS])
 _LONGEST_REPEAT = 16  # tokens
 _LONGEST_DOUBLED_NAME = 6  # bytes of a word that a place may have twice, as Wagga Wagga does
 
@@ -68,6 +79,28 @@ def _dash(data: Bytes, starts: Offsets, ends: Offsets, token: int, stop: int) ->
         _number(data, starts[token + 1], ends[token + 1]),
     )
     return RANGE_DASH * (0 < low < high <= low + _WIDEST_RANGE)
+
+
+@jit
+def _opens_a_range(data: Bytes, starts: Offsets, ends: Offsets, first: int, token: int) -> bool:
+    """Return whether this number and the next are a range with a space for its dash."""
+    if token > first and data[starts[token - 1]] in (_DASH, _AMPERSAND):
+        return False
+    low = _number(data, starts[token], ends[token])
+    width = _number(data, starts[token + 1], ends[token + 1]) - low
+    return low > 0 and 0 < width <= 10 + low // 5 and width % 2 == 0
+
+
+@jit
+def _is_brand(data: Bytes, end: int) -> bool:
+    """Return whether the word before `end` ends as coined names do."""
+    ending = 0
+    for at in range(end - 4, end):
+        ending = ending << 8 | data[np.uint64(at)] | 0x20
+    found = False
+    for listed in _BRAND_ENDINGS:
+        found |= ending == listed
+    return found
 
 
 @jit
@@ -135,6 +168,12 @@ def mark(
                 cue = CODE_NUMBER * (size == 1 or letter != _O)  # No12 is a street number
                 if all_cues and size == 1 and letter != _U and letter != _L:
                     out[token - 1] += CODE_LETTER * STEP * (out[token - 1] < STEP)
+            elif _is_digit(opening) and _is_digit(data[np.uint64(edge - 1)]):
+                if out[token - 1] < STEP and _opens_a_range(data, starts, ends, first, token - 1):
+                    out[token - 1] += RANGE_START * STEP
+                    found += 1
+            elif size >= _SHORTEST_BRAND and _is_letter(opening):
+                cue = AFTER_A_BRAND * _is_brand(data, edge)
             if cue and (all_cues or cue == NEW_LINE):
                 out[token] += cue * STEP * (out[token] < STEP)
                 found += 1

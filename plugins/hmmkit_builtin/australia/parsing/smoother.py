@@ -5,7 +5,7 @@ import pyarrow as pa
 
 from hmmkit import Counts, Scores, Smoother, add_k_transitions
 from hmmkit_builtin._types import Floats
-from hmmkit_builtin.australia.localities.gazetteer import Gazetteer
+from hmmkit_builtin.australia.localities.gazetteer import locality_table
 from hmmkit_builtin.australia.localities.listing import GazetteerOption
 from hmmkit_builtin.australia.parsing import states
 from hmmkit_builtin.australia.parsing.context import context
@@ -29,8 +29,8 @@ class _Scorer:
         sizes = np.array(list(SHAPE_SIZES.values()))[:, None]
         self._by_shape = ratio(counts.emission_rows(counts.symbol_ids(SHAPE_SIZES)), sizes)
         self._unseen = log(ratio(self._by_shape, counts.emitted))
-        self._is_free_text = states.having(states.FREE_TEXT, counts.states) > 0
-        keywords = () if states.is_older(counts.states) else _KEYWORDS
+        self._is_free_text = states.having(states.FREE_TEXT, counts) > 0
+        keywords = () if states.is_older(counts) else _KEYWORDS
         self._keywords = counts.symbol_ids(filter(self._symbols.__contains__, keywords))
 
     def alike(self, token: str) -> tuple[str | None, str | None]:
@@ -58,8 +58,8 @@ class AuAddressSmoother(Smoother):
     gazetteer: GazetteerOption | None = None
 
     def smooth(self, counts: Counts) -> Scores:
-        states.check(counts.states)
-        gazetteer = Gazetteer(self.gazetteer, counts) if self.gazetteer else None
+        states.check(counts)
+        localities = locality_table(self.gazetteer) if self.gazetteer else None
         # Unsmoothed: a transition that the grammar never makes is impossible.
         transitions, scorer = add_k_transitions(counts, 0.0), _Scorer(counts)
-        return Scores(transitions, scorer, context(counts, gazetteer), alike=scorer.alike)
+        return Scores(transitions, scorer, context(counts, localities), alike=scorer.alike)

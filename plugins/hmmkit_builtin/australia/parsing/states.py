@@ -4,11 +4,9 @@ The grammar may use no other name, and the smoother takes no model that has anot
 state cannot lose its role unnoticed.
 """
 
-from collections.abc import Sequence
-
 import numpy as np
 
-from hmmkit import HmmkitError
+from hmmkit import Counts, HmmkitError
 from hmmkit_builtin._types import Floats
 
 
@@ -75,7 +73,22 @@ _OTHERS = _states(
     "middle_stray place place_prefix plan plan_number state street_name street_number street_type",
     other="rule text",
 )
-STATES = _CONTINUING | _OTHERS
+# Models stored by earlier releases lack these, and the cues that came with them.
+_RARE_FORMS = _states(
+    building_name="home home_head late_of late_postal late_tail legal slash slashed slashed_last "
+    "slashed_tail",
+    level_type="short",
+    street_number="half half_last half_slash",
+    street_name="inner_other inner_road inner_street number route_prefix sign signed_number",
+    street_type="second_other second_road second_street",
+    cross_street="parted parted_type",
+    suburb="capital road",
+    state="capital",
+    postcode="capital",
+    marker="late_care_of",
+    separator="before_region centre home lot_bracket parted",
+)
+STATES = _CONTINUING | _OTHERS | _RARE_FORMS
 
 # Only the model of release 0.1.0 has these.
 _RETIRED_CONTINUING = _states(suburb="salvaged_later", note="via_type")
@@ -90,7 +103,7 @@ RETIRED = _RETIRED_CONTINUING | _states(
 
 CONTINUING = _CONTINUING | _RETIRED_CONTINUING
 SUBURB_OPENING = _states(
-    suburb="first prefix north_prefix south_prefix east_prefix west_prefix office salvaged"
+    suburb="first prefix north_prefix south_prefix east_prefix west_prefix office salvaged capital"
 )
 STREET_NUMBER = _states(street_number="first late", unit_number="bare")
 TYPE_OF_A_NUMBER = _states(unit_type="first late", level_type="first late named")
@@ -103,6 +116,14 @@ FREE_TEXT = _states(
 )
 AFTER_A_HEAD = _states(building_name="tail")
 LATE_NAME = _states(building_name="late late_opening late_head")
+# What the 41 of "41 45 Finch St" is, unless it opens a range or follows its type.
+LOOSE_NUMBER = _states(
+    building_name="count inner_number number",
+    unit_number="bare bare_last last",
+    level_number="last",
+    note="early_number early_stray",
+)
+SECOND_NAME = _states(street_name="corner_later")
 ABROAD = _states(country="foreign foreign_opening foreign_closing")
 # A street with no number may repeat the name before it, as in "Lakeview Park Lakeview Park Drive".
 UNREPEATED = frozenset(
@@ -111,25 +132,27 @@ UNREPEATED = frozenset(
     if state.partition(".")[0] not in NO_FIELD and not state.startswith("street_name.corner")
 )
 
-_TAUGHT = ".taught("  # teaching adds such states; a copy has the roles of the state before it
 
-
-def check(states: Sequence[str]) -> None:
-    """Refuse a model with a state that is not declared here."""
-    for state in states:
-        if state not in STATES and state not in RETIRED and _TAUGHT not in state:
+def check(counts: Counts) -> None:
+    """Refuse a model with a state that is neither declared here nor added by teaching."""
+    for state, base in zip(counts.states, counts.base_states, strict=True):
+        if state == base and state not in STATES and state not in RETIRED:
             raise HmmkitError(
                 f"it works only with the model au-address, which has no state {state!r}. "
                 "Choose another smoother."
             )
 
 
-def is_older(states: Sequence[str]) -> bool:
+def is_older(counts: Counts) -> bool:
     """Return whether this is the model of release 0.1.0, or one taught from it."""
-    return not RETIRED.isdisjoint(states)
+    return not RETIRED.isdisjoint(counts.states)
 
 
-def having(role: frozenset[str], states: Sequence[str]) -> Floats:
-    """Return 1 for each of a model's states that is in `role`, and 0 for the others."""
-    check(sorted(role))
-    return np.array([state.partition(_TAUGHT)[0] in role for state in states], np.float64)
+def has_rare_forms(counts: Counts) -> bool:
+    return not _RARE_FORMS.isdisjoint(counts.states)
+
+
+def having(role: frozenset[str], counts: Counts) -> Floats:
+    """Return 1 for each state that is in `role`, or is teaching's copy of one, and else 0."""
+    assert role <= STATES | RETIRED, "a role names a state that is not declared"
+    return np.array([base in role for base in counts.base_states], np.float64)
