@@ -12,6 +12,7 @@ from benchmarks import (
     crf,
     csv_run,
     kernel,
+    matching,
     nightly,
     one_by_one,
     scaling,
@@ -32,6 +33,7 @@ _PARTS = {
     "start-up": start_up.figures,
     "tagging": tagging.figures,
     "crf": crf.figures,
+    "match": matching.figures,
     "hmm": baum_welch.figures,
 }
 

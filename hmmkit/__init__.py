@@ -30,6 +30,7 @@ if TYPE_CHECKING:
     from hmmkit._pipeline.deduplicating import dedupe
     from hmmkit._pipeline.run import run
     from hmmkit._pipeline.summary import CheckError, Summary
+    from hmmkit._tables.data_table import DataTable
 
 __all__ = [
     "HMM",
@@ -39,6 +40,7 @@ __all__ = [
     "Counts",
     "Cues",
     "DataFile",
+    "DataTable",
     "Decoder",
     "Findings",
     "Grouper",
@@ -90,6 +92,7 @@ _HOMES = {
     "_pipeline.deduplicating": ["dedupe"],
     "_pipeline.run": ["run"],
     "_pipeline.summary": ["CheckError", "Summary"],
+    "_tables.data_table": ["DataTable"],
 }
 
 _moved.install()

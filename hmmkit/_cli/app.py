@@ -9,7 +9,9 @@ from hmmkit._cli.commands import (
     dedupe,
     evaluate,
     export,
+    index,
     label,
+    match,
     parse,
     plugins,
     review,
@@ -26,6 +28,8 @@ app = typer.Typer(
 )
 app.command()(label.label)
 app.command()(clean.clean)
+app.command()(match.match)
+app.command()(index.index)
 app.command()(dedupe.dedupe)
 app.command(cls=review.ReviewCommand)(review.review)
 app.command()(run.run)

@@ -16,6 +16,7 @@ from hmmkit._base.storage import location_of
 from hmmkit._components.catalogue import installed
 from hmmkit._pipeline.config import checked_config
 from hmmkit._pipeline.preparing import stages_for
+from hmmkit._tables.data_table import DataTable
 from hmmkit._tables.formats.table import extension, format_of
 from hmmkit._tables.options import STANDARD_STREAM
 
@@ -50,6 +51,7 @@ def beside(file: str, suffix: str) -> str:
 def config_text(given: Mapping[str, Any]) -> str:
     """Give the settings as YAML, with absolute paths so that it can be saved anywhere."""
     settings = deepcopy(dict(given))
+    sections = [settings, settings["input"], settings["output"]]
     named = settings.get("annotators", [])
     for chosen in stages_for(*checked_config(settings, Origin())).components:
         specs = [settings.get(chosen.kind)]
@@ -59,6 +61,11 @@ def config_text(given: Mapping[str, Any]) -> str:
             ours = isinstance(spec, dict) and spec.get("name", chosen.name) == chosen.name
             if ours and isinstance(value, DataFile) and key in spec:
                 spec[key] = _absolute(spec[key])
+            elif ours and isinstance(value, DataTable) and isinstance(spec.get(key), dict):
+                sections.append(spec[key])
+                spec[key]["path"] = value.path
+            elif ours and isinstance(value, DataTable):
+                spec[key] = value.path
     for section in ("input", "output"):
         settings[section]["path"] = _absolute(settings[section]["path"])
     if "report" in settings:
@@ -67,7 +74,6 @@ def config_text(given: Mapping[str, Any]) -> str:
         settings["model"] = {key: _absolute(path) for key, path in model.items()}
     elif model not in installed().names("model"):
         settings["model"] = _absolute(model)
-    sections = settings, settings["input"], settings["output"]
     left_out = [section.pop("storage_options", None) for section in sections]
     if any(left_out):
         warn("storage_options may hold credentials, so they are left out. Add them to the config.")

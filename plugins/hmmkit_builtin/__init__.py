@@ -11,6 +11,7 @@ from hmmkit_builtin.australia import MODEL_PATH
 from hmmkit_builtin.australia.cleaning.annotator import Clean
 from hmmkit_builtin.australia.deduplicating.annotator import Dedupe
 from hmmkit_builtin.australia.flags.annotator import AuAddressAnnotator
+from hmmkit_builtin.australia.matching.annotator import Match
 from hmmkit_builtin.australia.parsing.smoother import AuAddressSmoother
 from hmmkit_builtin.australia.parsing.symbols import key_and_shape
 from hmmkit_builtin.australia.parsing.tokenizer import AuAddressTokenizer
@@ -60,6 +61,7 @@ def hmmkit_annotators() -> dict[str, type[Annotator]]:
         "au-address": AuAddressAnnotator,
         "clean": Clean,
         "dedupe": Dedupe,
+        "match": Match,
     }
 
 

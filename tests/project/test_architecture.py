@@ -6,7 +6,7 @@ from support import ROOT
 
 PUBLIC = {
     "hmmkit": """
-        Alternative Annotator CheckError Counts Cues DataFile Decoder Findings Grouper
+        Alternative Annotator CheckError Counts Cues DataFile DataTable Decoder Findings Grouper
         HMM HmmkitError HmmkitWarning KernelTokenizer Labeller Lattice
         Options Parse Paths Reading
         Scores Smoother Summary Tokenizer Tokens Trainer Training Transitions __version__

@@ -1,0 +1,82 @@
+"""`hmmkit match`."""
+
+import sys
+from typing import Annotated
+
+import typer
+
+from hmmkit._base.defaults import DEFAULT_MODEL
+from hmmkit._cli.flags import Assignments, PrintConfig, Report
+from hmmkit._cli.presets import run_preset
+from hmmkit._cli.reference_flags import HELP, naming_the_flag, reference_settings
+from hmmkit._cli.table_flags import Columns, KnownFields, ModelOption, TableFile
+
+_LEVELS = ("address", "site", "street", "locality")
+
+
+def match(
+    file: TableFile,
+    to: Annotated[
+        str, typer.Option(metavar="REFERENCE", help="A table of addresses, or an index of one.")
+    ],
+    output: Annotated[
+        str | None, typer.Option("--output", "-o", help="Default: NAME.matched.EXT.")
+    ] = None,
+    carry: Annotated[
+        list[str] | None,
+        typer.Option(metavar="C", help="Add this column of the reference, as match_C. Repeatable."),
+    ] = None,
+    min_confidence: Annotated[
+        float | None, typer.Option(min=0, max=1, help="The least for a match. Default: 0.5.")
+    ] = None,
+    k: Annotated[int | None, typer.Option("-k", min=0, help="List this many runners-up.")] = None,
+    columns: Columns = None,
+    known: KnownFields = None,
+    model: ModelOption = DEFAULT_MODEL,
+    to_column: Annotated[list[str] | None, typer.Option(metavar="C", help=HELP["column"])] = None,
+    to_known: Annotated[
+        list[str] | None, typer.Option(metavar="FIELD=C", help=HELP["known"])
+    ] = None,
+    to_id: Annotated[str | None, typer.Option(metavar="C", help=HELP["id"])] = None,
+    to_latitude: Annotated[str | None, typer.Option(metavar="C", help=HELP["latitude"])] = None,
+    to_longitude: Annotated[str | None, typer.Option(metavar="C", help=HELP["longitude"])] = None,
+    to_set: Annotated[list[str] | None, typer.Option(metavar="KEY=VALUE", help=HELP["set"])] = None,
+    assignments: Assignments = None,
+    report: Report = None,
+    print_config: PrintConfig = False,
+) -> None:
+    """Find each address in a reference, with its id and coordinates."""
+    annotator = reference_settings(
+        to,
+        to_set,
+        to_known,
+        column=to_column,
+        id=to_id,
+        latitude=to_latitude,
+        longitude=to_longitude,
+    )
+    options = {"carry": carry, "min_confidence": min_confidence, "k": k}
+    preset = {
+        "smoother.gazetteer": "bundled",
+        "annotators": annotator
+        | {key: value for key, value in options.items() if value is not None},
+        "output.columns": ["risk", "flags", "error"],
+    }
+    with naming_the_flag("--to-"):
+        summary = run_preset(
+            "matched",
+            preset,
+            file=file,
+            output=output,
+            columns=columns,
+            known=known,
+            model=model,
+            assignments=assignments,
+            report=report,
+            print_config=print_config,
+        )
+    if summary:
+        counts = {level: summary.counted.get("match_level", {}).get(level, 0) for level in _LEVELS}
+        counts["no match"] = summary.rows - sum(counts.values())
+        said = ", ".join(f"{level} {rows:,}" for level, rows in counts.items())
+        print(f"Rows by match_level: {said}.", file=sys.stderr)

@@ -1,0 +1,52 @@
+"""What `match` and `index` share: the flags that say how to read a reference."""
+
+import re
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+from hmmkit._base.errors import HmmkitError, quote
+
+ANNOTATOR = "match"
+HELP = {
+    "column": "The reference's address column, or several to join. Default: found.",
+    "known": "A column of the reference that holds one field.",
+    "id": "The reference's column of ids, or '' for row numbers. Default: found.",
+    "latitude": "The reference's column of latitudes. Default: found.",
+    "longitude": "The reference's column of longitudes. Default: found.",
+    "set": "How to read the reference, such as sheet=Stores. Repeatable.",
+}
+
+
+def reference_settings(
+    path: str,
+    assignments: Sequence[str] | None,
+    known: Sequence[str] | None,
+    **columns: Sequence[str] | str | None,
+) -> dict[str, Any]:
+    """Give the annotator's name, and the options that were given."""
+    from hmmkit._pipeline.overrides import overridden, parse_assignments
+
+    reference = overridden({"path": path}, parse_assignments(assignments or ()))
+    settings = {"name": ANNOTATOR, "reference": reference if assignments else path, **columns}
+    for pair in known or ():
+        field, _, column = pair.partition("=")
+        if not (field and column):
+            raise HmmkitError(f"{quote(pair)}: write it as FIELD=COLUMN.")
+        settings.setdefault("known", {})[field.strip()] = column
+    return {key: value for key, value in settings.items() if value is not None}
+
+
+@contextmanager
+def naming_the_flag(prefix: str) -> Iterator[None]:
+    """The annotator's advice names its options, which here are flags that start with `prefix`."""
+    try:
+        yield
+    except HmmkitError as error:
+        message = re.sub(r"^annotator '\w+' \(plugin [^)]*\): ", "", str(error))
+        advice = re.findall(r"[Ss]et (?:(column|latitude|longitude)\b|reference\.(\w+))", message)
+        flags = [
+            f"{prefix}{flag} NAME" if flag else f"{prefix}set {key}=VALUE" for flag, key in advice
+        ]
+        ending = f" Here, that is {' and '.join(dict.fromkeys(flags))}." if flags else ""
+        raise HmmkitError(message + ending) from error.__cause__

@@ -1,0 +1,110 @@
+"""An index's container: named sections of bytes, a JSON header, and a checksum for each block."""
+
+import json
+import mmap
+import struct
+import zlib
+from collections.abc import Iterable, Mapping
+from functools import partial
+from typing import IO, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hmmkit import HmmkitError
+
+MAGIC = b"hmmkit-index"
+VERSION = 1
+
+_START = struct.Struct("<12sI")  # MAGIC and the version
+_END = struct.Struct("<QQI")  # where the checksums and the header start, and a checksum of both
+_BLOCK = 2**16
+_ALIGNMENT = 64
+# A larger file is checked as it is read, since checking it whole would delay a small run.
+_CHECKED_WHOLE = 2**27
+
+
+class IndexWriter:
+    """Writes to an empty file that can also be read."""
+
+    def __init__(self, file: IO[bytes]) -> None:
+        self._file = file
+        self._sections: dict[str, tuple[int, int]] = {}
+        file.write(_START.pack(MAGIC, VERSION))
+
+    def append(self, section: str, pieces: Iterable[NDArray[Any]]) -> None:
+        """Start a section, or continue the last one."""
+        if section not in self._sections:
+            self._file.write(bytes(-self._file.tell() % _ALIGNMENT))
+        start = self._sections.get(section, (self._file.tell(),))[0]
+        for piece in pieces:
+            self._file.write(np.ascontiguousarray(piece).view(np.uint8).data)
+        self._sections[section] = start, self._file.tell()
+
+    def finish(self, header: Mapping[str, Any]) -> None:
+        size = self._file.tell()
+        self._file.seek(0)
+        blocks = iter(partial(self._file.read, _BLOCK), b"")
+        checksums = np.fromiter(map(zlib.crc32, blocks), "<u4").tobytes()
+        tail = checksums + json.dumps({**header, "sections": self._sections}).encode()
+        self._file.write(tail + _END.pack(size, size + len(checksums), zlib.crc32(tail)))
+        self._file.flush()
+
+
+class IndexFile:
+    """A memory-mapped index. Call `check` on whatever is read from it."""
+
+    def __init__(self, file: IO[bytes], name: str) -> None:
+        self._name = name
+        if file.seek(0, 2) < _START.size + _END.size:
+            raise self.damaged()
+        self._data = memoryview(mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ))
+        magic, version = _START.unpack(self._data[: _START.size])
+        if magic == MAGIC and version > VERSION:
+            raise HmmkitError(
+                f"{name}: this index has format version {version}, which is newer than this "
+                f"hmmkit reads ({VERSION}). Upgrade hmmkit, or build it again with `hmmkit index`."
+            )
+        size, header_start, checksum = _END.unpack(self._data[-_END.size :])
+        tail = self._data[size : -_END.size]
+        blocks = -(-size // _BLOCK)
+        if not tail or zlib.crc32(tail) != checksum or header_start != size + 4 * blocks:
+            raise self.damaged()
+        self._body = self._data[:size]
+        self._checksums = np.frombuffer(tail, "<u4", blocks)
+        try:
+            self.header: dict[str, Any] = json.loads(bytes(tail[4 * blocks :]))
+        except ValueError:
+            raise self.damaged() from None
+        self._checked = np.zeros(blocks, np.bool_)
+        self.is_checked = size <= _CHECKED_WHOLE
+        self._check_blocks(0, blocks - 1 if self.is_checked else 0)
+
+    def damaged(self) -> HmmkitError:
+        return HmmkitError(
+            f"{self._name}: this index is damaged or cut short. Copy it again, or build it again "
+            "with `hmmkit index`."
+        )
+
+    def section(self, name: str, kind: np.dtype[Any]) -> NDArray[Any]:
+        start, stop = self.header["sections"][name]
+        return np.frombuffer(self._body[start:stop], kind)
+
+    def check(self, section: str, starts: NDArray[Any], stops: NDArray[Any], size: int = 1) -> None:
+        """Raise if these ranges of a section's items, each of `size` bytes, are damaged."""
+        if self.is_checked:
+            return
+        base, end = self.header["sections"][section]
+        first = np.clip(base + starts.astype(np.int64) * size, base, end - 1) // _BLOCK
+        last = np.clip(base + stops.astype(np.int64) * size, base, end - 1) // _BLOCK
+        pending = ~(self._checked[first] & self._checked[last]) | (last - first > 1)
+        for span in np.unique(first[pending] << 32 | last[pending]).tolist():
+            self._check_blocks(*divmod(span, 2**32))
+
+    def _check_blocks(self, first: int, last: int) -> None:
+        for block in range(first, last + 1):
+            if not self._checked[block]:
+                data = self._body[block * _BLOCK : (block + 1) * _BLOCK]
+                if zlib.crc32(data) != self._checksums[block]:
+                    raise self.damaged()
+                self._checked[block] = True
