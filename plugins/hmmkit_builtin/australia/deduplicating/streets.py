@@ -127,7 +127,7 @@ def _one_way(pairs: _Pairs) -> _Pairs:
 
 
 def _joined(keys: Keys, of_keys: Ids, pairs: _Pairs) -> Ids:
-    """Move each key to the street that its own may be. Of several, just one must have its number."""
+    """Move each key to the street that it may mean: the only one, or the only with its number."""
     pairs = pairs.kept(~np.isin(pairs.targets, pairs.seekers))
     only = pairs.kept(is_only(pairs.seekers))
     rivals = pairs.kept(~is_only(pairs.seekers))
