@@ -8,6 +8,7 @@ from collections.abc import Generator, Iterator
 from concurrent.futures import CancelledError
 from contextlib import ExitStack, closing, contextmanager, suppress
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 from uuid import uuid4
 
@@ -38,7 +39,7 @@ class _Relay(Writer):
         return Encoded((batch.cast(self.schema), {"stored": json.dumps(stored)}))
 
     @contextmanager
-    def open(self, sink: pa.NativeFile) -> Iterator[Write]:
+    def open(self, sink: pa.NativeFile, scratch: Path | None = None) -> Iterator[Write]:
         with pa.ipc.new_stream(sink, self.schema) as stream:
             yield lambda relayed: stream.write_batch(*relayed)
 

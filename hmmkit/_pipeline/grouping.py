@@ -31,7 +31,7 @@ class _Gatherer(Writer):
     distinct: DistinctKeys
 
     @contextmanager
-    def open(self, sink: pa.NativeFile) -> Iterator[Write]:
+    def open(self, sink: pa.NativeFile, scratch: Path | None = None) -> Iterator[Write]:
         yield self.distinct.add
 
 

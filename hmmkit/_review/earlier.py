@@ -9,7 +9,6 @@ from typing import Any
 from hmmkit._base.arrays import Mask
 from hmmkit._base.errors import HmmkitWarning, warn
 from hmmkit._base.options import Origin
-from hmmkit._labelling.columns.fields import label_fields
 from hmmkit._labelling.stages.stages import Stages
 from hmmkit._learning.teaching.alignment import align_all
 from hmmkit._learning.teaching.corrections import Correction, answers
@@ -91,7 +90,7 @@ def base_to_teach(name: str, model: Model, earlier: Sequence[Earlier], origin: O
 def _nearest_labels(model: Model, predicted: Sequence[str], allowed: Mask) -> list[int]:
     """Keep each predicted label that the correction allows. Otherwise prefer one with no field."""
     names = model.counts.labels
-    preference = allowed * (1 + (label_fields(model) < 0))
+    preference = allowed * (1 + (model.label_fields < 0))
     for token, label in enumerate(predicted):
         preference[token, names.index(label)] *= 3
     return [int(label) for label in preference.argmax(axis=1)]
