@@ -7,7 +7,7 @@ from matching_support import TOWN, match, match_all, matcher, write_table, write
 
 from hmmkit.testing import check_annotator
 from hmmkit_builtin.australia.matching import comparing
-from hmmkit_builtin.australia.matching.candidates import NOTES
+from hmmkit_builtin.australia.matching.search.candidates import NOTES
 from support import ROOT
 
 # A query, its level, how the matched address starts, and its notes.

@@ -12,10 +12,10 @@ from matching_support import GNAF_COLUMNS, TOWN, match, match_all, write_table, 
 
 import hmmkit
 from hmmkit import HmmkitError, HmmkitWarning
-from hmmkit_builtin.australia.matching import index_file
 from hmmkit_builtin.australia.matching.annotator import Match
+from hmmkit_builtin.australia.matching.index import container
+from hmmkit_builtin.australia.matching.index.tables import TYPES
 from hmmkit_builtin.australia.matching.keys import FIELDS
-from hmmkit_builtin.australia.matching.tables import TYPES
 from support import FIXTURES, SAMPLE_MODEL
 
 QUERY = "3/41 Wattle Cres, Darwin City NT 0800"
@@ -215,7 +215,7 @@ def test_a_damaged_or_newer_index_is_refused(tmp_path):
 
 
 def test_a_large_index_is_checked_where_it_is_read(tmp_path, monkeypatch):
-    monkeypatch.setattr(index_file, "_CHECKED_WHOLE", 0)
+    monkeypatch.setattr(container, "_CHECKED_WHOLE", 0)
     texts = [
         f"{at} {name} St, Coburg VIC 3058" for name in ("Heron", "Ibis") for at in range(1, 4000)
     ]

@@ -11,7 +11,7 @@ from hmmkit import Annotator, Counts, DataTable, Findings, HmmkitError, HmmkitWa
 from hmmkit_builtin.australia.matching.options import Names, ReferenceColumns
 
 if TYPE_CHECKING:
-    from hmmkit_builtin.australia.matching.index import Contents
+    from hmmkit_builtin.australia.matching.index.reader import Contents
 
 _TIE = "match_tie"
 _UNMATCHED_FLAGS = ("blank", "not_address", "foreign")
@@ -36,13 +36,13 @@ class Match(Annotator, ReferenceColumns):
 
     def write_index(self, file: IO[bytes], advance: Callable[[int], None]) -> "Contents":
         """Do the work of `hmmkit index`. `advance` is told of each batch's rows."""
-        from hmmkit_builtin.australia.matching.opening import write_index
+        from hmmkit_builtin.australia.matching.loading import write_index
 
         return write_index(self.reference, self._columns, file, advance)
 
     def build(self, counts: Counts) -> Callable[[Reading], Findings]:
         from hmmkit_builtin.australia.matching import keys
-        from hmmkit_builtin.australia.matching.opening import is_index, open_matcher
+        from hmmkit_builtin.australia.matching.loading import is_index, open_matcher
         from hmmkit_builtin.australia.matching.output import Output
 
         if not set(keys.FIELDS) <= set(counts.labels):

@@ -12,7 +12,7 @@ import pyarrow as pa
 from hmmkit_builtin.australia.distinct import Column, column_of, combine
 from hmmkit_builtin.australia.localities.listing import POSTCODE
 from hmmkit_builtin.australia.matching.comparing import NONE, code_of, parse_number
-from hmmkit_builtin.australia.matching.tables import Records, record_type
+from hmmkit_builtin.australia.matching.index.tables import Records, record_type
 from hmmkit_builtin.australia.spelling import name_key, name_words, number_key
 
 Fields: TypeAlias = Mapping[str, Column[str]]

@@ -9,11 +9,17 @@ import pyarrow.compute as pc
 
 from hmmkit import HmmkitError
 from hmmkit_builtin.australia.distinct import compacted, lists, numbers, strings
-from hmmkit_builtin.australia.matching.candidates import LEVELS, NOTES, SITE, STREET
-from hmmkit_builtin.australia.matching.finding import column_named
-from hmmkit_builtin.australia.matching.index import KEY, OWN_CELLS, PRINCIPAL_ID, SPELLING, Index
-from hmmkit_builtin.australia.matching.reference import scalar
-from hmmkit_builtin.australia.matching.tables import Records
+from hmmkit_builtin.australia.matching.index.reader import (
+    KEY,
+    OWN_CELLS,
+    PRINCIPAL_ID,
+    SPELLING,
+    Index,
+)
+from hmmkit_builtin.australia.matching.index.tables import Records
+from hmmkit_builtin.australia.matching.reference.columns import column_named
+from hmmkit_builtin.australia.matching.reference.rows import scalar
+from hmmkit_builtin.australia.matching.search.candidates import LEVELS, NOTES, SITE, STREET
 
 _OWN = ("level", "id", "principal_id", "address", "latitude", "longitude", "confidence", "notes")
 _DECIMALS = 6  # of a degree: a tenth of a metre

@@ -4,7 +4,10 @@ import math
 
 from hmmkit.kernels import jit
 from hmmkit_builtin._types import Mask, Offsets
-from hmmkit_builtin.australia.matching.candidates import (
+from hmmkit_builtin.australia.matching.comparing import DIFFERENT, NONE, compare_types
+from hmmkit_builtin.australia.matching.index.tables import Record, Records, Tables
+from hmmkit_builtin.australia.matching.keys import BOX, NO_NAME
+from hmmkit_builtin.australia.matching.search.candidates import (
     BELOW_CUT,
     BUILDING_NAME,
     CORNER,
@@ -27,12 +30,9 @@ from hmmkit_builtin.australia.matching.candidates import (
     Queries,
     Query,
 )
-from hmmkit_builtin.australia.matching.comparing import DIFFERENT, NONE, compare_types
-from hmmkit_builtin.australia.matching.keys import BOX, NO_NAME
-from hmmkit_builtin.australia.matching.locating import ROUGH_KM, put_on_street
-from hmmkit_builtin.australia.matching.searching import search, unlisted_street_score
-from hmmkit_builtin.australia.matching.tables import Record, Records, Tables
-from hmmkit_builtin.australia.matching.units import choose_address
+from hmmkit_builtin.australia.matching.search.geocoding import ROUGH_KM, put_on_street
+from hmmkit_builtin.australia.matching.search.scoring import search, unlisted_street_score
+from hmmkit_builtin.australia.matching.search.units import choose_address
 
 _CEILING = 0.999  # for what no score sees, such as a wrong reference
 _TIE = 0.5  # a rival with this much of the best weight ties

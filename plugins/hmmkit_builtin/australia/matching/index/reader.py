@@ -11,8 +11,8 @@ from pydantic import BaseModel
 
 from hmmkit_builtin._types import Ids
 from hmmkit_builtin.australia.distinct import numbers
-from hmmkit_builtin.australia.matching.index_file import IndexFile
-from hmmkit_builtin.australia.matching.tables import TYPES, Records, Tables
+from hmmkit_builtin.australia.matching.index.container import IndexFile
+from hmmkit_builtin.australia.matching.index.tables import TYPES, Records, Tables
 
 SEPARATOR = "\x1f"
 # A text's cells. An address's own are followed by the reference's columns.

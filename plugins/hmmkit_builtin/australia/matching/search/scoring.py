@@ -7,7 +7,19 @@ A score adds up the locality's, the street's and the number's. "This street lack
 import math
 
 from hmmkit.kernels import jit
-from hmmkit_builtin.australia.matching.candidates import (
+from hmmkit_builtin.australia.matching.comparing import (
+    DIFFERENT,
+    LETTER,
+    MISSING,
+    NONE,
+    OVERLAP,
+    SAME,
+    compare_numbers,
+    compare_types,
+)
+from hmmkit_builtin.australia.matching.index.tables import Record, Records, Tables
+from hmmkit_builtin.australia.matching.keys import BOX, NO_NAME
+from hmmkit_builtin.australia.matching.search.candidates import (
     BUILDING_NAME,
     CORNER,
     IMPOSSIBLE,
@@ -29,21 +41,9 @@ from hmmkit_builtin.australia.matching.candidates import (
     children,
     with_key,
 )
-from hmmkit_builtin.australia.matching.comparing import (
-    DIFFERENT,
-    LETTER,
-    MISSING,
-    NONE,
-    OVERLAP,
-    SAME,
-    compare_numbers,
-    compare_types,
-)
-from hmmkit_builtin.australia.matching.keys import BOX, NO_NAME
-from hmmkit_builtin.australia.matching.locating import distance, put_at_corner
-from hmmkit_builtin.australia.matching.places import place_score
-from hmmkit_builtin.australia.matching.tables import Record, Records, Tables
-from hmmkit_builtin.australia.matching.units import has_unit
+from hmmkit_builtin.australia.matching.search.geocoding import distance, put_at_corner
+from hmmkit_builtin.australia.matching.search.localities import place_score
+from hmmkit_builtin.australia.matching.search.units import has_unit
 
 _RANGE_START, _IN_RANGE, _RANGE_WITH_UNIT = -0.5, -1.0, 0.75
 _LETTER_DROPPED, _LETTER_ADDED, _REREAD = -1.5, -3.5, -0.25

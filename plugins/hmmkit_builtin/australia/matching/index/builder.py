@@ -14,13 +14,14 @@ from hmmkit import HmmkitError
 from hmmkit.kernels import utf8
 from hmmkit_builtin._types import Ids, Mask, Offsets
 from hmmkit_builtin.australia.distinct import Column, column_of, numbers, strings
-from hmmkit_builtin.australia.matching import keys, tables
+from hmmkit_builtin.australia.matching import keys
 from hmmkit_builtin.australia.matching.comparing import NONE
-from hmmkit_builtin.australia.matching.grouping import Localities, group_places
-from hmmkit_builtin.australia.matching.index import SEPARATOR, Contents
-from hmmkit_builtin.australia.matching.index_file import IndexWriter
-from hmmkit_builtin.australia.matching.reference import Reference, Rows, scalar
-from hmmkit_builtin.australia.matching.tables import Records
+from hmmkit_builtin.australia.matching.index import tables
+from hmmkit_builtin.australia.matching.index.container import IndexWriter
+from hmmkit_builtin.australia.matching.index.localities import Localities, group_places
+from hmmkit_builtin.australia.matching.index.reader import SEPARATOR, Contents
+from hmmkit_builtin.australia.matching.index.tables import Records
+from hmmkit_builtin.australia.matching.reference.rows import Reference, Rows, scalar
 from hmmkit_builtin.australia.spelling import name_key
 
 K = TypeVar("K", bound=Hashable)

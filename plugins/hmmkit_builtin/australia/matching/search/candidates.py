@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from hmmkit.kernels import jit
 from hmmkit_builtin.australia.matching.comparing import NONE
-from hmmkit_builtin.australia.matching.tables import Record, Records, record_type
+from hmmkit_builtin.australia.matching.index.tables import Record, Records, record_type
 
 LEVELS = ("locality", "street", "site", "address")
 LOCALITY, STREET, SITE, ADDRESS = range(len(LEVELS))

@@ -11,11 +11,11 @@ import numpy as np
 from hmmkit_builtin._types import Ids
 from hmmkit_builtin.australia.localities.atlas import atlas_of, km
 from hmmkit_builtin.australia.localities.places import state_code, states_of_postcode
-from hmmkit_builtin.australia.matching import tables
 from hmmkit_builtin.australia.matching.comparing import NONE, code_of
+from hmmkit_builtin.australia.matching.index import tables
+from hmmkit_builtin.australia.matching.index.tables import Record, Records
 from hmmkit_builtin.australia.matching.keys import postcode_of
-from hmmkit_builtin.australia.matching.locating import KM_PER_DEGREE
-from hmmkit_builtin.australia.matching.tables import Record, Records
+from hmmkit_builtin.australia.matching.search.geocoding import KM_PER_DEGREE
 from hmmkit_builtin.australia.spelling import locality_key, name_key
 
 _ONE_LOCALITY_KM = 30.0  # between the centres of two of its postcodes

@@ -8,12 +8,12 @@ from collections.abc import Callable
 from typing import IO
 
 from hmmkit import DataTable, HmmkitError
-from hmmkit_builtin.australia.matching.building import build_index
-from hmmkit_builtin.australia.matching.index import Contents, Index
-from hmmkit_builtin.australia.matching.index_file import MAGIC
-from hmmkit_builtin.australia.matching.matcher import Matcher
+from hmmkit_builtin.australia.matching.index.builder import build_index
+from hmmkit_builtin.australia.matching.index.container import MAGIC
+from hmmkit_builtin.australia.matching.index.reader import Contents, Index
 from hmmkit_builtin.australia.matching.options import ReferenceColumns
-from hmmkit_builtin.australia.matching.reference import Reference
+from hmmkit_builtin.australia.matching.reference.rows import Reference
+from hmmkit_builtin.australia.matching.search.matcher import Matcher
 
 _LOG = logging.getLogger("hmmkit")
 _KEPT_OPEN = 2

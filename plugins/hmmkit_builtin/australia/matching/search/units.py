@@ -5,7 +5,9 @@ import math
 import numpy as np
 
 from hmmkit.kernels import jit
-from hmmkit_builtin.australia.matching.candidates import (
+from hmmkit_builtin.australia.matching.comparing import DIFFERENT, NONE, SAME, compare_types
+from hmmkit_builtin.australia.matching.index.tables import Record, Tables
+from hmmkit_builtin.australia.matching.search.candidates import (
     ADDRESS,
     ALIAS,
     LEVEL_NOT_LISTED,
@@ -19,8 +21,6 @@ from hmmkit_builtin.australia.matching.candidates import (
     Query,
     children,
 )
-from hmmkit_builtin.australia.matching.comparing import DIFFERENT, NONE, SAME, compare_types
-from hmmkit_builtin.australia.matching.tables import Record, Tables
 
 # What an address earns for each part. Each outweighs all those after it.
 _UNIT, _LISTED_UNIT, _NO_UNIT = 96, 64, 32

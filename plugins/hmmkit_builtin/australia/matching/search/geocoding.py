@@ -3,15 +3,15 @@
 import math
 
 from hmmkit.kernels import jit
-from hmmkit_builtin.australia.matching.candidates import (
+from hmmkit_builtin.australia.matching.comparing import NONE, is_freak
+from hmmkit_builtin.australia.matching.index.tables import Record, Records, Tables
+from hmmkit_builtin.australia.matching.search.candidates import (
     CORNER,
     ROUGH_POINT,
     Query,
     children,
     with_key,
 )
-from hmmkit_builtin.australia.matching.comparing import NONE, is_freak
-from hmmkit_builtin.australia.matching.tables import Record, Records, Tables
 
 KM_PER_DEGREE = 111.2
 ROUGH_KM = 5.0

@@ -7,18 +7,18 @@ import numpy as np
 from hmmkit_builtin._types import Mask
 from hmmkit_builtin.australia.distinct import Column, combine
 from hmmkit_builtin.australia.matching import keys
-from hmmkit_builtin.australia.matching.candidates import (
+from hmmkit_builtin.australia.matching.comparing import NONE
+from hmmkit_builtin.australia.matching.index.reader import Index
+from hmmkit_builtin.australia.matching.index.tables import Records
+from hmmkit_builtin.australia.matching.search.candidates import (
     CANDIDATE,
     MOST_SPELLINGS,
     SPELLING,
     Queries,
 )
-from hmmkit_builtin.australia.matching.choosing import match_rows
-from hmmkit_builtin.australia.matching.comparing import NONE
-from hmmkit_builtin.australia.matching.index import Index
-from hmmkit_builtin.australia.matching.places import PLACE, Places
-from hmmkit_builtin.australia.matching.spellings import Spellings
-from hmmkit_builtin.australia.matching.tables import Records
+from hmmkit_builtin.australia.matching.search.localities import PLACE, Places
+from hmmkit_builtin.australia.matching.search.ranking import match_rows
+from hmmkit_builtin.australia.matching.search.spellings import Spellings
 
 _MOST_CANDIDATES = 64
 _SPELLINGS = np.dtype((SPELLING, MOST_SPELLINGS))

@@ -14,9 +14,10 @@ import hmmkit
 from hmmkit import DataTable, HmmkitError
 from hmmkit_builtin._types import Floats
 from hmmkit_builtin.australia.distinct import Column, column_of, combine, numbers, strings
-from hmmkit_builtin.australia.matching import gnaf, keys
-from hmmkit_builtin.australia.matching.finding import Layout, find_layout
+from hmmkit_builtin.australia.matching import keys
 from hmmkit_builtin.australia.matching.options import ReferenceColumns
+from hmmkit_builtin.australia.matching.reference import gnaf
+from hmmkit_builtin.australia.matching.reference.columns import Layout, find_layout
 
 _SAMPLE_ROWS = 300
 _BLANK = r"(?i)^(null|n/a|nan|\\n|-)?$"

@@ -5,11 +5,11 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from hmmkit_builtin.australia.matching.candidates import MOST_SPELLINGS, SPELLING
 from hmmkit_builtin.australia.matching.comparing import NONE, near_names
-from hmmkit_builtin.australia.matching.index import Index
+from hmmkit_builtin.australia.matching.index.reader import Index
 from hmmkit_builtin.australia.matching.keys import CACHED_VALUES, NO_NAME, hash_of
-from hmmkit_builtin.australia.matching.places import PLACE, Places
+from hmmkit_builtin.australia.matching.search.candidates import MOST_SPELLINGS, SPELLING
+from hmmkit_builtin.australia.matching.search.localities import PLACE, Places
 from hmmkit_builtin.australia.spelling import DIRECTIONS, name_key, name_words
 
 _FIRST_SLIP, _SECOND_SLIP = -3.0, -2.5

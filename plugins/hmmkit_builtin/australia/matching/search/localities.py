@@ -15,13 +15,6 @@ import numpy as np
 from hmmkit.kernels import jit
 from hmmkit_builtin.australia.localities.atlas import Place, Point, atlas_of, km
 from hmmkit_builtin.australia.localities.places import CITIES, state_code
-from hmmkit_builtin.australia.matching.candidates import (
-    IMPOSSIBLE,
-    NEIGHBOURING_SUBURB,
-    NO_LOCALITY,
-    SUBURB_DIFFERS,
-    SUBURB_SPELLING,
-)
 from hmmkit_builtin.australia.matching.comparing import (
     DIFFERENT,
     NONE,
@@ -29,11 +22,18 @@ from hmmkit_builtin.australia.matching.comparing import (
     compare_types,
     near_names,
 )
-from hmmkit_builtin.australia.matching.index import Index
+from hmmkit_builtin.australia.matching.index.reader import Index
+from hmmkit_builtin.australia.matching.index.tables import Record
 from hmmkit_builtin.australia.matching.keys import CACHED_VALUES, packed, postcode_of
-from hmmkit_builtin.australia.matching.locating import distance
-from hmmkit_builtin.australia.matching.tables import Record
-from hmmkit_builtin.australia.spelling import locality_key, name_key
+from hmmkit_builtin.australia.matching.search.candidates import (
+    IMPOSSIBLE,
+    NEIGHBOURING_SUBURB,
+    NO_LOCALITY,
+    SUBURB_DIFFERS,
+    SUBURB_SPELLING,
+)
+from hmmkit_builtin.australia.matching.search.geocoding import distance
+from hmmkit_builtin.australia.spelling import DIRECTIONS, locality_key, name_words
 
 _MOST_HOMES = 8
 # `homes` are the localities that the row names. Others are scored by their distance from the
@@ -160,8 +160,11 @@ class Places:
         return own + lacking
 
     def _listed(self, suburb: str) -> Sequence[Place]:
-        places = self._atlas.named(name_key(suburb))
-        return places or (self._atlas.reordered(locality_key(suburb)) if " " in suburb else ())
+        """Give the listed places of this name. East Brunswick is listed as Brunswick East."""
+        words = name_words(suburb)
+        orders = ("".join(words), locality_key(suburb), "".join(words[-1:] + words[:-1]))
+        is_movable = not DIRECTIONS.isdisjoint(words)
+        return next(filter(None, map(self._atlas.named, orders[: 3 if is_movable else 1])), ())
 
     def _centre(self, key: str, state: int, postcode: int) -> str | None:
         """Darwin, Darwin City and Darwin CBD are one locality, whichever the reference has."""

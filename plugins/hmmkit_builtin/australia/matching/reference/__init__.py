@@ -1,0 +1,1 @@
+"""Reads a reference: any table of addresses, or G-NAF Core."""
