@@ -30,6 +30,8 @@ from hmmkit._tables.sampling import sample_of
 from hmmkit._tables.source import Source
 
 _MOST_NAMES_LISTED = 60
+# Below these risks a cell is data. Titles often hold a place or a date, and so get less suspicion.
+_MAX_HEADER_RISK, _MAX_TITLE_RISK = 0.5, 0.1
 _FLAGS = {"input.column": "--column NAME", "input.header": "--set input.header=false"}
 
 
@@ -161,7 +163,8 @@ def _check_headers(stages: Stages, source: Source, name: str) -> None:
         if reader.layout.basis == "given":
             continue
         *titles, own = reader.cells_left_out(file.names.index(name))
-        own_is_text, *are_text = reads_as_text(stages, [own, *titles])
+        [own_is_text] = reads_as_text(stages, [own], _MAX_HEADER_RISK)
+        are_text = reads_as_text(stages, titles, _MAX_TITLE_RISK).tolist()
         is_clear = is_usual_name(own) or usual_names(reader.layout.header) > 1
         if not is_clear and (own_is_text or not own.strip()):
             raise reader.unclear_header(reader.layout)

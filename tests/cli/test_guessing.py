@@ -132,6 +132,12 @@ def test_the_first_row_of_a_file_with_no_header_is_not_taken_for_one(tmp_path, f
         labelled_cells(path)
 
 
+def test_a_first_row_that_parses_with_some_doubt_is_still_asked_about(tmp_path):
+    rows = [["Marion Street Harris Park"], *([row[1]] for row in customers())]
+    with pytest.raises(HmmkitError, match=r"row 1: this may be a row of data"):
+        labelled_cells(save(tmp_path / "in.csv", rows))
+
+
 def test_an_address_is_never_skipped_as_a_title(tmp_path):
     rows = [["Marion Street, Harris Park"], ["Address", "Name"], *(r[::-1] for r in customers())]
     with pytest.raises(HmmkitError, match=r"'Marion Street, Harris Park' reads as data"):

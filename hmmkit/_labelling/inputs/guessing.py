@@ -25,7 +25,6 @@ from hmmkit._labelling.stages.stages import Stages
 _FEWEST_FIELDS = 3, 2
 _RIVAL_FRACTION = 0.25  # of the best column's readable rows
 _AGREEING_FRACTION = 0.8
-_SURE_RISK = 0.1  # a title with a place or a date in it scores more
 _MOST_COLUMNS_TRIED = 100  # as known fields, by their values
 
 
@@ -65,10 +64,10 @@ def _field_counts(fields: pa.Array) -> np.ndarray:
     return np.asarray(np.sum(list(map(arrays.present, fields.flatten())), axis=0))
 
 
-def reads_as_text(stages: Stages, cells: Sequence[str]) -> Mask:
-    """Tell which cells the model reads as the text that it is for, and without doubt."""
+def reads_as_text(stages: Stages, cells: Sequence[str], max_risk: float) -> Mask:
+    """Tell which cells the model reads as several fields, with a risk below `max_risk`."""
     fields, risk = label_rows(stages, arrays.strings(cells), ["fields", "risk"]).columns().values()
-    is_sure = arrays.numbers(risk, np.float64) < _SURE_RISK
+    is_sure = arrays.numbers(risk, np.float64) < max_risk
     return np.asarray(is_sure & (_field_counts(fields) >= min(_FEWEST_FIELDS)))
 
 
