@@ -47,7 +47,7 @@ class Spellings:
 
     def _is_in_reference(self, key: str) -> bool:
         name = hash_of(key)
-        return bool(self._hashes[: self._hashes.searchsorted(name, "right")][-1:] == [name])
+        return bool(self._hashes.searchsorted(name, "right") > self._hashes.searchsorted(name))
 
     def _find_names_near(self, place: bytes) -> list[str]:
         """Give the keys of the streets in a place's localities, and in its postcode."""
