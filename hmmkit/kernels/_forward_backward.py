@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from hmmkit._base.arrays import Floats, Ids, frozen
 from hmmkit._model.lattice import Lattice, checked_token_ids
@@ -22,7 +23,9 @@ class Expected(NamedTuple):
     log_likelihoods: Floats  # [rows]
 
 
-def _sums(lattice: Lattice, table: Floats, rows: Ids, columns: Ids, *, counting: bool) -> Sums:
+def _sums(
+    lattice: Lattice, table: Floats, rows: ArrayLike, columns: ArrayLike, *, counting: bool
+) -> Sums:
     size = len(lattice.state_labels) + 1
     transitions = np.zeros((size, -(-size // LANES) * LANES))
     places = frozen(rows, np.int32), frozen(columns, np.int32)

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import suppress
-from functools import partial, wraps
+from functools import partial, update_wrapper, wraps
 from typing import Any, NoReturn, ParamSpec, TypeVar, cast
 
 import numba
@@ -14,9 +14,26 @@ P = ParamSpec("P")
 R = TypeVar("R")
 
 intrinsic: Callable[[Callable[..., Any]], Callable[..., Any]] = extending.intrinsic
-_njit = numba.njit(
-    nogil=True, error_model="numpy", forceinline=True, no_cfunc_wrapper=True, _nrt=False
-)
+_OPTIONS = {"error_model": "numpy", "forceinline": True, "no_cfunc_wrapper": True, "_nrt": False}
+
+
+class _Kernel:
+    """Python calls its dispatcher, and other kernels call an overload of the same function.
+
+    That halves the time to compile: an overload has no wrapper for Python, is not cached apart
+    from its caller, and is not compiled again for each constant argument.
+    """
+
+    def __init__(self, dispatcher: Any) -> None:
+        function, self.dispatcher = dispatcher.py_func, dispatcher
+        update_wrapper(self, function)
+        extending.overload(self, _OPTIONS, strict=False)(lambda *arguments, **named: function)
+
+    def __call__(self, *arguments: Any, **named: Any) -> Any:
+        return self.dispatcher(*arguments, **named)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _Kernel, (self.dispatcher,)
 
 
 def _refuse(*arguments: object) -> NoReturn:
@@ -26,14 +43,14 @@ def _refuse(*arguments: object) -> NoReturn:
     )
 
 
-def _enable_caching(kernel: Any) -> None:
+def _enable_caching(dispatcher: Any) -> None:
     try:
         from hmmkit.kernels._cache import use_content_cache
 
-        use_content_cache(kernel)
+        use_content_cache(dispatcher)
     except (ImportError, AttributeError, TypeError):  # Numba's private classes have changed
         with suppress(RuntimeError):  # no folder is writable
-            kernel.enable_caching()
+            dispatcher.enable_caching()
 
 
 def jit(function: Callable[P, R]) -> Callable[P, R]:
@@ -45,17 +62,18 @@ def jit(function: Callable[P, R]) -> Callable[P, R]:
     """
     if numba.config.DISABLE_JIT:
         return wraps(function)(partial(_refuse))
-    kernel = _njit(function)
-    _enable_caching(kernel)
-    return cast(Callable[P, R], kernel)
+    dispatcher = numba.njit(function, nogil=True, **_OPTIONS)
+    _enable_caching(dispatcher)
+    is_recursive = function.__name__ in function.__code__.co_names  # which no overload can be
+    return cast(Callable[P, R], dispatcher if is_recursive else _Kernel(dispatcher))
 
 
 def bound(kernel: Callable[..., R], *arguments: Any) -> Callable[[], R]:
     """Fix a kernel's arguments, so that their types are not worked out on each call."""
     if isinstance(kernel, partial) and not kernel.keywords:
         return bound(kernel.func, *kernel.args, *arguments)
-    if extending.is_jitted(kernel):
-        kernel = cast(Any, kernel).compile(tuple(map(numba.typeof, arguments)))
+    if extending.is_jitted(dispatcher := getattr(kernel, "dispatcher", kernel)):
+        kernel = cast(Any, dispatcher).compile(tuple(map(numba.typeof, arguments)))
     return partial(kernel, *arguments)
 
 

@@ -1,4 +1,5 @@
 import os
+import pickle
 import subprocess
 import sys
 
@@ -97,6 +98,23 @@ def test_a_kernel_may_have_a_closure_and_pass_the_name_of_a_field():
     assert _with_a_closure(np.array([(1, 2.5)], [("count", int), ("weight", float)]), 4) == 10
 
 
+@pytest.mark.slow
+def test_a_kernel_that_calls_another_can_be_sent_to_a_worker():
+    @jit
+    def double(x):
+        return 2 * x
+
+    @jit
+    def quadruple(x):
+        return double(double(x))
+
+    script = "import pickle, sys; print(pickle.load(sys.stdin.buffer)(3))"
+    done = subprocess.run(
+        [sys.executable, "-c", script], input=pickle.dumps(quadruple), capture_output=True
+    )
+    assert done.stdout.strip() == b"12"
+
+
 def test_disabling_numba_is_refused_in_a_sentence():
     command = [sys.executable, "-m", "hmmkit", "parse", "12 Wren Street"]
     env = os.environ | {"NUMBA_DISABLE_JIT": "1"}
@@ -111,9 +129,9 @@ def test_numbas_own_cache_serves_if_its_private_classes_change(monkeypatch, chan
     def double(x):
         return 2 * x
 
-    assert type(jit(double)._cache) is not caching.FunctionCache
+    assert type(jit(double).dispatcher._cache) is not caching.FunctionCache
     if change == "module":
         monkeypatch.setitem(sys.modules, "hmmkit.kernels._cache", None)
     else:
         monkeypatch.delattr(caching.Cache, "_load_overload")
-    assert type(jit(double)._cache) is caching.FunctionCache
+    assert type(jit(double).dispatcher._cache) is caching.FunctionCache

@@ -210,7 +210,7 @@ def add_dense_sums(lattice: Lattice, out: Sums) -> None:
     buffers = RowBuffers.of(longest_row(lattice), edge)._replace(counts=out.transitions)
     transitions = np.full(buffers.transitions.shape, -np.inf)
     transitions[:, : edge + 1] = lattice.transitions.matrix
-    emissions = np.full((len(lattice.emissions) + 1, transitions.shape[1]), -np.inf)
+    emissions = np.full((len(lattice.emissions) + 1, buffers.alpha.shape[1]), -np.inf)
     emissions[:-1, :edge], emissions[-1, edge] = lattice.emissions, 0.0
 
     (by_transition, shift), (by_token, shifts) = _scaled(transitions, None), _scaled(emissions, 1)
