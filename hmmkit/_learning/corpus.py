@@ -2,7 +2,7 @@
 
 import unicodedata
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import AbstractContextManager, ExitStack, nullcontext
+from contextlib import ExitStack
 from dataclasses import dataclass
 from itertools import chain
 
@@ -39,15 +39,6 @@ class Examples:
     tokens: pa.Array  # flat
     labels: pa.Array  # flat
     offsets: Offsets
-
-
-def open_corpus(
-    part: str | InMemory, column: str, origin: Origin
-) -> AbstractContextManager[Source]:
-    """`column` is a name that the header should have, which tells a header from a title."""
-    if isinstance(part, InMemory):
-        return nullcontext(part.source(column))
-    return Layout(sniff=False).open(part, column, origin)
 
 
 def open_corpora(

@@ -22,6 +22,7 @@ from hmmkit._labelling.labeller import Labeller
 from hmmkit._labelling.loading import ModelSpec, stages_of
 from hmmkit._labelling.stages.stages import Stages
 from hmmkit._learning.corpora.opening import Layout
+from hmmkit._learning.corpora.parserator import SEPARATOR
 from hmmkit._learning.corpus import (
     Examples,
     listed,
@@ -102,7 +103,8 @@ def evaluate(
     components = {"tokenizer": tokenizer, "smoother": smoother, "decoder": decoder}
     stages = stages_of(model, components | {"storage_options": storage_options})
     origin = Origin(storage_options=storage_options)
-    layout = Layout(format, str(tokens_column), str(labels_column))
+    split_commas = SEPARATOR in stages.counts.labels
+    layout = Layout(format, str(tokens_column), str(labels_column), split_commas)
     if not (parts := corpus_parts(corpus, layout.tokens, layout.labels)):
         raise HmmkitError("there is nothing to score against. Give a corpus.")
     name, columns = listed(parts, origin), Columns(column, layout.tokens, layout.labels)

@@ -18,10 +18,7 @@ from hmmkit._labelling.labeller import Labeller
 from hmmkit._labelling.loading import ModelSpec, assemble
 from hmmkit._labelling.saving import saved_model
 from hmmkit._learning.corpora.opening import Layout
-from hmmkit._learning.corpus import (
-    Examples,
-    warn_of_lookalikes,
-)
+from hmmkit._learning.corpus import Examples, warn_of_lookalikes
 from hmmkit._learning.corpus_tokenizer import DEFAULT_TOKENIZER
 from hmmkit._learning.counting import DEFAULT_WORD_STATES, Counter
 from hmmkit._learning.field_examples import background_label, field_names
@@ -148,7 +145,8 @@ def train(
     """
     origin = Origin(storage_options=storage_options)
     trainer = choose_trainer(method, origin)
-    layout = Layout(format, str(tokens_column), str(labels_column))
+    split_commas = _name_in(tokenizer) != "whitespace"
+    layout = Layout(format, str(tokens_column), str(labels_column), split_commas)
     columns = Columns(column, layout.tokens, layout.labels)
     dev_parts = corpus_parts(dev, layout.tokens, layout.labels)
     if (unlabelled := corpus_parts(unlabelled)) or base is not None:

@@ -25,6 +25,7 @@ from hmmkit_builtin.trainers.crf import CrfTrainer
 def hmmkit_tokenizers() -> dict[str, type[Tokenizer]]:
     return {
         "address": general.Address,
+        "commas": general.Commas,
         "whitespace": general.Whitespace,
         "words": general.Words,
         "au-address": AuAddressTokenizer,

@@ -23,7 +23,7 @@ from hmmkit._labelling.stages import emission_cache
 from support import SAMPLE_MODEL
 
 BUILT_IN = {
-    "tokenizer": ["address", "au-address", "whitespace", "words"],
+    "tokenizer": ["address", "au-address", "commas", "whitespace", "words"],
     "smoother": ["absolute-discount", "add-1", "add-k", "au-address", "pattern-unk", "suffix"],
     "decoder": ["advanced", "most-frequent", "posterior", "top-k", "viterbi"],
     "annotator": ["au-address"],

@@ -99,12 +99,25 @@ def test_parallel_files_by_folder_by_name_by_glob_or_in_pairs(tmp_path):
         hmmkit.train(tokens, labels)
 
 
-def test_parserator_and_its_tokenizer(tmp_path):
+def test_parserator(tmp_path):
     assert read(write(tmp_path / "c.xml", xml())) == ROWS
-    path = write(tmp_path / "c.xml", xml([[("12", "Number"), ("Elm", "Name"), ("St.,", "Type")]]))
-    assert hmmkit.train(path).parse("12 Elm St.,").tokens == ["12", "Elm", "St.,"]
     with pytest.warns(HmmkitWarning, match="line 2: skipped an empty token.* 1 other"):
-        assert read(write(path, "<A>\n<R><X/><Y>a</Y>, lost</R></A>")) == [[("a", "Y")]]
+        assert read(write(tmp_path / "c.xml", "<A>\n<R><X/><Y>a</Y>, lost</R></A>")) == [
+            [("a", "Y")]
+        ]
+
+
+def test_parserators_commas_are_in_no_field_unless_they_are_within_one(tmp_path):
+    row = [("Hale,", "Firm"), ("Inc.;", "Firm"), ("1,200", "Box"), ("Chicago,", "Place")]
+    path, text = write(tmp_path / "c.xml", xml([row])), "Hale, Inc.; 1,200 Chicago,"
+    parser = hmmkit.train(path)
+    assert parser.parse(text).fields == {"Firm": "Hale, Inc.", "Box": "1,200", "Place": "Chicago"}
+    as_given = hmmkit.train(path, tokenizer="whitespace")
+    assert as_given.parse(text).fields["Place"] == "Chicago,"
+    for model in (parser, as_given):
+        assert hmmkit.evaluate(model, path)["accuracy"] == 1
+        with pytest.warns(HmmkitWarning, match="nothing to learn"):
+            hmmkit.train(path, base=model)
 
 
 def test_a_folder_gives_its_corpora_and_names_what_it_skips(tmp_path):

@@ -11,7 +11,7 @@ from hmmkit._base.options import Origin, validate
 from hmmkit._base.storage import Location
 from hmmkit._learning.corpora.columns import ColumnsReader, looks_like_columns
 from hmmkit._learning.corpora.parallel import ParallelReader, labels_beside
-from hmmkit._learning.corpora.parserator import ParseratorReader
+from hmmkit._learning.corpora.parserator import CommaSplittingReader, ParseratorReader
 from hmmkit._pipeline.config import Input
 from hmmkit._tables.detection import open_reader
 from hmmkit._tables.discovery import find_files
@@ -52,6 +52,7 @@ class Layout:
     format: str | None = None
     tokens: str = "tokens"
     labels: str = "labels"
+    split_commas: bool = False  # in parserator's tokens
     sniff: bool = True
     labels_file: Location | None = None
 
@@ -76,7 +77,8 @@ class Layout:
     def _reader(self, path: Location, name: str, kind: str | None, options: ReadOptions) -> Reader:
         own = self._own_format(path)
         if own == _PARSERATOR:
-            return ParseratorReader(path, name, options)
+            reader = CommaSplittingReader if self.split_commas else ParseratorReader
+            return reader(path, name, options)
         if own == _PARALLEL and (labels := self.labels_file or labels_beside(path)):
             return ParallelReader(path, name, options, labels)
         if own == _COLUMNS:

@@ -1,5 +1,6 @@
 """parserator's XML: an element for each row, with a child for each token, named by its label."""
 
+import re
 from collections.abc import Iterator
 from typing import NoReturn
 from xml.parsers import expat
@@ -9,6 +10,7 @@ from hmmkit._base.limits import MAX_XML_ROW_BYTES
 from hmmkit._base.textfiles import open_bytes
 from hmmkit._learning.corpora.rows import CorpusReader, Row
 
+SEPARATOR = ","  # the label of a comma between two fields
 _BLOCK = 2**20
 _ROW, _TOKEN = 2, 3  # their depths
 
@@ -99,3 +101,23 @@ class ParseratorReader(CorpusReader):
                 f"{self.name}, line {lines[0]}: skipped an empty token, or words outside any "
                 f"token, here and in {len(lines) - 1:,} other place(s)."
             )
+
+
+class CommaSplittingReader(ParseratorReader):
+    """Cuts commas and semicolons off the tokens. Only those within a field keep its label."""
+
+    tokenizer = "commas"
+
+    def _rows(self) -> Iterator[Row]:
+        for line, tokens, labels in super()._rows():
+            row = Row(line, [], [])
+            for at, (token, label) in enumerate(zip(tokens, labels, strict=True)):
+                pieces = list(filter(None, map(str.strip, re.split("([,;])", token))))
+                words = [n for n, piece in enumerate(pieces) if piece not in (",", ";")]
+                first = words[0] if words and label not in labels[at - 1 : at] else 0
+                last = words[-1] if words and label not in labels[at + 1 : at + 2] else len(pieces)
+                row.tokens.extend(pieces)
+                row.labels.extend(
+                    label if first <= n <= last else SEPARATOR for n in range(len(pieces))
+                )
+            yield row

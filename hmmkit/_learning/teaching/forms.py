@@ -1,8 +1,6 @@
 """Tells the forms of corrections apart, and reads any of them."""
 
-import re
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
 from enum import Enum, auto
 
@@ -10,13 +8,11 @@ import pyarrow as pa
 
 from hmmkit._base import arrays
 from hmmkit._base.defaults import DEFAULT_MODEL
-from hmmkit._base.errors import HmmkitError, quote, warn
-from hmmkit._base.options import Origin
+from hmmkit._base.errors import HmmkitError, warn
 from hmmkit._base.text_arrays import is_list
 from hmmkit._labelling.columns.layouts import CLASH_PREFIX
 from hmmkit._labelling.stages.stages import Stages
-from hmmkit._learning.corpus import Examples, listed, open_corpus, read_examples
-from hmmkit._learning.in_memory import InMemory
+from hmmkit._learning.corpus import Examples, read_examples
 from hmmkit._learning.raw_rows import column_named, joined_text, raw_rows
 from hmmkit._learning.spans import SpannedText, decoded_cell, span_column, spanned_texts
 from hmmkit._learning.teaching.corrections import Correction
@@ -28,7 +24,6 @@ from hmmkit._learning.teaching.sheet_columns import (
 )
 from hmmkit._learning.teaching.sheets import RISK, Sheet, Unchanged
 from hmmkit._tables.formats.jsonl.reader import JsonLinesReader
-from hmmkit._tables.formats.xlsx.reader import SeveralSheets
 from hmmkit._tables.parts import Part
 from hmmkit._tables.source import Source
 
@@ -46,26 +41,6 @@ class Columns:
     @property
     def texts(self) -> list[str]:
         return [self.text] if isinstance(self.text, str) else list(self.text or ())
-
-
-@contextmanager
-def open_table(
-    part: str | InMemory, columns: Columns, origin: Origin, usual: str = RISK
-) -> Iterator[Source]:
-    """Open a table. Its reader's advice is reworded, since `train` takes no config keys."""
-    with ExitStack() as stack:
-        try:
-            source = stack.enter_context(open_corpus(part, [*columns.texts, usual][0], origin))
-        except SeveralSheets as error:
-            raise HmmkitError(
-                f"{listed([part], origin)}: any of the sheets "
-                f"{', '.join(map(quote, error.titles))} could be meant. Give --column a column of "
-                "text that only one has, or save that sheet as a file of its own."
-            ) from None
-        except HmmkitError as error:
-            advice = "Give a .jsonl, .xlsx, .csv, .parquet or .txt file."
-            raise HmmkitError(re.sub(r"Set input\.format to .*", advice, str(error))) from None
-        yield source
 
 
 def has_fields(file: Part) -> bool:

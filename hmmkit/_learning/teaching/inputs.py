@@ -1,27 +1,27 @@
 """Reads the files of corrections and of unlabelled text that `train --base` is given."""
 
+import re
 from collections.abc import Iterator, Sequence
+from contextlib import ExitStack
 from dataclasses import dataclass, replace
 
 from hmmkit._base.atomic import refuse_overwriting
-from hmmkit._base.errors import HmmkitError, warn
+from hmmkit._base.errors import HmmkitError, quote, warn
 from hmmkit._base.options import Origin
 from hmmkit._base.storage import Location
 from hmmkit._components.tokens import Tokens
 from hmmkit._labelling.stages.stages import Stages
+from hmmkit._learning.corpora.opening import Layout
+from hmmkit._learning.corpora.parserator import SEPARATOR
 from hmmkit._learning.corpus import listed, query_files, read_queries
 from hmmkit._learning.in_memory import InMemory
 from hmmkit._learning.teaching.corrections import Correction
-from hmmkit._learning.teaching.forms import (
-    Columns,
-    example_records,
-    open_table,
-    read_corrections,
-)
+from hmmkit._learning.teaching.forms import Columns, example_records, read_corrections
 from hmmkit._learning.teaching.records import Records
 from hmmkit._learning.teaching.sheets import RISK, Unchanged
 from hmmkit._learning.teaching.unlabelled import Unlabelled
 from hmmkit._learning.teaching.values import same
+from hmmkit._tables.formats.xlsx.reader import SeveralSheets
 from hmmkit._tables.source import Source
 
 
@@ -49,9 +49,27 @@ class Inputs:
     origin: Origin
     output: Location | None
 
+    def _open(self, part: str | InMemory, column: str, stack: ExitStack) -> Source:
+        """A reader's advice is reworded, since `train` takes no config keys."""
+        if isinstance(part, InMemory):
+            return part.source(column)
+        layout = Layout(split_commas=SEPARATOR in self.base.counts.labels, sniff=False)
+        try:
+            return stack.enter_context(layout.open(part, column, self.origin))
+        except SeveralSheets as error:
+            raise HmmkitError(
+                f"{listed([part], self.origin)}: any of the sheets "
+                f"{', '.join(map(quote, error.titles))} could be meant. Give --column a column of "
+                "text that only one has, or save that sheet as a file of its own."
+            ) from None
+        except HmmkitError as error:
+            advice = "Give a .jsonl, .xlsx, .csv, .parquet or .txt file."
+            raise HmmkitError(re.sub(r"Set input\.format to .*", advice, str(error))) from None
+
     def _sources(self, parts: Sequence[str | InMemory], usual_column: str) -> Iterator[Source]:
         for part in parts:
-            with open_table(part, self.columns, self.origin, usual_column) as source:
+            with ExitStack() as stack:
+                source = self._open(part, [*self.columns.texts, usual_column][0], stack)
                 if self.output is not None:
                     refuse_overwriting(self.output, source.found.keys)
                 yield source

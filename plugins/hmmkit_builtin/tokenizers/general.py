@@ -158,6 +158,13 @@ class Address(KernelTokenizer):
         return partial(_split_at_marks, _classes_with_marks(",()/-&"))
 
 
+class Commas(KernelTokenizer):
+    """Split at white space, and make each comma and semicolon a token."""
+
+    def kernel(self) -> Splitter:
+        return partial(_split_at_marks, _classes_with_marks(",;"))
+
+
 class Whitespace(KernelTokenizer):
     """Split at white space only."""
 
