@@ -6,8 +6,8 @@ from random import Random
 from statistics import median
 
 from benchmarks.addresses import Addresses
-from benchmarks.cleaning_accuracy import slip
 from benchmarks.measuring import Figure, process
+from benchmarks.retyping import slip
 from hmmkit_builtin.australia.localities.listing import bundled
 
 _ROWS = 1_000_000

@@ -3,7 +3,6 @@
 import argparse
 import json
 import re
-import string
 import sys
 from collections.abc import Callable
 from random import Random
@@ -11,6 +10,7 @@ from typing import Any, NamedTuple
 
 import hmmkit
 from benchmarks.measuring import DATA, print_table
+from benchmarks.retyping import slip
 
 _PARTS = ("suburb", "state", "postcode")
 
@@ -41,18 +41,6 @@ def real_rows() -> list[Row]:
         if all(parts) and found and not record["expected"].get("box_number"):
             rows.append(Row(found[1], *parts))
     return rows
-
-
-def slip(word: str, random: Random) -> str:
-    """Drop, double, replace or swap one letter."""
-    at = random.choice([at for at, letter in enumerate(word[:-1]) if letter.isalpha()])
-    letter, following = word[at : at + 2]
-    other = random.choice(string.ascii_lowercase.replace(letter.lower(), ""))
-    other = other.upper() if letter.isupper() else other
-    middle = random.choice(
-        [following, letter * 2 + following, other + following, following + letter]
-    )
-    return word[:at] + middle + word[at + 2 :]
 
 
 def _letters(text: str | None) -> str:

@@ -38,7 +38,6 @@ _PLACEHOLDERS |= {"NOTAPPLICABLE", "NOTAVAILABLE"}
 _REGIONS = {"CBD", *CITIES, *map(name_key, AUSTRALIA)}
 _REGIONS |= {name_key(name) for region in REGIONS for name in region.names if len(name) > 1}
 _EMPTY = _PLACEHOLDERS | _REGIONS
-_BLOCK = re.compile(r"\b(?:BUILDING|BLDG|BLD|BLOCK|BLK|TOWER) ([A-Z]?\d+[A-Z]?|[A-Z])(?![\w'])")
 _ABBREVIATION_STOP = re.compile(r"\.(?!\w)")
 _CACHED = 2**14
 
@@ -49,7 +48,6 @@ class Heading(NamedTuple):
     addressee: str  # with any care-of and building
     positions: tuple[str, ...]  # such as REAR
     is_corner: bool
-    block: str  # the B of "Building B", which tells apart addresses with one street number
 
 
 class Remarks(NamedTuple):
@@ -133,8 +131,7 @@ def heading(runs: str, building: str) -> Heading:
             positions += more
             is_corner |= names_corner
     addressee = _tidied(addressee if "\n" in runs else addressee + building).rstrip(",")
-    block = _BLOCK.search(addressee)
-    return Heading(addressee, positions, is_corner, block[1] if block else "")
+    return Heading(addressee, positions, is_corner)
 
 
 @lru_cache(_CACHED)

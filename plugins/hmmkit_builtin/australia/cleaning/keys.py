@@ -1,5 +1,6 @@
 """The recipe of `address_key`. Users store the key, so tests pin it."""
 
+import re
 from collections.abc import Sequence
 from functools import lru_cache
 from operator import attrgetter
@@ -10,11 +11,19 @@ import pyarrow as pa
 from hmmkit_builtin._types import Mask
 from hmmkit_builtin.australia.cleaning.addresses import Addresses
 from hmmkit_builtin.australia.cleaning.asides import position_keys
+from hmmkit_builtin.australia.cleaning.lines import COMMON_TYPES
 from hmmkit_builtin.australia.distinct import Column, combine, joined, marked
 from hmmkit_builtin.australia.spelling import name_key, name_words, number_key
 
 _CACHED = 2**15
 _number_key = lru_cache(_CACHED)(number_key)
+# Words that no field holds, but which tell apart the addresses of one street number.
+_BLOCK = re.compile(r"\b(?:BUILDING|BLDG|BLD|BLOCK|BLK|TOWER) ([A-Z]?\d+[A-Z]?|[A-Z])(?![\w'])")
+_INNER_PLACE = re.compile(
+    r"(?:[A-Z]+ )?(?:\d{1,3}[A-Z]?|[A-Z]\d{0,3})"  # Room 4, or only G20
+    r"|(?:NORTH|SOUTH|EAST|WEST) (?:TOWER|WING|BLOCK|BUILDING)"
+    r"|GRANNY FLAT|OPPOSITE|NEXT TO|BEHIND"
+)
 
 
 class KeyParts(NamedTuple):
@@ -41,10 +50,21 @@ def _type_key(name: str) -> str:
     return name.replace(" ", "").replace("-", "")
 
 
+def _inner_places(addressee: str, remarks: str) -> str:
+    """Find such parts of a site as `Building B`, or the room of `Room 4, Unit 2`."""
+    found = []
+    for text in f"{addressee}, {remarks}".split(", "):
+        if block := _BLOCK.search(text):
+            found.append(f"BLOCK {_number_key(block[1])}")
+        elif _INNER_PLACE.fullmatch(text):
+            found.append(" ".join(map(_number_key, text.split())))
+    return " ".join(sorted(found))
+
+
 @lru_cache(_CACHED)
 def _premises(
     positions: Sequence[str],
-    block: str,
+    inner_places: str,
     unit_type: str,
     unit: str,
     level_type: str,
@@ -57,7 +77,7 @@ def _premises(
         level_type, level = "GROUND", ""
     parts = (
         *position_keys(positions),
-        block and f"BLOCK {_number_key(block)}",
+        inner_places,
         f"UNIT {_number_key(unit)}" if unit else name_key(unit_type),
         name_key(level_type) or (level and "LEVEL"),
         level,
@@ -71,8 +91,12 @@ def _box(box_type: str, number: str) -> str:
 
 
 def _corner(name: str, street_type: str, suffix: str, cross_street: str) -> str:
-    first = _street_key(name) + _type_key(street_type + suffix)
-    return cross_street and "&".join(sorted([first, _street_key(cross_street)]))
+    """Common types are left out, since `High & Bell Sts` gives only one street a type."""
+    if not cross_street:
+        return ""
+    streets = f"{name} {street_type} {suffix}".split(), cross_street.split()
+    untyped = ([first, *(w for w in rest if w not in COMMON_TYPES)] for first, *rest in streets)
+    return "&".join(sorted(_street_key(" ".join(words)) for words in untyped))
 
 
 def key_parts(addresses: Addresses) -> KeyParts:
@@ -86,10 +110,11 @@ def key_parts(addresses: Addresses) -> KeyParts:
     by_name = ~(by_box | by_number | by_lot) & fields["building_name"].mask()
     by_name &= has_street | fields["unit_number"].mask()
 
+    addressees = addresses.headings.map(attrgetter("addressee"))
     premises = combine(
         _premises,
         addresses.positions,
-        addresses.headings.map(attrgetter("block")).merged(),
+        combine(_inner_places, addressees, addresses.remarks).merged(),
         *(fields[name] for name in ("unit_type", "unit_number", "level_type", "level_number")),
         fields["lot_number"].where(~by_lot),
     )

@@ -32,6 +32,7 @@ _SHORT_TYPES = {
     "STREET": "ST",
     "TERRACE": "TCE",
 }
+COMMON_TYPES = frozenset([*_SHORT_TYPES, "LANE", "WAY"])
 
 
 def _words(*words: str) -> str:
@@ -46,7 +47,7 @@ def _cross_street(street: str) -> str:
     name, _, last = street.rpartition(" ")
     if name not in ("", "THE"):
         street = f"{name} {_short_type(last)}"
-    return street and f"& {street}"
+    return street
 
 
 @lru_cache(2**14)
@@ -77,13 +78,17 @@ def _street(addresses: Addresses) -> list[Column[str]]:
     is_between = addresses.positions.map(lambda words: "BETWEEN" in words).mask()
     says_corner = addresses.headings.map(attrgetter("is_corner")).mask()
     is_corner = says_corner | (fields["cross_street"].mask() & ~is_between)
+    has_cross = fields["cross_street"].mask()
+    # CNR HIGH ST & BELL ST, but 12 HIGH ST CNR BELL ST.
+    is_aside = is_corner & has_cross & addresses.has_number
     return [
         combine(_premises, addresses.positions, *(fields[name] for name in names), has_number),
-        marked("CNR", is_corner),
+        marked("CNR", is_corner & ~is_aside),
         fields["street_number"],
         fields["street_name"],
         fields["street_type"].map(_short_type),
         fields["street_suffix"],
+        marked("&", has_cross).unless(is_aside, marked("CNR", is_aside)),
         fields["cross_street"].map(_cross_street),
     ]
 
@@ -97,8 +102,9 @@ def postal_columns(addresses: Addresses) -> dict[str, pa.Array]:
     fields, localities, usable = addresses.fields, addresses.localities, addresses.usable
     street, has_box = _street(addresses), addresses.has_box
     has_both = has_box & (fields["street_name"].mask() | street[0].mask() | addresses.has_number)
-    names = [addresses.headings.map(attrgetter("addressee")), ", ", addresses.remarks, ", "]
-    first = joined([*names, *_spaced(*(piece.where(has_both) for piece in street))], usable)
+    addressee = addresses.headings.map(attrgetter("addressee"))
+    beside_box = _spaced(*(piece.where(has_both) for piece in street))
+    first = joined([addressee, ", ", addresses.remarks, ", ", *beside_box], usable)
     box = fields["box_type"], fields["box_number"]
     second = joined(_spaced(*(piece.where(~has_box) for piece in street), *box), usable)
     suburb, state, postcode = localities.suburb, localities.state, localities.postcode

@@ -9,8 +9,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from hmmkit_builtin._types import Ids, Offsets
+from hmmkit_builtin.australia.cleaning.lines import COMMON_TYPES
 from hmmkit_builtin.australia.deduplicating.joins import packed
-from hmmkit_builtin.australia.distinct import column_of, indices_of
+from hmmkit_builtin.australia.distinct import column_of, combine, indices_of
 from hmmkit_builtin.australia.localities.places import CITIES
 from hmmkit_builtin.australia.matching.comparing import NONE, parse_number
 
@@ -25,7 +26,10 @@ class Spellings(NamedTuple):
 
 
 def _spellings(texts: pa.Array) -> tuple[Spellings, Ids]:
-    """Also give the spelling to use for each text, since Wattle Park may have been split or not."""
+    """Also give the spelling to use for each text, since Wattle Park may have been split or not.
+
+    Where the table has a Wattle Park Road, Wattle Park is a name that lacks its type.
+    """
     parts = pc.split_pattern(texts, "|").flatten()
     names, types, suffixes = (column_of(parts[at::3]) for at in range(3))
     has_type = types.mask()
@@ -33,8 +37,16 @@ def _spellings(texts: pa.Array) -> tuple[Spellings, Ids]:
     by_text = np.frombuffer(pc.sort_indices(texts).buffers()[1], np.int64, len(texts))
     ranked = by_text[np.argsort(~has_type[by_text], kind="stable")]
     chosen = ranked[np.unique(wholes[ranked], return_index=True)[1]]
+    name_ids = {name: at for at, name in enumerate(names.values)}
+    is_typed = np.bincount(names.ids, has_type) > 0
+    as_names = combine(lambda name, kind: name_ids.get(name + kind, NONE), names, types).numbers()
+    has_rare_type = has_type & ~types.map(COMMON_TYPES.__contains__).mask()
+    is_name = has_rare_type & (as_names != NONE) & is_typed[as_names]
     spellings = Spellings(
-        names.ids, np.where(has_type, types.ids, NONE), suffixes.ids, names.values
+        np.where(is_name, as_names, names.ids),
+        np.where(has_type & ~is_name, types.ids, NONE),
+        suffixes.ids,
+        names.values,
     )
     return spellings, chosen[wholes].astype(np.int32)
 

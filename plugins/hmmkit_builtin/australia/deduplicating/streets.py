@@ -25,7 +25,7 @@ from hmmkit_builtin.australia.matching.comparing import NONE, near_names
 
 _NO_SLIP, _DOUBTFUL_SLIP, _SLIP = range(3)
 _COMMONER = 3  # times the rows, for a spelling that is repeated or doubtful to be a slip
-_LONGER = 4  # times the sites, for a spelling with several to be a slip and not a street
+_LONGER = 4  # times the addresses, for a spelling with several to be a slip and not a street
 # Two real names, such as Carey and Casey, often differ in one letter when they are short.
 _SHORTEST_SURE, _SHORTEST_SURE_IF_REPLACED = 5, 6
 
@@ -91,12 +91,14 @@ def _slips(keys: Keys, streets: _Streets, of_keys: Ids, rows: Offsets, can_slip:
     """Pair each street with those that it may be a slip of, going by how common each is."""
     texts, count = keys.spellings.name_texts, len(can_slip)
     sizes = np.bincount(of_keys, rows, count)
-    sites = np.bincount(np.unique(packed(of_keys, keys.site)) >> 32, minlength=count)
+    addresses = np.unique(packed(of_keys, numbered(keys.site, keys.premises)))
+    lengths = np.bincount(addresses >> 32, minlength=count)
+    del addresses
 
     def likely(pairs: _Pairs) -> _Pairs:
         ours, theirs = pairs
         is_rare = sizes[theirs] >= _COMMONER * sizes[ours]
-        is_short = (sites[ours] == 1) | (sites[theirs] >= _LONGER * sites[ours])
+        is_short = (lengths[ours] == 1) | (lengths[theirs] >= _LONGER * lengths[ours])
         is_outnumbered = is_rare | ((sizes[ours] == 1) & (sizes[theirs] > 0))
         possible = is_short & is_outnumbered & (streets.names[ours] != streets.names[theirs])
         pairs, is_rare = pairs.kept(possible), is_rare[possible]
