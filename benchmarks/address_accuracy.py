@@ -1,5 +1,6 @@
 """Prints the tables of docs/reference/addresses.md: `python -m benchmarks.address_accuracy`."""
 
+import tomllib
 from collections.abc import Sequence
 from itertools import pairwise, product
 from pathlib import Path
@@ -14,6 +15,7 @@ from benchmarks.measuring import DATA, print_table
 from benchmarks.scoring import (
     ADDRESSES,
     Record,
+    marked_record,
     records,
     scored,
     with_locality_repeated,
@@ -54,15 +56,17 @@ def lattice_density(labeller: hmmkit.Labeller, texts: Sequence[str]) -> tuple[fl
 
 def addresses() -> None:
     real, messy, faults = (records(ADDRESSES / f"{n}.jsonl") for n in ("real", "messy", "faults"))
+    rare = tomllib.loads(Path(__file__).with_name("rare_addresses.toml").read_text("utf-8"))
     groups = {
         "Tidy": real,
         "Tidy, upper case without commas": [row for row in real if row["style"] == "upper"],
         "Typed": messy,
         "Typed, with the commas taken out": list(map(without_commas, messy)),
-        "Faults": faults,
+        "Faults": faults + records(ADDRESSES / "more-faults.jsonl"),
+        "Rare kinds, held out": [marked_record(x) for kind in rare.values() for x in kind[1::2]],
     }
     plain = hmmkit.load()
-    helped = hmmkit.load(smoother={"gazetteer": ADDRESSES / "geonames_AU.txt"})
+    helped = hmmkit.load(smoother={"gazetteer": "bundled"})
     print_table(
         ["Rows", "Count", "Wholly right", "With a gazetteer"],
         [

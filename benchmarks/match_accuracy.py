@@ -144,9 +144,9 @@ def thinned(reference: Path, target: Path) -> Iterator[tuple[str, str, int]]:
         yield from (
             (kind, str(retype(parts)), site) for parts, site in random.sample(kept, _RETYPED)
         )
-    for kind, removed in sorted(plain.items()):
+    for removal, removed in sorted(plain.items()):
         yield from (
-            (str(kind), str(parts), site) for parts, site in random.sample(removed, _RETYPED)
+            (str(removal), str(parts), site) for parts, site in random.sample(removed, _RETYPED)
         )
 
 

@@ -79,7 +79,7 @@ def main() -> None:
             elapsed = timed(python.absolute(), ROOT / "benchmarks" / "match_peer.py", peer)
             given = json.loads((folder / "answers.json").read_text())
             pairs = (given.get(str(at), (None, 0.0)) for at in range(len(queries)))
-            answers = [(row is not None and reference["id"][row], score) for row, score in pairs]
+            answers = [(None if at is None else reference["id"][at], score) for at, score in pairs]
             rows.append([peer, *_best_cut(queries, answers, sites), elapsed])
     print_table(["Matcher", "Precision", "Recall", f"Seconds for {len(texts):,} rows"], rows)
 

@@ -36,8 +36,10 @@ _LONG_STATES = {
     "WA": ("Western Australia", "W.A."),
     "NT": ("Northern Territory", "N.T."),
 }
-_HOME_FORMS = ("{}/", "{} / ", "Unit {}, ", "Unit {} ", "Unit {}/", "U{} ", "U {}, ", "U{}/")
-_HOME_FORMS += ("Apt {}, ", "Apartment {} ", "Flat {} ", "Flat {}/", "Unit {} - ", "#{} ")
+_HOME_FORMS = (
+    *("{}/", "{} / ", "Unit {}, ", "Unit {} ", "Unit {}/", "U{} ", "U {}, ", "U{}/"),
+    *("Apt {}, ", "Apartment {} ", "Flat {} ", "Flat {}/", "Unit {} - ", "#{} "),
+)
 _LEVEL_FORMS = ("Level {}, ", "Lvl {} ", "L{}, ", "Floor {}, ")
 
 

@@ -10,12 +10,15 @@ import pyarrow as pa
 
 import hmmkit
 from benchmarks.measuring import DATA
+from modelling.build import FIELDS
 
 Record: TypeAlias = dict[str, Any]
 
 ADDRESSES = DATA / "au-addresses"
 _LOCALITY = ("suburb", "state", "postcode")
 _STREET = ("street_name", "street_type", "street_suffix")
+_SHORT_NAMES = dict(zip("b ut u lt l lot n s t x c bt bn sub st p co".split(), FIELDS, strict=True))  # noqa: SIM905
+_MARKED = re.compile(rf"({'|'.join(_SHORT_NAMES)})\{{(.*?)\}}")
 
 
 def _plain(text: str | None) -> str:
@@ -30,6 +33,21 @@ def is_right(fields: Mapping[str, str | None], expected: Mapping[str, str]) -> b
 
 def records(path: Path) -> list[Record]:
     return list(map(json.loads, path.read_text(encoding="utf-8").splitlines()))
+
+
+def unmarked(marked: str) -> tuple[str, dict[str, str]]:
+    """Give the text and the fields of an example such as `n{12} s{Wren} t{St}`."""
+    parts: dict[str, list[str]] = {}
+    for name, text in _MARKED.findall(marked):
+        parts.setdefault(_SHORT_NAMES[name], []).append(text)
+    return _MARKED.sub(r"\2", marked), {name: " ".join(texts) for name, texts in parts.items()}
+
+
+def marked_record(marked: str) -> Record:
+    text, fields = unmarked(marked)
+    expected = {name: fields.get(name, "") for name in FIELDS if name not in _STREET}
+    street = "".join(fields.get(name, "") for name in _STREET)
+    return {"text": text, "expected": expected | {"street": street}}
 
 
 def scored(labeller: hmmkit.Labeller, source: Path | Sequence[Record]) -> list[Record]:

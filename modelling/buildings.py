@@ -188,11 +188,12 @@ def _shop(draft: Draft) -> None:
     draft.name(_NAME)
 
 
-def slashed_name(draft: Draft) -> None:
+def _slashed_name(draft: Draft, *, named: bool = True) -> None:
     """As in "Riverbend Gym 24/7". Straight before a street, 24/7 is a unit and a number."""
-    draft.one_of({_institution: 2, _business: 1})
+    if named:
+        draft.one_of({_institution: 2, _business: 1})
     layout = Run("building_name.slashed", "building_name.slash", "building_name.slashed_last")
-    if draft.chance(0.95):
+    if not named or draft.chance(0.95):
         draft.word(layout, "slashed_number")
     else:
         draft.number(layout.first, {1: 1, 2: 1})
@@ -201,8 +202,12 @@ def slashed_name(draft: Draft) -> None:
 
 
 def _slashed_line(draft: Draft) -> None:
-    slashed_name(draft)
-    if draft.chance(0.2):
+    named = draft.chance(0.9)
+    _slashed_name(draft, named=named)
+    if not named:  # as in "24/7 Riverbend Gym"
+        draft.name("building_name.slashed_tail")
+        draft.word("building_name.slashed_tail", "building_head")
+    elif draft.chance(0.2):
         draft.draw("building_name.slashed_tail", localities())
     elif draft.chance(0.1):
         draft.name("building_name.slashed_tail")
@@ -303,7 +308,7 @@ def building(draft: Draft) -> None:
 def numbered_building(draft: Draft) -> None:
     """As in "Riverbend Park 2". A street number must follow, or this would be taken for it."""
     if draft.chance(0.05):
-        slashed_name(draft)
+        _slashed_name(draft)
     else:
         draft.one_of({_institution: 2, venue: 2, _business: 3})
         draft.number("building_name.number", {1: 8, 2: 2, 3: 0.5}, lettered=0.03)

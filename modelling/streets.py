@@ -104,6 +104,9 @@ def _name(draft: Draft, role: str) -> None:
         _counted_name(draft, role)
     elif first == "street_name.first" and draft.chance(0.0001):
         draft.say(first, "vic")  # a keyword, so never taken for an unseen name
+    elif first == role and draft.chance(0.0003):  # which is otherwise a kind of delivery
+        draft.say(first, "post")
+        draft.say(f"{role}_later", "office")
     else:
         draft.name(first, short=0.004)
     while draft.chance(0.06):

@@ -19,7 +19,7 @@ _HERE = Path(__file__).parent
 # The word of rank r is drawn in proportion to 1 / (r + this).
 _RANK_OFFSET = 4
 _CITY_PEOPLE = 70_000
-_COMMON_STREET_TYPE, _COMMON_TYPE = 200, 10  # weights
+_COMMON_STREET_TYPE, _COMMON_TYPE = 200, 8  # weights
 _STRAY_LETTERS = "aeiouyhs"  # what misspellings mostly add, besides the word's own letters
 
 COMPASS = ("north", "south", "east", "west")

@@ -28,7 +28,8 @@ def reference_settings(
     from hmmkit._pipeline.overrides import overridden, parse_assignments
 
     reference = overridden({"path": path}, parse_assignments(assignments or ()))
-    settings = {"name": ANNOTATOR, "reference": reference if assignments else path, **columns}
+    settings: dict[str, Any] = {"name": ANNOTATOR, **columns}
+    settings["reference"] = reference if assignments else path
     for pair in known or ():
         field, _, column = pair.partition("=")
         if not (field and column):

@@ -1,4 +1,3 @@
-import re
 import tomllib
 from statistics import fmean
 
@@ -7,16 +6,14 @@ import pytest
 
 import hmmkit
 from benchmarks.address_accuracy import lattice_density, sentences
-from benchmarks.scoring import records, scored
+from benchmarks.scoring import records, scored, unmarked
 from hmmkit import HmmkitError
 from hmmkit._model.model_file import read_model_file
 from hmmkit_builtin.australia import MODEL_PATH
-from modelling.build import FIELDS, build
+from modelling.build import build
 from modelling.vocabulary import types
 from support import FIXTURES, SAMPLE_MODEL
 
-SHORT_NAMES = dict(zip("b ut u lt l lot n s t x c bt bn sub st p co".split(), FIELDS, strict=True))  # noqa: SIM905
-MARKED = re.compile(rf"({'|'.join(SHORT_NAMES)})\{{(.*?)\}}")
 KINDS = tomllib.loads((FIXTURES / "addresses.toml").read_text(encoding="utf-8"))
 TYPED = tomllib.loads((FIXTURES / "typed_addresses.toml").read_text(encoding="utf-8"))
 STYLES = {
@@ -60,19 +57,15 @@ def present(fields):
     ],
 )
 def test_each_kind_in_each_style(labeller, marked, style):
-    restyle = STYLES[style]
-    expected = {SHORT_NAMES[name]: restyle(text) for name, text in MARKED.findall(marked)}
-    assert present(labeller.parse(restyle(MARKED.sub(r"\2", marked))).fields) == expected
+    restyle, (text, fields) = STYLES[style], unmarked(marked)
+    expected = {name: restyle(value) for name, value in fields.items()}
+    assert present(labeller.parse(restyle(text)).fields) == expected
 
 
 @pytest.mark.parametrize("kind", TYPED)
 def test_each_fault_of_typed_text(labeller, kind):
-    for marked in TYPED[kind]:
-        expected = {}
-        for name, text in MARKED.findall(marked):
-            expected.setdefault(SHORT_NAMES[name], []).append(text)
-        found = present(labeller.parse(MARKED.sub(r"\2", marked)).fields)
-        assert found == {name: " ".join(parts) for name, parts in expected.items()}
+    for text, fields in map(unmarked, TYPED[kind]):
+        assert present(labeller.parse(text).fields) == fields
 
 
 @pytest.mark.slow
@@ -234,6 +227,6 @@ def test_prose_stays_unparsed(labeller, data):
 
 
 def test_few_transitions_are_tried_for_each_token(labeller):
-    texts = [MARKED.sub(r"\2", marked) for examples in KINDS.values() for marked in examples]
+    texts = [unmarked(marked)[0] for examples in KINDS.values() for marked in examples]
     states, transitions = lattice_density(labeller, texts)
     assert 5 < states < 16 and states < transitions < 36

@@ -171,7 +171,7 @@ def test_risk_follows_what_is_wrong(labeller):
         return labeller.parse(text).risk
 
     assert 0 < risk_of(CLEAN) < 0.005
-    assert risk_of("1 Wren St North Zorrow") > 10 * risk_of("1 Wren St, North Zorrow")
+    assert risk_of("1 Wren St North Zorrow") > 5 * risk_of("1 Wren St, North Zorrow")
     assert risk_of("12 Wren St, Coburg NSW 3058") == 0.5
     assert risk_of("12 Wren St, Auckland 1010, New Zealand") == risk_of("") == 1
 

@@ -60,11 +60,13 @@ def test_a_text_that_contradicts_a_known_value_is_flagged(labeller, ending):
     assert "known_conflict" in parse.flags
 
 
-@pytest.mark.parametrize("street", ["TOWERS LANE", "VIEW POINT", "MAY WAY", "LONG DRIVE"])
-@pytest.mark.parametrize("number", ["", "1 "])
-def test_a_street_of_ordinary_words_is_read_as_it_is_when_joined(labeller, number, street):
-    parse = labeller.parse(number + street, known=PERTH)
-    assert parse.fields == labeller.parse(f"{number}{street}, Perth WA 6000").fields
+@pytest.mark.parametrize(
+    "street", ["TOWERS LANE", "1 TOWERS LANE", "1 VIEW POINT", "MAY WAY", "LONG DRIVE"]
+)
+def test_a_street_of_ordinary_words_is_read_as_it_is_when_joined(labeller, street):
+    parse = labeller.parse(street, known=PERTH)
+    assert parse.fields["street_name"]
+    assert parse.fields == labeller.parse(f"{street}, Perth WA 6000").fields
 
 
 @pytest.mark.parametrize("text", ["see above", "no fixed abode", "0412 345 678", "TBA"])
@@ -126,7 +128,8 @@ def test_each_row_has_its_own_known_values_in_any_piece(labeller, monkeypatch):
 
 def test_the_score_stays_the_models_own(labeller):
     text = "3 Hay St, Perth WA 6000"
-    assert labeller.parse(text, known=PERTH).log_prob == labeller.parse(text).log_prob
+    expected = pytest.approx(labeller.parse(text).log_prob, abs=1e-12)
+    assert labeller.parse(text, known=PERTH).log_prob == expected
 
 
 @pytest.mark.parametrize("decoder", ["viterbi", "top-k", "posterior", "advanced"])

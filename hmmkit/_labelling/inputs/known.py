@@ -110,7 +110,7 @@ class Known:
         """Label the tokens, with a penalty on each label that the known values speak against."""
         (kinds, classes), tables = self._classes, self._tables
         priors = tables.priors[np.arange(kinds.shape[1]), kinds].sum(axis=1)
-        unreadable = _UNREADABLE_LOG_PRIOR * kinds.any(axis=1)[:, None] * tables.is_background
+        unreadable = _UNREADABLE_LOG_PRIOR * np.outer(kinds.any(axis=1), tables.is_background)
         opens_a_row = np.zeros(len(classes) + 1, np.int32)
         opens_a_row[lattice.offsets] = 1
         scores = np.concatenate([priors, priors + unreadable])[:, lattice.state_labels]

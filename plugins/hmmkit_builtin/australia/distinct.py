@@ -179,7 +179,8 @@ def joined(pieces: Sequence[Column[str] | str], keep: Mask) -> pa.Array:
     A text among the columns parts the piece before it from the next one that the row has. Nothing
     parts a piece that ends with a slash from the next.
     """
-    values, columns, gaps = [""], [], []
+    values, columns = [""], []
+    gaps: list[int] = []
     for piece in pieces:
         if isinstance(piece, str):
             gaps[-1] = len(values)

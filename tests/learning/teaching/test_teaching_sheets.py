@@ -182,8 +182,9 @@ def test_a_table_that_another_model_labelled_is_pointed_out(tmp_path):
 
 
 def test_a_table_without_a_base_says_what_to_do(tmp_path):
-    with pytest.raises(HmmkitError, match="add --base"):
-        hmmkit.train(save(tmp_path / "t.csv", flat({"text": ADDRESSES}, "text").to_pylist()))
+    records = flat({"text": ADDRESSES[:3]}, "text").to_pylist()
+    with pytest.warns(hmmkit.HmmkitWarning, match="add --base"):
+        hmmkit.train(save(tmp_path / "t.csv", records))
 
 
 def test_the_table_that_was_never_labelled_is_refused(tmp_path):

@@ -11,7 +11,7 @@ Integers = NDArray[Any]
 
 
 def packed(high: Integers, low: Integers) -> Offsets:
-    return high.astype(np.int64) << 32 | low
+    return np.asarray(high.astype(np.int64) << 32 | low)
 
 
 def numbered(high: Integers, low: Integers) -> Ids:

@@ -25,7 +25,7 @@ _AMPERSAND = ord("&")
 _SHORTEST_BRAND = 7  # bytes
 _BRAND_WORDS = (
     *("land", "world", "mart", "works", "ville", "town", "zone", "stop", "save", "barn", "orama"),
-    *("topia", "plus", "tech", "care", "shop", "store", "depot", "city", "house"),
+    *("topia", "plus", "tech", "care", "shop", "store", "depot", "city", "house", "point", "plex"),
 )
 # The last four letters of each, packed into an integer.
 _BRAND_ENDINGS = np.array([int.from_bytes(word[-4:].encode()) for word in _BRAND_WORDS])

@@ -226,8 +226,8 @@ class Places:
                 part = (_PART_OF_A_NAME, SUBURB_DIFFERS) if options else (0.0, SUBURB_SPELLING)
                 verdict.homes.setdefault(locality, part)
         if (city := CITIES.get(key)) and postcode == NONE and state in (NONE, code_of(city.state)):
-            centre = self._atlas.area(city.postcode).centre
-            return replace(verdict, point=centre, radius=_CITY_KM, neighbour=_CITY)
+            point = self._atlas.area(city.postcode).centre
+            return replace(verdict, point=point, radius=_CITY_KM, neighbour=_CITY)
         return verdict
 
 

@@ -1,6 +1,6 @@
 """Matches a batch against an open index."""
 
-from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -53,7 +53,7 @@ class Matcher:
         if not settled.all():
             rows = np.flatnonzero(~settled)
             has_number = Column([False, True], (queries.numbers["first"] != NONE).astype(np.int32))
-            columns: Sequence[Column[object]] = fields["street_name"], has_number, places
+            columns: list[Column[Any]] = [fields["street_name"], has_number, places]
             near = combine(
                 self._spellings.records, *(Column(c.values, c.ids[rows]) for c in columns)
             )
