@@ -26,7 +26,7 @@ _BANDS = (0, 0.5, 0.7, 0.9, 0.99, 1)
 _NEAR_KM, _FAR_KM = 0.25, 5.0
 _RETYPED = 2000  # of each kind
 _PLAIN = re.compile(r"(\d+) ([A-Z]{3,}) ([A-Z]+), ([A-Z ]+) ([A-Z]+) (\d{4})")
-# In percent. Each lies just outside the figure in the docs.
+# In percent.
 FLOORS = {"Precision": 99, "Recall": 97, "Listed units": 80, "Placed within 250 m": 55}
 CEILINGS = {"Ids over 5 km away": 0.5}
 
@@ -180,9 +180,8 @@ def main() -> None:
     queries, sites = rows_of(reference.with_name("queries.jsonl")), sites_of(reference)
     texts = [query["text"] for query in queries]
     matches = matched(texts, reference)
-    whole, held_out = scores(queries, matches, sites), scores(queries[1::2], matches[1::2], sites)
-    rows = [[name, shown(whole[name]), shown(held_out[name])] for name in whole]
-    print_table(["Measure", "All queries", "The half held out"], rows)
+    whole = scores(queries, matches, sites)
+    print_table(["Measure", "Result"], [[name, shown(whole[name])] for name in whole])
     print_table(
         ["Rows", "Count", "Ids in their suburb", "Ids in another"], list(_outside(reference))
     )

@@ -102,12 +102,6 @@ def read_table(file: Part, columns: Columns) -> list[FieldedText] | list[Spanned
             f"{file.reader.name}: has no column {quote(missing[0])}. Name the column of text with "
             f"--column (column= in Python): {', '.join(map(quote, file.names))}."
         )
-    if {"risk", "flags"} <= set(file.names):
-        warn(
-            f"{file.reader.name}: seems to be what `hmmkit label` wrote, and a new model is being "
-            "trained on it alone. To teach its corrections to the model that labelled it, add "
-            "--base MODEL (base= in Python)."
-        )
     is_nested = form is Form.FIELDS
     read = list(_fielded(file, texts, is_nested))
     unlabelled = [row for row in read if isinstance(row, str)]

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
+from itertools import chain
 from typing import TYPE_CHECKING, Any
 
 from hmmkit._base.errors import HmmkitError
@@ -31,6 +32,7 @@ from hmmkit._pipeline.tally import QUALITY_COLUMNS
 from hmmkit._pipeline.target import Target
 from hmmkit._pipeline.trimming import Trim
 from hmmkit._pipeline.work import Advance, Work
+from hmmkit._tables.data_table import DataTable
 from hmmkit._tables.detection import open_reader
 from hmmkit._tables.formats.table import WRITERS
 from hmmkit._tables.inspections import Inspections
@@ -108,12 +110,13 @@ def run_config(
 
 def files_read_by(stages: Stages, settings: Config, origin: Origin) -> list[Location]:
     """List the model's files, and those that the components' options name."""
-    return model_files(settings.model, origin) + [
-        location_of(value.path)
-        for chosen in stages.components
-        for _, value in chosen.component
-        if isinstance(value, DataFile)
-    ]
+    files = model_files(settings.model, origin)
+    for _, value in chain.from_iterable(chosen.component for chosen in stages.components):
+        if isinstance(value, DataFile):
+            files.append(location_of(value.path))
+        elif isinstance(value, DataTable):
+            files += value._files()
+    return files
 
 
 def _work(settings: Config, stages: Stages, source: Source, target: Target) -> Work:

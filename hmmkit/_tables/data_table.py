@@ -74,13 +74,15 @@ class DataTable:
     def _location(self) -> Location:
         return location_of(self.path, self.storage_options and dict(self.storage_options))
 
-    def version(self) -> str:
-        """Give a text that changes whenever one of its files is saved, without reading them."""
+    def _files(self) -> list[Location]:
         from hmmkit._tables.discovery import find_files
 
         access = self.storage_options and dict(self.storage_options)
-        files = find_files(self.path, Path(), self.options.get("format"), access).keys
-        return hashlib.sha256(repr(for_each(stamp, files)).encode()).hexdigest()
+        return list(find_files(self.path, Path(), self.options.get("format"), access).keys)
+
+    def version(self) -> str:
+        """Give a text that changes whenever one of its files is saved, without reading them."""
+        return hashlib.sha256(repr(for_each(stamp, self._files())).encode()).hexdigest()
 
     def is_file(self) -> bool:
         """Tell whether it is one file, and not a folder or a glob."""

@@ -76,6 +76,7 @@ def plain(data):
         ("export @model -o @out", "out/Symbol_File"),
     ],
 )
+@pytest.mark.filterwarnings("ignore:.*nothing to learn")
 def test_a_command_that_writes(s3, command, tmp_path, line, written):
     before = set(tmp_path.rglob("*"))
     command(line.replace("@", "s3://source/"))

@@ -81,6 +81,7 @@ def test_a_corrections_file_teaches():
 
 
 @pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:.*nothing to learn")
 def test_a_taught_model_is_taught_again():
     taught = hmmkit.train(SAMPLES / "corrections.jsonl", base=RELEASE / "taught.hmm")
     assert taught.parse("6331 Albany WA | M-2280 | Tanner St 9").fields["street_number"] == "9"

@@ -1,7 +1,7 @@
 """`hmmkit clean`."""
 
 import sys
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -9,6 +9,9 @@ from hmmkit._base.defaults import DEFAULT_MODEL
 from hmmkit._cli.flags import Assignments, PrintConfig, Report
 from hmmkit._cli.presets import run_preset
 from hmmkit._cli.table_flags import Columns, KnownFields, ModelOption, TableFile
+
+if TYPE_CHECKING:
+    from hmmkit import Summary
 
 _PRESET = {
     "smoother.gazetteer": "bundled",
@@ -43,6 +46,15 @@ def clean(
         print_config=print_config,
     )
     if summary:
-        changes = sorted(summary.counted.get("changes", {}).items(), key=lambda pair: -pair[1])
-        said = ", ".join(f"{code.replace('_', ' ')} in {rows:,}" for code, rows in changes)
-        print(f"Changes: {said or 'none'}.", file=sys.stderr)
+        _show_changes(summary)
+
+
+def _show_changes(summary: "Summary") -> None:
+    from hmmkit._pipeline.summary import count_of
+
+    changes = sorted(summary.counted.get("changes", {}).items(), key=lambda pair: -pair[1])
+    listed = ", ".join(f"{code.replace('_', ' ')} in {rows:,}" for code, rows in changes)
+    said = f"Changes: {listed or 'none'}."
+    if ambiguous := summary.flags.get("ambiguous_locality"):
+        said += f" {count_of(ambiguous, 'row')} left with an ambiguous locality, and flagged."
+    print(said, file=sys.stderr)

@@ -39,7 +39,7 @@ def index(
     annotator = installed().choose("annotator", settings, ANNOTATOR, Origin()).component
     access = settings["reference"].get("storage_options") if assignments else None
     target = location_of(output or _beside(file), access)
-    refuse_overwriting(target, [location_of(file, access)])
+    refuse_overwriting(target, annotator.reference._files())
     with (
         naming_the_flag("--"),
         replacing(target) as staged,

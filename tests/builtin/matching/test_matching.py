@@ -5,6 +5,7 @@ import pickle
 import pytest
 from matching_support import TOWN, match, match_all, matcher, write_table, write_town
 
+from benchmarks import match_accuracy
 from hmmkit.testing import check_annotator
 from hmmkit_builtin.australia.matching import comparing
 from hmmkit_builtin.australia.matching.search.candidates import NOTES
@@ -36,6 +37,7 @@ Level 5, 41 Wattle Cres, Coburg | site | 41 Wattle | level_not_listed
 5 Carey Rd, Coburg | address | 5 Carey | street_type_differs
 5 Carey St North, Coburg VIC 3058 | address | 5 Carey | street_suffix_differs
 9 Grey St, Coburg | address | 9 Gray | street_spelling
+9 Grey St, Brunswick VIC 3056 | locality | Brunswick | street_not_listed
 5 Searcy St, Coburg | locality | Coburg VIC 3058 | street_not_listed
 7 OConnell Pde, Coburg | address | 7 O'Connell |
 486 Saint Georges Rd, Coburg | address | 486 St Georges |
@@ -119,12 +121,15 @@ def test_points_without_an_address(town, text, point):
     assert (found["latitude"], found["longitude"]) == pytest.approx(point, abs=3e-5)
 
 
-@pytest.mark.parametrize(
-    ("text", "level"), [("6 Ibis St, Richmond", None), ("60 Heron St, Coburg", "street")]
-)
-def test_rivals_that_tie_are_flagged_and_listed(town, text, level):
-    found = match(town, text, k=3)
-    assert found["level"] == level
+def test_a_number_is_not_the_same_number_with_a_letter(tmp_path):
+    rows = [[f"{number} Heron St, Coburg VIC 3058"] for number in ("5", "7A", "9")]
+    found = match(write_table(tmp_path / "r.csv", ["address"], rows), "7 Heron St, Coburg", k=1)
+    assert (found["level"], found["runners_up"][0]["id"]) == ("street", "2")
+
+
+def test_rivals_that_tie_are_flagged_and_listed(town):
+    found = match(town, text := "6 Ibis St, Richmond", k=3)
+    assert found["level"] is None
     assert "match_tie" in found["flags"]
     first, second = found["runners_up"]
     assert first["id"] != second["id"]
@@ -203,3 +208,14 @@ def test_numbers_compare_the_same_either_way(one, other, relation):
 )
 def test_near_names(typed, listed, is_slip):
     assert bool(comparing.near_names(typed, [listed])) == is_slip
+
+
+@pytest.mark.slow
+def test_accuracy_on_real_queries(data):
+    reference = data / "au-matching" / "reference.parquet"
+    queries = match_accuracy.rows_of(reference.with_name("queries.jsonl"))
+    matches = match_accuracy.matched([query["text"] for query in queries], reference)
+    found = match_accuracy.scores(queries, matches, match_accuracy.sites_of(reference))
+    percent = {name: match_accuracy.percent(results) for name, results in found.items()}
+    assert all(percent[name] >= floor for name, floor in match_accuracy.FLOORS.items()), percent
+    assert all(percent[name] <= most for name, most in match_accuracy.CEILINGS.items()), percent

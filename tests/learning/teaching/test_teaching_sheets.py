@@ -173,6 +173,7 @@ def test_the_column_can_be_named(tmp_path, notices):
 
 
 @pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:.*left out")
 def test_a_table_that_another_model_labelled_is_pointed_out(tmp_path):
     rows = styled("region first", 60)
     ours = taught(tmp_path, rows[:20]).labeller
@@ -183,7 +184,7 @@ def test_a_table_that_another_model_labelled_is_pointed_out(tmp_path):
 
 def test_a_table_without_a_base_says_what_to_do(tmp_path):
     records = flat({"text": ADDRESSES[:3]}, "text").to_pylist()
-    with pytest.warns(hmmkit.HmmkitWarning, match="add --base"):
+    with pytest.raises(HmmkitError, match="add --base"):
         hmmkit.train(save(tmp_path / "t.csv", records))
 
 

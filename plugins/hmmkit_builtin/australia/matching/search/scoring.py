@@ -46,7 +46,7 @@ from hmmkit_builtin.australia.matching.search.localities import place_score
 from hmmkit_builtin.australia.matching.search.units import has_unit
 
 _RANGE_START, _IN_RANGE, _RANGE_WITH_UNIT = -0.5, -1.0, 0.75
-_LETTER_DROPPED, _LETTER_ADDED, _REREAD = -1.5, -3.5, -0.25
+_LETTER_DROPPED, _LETTER_ADDED, _REREAD = -1.5, -5.0, -0.25
 _BESIDE_AN_EXACT_NUMBER = -5.0
 # A number that is not listed may lie in a gap between close numbers, or far from any.
 _IN_A_GAP, _IN_A_NEIGHBOURS_GAP, _FAR_FROM_ANY_NUMBER, _WIDEST_GAP = -4.5, -1.5, -6.0, 12
@@ -61,6 +61,8 @@ _NAMED_SITE, _NAMED_SITE_ELSEWHERE = 3.0, -2.0
 _OF_ANOTHER_STREET = (
     STREET_SPELLING | STREET_TYPE_DIFFERS | STREET_SUFFIX_DIFFERS | STREET_NOT_LISTED
 )
+# Among a neighbour's streets, a near spelling is often a street of its own: Fern for Tern.
+_RESPELT_NEARBY, _TWO_GUESSES = STREET_SPELLING | NEIGHBOURING_SUBURB, -2.0
 _AS_TYPED, _WITH_TYPE, _CROSS_STREET, _RESPELT = range(4)
 
 
@@ -147,6 +149,7 @@ def _add_street(
                 place, home, tables.localities[home], distance(place, site)
             )
             total, all_notes = score + fit + near, notes | fit_notes | near_notes
+            total += _TWO_GUESSES * (all_notes & _RESPELT_NEARBY == _RESPELT_NEARBY)
             count = add_candidate(
                 found, count, home, at, street["start"] + offset, total, all_notes
             )
