@@ -9,8 +9,10 @@ from pathlib import Path
 from benchmarks import (
     baum_welch,
     chart,
+    cleaning,
     crf,
     csv_run,
+    decoders,
     kernel,
     matching,
     nightly,
@@ -25,6 +27,7 @@ from benchmarks.measuring import COURSE, ROOT, Figure, print_table
 
 _PARTS = {
     "kernel": kernel.figures,
+    "decoders": decoders.figures,
     "run": whole_run.figures,
     "csv": csv_run.figures,
     "parse": one_by_one.figures,
@@ -33,6 +36,7 @@ _PARTS = {
     "start-up": start_up.figures,
     "tagging": tagging.figures,
     "crf": crf.figures,
+    "clean": cleaning.figures,
     "match": matching.figures,
     "hmm": baum_welch.figures,
 }

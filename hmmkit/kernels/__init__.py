@@ -5,11 +5,10 @@ They may import `_model` and `_base`.
 
 from hmmkit._base.arrays import utf8
 from hmmkit._base.limits import MAX_K
-from hmmkit.kernels._decoding import viterbi
+from hmmkit.kernels._decoding import top_k, viterbi
 from hmmkit.kernels._dense.forward_backward import RowBuffers, forward_backward
 from hmmkit.kernels._dense.given_labels import score_labels
 from hmmkit.kernels._dense.single_run import single_run_viterbi
-from hmmkit.kernels._dense.top_k import top_k
 from hmmkit.kernels._forward_backward import log_likelihood, posteriors
 from hmmkit.kernels._jit import jit
 from hmmkit.kernels._rescoring import add_by_class, restrict

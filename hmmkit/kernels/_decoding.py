@@ -3,12 +3,16 @@
 import numpy as np
 
 from hmmkit._base.arrays import Floats, Ids
+from hmmkit._base.errors import HmmkitError
+from hmmkit._base.limits import MAX_K
 from hmmkit._model.lattice import Lattice, Paths
 from hmmkit.kernels._dense.layout import some_rows
+from hmmkit.kernels._dense.top_k import dense_top_k
 from hmmkit.kernels._dense.viterbi import dense_viterbi
 from hmmkit.kernels._forward_backward import confidence_of, log_likelihood
 from hmmkit.kernels._sparse.forward import new_work
 from hmmkit.kernels._sparse.tables import tables_of
+from hmmkit.kernels._sparse.top_k import MOST_K, Search, rank
 from hmmkit.kernels._sparse.viterbi import decode, results_for
 
 
@@ -41,3 +45,22 @@ def viterbi(lattice: Lattice, tokens: object = None) -> Paths:
     """
     sparse = sparse_viterbi(lattice, summed=False)
     return sparse[0] if sparse else _as_paths(*dense_viterbi(lattice))
+
+
+def top_k(lattice: Lattice, k: int) -> Paths:
+    """Find each row's k best distinct labellings, each scored by its most probable path."""
+    if not 1 <= k <= MAX_K:
+        raise HmmkitError(f"k is {k}, but must be from 1 to {MAX_K}")
+    if k > MOST_K or not (tables := tables_of(lattice)):
+        return dense_top_k(lattice, k)
+    labels = np.zeros((k, len(lattice.index)), np.int32)
+    scores, found = np.full((k, lattice.rows), np.nan), np.full(lattice.rows, k, np.int32)
+    batch = lattice.state_labels, lattice.index, lattice.offsets
+    search = Search.of(k, len(lattice.state_labels))
+    rank(tables.arcs, tables.emissions, *batch, new_work(), search, labels, scores)
+    if (undecided := np.isnan(scores[-1])).any():
+        rest, tokens = some_rows(lattice, undecided)
+        paths = dense_top_k(rest, k)
+        labels[:, tokens], scores[:, undecided] = paths.labels, paths.scores
+        found[undecided] = paths.found
+    return Paths(labels, scores, found)

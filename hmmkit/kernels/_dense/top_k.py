@@ -5,8 +5,6 @@ from typing import NamedTuple
 import numpy as np
 
 from hmmkit._base.arrays import Floats, Ids
-from hmmkit._base.errors import HmmkitError
-from hmmkit._base.limits import MAX_K
 from hmmkit._model.lattice import Lattice, Paths
 from hmmkit.kernels._dense.bits import each_block
 from hmmkit.kernels._dense.layout import Batch, Graph, batch_of, graph_of, lane_table
@@ -203,10 +201,7 @@ def _top_k(
             _renew_offer(search, labels, parent, margin)
 
 
-def top_k(lattice: Lattice, k: int) -> Paths:
-    """Find each row's k best distinct labellings, each scored by its most probable path."""
-    if not 1 <= k <= MAX_K:
-        raise HmmkitError(f"k is {k}, but must be from 1 to {MAX_K}")
+def dense_top_k(lattice: Lattice, k: int) -> Paths:
     trellis = trellis_for(lattice)
     each_token = (k, len(trellis.peaks))
     search = _Search(

@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 from hmmkit._base.arrays import Floats, Ids, Mask, Offsets
 from hmmkit._model.lattice import Lattice
 from hmmkit.kernels._dense.layout import Batch, Graph, batch_of, graph_of, some_rows
-from hmmkit.kernels._dense.top_k import top_k
+from hmmkit.kernels._dense.top_k import dense_top_k
 from hmmkit.kernels._dense.trellis import (
     GROUP_ROWS,
     GROUP_TOKENS,
@@ -101,5 +101,5 @@ def dense_viterbi(lattice: Lattice) -> tuple[Ids, Floats]:
     if lattice.state_labels[-1] + 1 < len(lattice.state_labels) and tied.any():
         # Of two tied states with one label, the first need not lead back to the smaller labels.
         doubtful, tokens = some_rows(lattice, tied)
-        labels[tokens] = top_k(doubtful, 1).labels[0]
+        labels[tokens] = dense_top_k(doubtful, 1).labels[0]
     return labels, scores
