@@ -1,7 +1,7 @@
 """What a decoder is given, and what it gives back. All scores are natural logs."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -10,6 +10,15 @@ from hmmkit._base.arrays import Floats, Ids, Mask, Offsets, frozen
 from hmmkit._base.errors import HmmkitError
 from hmmkit._base.limits import MAX_STATES
 from hmmkit._model.counts import Counts, joined_transitions, split_transitions
+
+T = TypeVar("T")
+
+
+def unchecked(kind: type[T], *values: object) -> T:
+    """Make a dataclass without its checks, from frozen arrays that have passed them already."""
+    instance = object.__new__(kind)
+    vars(instance).update(zip(vars(kind)["__dataclass_fields__"], values, strict=True))
+    return instance
 
 
 def checked_scores(name: str, values: ArrayLike, shape: tuple[int | None, ...]) -> Floats:

@@ -12,7 +12,7 @@ from hmmkit.kernels._dense.viterbi import dense_viterbi
 from hmmkit.kernels._forward_backward import confidence_of, log_likelihood
 from hmmkit.kernels._sparse.forward import new_work
 from hmmkit.kernels._sparse.tables import tables_of
-from hmmkit.kernels._sparse.top_k import MOST_K, Search, rank
+from hmmkit.kernels._sparse.top_k import MOST_K, Search, find_best
 from hmmkit.kernels._sparse.viterbi import decode, results_for
 
 
@@ -27,7 +27,7 @@ def sparse_viterbi(lattice: Lattice, *, summed: bool) -> tuple[Paths, Floats] | 
     out = results_for(len(lattice.index), lattice.rows)
     batch = lattice.state_labels, lattice.index, lattice.offsets
     decode(tables.arcs, tables.emissions, *batch, new_work(), out, summed)
-    blank, empty = np.diff(lattice.offsets) == 0, lattice.transitions.empty
+    blank, empty = lattice.offsets[1:] == lattice.offsets[:-1], lattice.transitions.empty
     out.scores[blank], out.confidence[blank] = empty, empty > -np.inf
     if (undecided := np.isnan(out.scores)).any():
         rest, tokens = some_rows(lattice, undecided)
@@ -57,7 +57,7 @@ def top_k(lattice: Lattice, k: int) -> Paths:
     scores, found = np.full((k, lattice.rows), np.nan), np.full(lattice.rows, k, np.int32)
     batch = lattice.state_labels, lattice.index, lattice.offsets
     search = Search.of(k, len(lattice.state_labels))
-    rank(tables.arcs, tables.emissions, *batch, new_work(), search, labels, scores)
+    find_best(tables.arcs, tables.emissions, *batch, new_work(), search, labels, scores)
     if (undecided := np.isnan(scores[-1])).any():
         rest, tokens = some_rows(lattice, undecided)
         paths = dense_top_k(rest, k)

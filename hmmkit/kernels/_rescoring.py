@@ -1,12 +1,10 @@
 """Rescoring tokens by their context, or by the labels that they may take."""
 
-from dataclasses import replace
-
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hmmkit._base.arrays import Floats, Ids
-from hmmkit._model.lattice import Lattice, checked_scores, checked_token_ids
+from hmmkit._base.arrays import Floats, Ids, frozen
+from hmmkit._model.lattice import Lattice, checked_scores, checked_token_ids, unchecked
 from hmmkit.kernels._jit import jit
 
 _ROWS_AT_ONCE = 256  # so that NumPy's copies stay in the cache
@@ -42,7 +40,15 @@ def add_by_class(lattice: Lattice, classes: ArrayLike, scores: Floats) -> Lattic
     for first in range(0, len(changed), _ROWS_AT_ONCE):
         rows = changed[first : first + _ROWS_AT_ONCE]
         emissions[rows] += scores[added[rows]]
-    return replace(lattice, emissions=emissions, index=index)
+    emissions = checked_scores("emissions", emissions, (None, None))  # a sum may overflow
+    return unchecked(
+        Lattice,
+        lattice.transitions,
+        lattice.state_labels,
+        emissions,
+        frozen(index, np.int32),
+        lattice.offsets,
+    )
 
 
 def restrict(lattice: Lattice, sets: ArrayLike, allowed: ArrayLike) -> Lattice:

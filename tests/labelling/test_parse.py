@@ -60,6 +60,15 @@ def test_parse_and_label_agree_to_the_last_digit(model, batch):
         assert parse.error or as_row(parse) == row
 
 
+def test_parse_and_label_agree_on_known_fields():
+    batch = [*drafted(200), "", "3 Hay St, Subiaco", "3 Hay St PERTH", "TOWERS LANE"]
+    labeller, known = load("au-address"), {"suburb": "Perth", "postcode": "6000"}
+    table = {"text": batch} | {name: [value] * len(batch) for name, value in known.items()}
+    rows = labeller.label(table, "text", columns=COLUMNS, known={name: name for name in known})
+    parses = [as_row(labeller.parse(text, known=known)) for text in batch]
+    assert parses == rows.select(COLUMNS).to_pylist()
+
+
 def test_parse_heeds_the_cues_in_a_text():
     batch = ["12 Wren St North  Hobart", "12 Wren St  North Hobart", *drafted(500)]
     labeller, columns = load("au-address"), ["fields", "confidence"]

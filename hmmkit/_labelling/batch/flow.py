@@ -15,10 +15,11 @@ from hmmkit._labelling.columns.names import ALL_COLUMNS
 from hmmkit._labelling.inputs.known import Known
 from hmmkit._labelling.inputs.rows import Rows
 from hmmkit._labelling.stages.stages import Stages
+from hmmkit._model.lattice import Lattice
 
 # The most entries in a piece's emission table, its posteriors or its ranked labels.
 _PIECE_CELLS = 2**24
-_NO_PATH = "no possible path: the model gives every labelling of this row probability 0"
+NO_PATH = "no possible path: the model gives every labelling of this row probability 0"
 _WITHOUT_CONFIDENCE = frozenset(ALL_COLUMNS) - {"confidence", "risk", "flags"}
 
 
@@ -45,24 +46,30 @@ def label_rows(
 def decode_rows(
     stages: Stages, rows: Rows, known: Mapping[str, pa.Array], summed: bool, first_row: int = 1
 ) -> Iterator[tuple[Offsets, Decoded]]:
-    """Give each piece's places among the rows, and its labels. This adds to `rows.errors`.
-
-    `summed` says that confidence will be wanted, which one pass may give along with the labels.
-    """
+    """Give each piece's places among the rows, and its labels. This adds to `rows.errors`."""
     for places, tokens in _tokenized(stages, rows):
-        given = Known(stages.model, tokens, _at(places, known))
-        unrestricted = stages.score(tokens)
-        lattice = given.restricted(unrestricted)
-        if summed:
-            paths, posteriors = stages.decode_with_confidence(lattice, tokens)
-        else:
-            paths, posteriors = stages.decode(lattice, tokens), None
-        rows.errors.update(dict.fromkeys(places[paths.found == 0].tolist(), _NO_PATH))
-        numbers = places + first_row
-        yield (
-            places,
-            Decoded(stages, tokens, lattice, paths, given, unrestricted, posteriors, numbers),
-        )
+        lattice, numbers = stages.score(tokens), places + first_row
+        decoded = decode_piece(stages, tokens, lattice, _at(places, known), summed, numbers)
+        rows.errors.update(dict.fromkeys(places[decoded.paths.found == 0].tolist(), NO_PATH))
+        yield places, decoded
+
+
+def decode_piece(
+    stages: Stages,
+    tokens: Tokens,
+    unrestricted: Lattice,
+    known: Mapping[str, pa.Array],
+    summed: bool,
+    row_numbers: Offsets,
+) -> Decoded:
+    """`summed` says that confidence will be wanted, which one pass may give with the labels."""
+    given = Known(stages.model, tokens, known)
+    lattice = given.restricted(unrestricted)
+    if summed:
+        paths, posteriors = stages.decode_with_confidence(lattice, tokens)
+    else:
+        paths, posteriors = stages.decode(lattice, tokens), None
+    return Decoded(stages, tokens, lattice, paths, given, unrestricted, posteriors, row_numbers)
 
 
 def _at(places: Offsets, columns: Mapping[str, pa.Array]) -> dict[str, pa.Array]:

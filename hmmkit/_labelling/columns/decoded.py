@@ -14,7 +14,7 @@ from hmmkit._components.annotating import Reading
 from hmmkit._components.tokens import Tokens
 from hmmkit._labelling.columns.entities import entity_lists
 from hmmkit._labelling.columns.fields import cut_fields
-from hmmkit._labelling.columns.names import ALL_COLUMNS, ANNOTATIONS
+from hmmkit._labelling.columns.names import ALL_COLUMNS
 from hmmkit._labelling.columns.normalizing import Normalized
 from hmmkit._labelling.inputs.known import Known
 from hmmkit._labelling.stages.stages import Stages
@@ -29,8 +29,10 @@ def zero_unread(model: Model, posteriors: Floats, labels: Ids, offsets: Offsets)
     """Give confidence 0 to a row that is blank or has the model's label for unreadable text."""
     if not (background := model.profile.background):
         return posteriors
-    unread = arrays.offsets_of(labels == model.counts.labels.index(background))[offsets]
-    return np.where((unread[1:] > unread[:-1]) | (offsets[1:] == offsets[:-1]), 0.0, posteriors)
+    kept = posteriors * (offsets[1:] > offsets[:-1])
+    unread = (labels == model.counts.labels.index(background)).nonzero()[0]
+    kept[offsets.searchsorted(unread, "right") - 1] = 0.0
+    return kept
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,8 +51,6 @@ class Decoded:
     def column(self, name: str) -> pa.Array:
         if name in ALL_COLUMNS:
             return getattr(self, name)()
-        if name == ANNOTATIONS:
-            return arrays.struct_array(dict(self.annotated.columns), self.lattice.rows, self._found)
         return arrays.nullify(self.annotated.columns[name], self._found)
 
     @cached_property
@@ -91,7 +91,7 @@ class Decoded:
         return dict(zip(model.fields, texts, strict=True))
 
     @cached_property
-    def _field_texts(self) -> dict[str, pa.Array]:
+    def field_texts(self) -> dict[str, pa.Array]:
         found = self._fields_in_text
         known = {name: pc.coalesce(texts, found[name]) for name, texts in self.known.values.items()}
         if arrays.all_true(self._found):
@@ -109,11 +109,11 @@ class Decoded:
         return arrays.arrow(self._log_probs[0], self._found)
 
     def fields(self) -> pa.Array:
-        return arrays.struct_array(self._field_texts, self.lattice.rows, self._found)
+        return arrays.struct_array(self.field_texts, self.lattice.rows, self._found)
 
     @cached_property
     def _normalized(self) -> Normalized:
-        return Normalized(self._field_texts, self.stages.normalizer)
+        return Normalized(self.field_texts, self.stages.normalizer)
 
     def normalized(self) -> pa.Array:
         return arrays.struct_array(dict(self._normalized), self.lattice.rows, self._found)
@@ -154,7 +154,7 @@ class Decoded:
             self._best,
             self._log_probs[0],
             self._confidence,
-            self._field_texts,
+            self.field_texts,
             general,
             normalized=self._normalized,
             smoother=self.stages.smoother.component,

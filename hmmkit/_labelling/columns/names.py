@@ -15,7 +15,6 @@ OPTIONAL_COLUMNS = (
 )
 ALL_COLUMNS = DEFAULT_COLUMNS + OPTIONAL_COLUMNS
 FLAT_COLUMNS = ("fields", "risk", "flags", "error")
-ANNOTATIONS = "_columns"  # every annotator's columns as one struct, for `Parse`
 _VERDICTS = ("risk", "flags", "error")
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from functools import partial
+from operator import is_
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,25 +11,26 @@ import pyarrow as pa
 from hmmkit._base import arrays
 from hmmkit._base.errors import HmmkitError, quote, warn
 from hmmkit._components.tokens import Tokens
-from hmmkit._labelling.batch.flow import decode_rows
+from hmmkit._labelling.batch.flow import NO_PATH, decode_piece, decode_rows
 from hmmkit._labelling.columns.decoded import Decoded, zero_unread
-from hmmkit._labelling.columns.names import ANNOTATIONS
 from hmmkit._labelling.inputs.known import Known, check_fields, known_value
 from hmmkit._labelling.inputs.rows import Rows
 from hmmkit._labelling.single.fast_path import FastPath
 from hmmkit._labelling.single.result import Alternative, Parse
 from hmmkit._labelling.single.workspace import Outcome
 from hmmkit._labelling.stages.stages import Stages
-from hmmkit._model.lattice import Lattice, Paths
+from hmmkit._model.lattice import Lattice, Paths, unchecked
 from hmmkit.kernels._sparse.tables import network_of
 
 _LISTS = {"tokens", "labels", "alternatives", "token_confidence", "spans", "flags"}
+_NOTHING_KNOWN: dict[str, pa.Array] = {}
 
 
 class _Row(NamedTuple):
     """What a batch of one row is made from."""
 
-    texts: pa.Array
+    text: str | tuple[str, ...]
+    outcome: Outcome | None  # the fast path's result, which takes no account of `known`
     known: dict[str, pa.Array]
 
 
@@ -45,31 +47,31 @@ class Parser:
         network = network_of(stages.scores.transitions)
         self._same_rounding = network is not None and network.is_sparse
         # A lattice is too large to keep with every Parse, so only the latest is kept.
-        self._latest: tuple[_Row | Outcome, Decoded, str | None] | None = None
+        self._latest: tuple[_Row, Decoded, str | None] | None = None
 
     def parse(self, text: str | Sequence[str], known: Mapping[str, object] | None) -> Parse:
-        if not self._fast or known or not isinstance(text, str):
-            return self._parse_as_batch(text, known or {})
+        if not self._fast or not isinstance(text, str):
+            return self._parse_as_batch(text, None, known or {})
         try:
             outcome = self._fast.label(text)
         except Exception as error:
-            parse = self._parse_as_batch(text, {})  # if a component is at fault, this names it
+            parse = self._parse_as_batch(text, None, known or {})  # names a faulty component
             warn(f"the fast path of parse failed with {error!r}, so it was slower. Report this.")
             return parse
-        if not outcome:
-            return self._parse_as_batch(text, {})
+        if known or not outcome:
+            return self._parse_as_batch(text, outcome, known or {})
         values = {"fields": outcome.fields, "error": None, "_text": text, **self._about}
-        return Parse._partial(values, partial(self._from_outcome, outcome))
+        return Parse._partial(values, partial(self._from_outcome, text, outcome))
 
-    def _parse_as_batch(self, text: str | Sequence[str], known: Mapping[str, object]) -> Parse:
-        if isinstance(text, str):
-            texts = arrays.strings([text])
-        elif isinstance(text, Sequence) and all(isinstance(token, str) for token in text):
-            texts = arrays.list_array(arrays.strings(text), arrays.offsets_of([len(text)]))
-        else:
-            raise HmmkitError(_wrong_type(text))
+    def _parse_as_batch(
+        self, text: str | Sequence[str], outcome: Outcome | None, known: Mapping[str, object]
+    ) -> Parse:
+        if not isinstance(text, str):
+            if not isinstance(text, Sequence) or not all(isinstance(one, str) for one in text):
+                raise HmmkitError(_wrong_type(text))
+            text = tuple(text)
         check_fields(known, self._stages.model.fields)
-        row = _Row(texts, {name: known_value(value) for name, value in known.items()})
+        row = _Row(text, outcome, {name: known_value(value) for name, value in known.items()})
         values = {
             "error": self._decoded(row)[1],
             "fields": self._from_batch(row, "fields"),
@@ -77,7 +79,7 @@ class Parser:
         }
         return Parse._partial(values | self._about, partial(self._from_batch, row))
 
-    def _from_outcome(self, outcome: Outcome, name: str) -> object:
+    def _from_outcome(self, text: str, outcome: Outcome, name: str) -> object:
         data, spans = outcome.data, zip(outcome.starts, outcome.ends, strict=True)
         model = self._stages.model
         match name:
@@ -92,39 +94,45 @@ class Parser:
             case "confidence" if self._same_rounding:
                 posterior, labels = np.array([outcome.posterior]), np.array(outcome.labels)
                 return float(zero_unread(model, posterior, labels, np.array([0, len(labels)]))[0])
-        return self._from_batch(outcome, name)
+        return self._from_batch(_Row(text, outcome, _NOTHING_KNOWN), name)
 
-    def _from_batch(self, source: _Row | Outcome, name: str) -> object:
-        column = self._decoded(source)[0].column(name)
-        [value] = column.to_pylist() or [None]  # a faulty row is not in the batch
-        if value is None and name in ("fields", ANNOTATIONS):
-            return dict.fromkeys(column.type.names)
+    def _from_batch(self, row: _Row, name: str) -> object:
+        decoded, error = self._decoded(row)
+        if name in ("fields", "_columns"):
+            members = decoded.field_texts if name == "fields" else decoded.annotated.columns
+            return {
+                key: None if error or values.null_count else values[0].as_py()
+                for key, values in members.items()
+            }
+        [value] = decoded.column(name).to_pylist() or [None]  # a faulty row is not in the batch
         if value is None:
             return [] if name in _LISTS else None
         if name == "alternatives":
             return [Alternative(**ranked) for ranked in value]
         return [(span["start"], span["end"]) for span in value] if name == "spans" else value
 
-    def _decoded(self, source: _Row | Outcome) -> tuple[Decoded, str | None]:
+    def _decoded(self, row: _Row) -> tuple[Decoded, str | None]:
         """Give the batch of this one row, and its error."""
-        if not (latest := self._latest) or latest[0] is not source:
-            if isinstance(source, Outcome) and self._same_rounding:
-                latest = source, self._as_decoded(source), None
+        latest = self._latest
+        if not latest or not all(map(is_, latest[0], row)):
+            if row.outcome and self._same_rounding:
+                decoded = self._from_scored(row.outcome, row.known)
+                latest = row, decoded, None if decoded.paths.found[0] else NO_PATH
             else:
-                row = source if isinstance(source, _Row) else _Row(_as_text(source), {})
-                rows = Rows.of(row.texts, {})
+                rows = Rows.of(_as_column(row.text), {})
                 [(_, decoded)] = decode_rows(self._stages, rows, row.known, summed=True)
-                latest = source, decoded, rows.errors.get(0)
+                latest = row, decoded, rows.errors.get(0)
             self._latest = latest
         return latest[1:]
 
-    def _as_decoded(self, outcome: Outcome) -> Decoded:
-        """Make a batch of the fast path's result, without decoding it again."""
+    def _from_scored(self, outcome: Outcome, known: Mapping[str, pa.Array]) -> Decoded:
+        """Make a batch of the fast path's tokens and scores, which it has checked already."""
         stages, size = self._stages, len(outcome.labels)
+        texts = arrays.string_array(outcome.data, np.array([0, len(outcome.data)], np.int32))
         spans = ([0, size], outcome.starts, outcome.ends)
         offsets, starts, ends = (arrays.frozen(edges, np.int64) for edges in spans)
-        tokens = _unchecked(Tokens, _as_text(outcome), offsets, starts, ends)
-        lattice = _unchecked(
+        tokens = unchecked(Tokens, texts, offsets, starts, ends)
+        lattice = unchecked(
             Lattice,
             stages.scores.transitions,
             arrays.frozen(stages.counts.state_labels, np.int32),
@@ -132,21 +140,18 @@ class Parser:
             arrays.frozen(np.arange(size), np.int32),
             offsets,
         )
+        if known:
+            return decode_piece(stages, tokens, lattice, known, True, np.array([1]))
         labels = np.array([outcome.labels], np.int32)
         paths = Paths(labels, np.array([[outcome.score]]), np.array([1], np.int32))
-        known, posterior = Known(stages.model, tokens, {}), np.array([outcome.posterior])
-        return Decoded(stages, tokens, lattice, paths, known, lattice, posterior, np.array([1]))
+        nothing, posterior = Known(stages.model, tokens, {}), np.array([outcome.posterior])
+        return Decoded(stages, tokens, lattice, paths, nothing, lattice, posterior, np.array([1]))
 
 
-def _unchecked(kind: type[Any], *values: object) -> Any:
-    """Make a dataclass without its checks, which the fast path has made already."""
-    instance = object.__new__(kind)
-    vars(instance).update(zip(kind.__dataclass_fields__, values, strict=True))
-    return instance
-
-
-def _as_text(outcome: Outcome) -> pa.Array:
-    return arrays.string_array(outcome.data, np.array([0, len(outcome.data)], np.int32))
+def _as_column(text: str | Sequence[str]) -> pa.Array:
+    if isinstance(text, str):
+        return arrays.strings([text])
+    return arrays.list_array(arrays.strings(text), arrays.offsets_of([len(text)]))
 
 
 def _wrong_type(text: object) -> str:

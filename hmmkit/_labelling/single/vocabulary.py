@@ -32,7 +32,7 @@ class Vocabulary:
         self._cued: dict[tuple[int, int], int] = {}
         if alike := stages.scores.alike:  # each call has a fixed cost, so score all symbols now
             with suppress(Full):
-                symbols = stages.counts.symbols[: room // 2]
+                symbols = stages.counts.symbols[: room * 3 // 4]
                 self._by_key.update(zip(map(alike, symbols), self._score(symbols), strict=True))
             self.is_full = False
 

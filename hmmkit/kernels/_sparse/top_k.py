@@ -26,8 +26,11 @@ _MEMBER = np.dtype([("state", np.uint64), ("beta", float)])
 # The labelling that has `label` at token t, and after t the labels of the path `parent`, whose
 # node there has the members from `first` to `stop`.
 _OFFER = np.dtype(
-    [("probability", float), *((name, np.uint64) for name in ("parent", "t", "first", "stop"))]
-    + [("label", np.int64)]
+    [
+        ("probability", float),
+        *((name, np.uint64) for name in ("parent", "t", "first", "stop")),
+        ("label", np.int64),
+    ]
 )
 # A state from which a node can be reached, and the best path through both.
 _SOURCE = np.dtype([("state", np.uint64), ("label", np.int64), ("beta", float), ("best", float)])
@@ -48,17 +51,24 @@ class Search(NamedTuple):
 def _find_sources(
     work: Work, arcs: Arcs, state_labels: Ids, search: Search, t: Index, first: Index, stop: Index
 ) -> Index:
-    """List the cells of token t that lead to a node, and give how many there are."""
-    count = ZERO
-    for cell in range(work.first[t + ONE], work.first[t + ONE + ONE]):
-        state, beta = work.state[cell], 0.0
-        for at in range(first, stop):
-            member = search.members[at]
-            beta = max(beta, arcs.probs[arcs.into[member["state"], state]] * member["beta"])
-        source = search.sources[count]
-        source["state"], source["label"] = state, state_labels[state]
-        source["beta"], source["best"] = beta, beta * work.best[cell]
-        count += np.uint64(beta > 0.0)
+    """List the cells of token t that lead to a node, and give how many there are.
+
+    A cell is left out if its best path is worse than all that are queued, even after rounding.
+    """
+    cells, count = range(work.first[t + ONE], work.first[t + ONE + ONE]), ZERO
+    least = 0.5 * search.queue[len(search.queue) - 1]["probability"]
+    for at in range(first, stop):
+        into, after = arcs.into[search.members[at]["state"]], search.members[at]["beta"]
+        for cell in cells:
+            beta = arcs.probs[into[work.state[cell]]] * after
+            work.beta[cell] = work.beta[cell] if at > first and work.beta[cell] > beta else beta
+    for cell in cells:
+        work.chosen[count] = cell
+        count += np.uint64(work.beta[cell] * work.best[cell] > least)
+    for at in range(count):
+        source, cell = search.sources[at], work.chosen[at]
+        source["state"], source["label"] = work.state[cell], state_labels[work.state[cell]]
+        source["beta"], source["best"] = work.beta[cell], work.beta[cell] * work.best[cell]
     return count
 
 
@@ -128,7 +138,7 @@ def _trace(
 
 
 @jit
-def rank(
+def find_best(
     arcs: Arcs,
     emissions: Emissions,
     state_labels: Ids,
@@ -151,7 +161,8 @@ def rank(
         offer, used = queue[0], ONE
         offer["probability"], offer["t"], offer["label"] = best, len(index) - 1, -1
         offer["first"], offer["stop"] = ZERO, ONE
-        for path in range(np.uint64(len(scores))):
+        for rank in range(len(scores)):
+            path = np.uint64(rank)
             best = queue[path]["probability"]
             if best < LEAST_PROBABILITY:
                 break

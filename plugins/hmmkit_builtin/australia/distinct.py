@@ -33,12 +33,12 @@ class Column(Generic[T]):
 
     def numbers(self) -> Ids:
         """Give each row's value, in a column of integers."""
-        return np.array(self.values, np.int32)[self.ids]
+        return np.array(self.values, np.int32).take(self.ids)
 
     def mask(self) -> Mask:
         """Tell which rows have a value that is true. Do not change the result."""
         if self._mask is None:
-            self._mask = np.frombuffer(bytes(map(truth, self.values)), np.bool_)[self.ids]
+            self._mask = np.frombuffer(bytes(map(truth, self.values)), np.bool_).take(self.ids)
         return self._mask
 
     def unless(self, rows: Mask, other: "Column[T]") -> "Column[T]":
@@ -69,7 +69,7 @@ class Column(Generic[T]):
         values = list(dict.fromkeys(self.values))
         places = {value: at for at, value in enumerate(values)}
         ids = np.fromiter(map(places.__getitem__, self.values), np.int32)
-        return Column(values, ids[self.ids])
+        return Column(values, ids.take(self.ids))
 
 
 def indices_of(encoded: pa.DictionaryArray) -> Ids:
@@ -128,7 +128,9 @@ def _encoded(texts: list[str]) -> tuple[Bytes, Offsets]:
 
 
 def _validity(valid: Mask | None) -> pa.Buffer | None:
-    return None if valid is None else pa.py_buffer(np.packbits(valid, bitorder="little"))
+    if valid is None or np.count_nonzero(valid) == len(valid):
+        return None
+    return pa.py_buffer(np.packbits(valid, bitorder="little"))
 
 
 def string_array(data: Bytes, offsets: NDArray[Any], valid: Mask | None = None) -> pa.Array:
@@ -193,7 +195,7 @@ def joined(pieces: Sequence[Column[str] | str], keep: Mask) -> pa.Array:
     ids = (np.array(rows) + np.array(starts, np.int32)[:, None]) * keep
     data, bounds = _encoded(values)
     sizes, after = bounds[1:] - bounds[:-1], np.array(gaps, np.int32)
-    out = np.empty(sizes[ids].sum() + sizes[after].sum() * len(keep), np.uint8)
+    out = np.empty(sizes.take(ids).sum() + sizes.take(after).sum() * len(keep), np.uint8)
     offsets = np.zeros(len(keep) + 1, np.int64)
     _concatenate(data, bounds, ids, after, out, offsets)
     return string_array(out[: offsets[-1]], offsets, offsets[1:] > offsets[:-1])
