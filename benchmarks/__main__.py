@@ -1,9 +1,8 @@
 """Runs hmmkit and its peers side by side, and prints the ratios. See benchmarks.md in the docs."""
 
 import argparse
-import compileall
 import sys
-import tempfile
+from functools import partial
 from pathlib import Path
 
 from benchmarks import (
@@ -13,6 +12,7 @@ from benchmarks import (
     crf,
     csv_run,
     decoders,
+    deduplicating,
     kernel,
     matching,
     nightly,
@@ -23,7 +23,7 @@ from benchmarks import (
     whole_run,
 )
 from benchmarks.addresses import Addresses
-from benchmarks.measuring import COURSE, ROOT, Figure, print_table
+from benchmarks.measuring import COURSE, Figure, finish, measured
 
 _PARTS = {
     "kernel": kernel.figures,
@@ -38,6 +38,7 @@ _PARTS = {
     "crf": crf.figures,
     "clean": cleaning.figures,
     "match": matching.figures,
+    "dedupe": deduplicating.figures,
     "hmm": baum_welch.figures,
 }
 
@@ -49,21 +50,14 @@ def main() -> None:
     arguments = parser.parse_args()
     if not COURSE.is_dir():
         parser.error(f"{COURSE} is missing. Set HMMKIT_DATA to the folder of evaluation data.")
-    for folder in ("hmmkit", "plugins"):  # as pip does on installing, and did for the peers
-        compileall.compile_dir(ROOT / folder, quiet=1)
     addresses = Addresses()
     figures: list[Figure] = []
     for name in arguments.only or _PARTS:
         print(f"measuring {name}", file=sys.stderr)
-        with tempfile.TemporaryDirectory(prefix="hmmkit-") as folder:
-            for figure in _PARTS[name](addresses, Path(folder)):
-                print(*figure.cells(), sep="; ", file=sys.stderr)
-                figures.append(figure)
-    header = ["Measure", "hmmkit", "Against", "Theirs", "Ratio", "Target"]
-    print_table(header, [figure.cells() for figure in figures])
+        figures += measured(partial(_PARTS[name], addresses))
     if arguments.chart:
         chart.draw(figures, arguments.chart)
-    sys.exit(any(figure.missed for figure in figures))
+    finish(figures)
 
 
 if __name__ == "__main__":

@@ -1,8 +1,6 @@
 """`index` and `match` against `label`. For national scale: `python -m benchmarks.matching`."""
 
 import argparse
-import sys
-import tempfile
 from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
@@ -10,7 +8,7 @@ from pathlib import Path
 import pyarrow.parquet as pq
 
 from benchmarks.invented_country import Country
-from benchmarks.measuring import Figure, medians, print_table, process
+from benchmarks.measuring import Figure, finish, measured, medians, process
 
 _ROWS, _NATIONAL_ROWS, _QUERIES, _FEW_QUERIES = 1_000_000, 16_000_000, 1_000_000, 100
 _MEMORY_MB = 4000
@@ -62,14 +60,8 @@ def main() -> None:
     parser = argparse.ArgumentParser("python -m benchmarks.matching", description=__doc__)
     parser.add_argument("--rows", type=int, default=_NATIONAL_ROWS, help="in the reference")
     parser.add_argument("--core", action="store_true", help="as G-NAF Core's PSV, not Parquet")
-    arguments, found = parser.parse_args(), []
-    with tempfile.TemporaryDirectory(prefix="hmmkit-") as folder:
-        for figure in _figures(arguments.rows, arguments.core, Path(folder)):
-            print(*figure.cells(), sep="; ", file=sys.stderr)
-            found.append(figure)
-    header = ["Measure", "hmmkit", "Against", "Theirs", "Ratio", "Target"]
-    print_table(header, [figure.cells() for figure in found])
-    sys.exit(any(figure.missed for figure in found))
+    arguments = parser.parse_args()
+    finish(measured(partial(_figures, arguments.rows, arguments.core)))
 
 
 if __name__ == "__main__":

@@ -1,14 +1,17 @@
 """Timing, and the figures that come of it."""
 
+import compileall
 import json
 import os
 import subprocess
 import sys
+import tempfile
 import time
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from statistics import median
+from typing import NoReturn
 
 ROOT = Path(__file__).parents[1]
 DATA = Path(os.environ.get("HMMKIT_DATA", ROOT.parent / "shared" / "data"))
@@ -61,6 +64,25 @@ def print_table(header: Sequence[str], rows: Sequence[Sequence[object]]) -> None
     """Print Markdown, ready for the docs."""
     lines = [f"| {' | '.join(map(str, cells))} |" for cells in (header, *rows)]
     print(lines[0], "|" + "---|" * len(header), *lines[1:], "", sep="\n")
+
+
+def measured(part: Callable[[Path], Iterable[Figure]]) -> list[Figure]:
+    """Run a part of the benchmark in a scratch folder, and show each figure as it comes."""
+    for folder in ("hmmkit", "plugins"):  # as pip does on installing, and did for the peers
+        compileall.compile_dir(ROOT / folder, quiet=1)
+    figures = []
+    with tempfile.TemporaryDirectory(prefix="hmmkit-") as scratch:
+        for figure in part(Path(scratch)):
+            print(*figure.cells(), sep="; ", file=sys.stderr)
+            figures.append(figure)
+    return figures
+
+
+def finish(figures: Sequence[Figure]) -> NoReturn:
+    """Print the figures, and exit with 1 if any has missed its limit."""
+    header = ["Measure", "hmmkit", "Against", "Theirs", "Ratio", "Limit"]
+    print_table(header, [figure.cells() for figure in figures])
+    sys.exit(any(figure.missed for figure in figures))
 
 
 def seconds(work: Callable[[], object]) -> float:

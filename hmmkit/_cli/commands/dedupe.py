@@ -1,6 +1,7 @@
 """`hmmkit dedupe`."""
 
 import sys
+from enum import StrEnum
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -17,18 +18,22 @@ if TYPE_CHECKING:
 _LONGEST_TEXT = 80
 
 
+class By(StrEnum):
+    ADDRESS = "address"
+    SITE = "site"
+
+
 def dedupe(
     file: TableFile,
     output: Annotated[
         str | None, typer.Option("--output", "-o", help="Default: NAME.deduped.EXT.")
     ] = None,
     by: Annotated[
-        str,
+        By,
         typer.Option(
-            metavar="address|site",
-            help="address keeps units, levels and boxes apart; site groups by street number.",
+            help="address keeps units, levels and boxes apart; site groups by street number."
         ),
-    ] = "address",
+    ] = By.ADDRESS,
     unique: Annotated[
         bool, typer.Option("--unique", help="Write only the first row of each group.")
     ] = False,
@@ -42,7 +47,7 @@ def dedupe(
     """Group the rows that are the same address."""
     preset = {
         "smoother.gazetteer": "bundled",
-        "annotators": {"name": "dedupe", "by": by},
+        "annotators": {"name": "dedupe", "by": by.value},
         "output.columns": ["error"],
         "output.drop_where": "duplicate" if unique else None,
     }

@@ -29,6 +29,8 @@ Cobrug VIC 3058 | COBURG VIC 3058 | suburb_corrected
 East Brunswick VIC 3057 | BRUNSWICK EAST VIC 3057 | suburb_standardised
 Mt Waverley VIC 3149 | MOUNT WAVERLEY VIC 3149 | suburb_standardised
 Nth Melbourne VIC 3051 | NORTH MELBOURNE VIC 3051 | suburb_standardised
+Pt Melbourne | PORT MELBOURNE VIC 3207 | suburb_standardised state_filled postcode_filled
+Pt Cook VIC 3030 | POINT COOK VIC 3030 | suburb_standardised
 Melbourne VIC 3067 | ABBOTSFORD VIC 3067 | city_replaced
 Coburg NSW 3058 | COBURG VIC 3058 | state_corrected
 Coburg VIC 3085 | COBURG VIC 3058 | postcode_corrected
@@ -110,12 +112,27 @@ def test_the_locality_is_completed_and_corrected(labeller, case):
 
 
 @pytest.mark.parametrize(
-    "typed", ["Richmond", "Richmond VIC 2753", "VIC 3058", "Melbourne VIC 3058"]
+    "typed", ["Richmond", "Richmond VIC 2753", "VIC 3058", "Melbourne VIC 3058", "Dubbo QLD"]
 )
 def test_two_answers_are_left_and_flagged(labeller, typed):
     parse = labeller.parse(f"12 Heron St, {typed}")
     assert (locality(parse), parse.columns["changes"]) == (typed.upper(), [])
     assert "ambiguous_locality" in parse.flags
+
+
+@pytest.mark.parametrize(
+    ("typed", "cleaned"),
+    [
+        ("East Brunswick VIC 3057", "12 HERON ST, BRUNSWICK EAST VIC 3057"),
+        ("East Brunswick VIC 3056", "12 HERON ST EAST, BRUNSWICK VIC 3056"),
+        ("North Coburg VIC 3058", "12 HERON ST NORTH, COBURG VIC 3058"),
+        ("via Dubbo NSW 2830", "12 HERON ST, DUBBO NSW 2830"),
+        ("Coburg VIC 30588", "12 HERON ST, COBURG VIC 3058"),
+        ("Coburg VIC 3058 0491 570 156", "12 HERON ST, COBURG VIC 3058"),
+    ],
+)
+def test_what_follows_the_street_without_a_comma(labeller, typed, cleaned):
+    assert labeller.parse(f"12 Heron St {typed}").clean_address == cleaned
 
 
 def test_a_box_and_a_street_each_take_their_own_postcode(labeller):

@@ -39,6 +39,8 @@ _REGIONS = {"CBD", *CITIES, *map(name_key, AUSTRALIA)}
 _REGIONS |= {name_key(name) for region in REGIONS for name in region.names if len(name) > 1}
 _EMPTY = _PLACEHOLDERS | _REGIONS
 _ABBREVIATION_STOP = re.compile(r"\.(?!\w)")
+# A phone number or a spoilt postcode would pass for a unit in the first line.
+_NOT_FOR_DELIVERY = re.compile(r"^(?:[ +()-]*\d){5,}[ )]*$|(?:^| )VIA$")
 _CACHED = 2**14
 
 
@@ -139,6 +141,7 @@ def remarks(atlas: Atlas, runs: str) -> Remarks:
     """Keep the notes that are more than a placeholder or the name of a place."""
     kept, positions, city = [], [], ""
     for text in map(_tidied, runs[1:].replace("\n", ",").split(",")):
+        text = _NOT_FOR_DELIVERY.sub("", text)
         words = name_words(text)
         key = "".join(words)
         city = city or next((word for word in (key, *words[-1:]) if word in CITIES), "")

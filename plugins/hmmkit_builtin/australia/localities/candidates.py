@@ -33,6 +33,7 @@ _SHORT_SLIPS = {
 }
 _LONGEST_END = 4  # letters
 _CENTRES = ("CBD", "CITY", "CITYCENTRE")
+_PT = re.compile(r"PT\b")
 _SUBURB_CELL = re.compile(
     r"(.+?)(?:[ ,]+(NSW|VIC|QLD|SA|WA|TAS|NT|ACT|NEW SOUTH WALES|VICTORIA|QUEENSLAND|TASMANIA"
     r"|(?:SOUTH|WESTERN) AUSTRALIA|NORTHERN TERRITORY|AUSTRALIAN CAPITAL TERRITORY)\.?)?"
@@ -96,6 +97,9 @@ class Candidates:
             for listed, likeness in self._meanings(words, key, city)
             for place in self._atlas.named(listed)
         ]
+        if _PT.match(text) and not self._atlas.is_listed(key):  # the key takes Pt for Point
+            ports = self._atlas.named("".join(["PORT", *words[1:]]))
+            packed += [self._packed(place, weighing.OTHER_FORM, city) for place in ports]
         if key in CITIES:
             state, postcode = CITIES[key]
             ids = weighing.CITY, NOWHERE, NOWHERE, STATE_BITS[state], 0, 0, 0, 0

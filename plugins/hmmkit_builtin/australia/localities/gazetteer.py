@@ -1,7 +1,9 @@
 """A list of localities as a hash table, which scoring and the flags look names up in."""
 
+from collections.abc import Iterator
 from functools import lru_cache
 from itertools import product
+from typing import TypeAlias
 
 import numpy as np
 
@@ -10,10 +12,13 @@ from hmmkit_builtin.australia.flags.phrases import codes_of_names, table_of
 from hmmkit_builtin.australia.flags.rules import HAS_POSTCODES, LISTED
 from hmmkit_builtin.australia.localities.listing import GazetteerOption, Listing, listing_of
 from hmmkit_builtin.australia.parsing.symbols import key
+from hmmkit_builtin.australia.spelling import DIRECTIONS
 
 _SAME_WORD = {"mt": "mount", "saint": "st", "nth": "north", "sth": "south", "pt": "point"}
 _OTHER_FORM = {usual: other for other, usual in _SAME_WORD.items()}
 _MOST_WORDS = 8
+
+_Entry: TypeAlias = tuple[str, int]  # a name and a postcode
 
 
 def _word(token: str) -> str:
@@ -30,9 +35,22 @@ def _spellings(name: str) -> set[str]:
     return {name, *map("".join, product(*forms))}
 
 
+def _direction_first(entries: list[_Entry]) -> Iterator[_Entry]:
+    """Give East Brunswick for Brunswick East, with any postcode that Brunswick lacks.
+
+    With Brunswick's own postcode, the direction may as well close the street.
+    """
+    listed = set(entries)
+    for name, postcode in entries:
+        stem, _, last = name.rpartition(" ")
+        if stem and last.upper() in DIRECTIONS and (stem, postcode) not in listed:
+            yield f"{last} {stem}", postcode
+
+
 @lru_cache(4)
 def _table(listing: Listing) -> Offsets:
-    entries = zip(listing.names, listing.postcodes, strict=True)
+    entries = list(zip(listing.names, listing.postcodes, strict=True))
+    entries += list(_direction_first(entries))
     spelt = [(form, code) for name, code in entries for form in _spellings(name)]
     codes = np.array(codes_of_names(form for form, _ in spelt), np.int64)
     postcodes = np.array([code for _, code in spelt], np.int64)

@@ -151,12 +151,13 @@ def _agreed(so_far: int, value: int) -> int:
 def _weigh_row(rows: Rows, row: int) -> tuple[int, int, int, int, int]:
     typed, state = rows.facts[rows.postcodes[row]], int(rows.states[row])
     postcode, notes = int(typed["postcode"]), 0
-    best, is_outvoted = _UNFIT * _REMOTENESSES, False
+    best, is_outvoted, is_listed = _UNFIT * _REMOTENESSES, False, False
     place = name = named_as = listed_state = listed_postcode = NOWHERE
     for at in range(rows.bounds[rows.names[row]], rows.bounds[rows.names[row] + 1]):
         candidate = rows.candidates[at]
         rank = _rank(candidate, typed, state)
         is_outvoted |= postcode > 0 and rank == _POSTCODE_OUTVOTED * _REMOTENESSES
+        is_listed |= candidate["likeness"] == SAME
         if rank < best:
             best = rank
             place = name = listed_state = listed_postcode = NOWHERE
@@ -192,7 +193,8 @@ def _weigh_row(rows: Rows, row: int) -> tuple[int, int, int, int, int]:
     else:
         state = state or max(listed_state, 0)
         postcode = max(listed_postcode, 0)
-        notes |= AMBIGUOUS * (listed_postcode == SEVERAL)
+        # In Port Macquarie QLD, the state is wrong or else the list lacks a namesake.
+        notes |= AMBIGUOUS * (listed_postcode == SEVERAL or (is_listed and name == NOWHERE))
     if name == SEVERAL:
         notes |= AMBIGUOUS
     if typed["postcode"] and (place == SEVERAL or (place == NOWHERE and not rows.has_name[row])):

@@ -22,7 +22,7 @@ from hmmkit_builtin.australia.matching.reference.rows import scalar
 from hmmkit_builtin.australia.matching.search.candidates import LEVELS, NOTES, SITE, STREET
 
 _OWN = ("level", "id", "principal_id", "address", "latitude", "longitude", "confidence", "notes")
-_DECIMALS = 6  # of a degree: a tenth of a metre
+_DECIMALS = 5  # of a degree: a metre, which is all that a site's float32 holds
 
 
 @cache
