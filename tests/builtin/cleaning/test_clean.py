@@ -60,6 +60,11 @@ KEYS = {
         "apartment 3 41 wattle cr mawson lakes 5095",
         "Jo Finch, U3/41 Wattle Cres, Mawson Lakse SA",
     ],
+    "UNIT 3|6|HERONSTREET|COBURG|VIC": ["Unit 3 - 6 Heron St, Coburg", "3/6 Heron St, Coburg"],
+    "UNIT B|6|HERONSTREET|COBURG|VIC": ["UB 6 Heron St, Coburg", "Unit B, 6 Heron St, Coburg"],
+    "|6|HERONSTREET|NORFOLKISLAND|NSW": [
+        f"6 Heron St, Norfolk Island {state} 2899" for state in ("", "NSW", "OT")
+    ],
     "|3-41|WATTLECRESCENT|MAWSONLAKES|SA": ["3-41 Wattle Cres, Mawson Lakes SA"],
     "|5|OCONNELLSTREET|COBURG|VIC": [
         f"5 {name} St, Coburg" for name in ("O'Connell", "O’Connell", "OConnell", "O Connell")

@@ -33,6 +33,11 @@ BY_ADDRESS = {
     "two common names": [
         [f"{number} {name} St, Coburg"] for name in ("Martins", "Martens") for number in (1, 2, 3)
     ],
+    "a short street beside a long one": [
+        [f"{number} {name} St, Coburg"]
+        for name, length in (("Martins", 20), ("Martens", 4))
+        for number in range(1, length + 1)
+    ],
     "a missing type": [[f"5 {HERON}", "5 Heron, Coburg"]],
     "two types": [[f"5 {HERON}"], ["5 Heron Rd, Coburg"], ["5 Heron, Coburg"]],
     "a range": [[f"73 {HERON}", f"73-75 {HERON}"], [f"74 {HERON}"]],

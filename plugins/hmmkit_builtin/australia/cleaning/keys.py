@@ -19,6 +19,7 @@ _CACHED = 2**15
 _number_key = lru_cache(_CACHED)(number_key)
 # Words that no field holds, but which tell apart the addresses of one street number.
 _BLOCK = re.compile(r"\b(?:BUILDING|BLDG|BLD|BLOCK|BLK|TOWER) ([A-Z]?\d+[A-Z]?|[A-Z])(?![\w'])")
+_LETTERED_UNIT = re.compile(r"U([A-J])")
 _INNER_PLACE = re.compile(
     r"(?:[A-Z]+ )?(?:\d{1,3}[A-Z]?|[A-Z]\d{0,3})"  # Room 4, or only G20
     r"|(?:NORTH|SOUTH|EAST|WEST) (?:TOWER|WING|BLOCK|BUILDING)"
@@ -56,6 +57,8 @@ def _inner_places(addressee: str, remarks: str) -> str:
     for text in f"{addressee}, {remarks}".split(", "):
         if block := _BLOCK.search(text):
             found.append(f"BLOCK {_number_key(block[1])}")
+        elif unit := _LETTERED_UNIT.fullmatch(text):
+            found.append(f"UNIT {unit[1]}")
         elif _INNER_PLACE.fullmatch(text):
             found.append(" ".join(map(_number_key, text.split())))
     return " ".join(sorted(found))

@@ -25,7 +25,9 @@ from hmmkit_builtin.australia.matching.comparing import NONE, near_names
 
 _NO_SLIP, _DOUBTFUL_SLIP, _SLIP = range(3)
 _COMMONER = 3  # times the rows, for a spelling that is repeated or doubtful to be a slip
-_LONGER = 4  # times the addresses, for a spelling with several to be a slip and not a street
+# One slip is seldom made twice, so a spelling with n addresses is a street of its own unless the
+# other has this many times n squared: Ada Street beside the longer Adam Street.
+_LONGER = 2
 # Two real names, such as Carey and Casey, often differ in one letter when they are short.
 _SHORTEST_SURE, _SHORTEST_SURE_IF_REPLACED = 5, 6
 
@@ -98,7 +100,7 @@ def _slips(keys: Keys, streets: _Streets, of_keys: Ids, rows: Offsets, can_slip:
     def likely(pairs: _Pairs) -> _Pairs:
         ours, theirs = pairs
         is_rare = sizes[theirs] >= _COMMONER * sizes[ours]
-        is_short = (lengths[ours] == 1) | (lengths[theirs] >= _LONGER * lengths[ours])
+        is_short = (lengths[ours] == 1) | (lengths[theirs] >= _LONGER * lengths[ours] ** 2)
         is_outnumbered = is_rare | ((sizes[ours] == 1) & (sizes[theirs] > 0))
         possible = is_short & is_outnumbered & (streets.names[ours] != streets.names[theirs])
         pairs, is_rare = pairs.kept(possible), is_rare[possible]

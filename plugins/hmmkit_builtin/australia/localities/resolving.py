@@ -45,6 +45,11 @@ def _changes(bits: int) -> Sequence[str]:
     return tuple(code for at, code in enumerate(_CHANGES) if bits >> at & 1)
 
 
+def _state_bit(text: str) -> int:
+    """G-NAF's OT says nothing of the state that an island's post goes through."""
+    return 0 if (code := state_code(text)) == "OT" else STATE_BITS[code]
+
+
 def _differs(one: Column[str], other: Column[str]) -> Mask:
     return combine(str.__ne__, one, other).mask()
 
@@ -71,7 +76,7 @@ class Resolver:
             state = state.unless(~state.mask(), names.map(attrgetter("state")))
             postcode = postcode.unless(~postcode.mask(), names.map(attrgetter("postcode")))
         typed, codes = names.map(attrgetter("text")), postcode.map(_postcode_of)
-        has_name, typed_states = typed.mask(), state.map(state_code).map(STATE_BITS.__getitem__)
+        has_name, typed_states = typed.mask(), state.map(_state_bit)
 
         found = self._weighed(names, typed_states.numbers(), codes, has_name, is_box)
         was_filled = (found.postcode > 0) & ~codes.mask()
@@ -82,7 +87,7 @@ class Resolver:
         new_state = compacted(found.state).map(_STATES.__getitem__)
         new_postcode = compacted(found.postcode).map(_POSTCODES.__getitem__)
         is_respelt = is_named & has_name & _differs(places.map(str.upper), typed)
-        is_new_state = (found.state > 0) & (found.state != typed_states.numbers())
+        is_new_state = (found.state > 0) & _differs(new_state, state.map(state_code))
         is_padded = postcode.map(lambda text: len(text) != len("0800")).mask()
         is_new_postcode = (found.postcode > 0) & ((found.postcode != codes.numbers()) | is_padded)
         had_state, had_postcode = state.mask(), postcode.mask()

@@ -78,7 +78,8 @@ def _dash(data: Bytes, starts: Offsets, ends: Offsets, token: int, stop: int) ->
         _number(data, starts[token - 1], edge),
         _number(data, starts[token + 1], ends[token + 1]),
     )
-    return RANGE_DASH * (0 < low < high <= low + _WIDEST_RANGE)
+    widest = 1 if starts[token] > edge else _WIDEST_RANGE  # "Unit 3 - 6" is mostly 3/6
+    return RANGE_DASH * (0 < low < high <= low + widest)
 
 
 @jit
