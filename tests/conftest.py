@@ -1,3 +1,4 @@
+import gzip
 import importlib.util
 import os
 import shutil
@@ -7,6 +8,8 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
+from hmmkit._model import model_file
+from hmmkit_builtin.australia import MODEL_PATH
 from support import ROOT
 
 SPARK_ON_LOOPBACK = {
@@ -28,6 +31,20 @@ def own_log_of_outputs(tmp_path_factory):
     """`label` logs what it writes in the user's folder of settings."""
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("XDG_CONFIG_HOME", str(tmp_path_factory.mktemp("settings")))
+        yield
+
+
+@pytest.fixture(scope="session", autouse=True)
+def bundled_model_decoded_once():
+    """Decoding it anew would be most of the time of a thousand small tests."""
+    decode, content = model_file.model_from_bytes, gzip.decompress(MODEL_PATH.read_bytes())
+    model = decode(content, str(MODEL_PATH))
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(
+            model_file,
+            "model_from_bytes",
+            lambda data, path: model if data == content else decode(data, path),
+        )
         yield
 
 

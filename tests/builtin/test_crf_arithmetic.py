@@ -13,6 +13,8 @@ from hmmkit_builtin.trainers.crf.descent import Corpus, Descent
 from hmmkit_builtin.trainers.crf.features import corpus_features
 from hmmkit_builtin.trainers.crf.tag_sets import TagSets, jackknifed
 
+pytestmark = pytest.mark.slow
+
 LISTS = pa.list_(pa.large_string())
 NINE_LABELS = ["O", *(f"{letter}-{kind}" for letter in "BIES" for kind in "xy")]
 

@@ -11,6 +11,8 @@ import pytest
 import hmmkit
 from support import ADDRESSES, HMMKIT, SAMPLE_MODEL, SAMPLES, cli, write_config
 
+pytestmark = pytest.mark.slow
+
 
 def test_parse_shows_a_table():
     lines = cli("parse", "u3/41 wattle cres mawson lakes sa 5095").stdout.splitlines()
@@ -18,7 +20,6 @@ def test_parse_shows_a_table():
     assert lines[-1].startswith("confidence 0.9")
 
 
-@pytest.mark.slow
 def test_parse_gives_json_for_each_line_of_standard_input():
     text = "\r\n".join(ADDRESSES[:3]).encode("utf-16")
     result = cli("parse", "--json", "-k", 2, "--model", SAMPLE_MODEL, stdin=text)
@@ -46,7 +47,6 @@ def test_run_is_a_filter_with_its_summary_on_standard_error(tmp_path):
     assert result.stderr.splitlines()[-1].startswith("1 row, 0 errors, ")
 
 
-@pytest.mark.slow
 def test_the_format_of_standard_input_is_recognised(tmp_path):
     table, stream, parquet = pa.table({"text": ["ARROW ST"]}), io.BytesIO(), io.BytesIO()
     with pa.ipc.new_stream(stream, table.schema) as writer:
@@ -57,7 +57,6 @@ def test_the_format_of_standard_input_is_recognised(tmp_path):
         assert json.loads(result.stdout)["text"] == "ARROW ST"
 
 
-@pytest.mark.slow
 def test_a_closed_pipe_is_no_traceback(tmp_path):
     (tmp_path / "in.txt").write_text("1 Wren St\n" * 50_000)
     command = [*HMMKIT, "run", write_config(tmp_path, "in.txt", "-")]
@@ -67,7 +66,6 @@ def test_a_closed_pipe_is_no_traceback(tmp_path):
         assert b"Error" not in process.stderr.read()
 
 
-@pytest.mark.slow
 def test_the_progress_bar_is_for_terminals_only(tmp_path):
     config = write_config(tmp_path, SAMPLES / "addresses.txt")
     assert "Labelling" not in cli("run", config).stderr
@@ -91,7 +89,6 @@ def test_the_progress_bar_is_for_terminals_only(tmp_path):
         (["eval", "au-address", SAMPLES / "customers.csv"], "not what `hmmkit label` wrote"),
     ],
 )
-@pytest.mark.slow
 def test_a_mistake_exits_with_2_and_one_message(tmp_path, arguments, message):
     result = cli(*arguments, cwd=tmp_path)
     assert (result.returncode, result.stdout, len(result.stderr.splitlines())) == (2, "", 1)
@@ -110,7 +107,6 @@ def test_plugins_lists_names_with_their_options():
         (["parse", "a"], "numba", {"pandas", "numba.np.linalg", "hmmkit._tables.formats.table"}),
     ],
 )
-@pytest.mark.slow
 def test_commands_import_only_what_they_need(arguments, needed, unneeded):
     cli(*arguments)  # fills the cache
     report = cli(*arguments, PYTHONPROFILEIMPORTTIME="1").stderr
@@ -119,7 +115,6 @@ def test_commands_import_only_what_they_need(arguments, needed, unneeded):
     assert not imported & unneeded
 
 
-@pytest.mark.slow
 def test_only_the_first_run_says_that_it_is_compiling(tmp_path):
     def run():
         return cli("parse", "a", "--model", SAMPLE_MODEL, NUMBA_CACHE_DIR=str(tmp_path))

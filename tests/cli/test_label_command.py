@@ -14,6 +14,8 @@ from hmmkit._cli.app import app
 from hmmkit._cli.label_files import beside
 from support import ADDRESSES, SAMPLES, cli
 
+pytestmark = pytest.mark.slow
+
 PEOPLE = ["Ana Zelenko", "Bo Okonjo", "Cy Varga-Ito", "Di Quiroz"]
 LINES = ["3 Hay St", "Unit 2, 9 Ash Road", "41 Wattle Cres", "7/18 Elm Ave"]
 TOWNS = ["Perth", "Kew", "Mawson Lakes", "Yass"]

@@ -37,6 +37,7 @@ def test_the_unseen_get_the_share_of_those_seen_once(seen, unseen_share):
     assert estimate(seen).sum() == pytest.approx(1 - unseen_share)
 
 
+@pytest.mark.slow
 def test_once_installed_it_is_selected_by_name(tmp_path):
     """The new environment borrows this one's packages, so nothing is downloaded."""
     venv.create(tmp_path / "env")

@@ -270,6 +270,7 @@ def test_a_lattice_with_too_many_supports_is_decoded_all_the_same(monkeypatch):
     assert kernels.viterbi(lattice).scores == pytest.approx(sparse.scores)
 
 
+@pytest.mark.slow
 def test_a_long_row_neither_underflows_nor_takes_more_than_linear_memory():
     def peak_memory(length):
         lattice = random_lattice(24, [length])

@@ -36,6 +36,7 @@ def incorrect(rows, answers):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["toy", "dev"])
 def test_the_course_answers_are_reproduced(data, name):
     lines = (data / "course" / name / "expected_top10.jsonl").read_text().splitlines()
@@ -44,6 +45,7 @@ def test_the_course_answers_are_reproduced(data, name):
     assert_same_rows(submission.top_k_viterbi(*files, 10), [r for rows in expected for r in rows])
 
 
+@pytest.mark.slow
 def test_incorrect_labels_on_the_course_queries(data):
     files, answers = course_files(data, "dev"), data / "course" / "dev" / "Query_Label"
     assert incorrect(submission.viterbi_algorithm(*files), answers) == 134

@@ -12,6 +12,8 @@ from hmmkit._learning.corpora.opening import Layout
 from hmmkit._learning.corpus import read_examples
 from support import SAMPLE_MODEL, SAMPLES, cli
 
+pytestmark = pytest.mark.slow
+
 ROWS = [
     [("#", "O"), ("São", "B-x"), ('"', "I-x")],
     [('"', "O"), ("#tag", "B-y"), ("a&b", "O")],

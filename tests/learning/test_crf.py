@@ -15,6 +15,8 @@ from hmmkit import HmmkitError
 from hmmkit_builtin.trainers.crf import fitting
 from support import FIXTURES, SAMPLES, cli, run
 
+pytestmark = pytest.mark.slow
+
 CORPUS, VERSION_2 = SAMPLES / "entities.conll", FIXTURES / "format-2.hmm"
 TEXT = "Find a ferry to Kangaroo Island tomorrow."
 
@@ -34,7 +36,6 @@ def test_version_2_opens_whole():
     assert parse.log_prob == pytest.approx(-0.08941617911091271, rel=1e-9)
 
 
-@pytest.mark.slow
 def test_training_is_repeatable_and_seeded(tmp_path):
     train(tmp_path / "a.hmm")
     train(tmp_path / "other.hmm", seed=1)
@@ -55,7 +56,6 @@ def test_a_development_corpus_sets_the_confidence_and_no_label(tmp_path):
     assert tempered.confidence == pytest.approx(0.5, abs=0.03) != plain.confidence
 
 
-@pytest.mark.slow
 def test_options_come_from_set(tmp_path):
     flags = ["--method", "crf", "--set", "method.epochs=2"]
     assert "epoch 2 of 2" in cli("train", CORPUS, "-o", tmp_path / "m.hmm", *flags).stderr
@@ -96,7 +96,6 @@ def test_threads_share_a_labeller():
         assert list(pool.map(hmmkit.load(VERSION_2).label, texts)) == alone
 
 
-@pytest.mark.slow
 def test_other_weights_over_the_same_counts_redo_a_finished_run(tmp_path):
     (tmp_path / "in.txt").write_text(f"{TEXT}\n")
     scores = []
@@ -108,7 +107,6 @@ def test_other_weights_over_the_same_counts_redo_a_finished_run(tmp_path):
     assert scores[0] != scores[1]
 
 
-@pytest.mark.slow
 def test_dask_gives_the_local_rows(tmp_path):
     pq.write_table(pa.table({"text": [TEXT, "to Hobart"] * 5}), tmp_path / "in.parquet", 4)
     local, cluster = (

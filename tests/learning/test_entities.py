@@ -16,6 +16,8 @@ from hmmkit._learning.entity_scores import EntityTally
 from hmmkit._model.scheme import LETTERS, Tags
 from support import SAMPLES, cli
 
+pytestmark = pytest.mark.slow
+
 # Each scheme's legal rows, written apart from the code that enforces them.
 GRAMMARS = {
     "bio": r"(O |B-(\w) (I-\2 )*)*",

@@ -35,6 +35,7 @@ def test_every_corpus_format_gives_the_same_counts(tmp_path):
     assert counts.between.tolist() == [[0, 1, 0], [0, 0, 0], [0, 0, 0]]
 
 
+@pytest.mark.slow
 def test_a_model_carries_its_defaults(tmp_path):
     corpus, model = json_lines(tmp_path / "c.jsonl", ROWS), tmp_path / "m.hmm"
     assert "tokenizer='words', smoother='suffix', decoder='viterbi'" in repr(hmmkit.train(corpus))
@@ -104,6 +105,7 @@ def test_the_sample_tagger_is_what_its_corpus_gives():
     )
 
 
+@pytest.mark.slow
 def test_eval_reports_every_figure(tmp_path):
     (tmp_path / "train.conllu").write_text(conllu("a/D cat/N dog/N"))
     (tmp_path / "test.conllu").write_text(conllu("a/D cat/N", "a/N new/N odd/V"))

@@ -14,6 +14,8 @@ from hmmkit._base.atomic import replacing
 from hmmkit._pipeline.work import Work
 from support import FIXTURES, SAMPLE_MODEL, run, snapshot
 
+pytestmark = pytest.mark.slow
+
 outputs = pytest.mark.parametrize("output", ["out.parquet", "out/"])
 
 

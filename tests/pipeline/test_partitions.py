@@ -25,6 +25,8 @@ from hmmkit import CheckError, HmmkitError, HmmkitWarning
 from hmmkit._pipeline import receipts
 from support import SAMPLE_MODEL, cli, snapshot, write_config
 
+pytestmark = pytest.mark.slow
+
 SETTINGS = {"model": SAMPLE_MODEL, "engine": {"workers": 1}, "on_error": "fail"}
 
 
@@ -106,7 +108,6 @@ print(sorted(map(tuple, frame.where("state = 'NT'").collect())))
 """
 
 
-@pytest.mark.slow
 def test_spark_sees_the_same_dataset_and_prunes_it(dataset, spark):
     printed = subprocess.check_output([sys.executable, "-c", SPARK, dataset], text=True)
     assert printed.splitlines() == [str(ROWS), str(ROWS[:4])]
@@ -229,7 +230,6 @@ class Killed(BaseException):
     """After it, every further change to the disk fails too, so nothing can be cleared up."""
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(
     "new",
     [{"dt=0": "z", "dt=1": "a", "dt=2": "B"}, {"dt=1": "a", "dt=2": "b", "dt=3": "c", "dt=4": "d"}],
@@ -274,7 +274,6 @@ def test_a_kill_at_each_change_to_the_disk(tmp_path, out, monkeypatch, new):
     assert step > 10 and published() == new
 
 
-@pytest.mark.slow
 def test_on_dask_with_a_worker_killed(tmp_path, trap):
     environment, armed = trap
     output = {"path": "out/", "keep_partitions": True}
@@ -289,7 +288,6 @@ def test_on_dask_with_a_worker_killed(tmp_path, trap):
     assert texts(tmp_path / "out") == {"dt=1": "TRAP", "dt=2": "a"}
 
 
-@pytest.mark.slow
 def test_in_a_store_only_the_changed_day_is_requested(s3, tmp_path):
     def put_in_store(day, text):
         s3.put(f"source/dt={day}/a.parquet", put(tmp_path, "a.parquet", [text]).read_bytes())

@@ -11,6 +11,8 @@ from hmmkit._components.catalogue import installed
 from hmmkit._pipeline import code_identity
 from support import ROOT, SAMPLE_MODEL, cli, run, write_config
 
+pytestmark = pytest.mark.slow
+
 PLUGIN = """
 import hmmkit
 from edited_helper import SEPARATOR
@@ -111,7 +113,6 @@ def test_an_edit_to_hmmkit(reused, tmp_path, monkeypatch):
     assert [reused(), reused()] == [0, 1]
 
 
-@pytest.mark.slow
 def test_fresh(reused, tmp_path):
     reused()
     assert hmmkit.run(tmp_path / "pipeline.yaml", fresh=True).parts_reused == 0

@@ -78,6 +78,7 @@ def test_the_spark_recipe(clone, spark):
     run_python(opening + recipe)
 
 
+@pytest.mark.slow
 @pages_with("yaml")
 def test_configs(clone, page):
     for block in examples(page, "yaml"):

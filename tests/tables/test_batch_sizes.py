@@ -21,6 +21,7 @@ SAVES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", SAVES)
 def test_long_cells(tmp_path, name):
     SAVES[name](tmp_path / name)

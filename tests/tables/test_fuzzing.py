@@ -31,7 +31,7 @@ PIECES = [
         "²".encode(),
     ),
 ]
-pytestmark = pytest.mark.filterwarnings("ignore::hmmkit.HmmkitWarning")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::hmmkit.HmmkitWarning")]
 
 
 def mutations(data):
@@ -83,7 +83,6 @@ def test_a_text_model_holds_the_counts_in_its_file(tmp_path, name):
         assert found == sum(int(line.split()[2]) for line in lines[int(names) :]), data
 
 
-@pytest.mark.slow
 def test_a_model_file_holds_what_its_json_says(tmp_path):
     def use():
         assert hmmkit.load(tmp_path / "m.hmm").parse("the café x").normalized is not None
@@ -115,7 +114,6 @@ def test_model_files_with_values_of_the_wrong_kind(tmp_path):
                 hmmkit.load(tmp_path / "m.hmm")
 
 
-@pytest.mark.slow
 def test_conllu_is_written_back_but_for_upos(tmp_path):
     def use():
         summary = run(tmp_path, "in.conllu", "out.conllu", model=SAMPLES / "tagger.hmm")
@@ -176,7 +174,6 @@ def test_a_damaged_parquet_file_is_read_right_or_refused(tmp_path):
         assert found.rows == [[address] for address in ADDRESSES], data
 
 
-@pytest.mark.slow
 def test_a_config_means_what_its_yaml_says(tmp_path):
     (tmp_path / "in.txt").write_text("a b c d")
     (tmp_path / "m").symlink_to(SAMPLE_MODEL)
@@ -194,7 +191,6 @@ def test_a_config_means_what_its_yaml_says(tmp_path):
         assert alternatives == wanted, data
 
 
-@pytest.mark.slow
 def test_a_damaged_gazetteer_spoils_no_plain_address(tmp_path):
     def use():
         labeller = hmmkit.load(smoother={"gazetteer": tmp_path / "g.csv"})

@@ -15,14 +15,14 @@ from hmmkit_builtin.australia import MODEL_PATH
 from hmmkit_builtin.australia.parsing.smoother import AuAddressSmoother
 from support import ADDRESSES, SAMPLE_MODEL, SAMPLES, conllu
 
+pytestmark = pytest.mark.slow
+
 
 def fields_of(model, texts=ADDRESSES):
     return [model.parse(text).fields for text in texts]
 
 
-@pytest.mark.parametrize(
-    "style", [s if s == "keyed" else pytest.param(s, marks=pytest.mark.slow) for s in STYLES]
-)
+@pytest.mark.parametrize("style", STYLES)
 def test_forty_rows_teach_a_style_and_leave_other_addresses_alone(tmp_path, style):
     rows, base = styled(style, 240), hmmkit.load()
     result = taught(tmp_path, rows[:40])
@@ -33,7 +33,6 @@ def test_forty_rows_teach_a_style_and_leave_other_addresses_alone(tmp_path, styl
     assert fields_of(ours) == fields_of(base)
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("style", STYLES)
 def test_the_targets_hold_on_real_addresses(tmp_path, data, style):
     real = data / "au-addresses" / "real.jsonl"
@@ -61,7 +60,6 @@ def test_leaving_out_the_absent_fields_does_not_make_a_code_a_name(tmp_path):
     assert accuracy(tmp_path, taught(tmp_path, sparse).labeller, rows[40:]) >= 0.95
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(
     ("left_out", "named"),
     [((), False), (("unit_number",), True), (("street_number", "street_name"), True)],
@@ -92,7 +90,6 @@ def test_null_is_absent_and_a_missing_key_is_unknown(tmp_path):
     assert (fields.get("building_name"), fields["street_name"]) == (None, "Wren")
 
 
-@pytest.mark.slow
 def test_one_stubborn_correction_is_boosted(tmp_path):
     text = "12 Wren Street North Tarlow VIC 3101"
     read = hmmkit.load().parse(text).fields
@@ -135,7 +132,6 @@ def test_a_style_falls_back_to_the_shared_states_if_its_copy_does_worse(tmp_path
     assert accuracy(tmp_path, ours, rows[40:]) >= 0.9
 
 
-@pytest.mark.slow
 def test_a_style_is_learnt_under_any_smoother(tmp_path):
     rows = styled("region first", 140)
     ours = taught(tmp_path, rows[:40], base=hmmkit.load(smoother="add-1")).labeller
@@ -147,7 +143,6 @@ def test_two_rows_teach_a_transition_to_similar_states_too(tmp_path):
     assert accuracy(tmp_path, ours, styled("region first", 100, seed=1)) >= 0.9
 
 
-@pytest.mark.slow
 def test_the_result_is_an_ordinary_model_that_can_be_taught_again(tmp_path):
     first, second = styled("region first", 140), styled("number last", 140)
     taught(tmp_path, first[:40])
@@ -160,7 +155,6 @@ def test_the_result_is_an_ordinary_model_that_can_be_taught_again(tmp_path):
     assert accuracy(tmp_path, twice, first[40:] + second[40:]) >= 0.95
 
 
-@pytest.mark.slow
 def test_teaching_gives_the_same_file_every_time(tmp_path):
     files = []
     for _ in range(2):
@@ -266,7 +260,6 @@ def test_a_style_reads_fields_that_no_correction_had(tmp_path):
     assert (fields["street_suffix"], fields["street_number"]) == ("North", "12")
 
 
-@pytest.mark.slow
 def test_several_styles_are_taught_at_once(tmp_path):
     rows = [styled(style, 100) for style in ("path", "keyed", "suburb first")]
     ours = taught(tmp_path, [row for own in rows for row in own[:40]]).labeller

@@ -14,7 +14,7 @@ from hmmkit._learning.teaching.sheet_columns import added_columns
 from hmmkit._learning.teaching.teach import teach
 from support import ADDRESSES, cli, run
 
-pytestmark = pytest.mark.filterwarnings("ignore:some names were taken")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore:some names were taken")]
 
 
 @pytest.fixture
@@ -85,7 +85,6 @@ def parts(count):
     }, [{"fields": r | dict.fromkeys(["building_name", "unit_number", "state"])} for r in rows]
 
 
-@pytest.mark.slow
 def test_joined_columns_are_found_in_their_order(tmp_path, notices):
     columns, rows = parts(100)
     table = flat(dict(reversed(columns.items())), list(columns), prefix="my ")
@@ -123,14 +122,12 @@ def test_what_a_spreadsheet_does_to_a_cell_is_no_correction(tmp_path):
     assert (fields["street_name"], fields["postcode"]) == ("Wren St", "0800")
 
 
-@pytest.mark.slow
 def test_a_decimal_point_that_the_text_has_is_kept(tmp_path):
     records = flat({"text": ["Suite 2.0, 5 Wren St, Kew"]}, "text").to_pylist()
     records[0] |= {"unit_number": "2.0", "street_name": "Wren St", "street_type": None}
     assert not teach_sheet(save(tmp_path / "t.csv", records)).wrong
 
 
-@pytest.mark.slow
 def test_the_workbook_that_label_wrote_is_corrected_in_place(tmp_path):
     rows = styled("suburb first", 60)
     save(tmp_path / "t.xlsx", [{"Id": at, "Where": row["text"]} for at, row in enumerate(rows)])
@@ -172,7 +169,6 @@ def test_the_column_can_be_named(tmp_path, notices):
         teach_sheet(path)
 
 
-@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:.*left out")
 def test_a_table_that_another_model_labelled_is_pointed_out(tmp_path):
     rows = styled("region first", 60)
