@@ -3,6 +3,7 @@
 import argparse
 import time
 from collections.abc import Sequence
+from typing import Any
 
 import duckdb
 import pyarrow as pa
@@ -13,7 +14,10 @@ import hmmkit
 from benchmarks.dedupe_accuracy import pairwise, retyped_rows
 from benchmarks.measuring import print_table
 
-_OFFLINE = {"autoinstall_known_extensions": False, "autoload_known_extensions": False}
+_OFFLINE: dict[str, Any] = {
+    "autoinstall_known_extensions": False,
+    "autoload_known_extensions": False,
+}
 # A row without one of these differs from a row with it, so they are blank instead of null.
 _PREMISES = ("unit_number", "level_number", "street_number")
 _OTHERS = ("street_type", "street_suffix", "suburb", "postcode")

@@ -33,15 +33,16 @@ def _lattice(model: Path | str, texts: pa.Array) -> hmmkit.Lattice:
 
 
 def _hmmlearn_rate(lattice: hmmkit.Lattice) -> float:
-    """Decode the same lattice, less the moves into END, which hmmlearn lacks."""
+    """Decode the same lattice, less the transitions into END, which hmmlearn lacks."""
 
     def probabilities(scores: np.ndarray) -> np.ndarray:
-        odds = np.exp(scores) + 1e-300
-        return np.ascontiguousarray(odds / odds.sum(axis=-1, keepdims=True))
+        weights = np.exp(scores) + 1e-300
+        return np.ascontiguousarray(weights / weights.sum(axis=-1, keepdims=True))
 
-    moves, states = lattice.transitions, len(lattice.state_labels)
+    transitions, states = lattice.transitions, len(lattice.state_labels)
     peer = CategoricalHMM(states)
-    peer.startprob_, peer.transmat_ = probabilities(moves.start), probabilities(moves.between)
+    peer.startprob_ = probabilities(transitions.start)
+    peer.transmat_ = probabilities(transitions.between)
     peer.emissionprob_ = probabilities(lattice.emissions.T)
     offsets = lattice.offsets[lattice.offsets <= _PEER_CELLS / states**2]
     symbols, lengths = lattice.index[: offsets[-1], None], np.diff(offsets)

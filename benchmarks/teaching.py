@@ -14,7 +14,6 @@ from benchmarks.measuring import print_table
 from benchmarks.scoring import ADDRESSES, records, scored
 
 _REAL, _PLAIN = ADDRESSES / "real.jsonl", ADDRESSES / "unlabelled.jsonl"
-_RELEASED = Path(__file__).parents[1] / "tests" / "fixtures" / "release-0.1.0" / "au-address.hmm"
 _TAUGHT, _NEW, _DRAWS = 40, 500, 3
 
 
@@ -86,17 +85,11 @@ def overruled(folder: Path) -> None:
 
 
 def unlabelled() -> None:
-    table = []
-    for name, model in (("`au-address`", "au-address"), ("That of release 0.1.0", str(_RELEASED))):
-        base, began = hmmkit.load(model), time.process_time()
-        ours = hmmkit.train(base=base, unlabelled=_PLAIN)
-        seconds = time.process_time() - began
-        changes = (
-            f"{wrong_rows(base, path)} to {wrong_rows(ours, path)}"
-            for path in (ADDRESSES / "messy.jsonl", _REAL)
-        )
-        table.append([name, *changes, f"{seconds:.1f}"])
-    print_table(["Base", "Wrong in `messy.jsonl`", "In `real.jsonl`", "Seconds"], table)
+    base, began = hmmkit.load(), time.process_time()
+    ours = hmmkit.train(base=base, unlabelled=_PLAIN)
+    print(f"Baum-Welch took {time.process_time() - began:.1f} s")
+    for path in (ADDRESSES / "messy.jsonl", _REAL):
+        print(f"Wrong in {path.name}: {wrong_rows(base, path)} to {wrong_rows(ours, path)}")
 
 
 if __name__ == "__main__":

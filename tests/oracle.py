@@ -26,13 +26,13 @@ class TextModel:
 
     states: list
     symbols: list
-    moves: dict
+    transitions: dict
     emissions: dict
 
     def write(self, folder):
         folder.mkdir(exist_ok=True)
         for name, names, counts in (
-            ("State_File", self.states, self.moves),
+            ("State_File", self.states, self.transitions),
             ("Symbol_File", self.symbols, self.emissions),
         ):
             lines = [len(names), *names, *(f"{a} {b} {n}" for (a, b), n in counts.items())]
@@ -51,8 +51,8 @@ class TextModel:
         ids = [self.symbols.index(token) if token in self.symbols else None for token in tokens]
         return {
             (begin, *path, end): math.prod(
-                smoothed(self.moves, *move, len(self.states) - 1)
-                for move in pairwise((begin, *path, end))
+                smoothed(self.transitions, *transition, len(self.states) - 1)
+                for transition in pairwise((begin, *path, end))
             )
             * math.prod(
                 smoothed(self.emissions, *pair, len(self.symbols) + 1)
@@ -68,7 +68,7 @@ def text_models(draw):
     states = draw(st.permutations([*inner, "BEGIN", "END"]))
     symbols = ["a", "UNK", "7"][: draw(st.integers(1, 3))]
     count = st.integers(0, 3)
-    moves = {
+    transitions = {
         (i, j): draw(count)
         for (i, source), (j, target) in product(enumerate(states), repeat=2)
         if source != "END" and target != "BEGIN"
@@ -78,28 +78,33 @@ def text_models(draw):
         for state in inner
         for symbol in range(len(symbols))
     }
-    return TextModel(states, symbols, moves, emissions)
+    return TextModel(states, symbols, transitions, emissions)
 
 
 @dataclass
 class ExactLattice:
-    """Probabilities as fractions. The last row of `moves` is BEGIN, and its last column END."""
+    """Probabilities as fractions. `transitions` is laid out as `Transitions.matrix`."""
 
     state_labels: list
-    moves: list
+    transitions: list
     emissions: list
     rows: list
 
     def lattice(self, padding=(0, -1.0)):
-        """Add some states that emit nothing, with a score for their moves, to select kernels."""
-        unused_states, move = padding
+        """Add states that emit nothing, with a score for their transitions, to select kernels."""
+        unused_states, transition = padding
         size = len(self.state_labels)
-        moves = np.array([[log(p) for p in row] for row in self.moves])
-        moves = np.insert(moves, [size] * unused_states, move, axis=0)
-        moves = np.insert(moves, [size] * unused_states, move, axis=1)
+        transitions = np.array([[log(p) for p in row] for row in self.transitions])
+        transitions = np.insert(transitions, [size] * unused_states, transition, axis=0)
+        transitions = np.insert(transitions, [size] * unused_states, transition, axis=1)
         emissions = [[*map(log, row), *[-math.inf] * unused_states] for row in self.emissions]
         return Lattice(
-            Transitions(moves[-1, :-1], moves[:-1, :-1], moves[:-1, -1], moves[-1, -1]),
+            Transitions(
+                transitions[-1, :-1],
+                transitions[:-1, :-1],
+                transitions[:-1, -1],
+                transitions[-1, -1],
+            ),
             self.state_labels + self.state_labels[-1:] * unused_states,
             emissions,
             np.array([token for row in self.rows for token in row], int),
@@ -109,7 +114,7 @@ class ExactLattice:
     def paths(self, row):
         """Give each possible path of states, and its probability."""
         scored = {
-            path: math.prod(self.moves[i][j] for i, j in pairwise((-1, *path, -1)))
+            path: math.prod(self.transitions[i][j] for i, j in pairwise((-1, *path, -1)))
             * math.prod(self.emissions[token][s] for token, s in zip(row, path, strict=True))
             for path in product(range(len(self.state_labels)), repeat=len(row))
         }

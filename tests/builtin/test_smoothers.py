@@ -24,7 +24,7 @@ def probabilities(folder, smoother):
 
 
 @pytest.mark.parametrize(
-    ("smoother", "emissions", "moves"),
+    ("smoother", "emissions", "transitions"),
     [
         ("add-1", [4 / 8, 2 / 8, 1 / 8, 1 / 8], [2 / 9, 1 / 9]),
         ({"name": "add-k", "k": 0.5}, [3.5 / 6, 1.5 / 6, 0.5 / 6, 0.5 / 6], [1.5 / 7.5, 0.5 / 7.5]),
@@ -36,10 +36,10 @@ def probabilities(folder, smoother):
         ),
     ],
 )
-def test_the_classic_formulas(tmp_path, smoother, emissions, moves):
-    found_emissions, found_moves = probabilities(tmp_path, smoother)
+def test_the_classic_formulas(tmp_path, smoother, emissions, transitions):
+    found_emissions, found_transitions = probabilities(tmp_path, smoother)
     assert found_emissions == pytest.approx(np.array([emissions, [1 / 4] * 4]))
-    assert found_moves == pytest.approx(np.array(moves))
+    assert found_transitions == pytest.approx(np.array(transitions))
 
 
 def label_alone(token, smoother):

@@ -15,9 +15,11 @@ from support import SAMPLES
 class Table(hmmkit.Smoother):
     def smooth(self, counts):
         size = len(counts.labels)
-        moves = Transitions(np.zeros(size), np.zeros((size, size)), np.zeros(size), 0.0)
+        transitions = Transitions(np.zeros(size), np.zeros((size, size)), np.zeros(size), 0.0)
         table = counts.weights["table"]
-        return Scores(moves, lambda tokens: table[counts.symbol_ids(tokens)], conditional=True)
+        return Scores(
+            transitions, lambda tokens: table[counts.symbol_ids(tokens)], conditional=True
+        )
 
 
 class Votes(hmmkit.Trainer):
