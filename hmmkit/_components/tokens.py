@@ -1,13 +1,13 @@
 """A batch of tokenized rows, as flat arrays."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 import pyarrow as pa
 
 from hmmkit._base import arrays
 from hmmkit._base.arrays import Bytes, Ids, Offsets
+from hmmkit._base.cached import cached
 from hmmkit._base.errors import HmmkitError
 from hmmkit._model.lattice import checked_offsets, integers
 from hmmkit.kernels._jit import jit
@@ -60,12 +60,12 @@ class Tokens:
             )
         vars(self).update(offsets=offsets, starts=starts, ends=ends)
 
-    @cached_property
+    @cached
     def strings(self) -> pa.Array:
         """Every token's text, as one flat string array."""
         return cut(arrays.utf8(self.texts)[0], self.starts, self.ends)
 
-    @cached_property
+    @cached
     def _numbered(self) -> tuple[pa.Array, Ids]:
         numbering = Numbering(len(self.starts) // 12)
         ids = numbering.number(arrays.utf8(self.texts)[0], self.starts, self.ends)

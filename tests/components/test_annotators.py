@@ -1,6 +1,8 @@
 import copy
 import pickle
+import threading
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import asdict, replace
 
 import numpy as np
@@ -77,6 +79,24 @@ def test_a_parse_has_the_columns_and_keeps_them(known):
 def test_a_row_without_labels_has_null_columns():
     parse = hmmkit.load(annotators=[Length()]).parse("a\udcff")
     assert parse.error and parse.columns == {"size": None}
+
+
+def test_two_batches_are_annotated_at_the_same_time():
+    meeting = threading.Barrier(2, timeout=20)
+
+    class Waiting(hmmkit.Annotator):
+        def build(self, counts):
+            def annotate(reading):
+                if reading.lattice.rows == 3:
+                    meeting.wait()
+                return hmmkit.Findings()
+
+            return annotate
+
+    labeller = hmmkit.load(annotators=[Waiting()])
+    with ThreadPoolExecutor(2) as pool:
+        tables = pool.map(lambda text: labeller.label([text] * 3, columns=["risk"]), "ab")
+        assert [len(table) for table in tables] == [3, 3]
 
 
 def test_one_that_nothing_needs_is_not_built(monkeypatch):

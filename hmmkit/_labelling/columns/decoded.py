@@ -1,7 +1,7 @@
 """The output columns of one decoded batch."""
 
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import lru_cache
 
 import numpy as np
 import pyarrow as pa
@@ -10,6 +10,7 @@ import pyarrow.compute as pc
 from hmmkit import kernels
 from hmmkit._base import arrays
 from hmmkit._base.arrays import Floats, Ids, Mask, Offsets
+from hmmkit._base.cached import cached
 from hmmkit._components.annotating import Reading
 from hmmkit._components.tokens import Tokens
 from hmmkit._labelling.columns.entities import entity_lists
@@ -53,11 +54,11 @@ class Decoded:
             return getattr(self, name)()
         return arrays.nullify(self.annotated.columns[name], self._found)
 
-    @cached_property
+    @cached
     def _total(self) -> Floats:
         return kernels.log_likelihood(self.lattice)
 
-    @cached_property
+    @cached
     def _log_probs(self) -> Floats:
         """`[k, rows]`. Conditional scores are normalised here, only if a column needs it."""
         if not self.stages.scores.conditional:
@@ -66,11 +67,11 @@ class Decoded:
         total = self._total if whole is self.lattice else kernels.log_likelihood(whole)
         return np.minimum(self.paths.scores - np.where(np.isfinite(total), total, 0.0), 0.0)
 
-    @cached_property
+    @cached
     def _found(self) -> Mask:
         return self.paths.found > 0
 
-    @cached_property
+    @cached
     def _best(self) -> Ids:
         if arrays.all_true(self._found):
             return np.asarray(self.paths.labels[0])
@@ -84,13 +85,13 @@ class Decoded:
     def _named(self, labels: Ids) -> pa.Array:
         return arrays.dictionary_array(labels, _names(self.stages.model.counts.labels))
 
-    @cached_property
+    @cached
     def _fields_in_text(self) -> dict[str, pa.Array]:
         model = self.stages.model
         texts = cut_fields(self.batch, arrays.frozen(self._best, np.int32), model.label_fields)
         return dict(zip(model.fields, texts, strict=True))
 
-    @cached_property
+    @cached
     def field_texts(self) -> dict[str, pa.Array]:
         found = self._fields_in_text
         known = {name: pc.coalesce(texts, found[name]) for name, texts in self.known.values.items()}
@@ -111,7 +112,7 @@ class Decoded:
     def fields(self) -> pa.Array:
         return arrays.struct_array(self.field_texts, self.lattice.rows, self._found)
 
-    @cached_property
+    @cached
     def _normalized(self) -> Normalized:
         return Normalized(self.field_texts, self.stages.normalizer)
 
@@ -133,7 +134,7 @@ class Decoded:
         ranked = arrays.struct_array(members, len(rows))
         return arrays.list_array(ranked, arrays.offsets_of(found), self._found)
 
-    @cached_property
+    @cached
     def _confidence(self) -> Floats:
         if (posteriors := self.best_posteriors) is None:
             posteriors = confidence_of(self.lattice, self._best, self._total)
@@ -142,7 +143,7 @@ class Decoded:
     def confidence(self) -> pa.Array:
         return arrays.arrow(self._confidence, self._found)
 
-    @cached_property
+    @cached
     def annotated(self) -> Reading:
         """The batch, with what every annotator found."""
         general = {"blank": self.batch.offsets[1:] == self.batch.offsets[:-1]}
@@ -179,7 +180,7 @@ class Decoded:
         lists = entity_lists(self.stages.model, self.batch, self._best, self._spans)
         return arrays.nullify(lists, self._found)
 
-    @cached_property
+    @cached
     def _spans(self) -> pa.Array:
         data, bounds = arrays.utf8(self.batch.texts)
         characters = arrays.offsets_of(data & 0xC0 != 0x80)

@@ -1,7 +1,7 @@
 """Fields whose values are known beforehand, and the labels that they leave for the tokens."""
 
 from collections.abc import Collection, Iterable, Mapping
-from functools import cached_property, lru_cache
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +11,7 @@ import pyarrow.compute as pc
 from hmmkit import kernels
 from hmmkit._base import arrays
 from hmmkit._base.arrays import Bytes, Floats, Ids, Mask
+from hmmkit._base.cached import cached
 from hmmkit._base.errors import HmmkitError, unknown_name
 from hmmkit._base.text_arrays import escaped
 from hmmkit._components.tokens import Tokens
@@ -91,7 +92,7 @@ class Known:
     def __init__(self, model: Model, tokens: Tokens, values: Mapping[str, pa.Array]) -> None:
         self._model, self._tokens, self.values = model, tokens, values
 
-    @cached_property
+    @cached
     def _tables(self) -> _Tables:
         model = self._model
         labels, background = model.counts.labels, model.profile.background
@@ -101,7 +102,7 @@ class Known:
             tuple(map(model.fields.index, self.values)),
         )
 
-    @cached_property
+    @cached
     def _classes(self) -> tuple[Bytes, Ids]:
         """The kinds `[classes, fields]` that the tokens have, and each token's class."""
         return _distinct_rows(token_kinds(self._tokens, list(self.values.values())))

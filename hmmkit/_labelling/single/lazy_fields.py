@@ -1,9 +1,7 @@
 """A base for a dataclass whose fields may be worked out when they are first read."""
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, Generic, Self, TypeVar
-
-T = TypeVar("T")
+from typing import TYPE_CHECKING, Any, Self
 
 Supplier = Callable[[str], object]  # gives the value of the named field
 
@@ -14,19 +12,6 @@ class _Plain:
 
 stored_in: Callable[[Any], dict[str, Any]] = vars(_Plain)["__dict__"].__get__
 _store: Callable[[Any, dict[str, Any]], None] = vars(_Plain)["__dict__"].__set__
-
-
-class cached(Generic[T]):
-    """Like `cached_property`, but without reading `__dict__`, which works out every field."""
-
-    def __init__(self, method: Callable[[Any], T]) -> None:
-        self._method, self.__doc__ = method, method.__doc__
-
-    def __get__(self, instance: Any, owner: type) -> T:
-        if instance is None:
-            return self  # type: ignore[return-value]
-        value = stored_in(instance)[self._method.__name__] = self._method(instance)
-        return value
 
 
 class LazyFields(_Plain):

@@ -5,9 +5,10 @@ from dataclasses import InitVar, dataclass, field
 from typing import Any
 
 from hmmkit._base import arrays
+from hmmkit._base.cached import cached
 from hmmkit._labelling.columns.entities import row_entities
 from hmmkit._labelling.columns.normalizing import normalize
-from hmmkit._labelling.single.lazy_fields import LazyFields, cached, stored_in
+from hmmkit._labelling.single.lazy_fields import LazyFields, stored_in
 from hmmkit._model.model import Normalization
 
 

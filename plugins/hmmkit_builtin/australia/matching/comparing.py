@@ -2,6 +2,7 @@
 
 import re
 import zlib
+from bisect import bisect_right
 from collections.abc import Sequence
 
 from rapidfuzz import process
@@ -95,7 +96,7 @@ def compare_types(code: int, other: int) -> int:
 
 
 def slips_allowed(key: str) -> int:
-    return sum(len(key) >= shortest for shortest in _SHORTEST_WITH_SLIPS)
+    return bisect_right(_SHORTEST_WITH_SLIPS, len(key))
 
 
 def near_names(key: str, keys: Sequence[str]) -> list[tuple[int, int]]:

@@ -1,7 +1,9 @@
 """An address's fields as numbers that kernels can compare, for a reference and a query alike."""
 
 import hashlib
+import math
 import re
+import struct
 from collections.abc import Callable, Mapping
 from functools import lru_cache
 from typing import Any, TypeAlias
@@ -32,6 +34,7 @@ NORMALIZED_FIELDS = (
 NO_NAME = 0
 BOX = code_of("#BOX")  # the type of the "street" that holds one kind of box
 CACHED_VALUES = 2**16
+_CACHED_STREETS = 2**18
 
 # `full` is the name with its type and suffix, since sources differ on where a name ends.
 STREET = record_type(i8="name full", i4="type suffix")
@@ -42,6 +45,7 @@ UNIT = record_type(i4="unit first last type level")
 # The cross street with and without its last word, which is mostly its type.
 NAMES = record_type(i8="building cross cross_name")
 
+_STRUCT_CODES = {"i4": "i", "i8": "q", "f4": "f", "f8": "d"}
 _DASHED = re.compile(r"([0-9A-Z]+)-([0-9]{1,9})")
 
 
@@ -54,8 +58,14 @@ def comparable(typed: Mapping[str, pa.Array], normalized: Mapping[str, pa.Array]
     return fields
 
 
-def packed(kind: np.dtype[Any], *values: object) -> bytes:
-    return np.array(values, kind).tobytes()
+def packer(kind: np.dtype[Any]) -> Callable[..., bytes]:
+    """Give a function from a record's numbers to its bytes. NumPy takes ten times as long."""
+    fields = (kind[name] for name in kind.names or ())
+    codes = (_STRUCT_CODES[field.base.str[1:]] * math.prod(field.shape) for field in fields)
+    return struct.Struct(f"<{''.join(codes)}").pack
+
+
+_pack_street, _pack_number, _pack_unit, _pack_names = map(packer, (STREET, NUMBER, UNIT, NAMES))
 
 
 def records(column: Column[bytes], kind: np.dtype[Any]) -> Records:
@@ -79,13 +89,13 @@ def postcode_of(text: str) -> int:
     return int(found[1]) if found else NONE
 
 
-@lru_cache(CACHED_VALUES)
+@lru_cache(_CACHED_STREETS)
 def street_record(name: str, kind: str, suffix: str, box: str) -> bytes:
     if box and not name:
-        return packed(STREET, hash_of(f"#{box}"), hash_of(f"#{box}"), BOX, NONE)
+        return _pack_street(hash_of(f"#{box}"), hash_of(f"#{box}"), BOX, NONE)
     key, kind, suffix = name_key(name), kind.replace(" ", ""), suffix.replace(" ", "")
     full = hash_of(key + kind + suffix) if key else NO_NAME
-    return packed(STREET, hash_of(key), full, code_of(kind), code_of(suffix))
+    return _pack_street(hash_of(key), full, code_of(kind), code_of(suffix))
 
 
 @lru_cache(CACHED_VALUES)
@@ -93,7 +103,7 @@ def _number_record(number: str, lot: str, box: str) -> bytes:
     dashed = _DASHED.fullmatch(number_key(number))
     flat, base = (code_of(dashed[1]), int(dashed[2])) if dashed else (NONE, NONE)
     other = number_key(lot if lot or number else box)
-    return packed(NUMBER, *parse_number(number), code_of(other), flat, base)
+    return _pack_number(*parse_number(number), code_of(other), flat, base)
 
 
 @lru_cache(CACHED_VALUES)
@@ -103,7 +113,7 @@ def _unit_record(kind: str, unit: str, level_kind: str, level: str) -> bytes:
     # Ground and Level G are both G, and Basement 2 and Level B2 are both B2.
     initials = "".join(word[0] for word in level_kind.split() if word != "LEVEL")
     keys = key or kind, listed[0], listed[-1], kind, initials + number_key(level)
-    return packed(UNIT, *map(code_of, keys))
+    return _pack_unit(*map(code_of, keys))
 
 
 @lru_cache(CACHED_VALUES)
@@ -114,7 +124,7 @@ def _names_record(building: str, cross_street: str) -> bytes:
         "".join(cross),
         name_key(" ".join(cross[:-1] or cross)),
     )
-    return packed(NAMES, *map(hash_of, keys))
+    return _pack_names(*map(hash_of, keys))
 
 
 def details(fields: Fields) -> tuple[Records, Records, Records]:

@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 from pydantic import BaseModel
 
 from hmmkit_builtin._types import Ids
-from hmmkit_builtin.australia.distinct import numbers
+from hmmkit_builtin.australia.distinct import Column, column_of, numbers
 from hmmkit_builtin.australia.matching.index.container import IndexFile
 from hmmkit_builtin.australia.matching.index.tables import TYPES, Records, Tables
 
@@ -123,13 +123,14 @@ class Index:
         found = self._texts.take(numbers(ids, wanted)).cast(pa.string())
         return Cells(pc.split_pattern(found, SEPARATOR, max_splits=count))
 
-    def keys(self, table: Records) -> list[str]:
+    def keys(self, table: Records) -> Column[str]:
         """Give the spelling key of each street or locality."""
-        return list(self.cells(table["text"], OWN_CELLS)[KEY].to_pylist())
+        return column_of(self.cells(table["text"], OWN_CELLS)[KEY])
 
     @cached_property
     def locality_keys(self) -> list[str]:
-        return self.keys(self.tables.localities)
+        keys = self.keys(self.tables.localities)
+        return list(map(keys.values.__getitem__, keys.ids.tolist()))
 
     @cached_property
     def localities_of_postcode(self) -> dict[int, list[int]]:

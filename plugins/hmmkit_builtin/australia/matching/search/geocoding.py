@@ -31,6 +31,13 @@ def distance(one: Record, other: Record) -> float:
 
 
 @jit
+def least_distance(one: Record, other: Record) -> float:
+    """Give a cheap lower bound on `distance`, which holds up to 60 degrees from the equator."""
+    north, east = one["latitude"] - other["latitude"], one["longitude"] - other["longitude"]
+    return float(KM_PER_DEGREE * max(abs(north), abs(east) / 2))
+
+
+@jit
 def _nearest(sites: Records, point: Record) -> tuple[int, float]:
     best, least = 0, math.inf
     for at in range(len(sites)):

@@ -8,11 +8,13 @@ import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
 
 from hmmkit.kernels import jit
+from hmmkit_builtin.australia.distinct import Column, combine
 from hmmkit_builtin.australia.localities.atlas import Place, Point, atlas_of, km
 from hmmkit_builtin.australia.localities.places import CITIES, state_code
 from hmmkit_builtin.australia.matching.comparing import (
@@ -24,7 +26,7 @@ from hmmkit_builtin.australia.matching.comparing import (
 )
 from hmmkit_builtin.australia.matching.index.reader import Index
 from hmmkit_builtin.australia.matching.index.tables import Record
-from hmmkit_builtin.australia.matching.keys import CACHED_VALUES, packed, postcode_of
+from hmmkit_builtin.australia.matching.keys import CACHED_VALUES, Fields, packer, postcode_of
 from hmmkit_builtin.australia.matching.search.candidates import (
     IMPOSSIBLE,
     NEIGHBOURING_SUBURB,
@@ -49,6 +51,7 @@ PLACE = np.dtype(
         *((name, "f4") for name in ("by_postcode", "anywhere", "outside")),
     ]
 )
+_pack = packer(PLACE)
 
 _NEAR_POSTCODE, _FAR_POSTCODE, _NEAR_KM = -0.5, -3.0, 25.0
 _NEXT_POSTCODES = 2  # a town's boxes often have the next postcode, which may have no point
@@ -104,10 +107,18 @@ class Places:
             _Option(at, state, postcodes[at], (north, east), radius)
             for at, (north, east, radius, state) in enumerate(table.tolist())
         ]
-        self.record = lru_cache(CACHED_VALUES)(self._record)
+        self._cached_record = lru_cache(CACHED_VALUES)(self._record)
 
-    def _record(self, suburb: str, state_name: str, postcode_text: str) -> bytes:
-        state, postcode = code_of(state_code(state_name)), postcode_of(postcode_text)
+    def records(self, fields: Fields) -> Column[bytes]:
+        """Give each row's PLACE, working it out once for all the ways of typing it."""
+        return combine(
+            self._cached_record,
+            fields["suburb"].map(str.upper).merged(),
+            fields["state"].map(state_code).map(code_of).merged(),
+            fields["postcode"].map(postcode_of),
+        )
+
+    def _record(self, suburb: str, state: int, postcode: int) -> bytes:
         has_suburb = bool(locality_key(suburb))
         verdict = self._by_name(suburb, state, postcode) if has_suburb else self._unnamed(postcode)
         for locality in self._without_name(postcode):
@@ -119,9 +130,8 @@ class Places:
                 verdict.homes[locality] = score, NO_LOCALITY
         best = sorted(verdict.homes.items(), key=lambda home: -home[1][0])
         homes = [(locality, *rest) for locality, rest in best] + [(NONE, 0.0, 0)] * _MOST_HOMES
-        return packed(
-            PLACE,
-            *zip(*homes[:_MOST_HOMES], strict=True),
+        return _pack(
+            *chain(*zip(*homes[:_MOST_HOMES], strict=True)),
             *(state, postcode, has_suburb, *verdict.point, verdict.radius),
             *(verdict.neighbour, verdict.neighbour_in_postcode),
             *(verdict.by_postcode, verdict.anywhere, verdict.outside),

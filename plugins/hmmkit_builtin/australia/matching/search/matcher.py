@@ -40,7 +40,8 @@ class Matcher:
         ties, settled = np.zeros(count, np.bool_), np.ones(count, np.bool_)
         if not wanted.any():
             return matches, ties
-        places = keys.for_each(self._places.record, fields, keys.PLACE_FIELDS)
+        places = self._places.records(fields)
+        fields = {**fields, "street_name": fields["street_name"].map(str.upper).merged()}
         streets = keys.for_each(keys.street_record, fields, keys.STREET_FIELDS)
         queries = Queries(
             keys.records(places, PLACE),

@@ -41,7 +41,11 @@ from hmmkit_builtin.australia.matching.search.candidates import (
     children,
     with_key,
 )
-from hmmkit_builtin.australia.matching.search.geocoding import distance, put_at_corner
+from hmmkit_builtin.australia.matching.search.geocoding import (
+    distance,
+    least_distance,
+    put_at_corner,
+)
 from hmmkit_builtin.australia.matching.search.localities import place_score
 from hmmkit_builtin.australia.matching.search.units import has_unit
 
@@ -207,7 +211,7 @@ def _add_streets(tables: Tables, query: Query, found: Records, count: int) -> in
         name, name_score, name_notes = _name_to_try(query, attempt)
         for entry in tables.street_keys[with_key(tables.street_keys, name)]:
             at, locality = entry["street"], tables.localities[entry["locality"]]
-            nearest = distance(query.place, locality) - locality["reach"]
+            nearest = least_distance(query.place, locality) - locality["reach"]
             near = place_score(query.place, entry["locality"], locality, nearest)[0]
             # Each post office numbers its own boxes.
             if near + name_score > NEGLIGIBLE and (query.street["type"] != BOX or near == 0):
