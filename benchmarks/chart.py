@@ -10,7 +10,7 @@ from benchmarks.measuring import Figure
 _OURS, _THEIRS = "#1f6fb2", "#a8adb3"
 _PANELS = {
     "`hmmkit label`": "Parquet to Parquet with risk and flags, two cores",
-    "`parse(text).fields`": "One address at a time, one thread",
+    "`parse`": "One address at a time, one thread",
     "Viterbi, course model": "Viterbi with 26 states, one thread",
     "CRF tagging, first pass": "CRF tagging, first pass, one thread",
 }

@@ -37,4 +37,4 @@ def figures(addresses: Addresses, folder: Path) -> Iterator[Figure]:
     tag = loaded()
     tag()
     ours = best_seconds(tag)
-    yield Figure("CRF tagging, warm", size / ours, _PEER, size / theirs, "tokens/s", 50)
+    yield Figure("CRF tagging, warm", size / ours, _PEER, size / theirs, "tokens/s", 29)

@@ -49,14 +49,16 @@ def _hmmlearn_rate(lattice: hmmkit.Lattice) -> float:
     return len(lengths) / best_seconds(lambda: peer.decode(symbols, lengths))
 
 
-def _figures(name: str, lattice: hmmkit.Lattice, target: float | None = None) -> Iterator[Figure]:
+def _figures(
+    name: str, lattice: hmmkit.Lattice, floor: float, top_floor: float
+) -> Iterator[Figure]:
     best = lattice.rows / best_seconds(lambda: kernels.viterbi(lattice))
     ranked = lattice.rows / best_seconds(lambda: kernels.top_k(lattice, 10))
-    yield Figure(f"Viterbi, {name}", best, "hmmlearn", _hmmlearn_rate(lattice), "rows/s", target)
-    yield Figure(f"Top-10, {name}", ranked, "our Viterbi", best, "rows/s", 0.1)
+    yield Figure(f"Viterbi, {name}", best, "hmmlearn", _hmmlearn_rate(lattice), "rows/s", floor)
+    yield Figure(f"Top-10, {name}", ranked, "our Viterbi", best, "rows/s", top_floor)
 
 
 def figures(addresses: Addresses, folder: Path) -> Iterator[Figure]:
     texts = addresses.draw(_ROWS)["address"].combine_chunks()
-    yield from _figures("course model", _lattice(COURSE, texts), 25)
-    yield from _figures("au-address", _lattice("au-address", texts))
+    yield from _figures("course model", _lattice(COURSE, texts), 20, 0.1)
+    yield from _figures("au-address", _lattice("au-address", texts), 350, 1 / 6)

@@ -50,8 +50,8 @@ class Figure:
         return self.ratio < (self.at_least or 0) or self.ratio > (self.at_most or float("inf"))
 
     def cells(self) -> list[str]:
-        target = f"≥ {self.at_least:g}" if self.at_least else ""
-        target = f"≤ {self.at_most:g}" if self.at_most else target
+        target = f"≥ {self.at_least:.3g}" if self.at_least else ""
+        target = f"≤ {self.at_most:.3g}" if self.at_most else target
         ours, theirs = (
             f"{value:,.{0 if value >= 100 else 2}f} {self.unit}"
             for value in (self.ours, self.theirs)

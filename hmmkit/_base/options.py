@@ -28,8 +28,26 @@ class Options(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, defer_build=True)
 
 
+class FileOption:
+    """An option that names a file. Its settings describe the file, and cannot be loaded again."""
+
+    @classmethod
+    def __get_pydantic_core_schema__(cls, source: object, handler: object) -> CoreSchema:
+        return core_schema.with_info_plain_validator_function(
+            cls._read,
+            serialization=core_schema.plain_serializer_function_ser_schema(cls._describe),
+        )
+
+    @classmethod
+    def _read(cls, value: object, info: ValidationInfo) -> "FileOption":
+        raise NotImplementedError
+
+    def _describe(self) -> Mapping[str, Any]:
+        raise NotImplementedError
+
+
 @dataclass(frozen=True)
-class DataFile:
+class DataFile(FileOption):
     """An option that names a text file: a URL, or a path relative to the config.
 
     The file is read once, however it was saved. Its text travels to workers with the settings,
@@ -40,13 +58,6 @@ class DataFile:
 
     path: Path
     text: str = field(repr=False)
-
-    @classmethod
-    def __get_pydantic_core_schema__(cls, source: object, handler: object) -> CoreSchema:
-        return core_schema.with_info_plain_validator_function(
-            cls._read,
-            serialization=core_schema.plain_serializer_function_ser_schema(cls._describe),
-        )
 
     @classmethod
     def _read(cls, value: object, info: ValidationInfo) -> "DataFile":

@@ -4,7 +4,7 @@ from dataclasses import replace
 from typing import Any
 
 from hmmkit._base.errors import warn
-from hmmkit._base.options import DataFile
+from hmmkit._base.options import FileOption
 from hmmkit._components.catalogue import Chosen
 from hmmkit._labelling.stages.stages import Stages
 from hmmkit._model.model import Model
@@ -18,14 +18,20 @@ def saved_model(stages: Stages) -> Model:
 
 
 def _spec(chosen: Chosen[Any]) -> str | dict[str, Any] | None:
+    keyword = "annotators" if chosen.kind == "annotator" else chosen.kind
     if chosen.plugin is None:
-        keyword = "annotators" if chosen.kind == "annotator" else chosen.kind
         warn(
             f"the {chosen.kind} {chosen.name} is an instance, and a model file holds only names. "
             f"Pass {keyword}= again when you load it."
         )
         return None
-    files = {key for key, value in chosen.component if isinstance(value, DataFile)}
+    files = {key for key, value in chosen.component if isinstance(value, FileOption)}
+    if any(type(chosen.component).model_fields[key].is_required() for key in files):
+        warn(
+            f"the {chosen.kind} {chosen.name} needs a file, which a model file cannot hold. "
+            f"Pass {keyword}= again when you load it."
+        )
+        return None
     for key in sorted(files):
         warn(f"a model file cannot hold the file {chosen.kind}.{key}. Give it again when you load.")
     options = chosen.component.model_dump(

@@ -5,7 +5,7 @@ import pyarrow as pa
 from hmmkit._base.errors import HmmkitError
 from hmmkit._base.options import Origin
 from hmmkit._labelling.batch.record_batches import BatchLabeller, Request
-from hmmkit._labelling.batch.schemas import check_columns, column_types
+from hmmkit._labelling.batch.schemas import annotator_columns, check_columns, column_types
 from hmmkit._labelling.grouping.groups import labeller_for
 from hmmkit._labelling.loading import assemble, read_model
 from hmmkit._labelling.stages.stages import Stages
@@ -16,6 +16,7 @@ from hmmkit._tables.source import Source
 
 def stages_for(config: Config, origin: Origin) -> Stages:
     stages = assemble(read_model(config.model, origin), dict(config), origin)
+    annotator_columns(stages, named_only=True)  # so that no input is blamed for their faults
     check_columns(stages, config.output.columns or (), origin, ("output", "columns"))
     if name := config.output.drop_where:
         key = "output", "drop_where"

@@ -11,11 +11,10 @@ from pathlib import Path
 from typing import IO, TYPE_CHECKING, Annotated, Any
 
 from pydantic import BeforeValidator, ValidationInfo
-from pydantic_core import CoreSchema, core_schema
 
 from hmmkit._base.drivers import checked_options
 from hmmkit._base.errors import HmmkitError, quote, reading
-from hmmkit._base.options import Origin, validate
+from hmmkit._base.options import FileOption, Origin, validate
 from hmmkit._base.storage import Location, for_each, location_of, open_binary, stamp
 from hmmkit._tables.options import ReadOptions
 
@@ -30,7 +29,7 @@ class _Settings(ReadOptions):
 
 
 @dataclass(frozen=True)
-class DataTable:
+class DataTable(FileOption):
     """An option that names a table: a URL or a path, or a mapping like a config's `input`.
 
     Nothing is read until it is asked for, so each worker reads it for itself. Saving the file
@@ -45,14 +44,7 @@ class DataTable:
     key: str = "table"  # the option's name, for messages
 
     @classmethod
-    def __get_pydantic_core_schema__(cls, source: object, handler: object) -> CoreSchema:
-        return core_schema.with_info_plain_validator_function(
-            cls._named,
-            serialization=core_schema.plain_serializer_function_ser_schema(cls._describe),
-        )
-
-    @classmethod
-    def _named(cls, value: object, info: ValidationInfo) -> "DataTable":
+    def _read(cls, value: object, info: ValidationInfo) -> "DataTable":
         if isinstance(value, cls):
             return value
         given = validate(_Settings, value if isinstance(value, dict) else {"path": value}, Origin())

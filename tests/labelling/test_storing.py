@@ -11,6 +11,7 @@ from support import ADDRESSES, SAMPLE_MODEL, SAMPLES
 
 RULES = {"name": "pattern-unk", "rules": [{"words": ["zzz"], "labels": "Postcode", "weight": 1e9}]}
 GAZETTEER = {"gazetteer": SAMPLES / "localities.csv"}
+MATCH = {"name": "match", "reference": SAMPLES / "properties.csv"}
 
 
 class Split(hmmkit.Tokenizer):
@@ -44,7 +45,11 @@ def test_a_saved_model_keeps_the_components_as_its_defaults(tmp_path):
 
 @pytest.mark.parametrize(
     ("components", "message"),
-    [({"tokenizer": Split()}, "Pass tokenizer= again"), ({"smoother": GAZETTEER}, "gazetteer")],
+    [
+        ({"tokenizer": Split()}, "Pass tokenizer= again"),
+        ({"smoother": GAZETTEER}, "gazetteer"),
+        ({"annotators": [MATCH]}, "match needs a file.*Pass annotators= again"),
+    ],
 )
 def test_saving_says_what_a_model_file_cannot_hold(tmp_path, components, message):
     with pytest.warns(hmmkit.HmmkitWarning, match=message):

@@ -43,7 +43,7 @@ def groupers_of(stages: Stages) -> list[Chosen[Grouper]]:
 def key_labeller(stages: Stages, schema: pa.Schema, request: Request) -> BatchLabeller:
     """Label as `request` says, with the grouper's keys in the place of the other columns."""
     components = [
-        replace(chosen, component=_Keys(grouper=chosen.component))
+        replace(chosen, component=_Keys(grouper=chosen.component), from_profile=False)
         if isinstance(chosen.component, Grouper)
         else chosen
         for chosen in stages.components

@@ -127,7 +127,7 @@ class HMM:
         """
         size, state_names = _size_and_names("states", states)
         width, symbol_names = _size_and_names("symbols", symbols)
-        draw = np.random.default_rng(seed).dirichlet
+        draw = np.random.default_rng(_seeds(seed)).dirichlet
         leaving = draw(np.ones(size + end), size)
         return cls(
             draw(np.ones(size)),
@@ -178,7 +178,7 @@ class HMM:
             raise HmmkitError("an HMM without `end` never stops, so give sample a length.")
         stopping = np.zeros(len(self.start)) if self.end is None else self.end
         matrix = joined_transitions(self.start, self.transitions, stopping, 0.0)
-        first, second = np.random.SeedSequence(seed).spawn(2)
+        first, second = _seeds(seed).spawn(2)
         count = parameters.whole_number("count", count, 0)
         states, offsets = sampling.draw_states(matrix, count, length, first)
         symbols = sampling.draw_symbols(self.emissions, states, second)
@@ -270,6 +270,10 @@ class HMM:
             states=self.states,
             symbols=self.symbols,
         )
+
+
+def _seeds(seed: int | None) -> np.random.SeedSequence:
+    return np.random.SeedSequence(seed and parameters.whole_number("seed", seed, 0))
 
 
 def _normalised(counts: Floats, earlier: Floats) -> Floats:

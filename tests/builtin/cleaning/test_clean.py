@@ -50,6 +50,7 @@ Tanner St and Osprey Rd | | CNR TANNER ST & OSPREY RD
 Ground Floor, 12 Heron St | | GROUND FLOOR 12 HERON ST
 Lot 14 Heron Road | | LOT 14 HERON RD
 P.O. Box 12 | | PO BOX 12
+c/o PO Box 12 | | C/- PO BOX 12
 PO Box 12, 5 Heron St | 5 HERON ST | PO BOX 12
 """.strip().splitlines()  # noqa: E501
 # Users store these keys. Changing one breaks their joins.

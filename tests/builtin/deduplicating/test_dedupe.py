@@ -102,6 +102,12 @@ def test_a_slip_joins_the_commoner_spelling():
     assert frozenset([0, 1]) in groups_of(texts)
 
 
+def test_a_model_that_was_saved_with_dedupe_groups_when_asked(tmp_path):
+    hmmkit.load(annotators=["dedupe"]).save(tmp_path / "m.hmm")
+    table = hmmkit.load(tmp_path / "m.hmm").label([f"5 {HERON}"] * 2, columns=["group"])
+    assert table["group"].to_pylist() == [1, 1]
+
+
 def test_the_columns():
     texts = [f"73 {HERON}", "9 Kestrel St, Coburg", f"73-75 {HERON}", None, f"73 {HERON} 3058"]
     texts += ["9 Kestrle St, Coburg", "73 Heron, VIC 3058"]

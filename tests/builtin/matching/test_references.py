@@ -48,6 +48,18 @@ LAYOUTS = {
         ["9 Heron St", "", "Coburg", "144,9612", "-37,7412"],
         "2",
     ),
+    "coordinates as a map or a spreadsheet shows them": (
+        ["Address", "Lat", "Long"],
+        [QUERY, "−12.4612", "1.308412E+02"],
+        [OTHER, "37.7412° S", "144.9612° E"],
+        "2",
+    ),
+    "hemispheres": (
+        ["Address", "Lat", "Long"],
+        [QUERY, "12.4612° S", "130.8412E"],
+        [OTHER, "-37.7412", "144.9612"],
+        "2",
+    ),
     "a postal address too": (
         ["Postal address", "Address"],
         ["PO Box 4, Darwin NT 0801", QUERY],

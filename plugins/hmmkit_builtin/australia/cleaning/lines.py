@@ -103,10 +103,12 @@ def postal_columns(addresses: Addresses) -> dict[str, pa.Array]:
     street, has_box = _street(addresses), addresses.has_box
     has_both = has_box & (fields["street_name"].mask() | street[0].mask() | addresses.has_number)
     addressee = addresses.headings.map(attrgetter("addressee"))
+    is_bare = addressee.map("C/-".__eq__).mask()  # in care of the box or the street itself
+    addressee, care_of = addressee.where(~is_bare), marked("C/-", is_bare)
     beside_box = _spaced(*(piece.where(has_both) for piece in street))
     first = joined([addressee, ", ", addresses.remarks, ", ", *beside_box], usable)
     box = fields["box_type"], fields["box_number"]
-    second = joined(_spaced(*(piece.where(~has_box) for piece in street), *box), usable)
+    second = joined(_spaced(care_of, *(piece.where(~has_box) for piece in street), *box), usable)
     suburb, state, postcode = localities.suburb, localities.state, localities.postcode
     last = joined(_spaced(suburb.map(str.upper), state, postcode), usable)
     return {

@@ -10,6 +10,7 @@ import pyarrow as pa
 from hmmkit import HmmkitError, Labeller
 from hmmkit_builtin.australia.distinct import strings
 from hmmkit_builtin.australia.matching.options import ReferenceColumns
+from hmmkit_builtin.australia.matching.reference.coordinates import degrees
 
 Sample: TypeAlias = Mapping[str, Sequence[str]]  # some rows of each column, with "" for a blank
 
@@ -140,20 +141,14 @@ def _lacking(
     return kept
 
 
-def _degrees(cell: str) -> float:
-    try:
-        return float(cell.replace(",", "."))
-    except ValueError:
-        return float("nan")
-
-
 def _coordinate(
     sample: Sample, words: Sequence[str], at_home: tuple[float, float], limit: float
 ) -> str | None:
     """Values count for more than names, so that swapped columns are read right."""
     found = []
     for name, cells in sample.items():
-        values = [value for cell in cells if cell and (value := _degrees(cell))]
+        filled = [cell for cell in cells if cell.strip("0.")]  # 0 stands for no point
+        values = degrees(strings(filled)).tolist()
         is_named = any(word in words for word in _words(name))
         is_home = _share([at_home[0] < value < at_home[1] for value in values]) >= _MOSTLY
         is_angle = _share([abs(value) <= limit for value in values]) >= _MOSTLY

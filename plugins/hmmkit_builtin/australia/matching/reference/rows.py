@@ -18,10 +18,10 @@ from hmmkit_builtin.australia.matching import keys
 from hmmkit_builtin.australia.matching.options import ReferenceColumns
 from hmmkit_builtin.australia.matching.reference import gnaf
 from hmmkit_builtin.australia.matching.reference.columns import Layout, find_layout
+from hmmkit_builtin.australia.matching.reference.coordinates import degrees
 
 _SAMPLE_ROWS = 300
 _BLANK = r"(?i)^(null|n/a|nan|\\n|-)?$"
-_DECIMAL = r"^[-+]?[0-9]{1,3}(\.[0-9]*)?$"
 _AS_GIVEN = ("building_name", "suburb", "state", "postcode")
 
 
@@ -95,11 +95,8 @@ def _titled(title: str, kinds: pa.Array, values: pa.Array) -> pa.Array:
 
 
 def _degrees(texts: pa.Array, limit: float) -> Floats:
-    texts = pc.replace_substring(pc.utf8_trim_whitespace(texts), ",", ".")
-    is_number = pc.and_kleene(texts.is_valid(), pc.match_substring_regex(texts, _DECIMAL))
-    parsed = pc.if_else(is_number, texts, scalar("nan")).cast(pa.float64())
-    values = np.frombuffer(parsed.buffers()[1], np.float64, len(parsed))
-    return np.where((abs(values) <= limit) & (values != 0), values, math.nan)
+    values = degrees(texts)
+    return np.where(abs(values) <= limit, values, math.nan)
 
 
 def _street(name: str, kind: str, suffix: str, box: str) -> str:
