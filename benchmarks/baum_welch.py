@@ -40,5 +40,5 @@ def _figure(name: str, count: int, length: int, floor: float) -> Figure:
 
 
 def figures(addresses: Addresses, folder: Path) -> Iterator[Figure]:
-    yield _figure("5,000 sequences of 10", 5_000, 10, 10)
-    yield _figure("one sequence of a million", 1, 1_000_000, 1)
+    yield _figure("5,000 sequences of 10", 5_000, 10, 12)
+    yield _figure("one sequence of a million", 1, 1_000_000, 2.4)

@@ -5,9 +5,12 @@ from pathlib import Path
 from random import Random
 from statistics import median
 
+import pyarrow as pa
+import pyarrow.parquet as pq
+
 from benchmarks.addresses import Addresses
-from benchmarks.measuring import Figure, process
-from benchmarks.retyping import slip
+from benchmarks.measuring import DATA, Figure, process
+from benchmarks.retyping import retyped, slip
 from hmmkit_builtin.australia.localities.listing import bundled
 
 _ROWS = 1_000_000
@@ -39,14 +42,23 @@ def beside_label(command: str, source: Path, turns: int) -> tuple[list[float], l
     return ours, label
 
 
+def _write_retyped(path: Path) -> Path:
+    """Real addresses, each typed in some way by rule. They lie in few localities."""
+    listed = pq.read_table(DATA / "au-matching" / "reference.parquet")["address"].to_pylist()
+    random = Random(1)
+    texts = [retyped(address, random) for address in random.choices(listed, k=_ROWS)]
+    pq.write_table(pa.table({"address": texts}), path)
+    return path
+
+
 def figures(addresses: Addresses, folder: Path) -> Iterator[Figure]:
+    national = addresses.with_localities(listed_localities())
     inputs = [
-        ("listed localities", addresses.with_localities(listed_localities()), 2.0),
-        ("random localities", addresses, None),
+        ("retyped real addresses", _write_retyped(folder / "real.parquet"), 2.2),
+        ("every locality", national.write(folder / "national.parquet", _ROWS), 4.0),
     ]
-    for name, drawn, most in inputs:
-        source = drawn.write(folder / "addresses.parquet", _ROWS)
+    for name, source, most in inputs:
         ours, label = beside_label("clean", source, _TURNS)
         measure = f"`hmmkit clean`, {name}"
         yield Figure(measure, ours[0], "`hmmkit label`", label[0], "s", at_most=most)
-        yield Figure(measure, ours[1], "`hmmkit label`", label[1], "MB", at_most=most and 1.3)
+        yield Figure(measure, ours[1], "`hmmkit label`", label[1], "MB", at_most=1.5)

@@ -19,7 +19,7 @@ def figures(addresses: Addresses, folder: Path) -> Iterator[Figure]:
     ours = best_seconds(lambda: hmmkit.train(treebank("train"), model, method="crf"))
     theirs = seconds(lambda: crfsuite_peer.train(tokens, labels, peer_model))
     size = sum(map(len, tokens))
-    yield Figure("CRF training", size / ours, _PEER, size / theirs, "tokens/s", 3)
+    yield Figure("CRF training", size / ours, _PEER, size / theirs, "tokens/s", 6)
 
     table = sentences("test").select(["tokens"])
     lists = table["tokens"].to_pylist()
@@ -33,7 +33,7 @@ def figures(addresses: Addresses, folder: Path) -> Iterator[Figure]:
     # CRFsuite remembers nothing, so all its passes are alike.
     theirs = best_seconds(lambda: peer.tag(lists))
     ours = min(seconds(loaded()) for _ in range(ROUNDS))
-    yield Figure("CRF tagging, first pass", size / ours, _PEER, size / theirs, "tokens/s", 15)
+    yield Figure("CRF tagging, first pass", size / ours, _PEER, size / theirs, "tokens/s", 17)
     tag = loaded()
     tag()
     ours = best_seconds(tag)

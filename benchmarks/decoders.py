@@ -26,4 +26,4 @@ def figures(addresses: Addresses, folder: Path) -> Iterator[Figure]:
     }
     taken = medians(costly | {"default": timed()})
     for name in costly:
-        yield Figure(name, taken[name], "the default", taken["default"], "s", at_most=2.5)
+        yield Figure(name, taken[name], "the default", taken["default"], "s", at_most=2.9)

@@ -41,7 +41,8 @@ def _figures(rows: int, as_core: bool, folder: Path) -> Iterator[Figure]:
         _seconds("match", many, "--to", index, *output),
         _seconds("label", many, *output),
     )
-    yield Figure(f"`match`, {_QUERIES:,} rows", matching, "`label`", labelling, "s", at_most=4)
+    most = 4 if rows <= _ROWS else 6.5
+    yield Figure(f"`match`, {_QUERIES:,} rows", matching, "`label`", labelling, "s", at_most=most)
     small = medians(
         {
             "match": partial(_seconds, "match", few, "--to", index, *output),

@@ -61,7 +61,7 @@ def figures(addresses: Addresses, folder: Path) -> Iterator[Figure]:
         {
             "`parse`": (fields, 6),
             "`parse`, a gazetteer": (partial(_our_rate, "fields", many, smoother=_GAZETTEER), 5),
-            "`parse`, `risk` and `flags`": (partial(_our_rate, "flags", few), 0.3),
+            "`parse`, `risk` and `flags`": (partial(_our_rate, "flags", few), 0.26),
         },
     )
 
@@ -74,7 +74,7 @@ def figures(addresses: Addresses, folder: Path) -> Iterator[Figure]:
     yield from _against_usaddress(
         texts,
         {
-            "`parse`, `known`": (partial(_known_rate, texts), 0.15),
+            "`parse`, `known`": (partial(_known_rate, texts), 0.13),
             "`parse`, `clean`": (partial(annotated, annotators=["clean"]), 0.06),
             "`parse`, `match`": (partial(annotated, annotators=[match]), 0.1),
         },

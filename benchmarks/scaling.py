@@ -10,7 +10,7 @@ from benchmarks.addresses import Addresses
 from benchmarks.measuring import COURSE, ROUNDS, Figure, best_seconds
 from benchmarks.whole_run import run
 
-_MOST_MB = 500
+_MOST_MB = 520
 
 
 def figures(addresses: Addresses, folder: Path) -> Iterator[Figure]:

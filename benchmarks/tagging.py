@@ -40,7 +40,7 @@ def figures(addresses: Addresses, folder: Path) -> Iterator[Figure]:
     ours = best_seconds(lambda: hmmkit.train(treebank("train"), model))
     theirs = best_seconds(lambda: trained_tnt(examples))
     size = sum(map(len, examples))
-    yield Figure("Training", size / ours, "NLTK's TnT", size / theirs, "tokens/s", 1)
+    yield Figure("Training", size / ours, "NLTK's TnT", size / theirs, "tokens/s", 2)
 
     table = sentences("test").select(["tokens"])
     lists = table["tokens"].to_pylist()

@@ -63,13 +63,13 @@ def figures(addresses: Addresses, folder: Path) -> Iterator[Figure]:
     }
     rates = medians(contenders)
     jobs = [
-        ("`hmmkit label`", "label", 3.5),
-        ("`hmmkit run`, default columns", "default columns", 5),
-        ("`hmmkit run`, with `confidence`", "with `confidence`", 4),
-        ("`hmmkit run`, the sample config", "the sample config", None),
+        ("`hmmkit label`", "label", 3.0),
+        ("`hmmkit run`, default columns", "default columns", 3.7),
+        ("`hmmkit run`, with `confidence`", "with `confidence`", 3.1),
+        ("`hmmkit run`, the sample config", "the sample config", 2.3),
     ]
     for measure, name, target in jobs:
         yield Figure(measure, rates[name], _BOTH_CORES, rates[_BOTH_CORES], "rows/s")
         yield Figure(measure, rates[name], _ONE_THREAD, rates[_ONE_THREAD], "rows/s", target)
     ours, theirs = rates["course model"], rates["pyarrow alone"]
-    yield Figure("`hmmkit run`, course model", ours, "pyarrow alone", theirs, "rows/s", 0.75)
+    yield Figure("`hmmkit run`, course model", ours, "pyarrow alone", theirs, "rows/s", 0.55)

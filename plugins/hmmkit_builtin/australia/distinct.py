@@ -122,9 +122,11 @@ def combine(function: Callable[..., R], *columns: Column[Any]) -> Column[R]:
 
 def _encoded(texts: list[str]) -> tuple[Bytes, Offsets]:
     whole = "".join(texts)
-    sizes = map(len, texts if whole.isascii() else map(str.encode, texts))
-    bounds = np.fromiter(chain([0], sizes), np.int64, len(texts) + 1).cumsum()
-    return np.frombuffer(whole.encode(), np.uint8), bounds
+    data = np.frombuffer(whole.encode(), np.uint8)
+    bounds = np.fromiter(chain([0], map(len, texts)), np.int64, len(texts) + 1).cumsum()
+    if len(data) > len(whole):  # so far, the bounds count characters
+        bounds = np.append(np.flatnonzero(data & 0xC0 != 0x80), len(data))[bounds]
+    return data, bounds
 
 
 def _validity(valid: Mask | None) -> pa.Buffer | None:

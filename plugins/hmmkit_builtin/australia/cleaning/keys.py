@@ -51,6 +51,7 @@ def _type_key(name: str) -> str:
     return name.replace(" ", "").replace("-", "")
 
 
+@lru_cache(_CACHED)
 def _inner_places(addressee: str, remarks: str) -> str:
     """Find such parts of a site as `Building B`, or the room of `Room 4, Unit 2`."""
     found = []

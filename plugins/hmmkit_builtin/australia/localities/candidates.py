@@ -78,11 +78,9 @@ class Candidates:
         self.name = lru_cache(_CACHED)(self._read_name)
         self.postcode_facts = cache(self._find_postcode_facts)
 
-    def _read_name(self, cell: str, city: str = "") -> Name:
-        """`city` is the key of a city that the row names after its suburb."""
-        if not city and (tidy := " ".join(cell.upper().split())) != cell:
-            return self.name(tidy)
-        text = " ".join(cell.upper().split())
+    def _read_name(self, cell: str, city: str) -> Name:
+        """`cell` is in capitals. `city` is the key of a city that the row names after it."""
+        text = " ".join(cell.split())
         words = name_words(text)
         key = "".join(words)
         # Mount Victoria is a name as it stands.

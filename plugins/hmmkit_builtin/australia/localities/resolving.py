@@ -70,7 +70,7 @@ class Resolver:
         """`city` has the key of any city that a row names after its suburb."""
         is_swapped = suburb.map(str.isdigit).mask() & ~postcode.map(_postcode_of).mask()
         suburb, postcode = suburb.unless(is_swapped, postcode), postcode.unless(is_swapped, suburb)
-        names = combine(self._name, suburb, city)
+        names = combine(self._candidates.name, suburb.map(str.upper).merged(), city)
         is_split = names.map(lambda name: name.state or name.postcode).mask()
         if is_split.any():
             state = state.unless(~state.mask(), names.map(attrgetter("state")))
@@ -115,9 +115,6 @@ class Resolver:
             compacted(_CHANGE_BITS @ np.array(changed)).map(_changes),
             notes & weighing.AMBIGUOUS > 0,
         )
-
-    def _name(self, suburb: str, city: str) -> Name:
-        return self._candidates.name(suburb, city) if city else self._candidates.name(suburb)
 
     def _listed_name(self, row: int) -> str:
         return self.atlas.listing.names[row] if row >= 0 else ""
