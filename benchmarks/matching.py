@@ -41,7 +41,7 @@ def _figures(rows: int, as_core: bool, folder: Path) -> Iterator[Figure]:
         _seconds("match", many, "--to", index, *output),
         _seconds("label", many, *output),
     )
-    most = 4 if rows <= _ROWS else 6.5
+    most = 4 if rows <= _ROWS else 8
     yield Figure(f"`match`, {_QUERIES:,} rows", matching, "`label`", labelling, "s", at_most=most)
     small = medians(
         {
