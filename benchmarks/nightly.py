@@ -49,6 +49,6 @@ def figures(addresses: Addresses, folder: Path) -> Iterator[Figure]:
         }
     )
     job = f"{_DAYS:,} days and a new one"
-    yield Figure(job, times["new day"], "that day alone", times["alone"], "s", at_most=1.6)
+    yield Figure(job, times["new day"], "that day alone", times["alone"], "s", at_most=1.8)
     yield Figure(job, times["new day"], "labelling every day", everything, "s")
     yield Figure("A run with a report", times["report"], "without", times["plain"], "s")

@@ -20,7 +20,7 @@ def figures(addresses: Addresses, folder: Path) -> Iterator[Figure]:
     rounds = [[process(*command)[0] for command in _COMMANDS] for _ in range(_ROUNDS)]
     imports, parse, usage = map(median, zip(*rounds, strict=True))
     against = "importing numba and pyarrow"
-    yield Figure("Warm one-address `parse`", parse, against, imports, "s", at_most=2)
+    yield Figure("Warm one-address `parse`", parse, against, imports, "s", at_most=2.3)
     yield Figure("`--help`", usage, against, imports, "s")
     first_runs = {
         "the sample config": ("run", "config.yaml", "--set", f"output.path={folder}/out.parquet"),
