@@ -86,7 +86,9 @@ def test_the_counts_are_those_of_the_labelled_table(tmp_path, labeller):
     assert [count for _, count in counts["bands"]] == [
         sum(edges[at] <= risk < edges[at + 1] for risk in risks) for at in range(5)
     ]
-    assert (counts["rows"], counts["expected_wrong"]) == (len(texts), pytest.approx(sum(risks)))
+    assert counts["rows"] == len(texts)
+    rounding = len(risks) * 2**-21  # the tally rounds each risk, so that batches do not matter
+    assert counts["expected_wrong"] == pytest.approx(sum(risks), abs=rounding)
     assert dict(counts["flags"]) == Counter(flag for row in table for flag in row["flags"])
     assert counts["filled"] == [
         sum(row["fields"][name] is not None for row in table) for name in data["fields"]
