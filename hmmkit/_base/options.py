@@ -29,7 +29,7 @@ class Options(BaseModel):
 
 
 class FileOption:
-    """An option that names a file. Its settings describe the file, and cannot be loaded again."""
+    """An option that names a file. It serialises as a fingerprint, so no model file can hold it."""
 
     @classmethod
     def __get_pydantic_core_schema__(cls, source: object, handler: object) -> CoreSchema:

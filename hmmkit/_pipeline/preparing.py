@@ -16,7 +16,8 @@ from hmmkit._tables.source import Source
 
 def stages_for(config: Config, origin: Origin) -> Stages:
     stages = assemble(read_model(config.model, origin), dict(config), origin)
-    annotator_columns(stages, named_only=True)  # so that no input is blamed for their faults
+    # Build the named annotators now, or an error of theirs would be put down to the input file.
+    annotator_columns(stages, named_only=True)
     check_columns(stages, config.output.columns or (), origin, ("output", "columns"))
     if name := config.output.drop_where:
         key = "output", "drop_where"

@@ -62,7 +62,10 @@ def decode_piece(
     summed: bool,
     row_numbers: Offsets,
 ) -> Decoded:
-    """`summed` says that confidence will be wanted, which one pass may give with the labels."""
+    """Restrict a scored lattice by the known fields, and decode it.
+
+    `summed` says that confidence will be wanted, which one pass may give with the labels.
+    """
     given = Known(stages.model, tokens, known)
     lattice = given.restricted(unrestricted)
     if summed:

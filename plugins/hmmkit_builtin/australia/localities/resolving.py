@@ -46,7 +46,7 @@ def _changes(bits: int) -> Sequence[str]:
 
 
 def _state_bit(text: str) -> int:
-    """G-NAF's OT says nothing of the state that an island's post goes through."""
+    """Give a typed state's bit, or 0 for none. G-NAF's OT counts as none, as post never uses it."""
     return 0 if (code := state_code(text)) == "OT" else STATE_BITS[code]
 
 

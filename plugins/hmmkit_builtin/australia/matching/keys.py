@@ -59,7 +59,7 @@ def comparable(typed: Mapping[str, pa.Array], normalized: Mapping[str, pa.Array]
 
 
 def packer(kind: np.dtype[Any]) -> Callable[..., bytes]:
-    """Give a function from a record's numbers to its bytes. NumPy takes ten times as long."""
+    """Give a function from a record's numbers to its bytes, quicker than `np.array`."""
     fields = (kind[name] for name in kind.names or ())
     codes = (_STRUCT_CODES[field.base.str[1:]] * math.prod(field.shape) for field in fields)
     return struct.Struct(f"<{''.join(codes)}").pack
