@@ -11,7 +11,7 @@ import pyarrow.parquet as pq
 from benchmarks.addresses import Addresses
 from benchmarks.measuring import DATA, Figure, process
 from benchmarks.retyping import retyped, slip
-from hmmkit_builtin.australia.localities.listing import bundled
+from hmmkit_australia.localities.listing import bundled
 
 _ROWS = 1_000_000
 _TURNS = 3

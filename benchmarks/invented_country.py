@@ -11,7 +11,7 @@ import pyarrow.parquet as pq
 from numpy.typing import NDArray
 from pyarrow import csv
 
-from hmmkit_builtin.australia.localities.listing import bundled
+from hmmkit_australia.localities.listing import bundled
 
 _PIECE = 2**17
 _ROWS_IN_A_STREET, _NAMES, _UNITS = 32, 120_000, 0.25

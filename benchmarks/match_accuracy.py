@@ -18,7 +18,7 @@ import pyarrow.parquet as pq
 
 import hmmkit
 from benchmarks.measuring import DATA, print_table
-from hmmkit_builtin.australia.localities.atlas import km
+from hmmkit_australia.localities.atlas import km
 
 Row: TypeAlias = dict[str, Any]
 

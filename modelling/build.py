@@ -12,9 +12,9 @@ import numpy as np
 from hmmkit._model.counts import Counts, merged_emissions
 from hmmkit._model.model import Model, Profile
 from hmmkit._model.model_file import write_model_file
-from hmmkit_builtin.australia import MODEL_PATH
-from hmmkit_builtin.australia.parsing.states import NO_FIELD, STATES
-from hmmkit_builtin.australia.parsing.symbols import SHAPE_SIZES, key, shape
+from hmmkit_australia import MODEL_PATH
+from hmmkit_australia.parsing.states import NO_FIELD, STATES
+from hmmkit_australia.parsing.symbols import SHAPE_SIZES, key, shape
 from modelling.draft import Source, Token
 from modelling.grammar import any_text
 from modelling.normalization import normalization
@@ -103,9 +103,7 @@ def count(samples: int) -> Counts:
     emitted = _with_numbers_spelt_out(emitted)
     states = sorted({state for _, state in emitted}, key=lambda state: (_label(state), state))
     if undeclared := set(states) - STATES:
-        raise ValueError(
-            f"declare {sorted(undeclared)} in hmmkit_builtin/australia/parsing/states.py"
-        )
+        raise ValueError(f"declare {sorted(undeclared)} in hmmkit_australia/parsing/states.py")
     symbols = sorted({symbol for symbol, _ in emitted})
     state_ids = {state: at for at, state in enumerate([*states, _EDGE])}
     symbol_ids = {symbol: at for at, symbol in enumerate(symbols)}

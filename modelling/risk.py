@@ -25,10 +25,10 @@ from benchmarks.scoring import (
     with_locality_split_off,
     without_commas,
 )
-from hmmkit_builtin.australia import MODEL_PATH, RISK_PATH
-from hmmkit_builtin.australia.flags.annotator import AuAddressAnnotator
-from hmmkit_builtin.australia.flags.risk import SIGNS, Survey
-from hmmkit_builtin.australia.flags.rules import FLAGS
+from hmmkit_australia import MODEL_PATH, RISK_PATH
+from hmmkit_australia.flags.annotator import AuAddressAnnotator
+from hmmkit_australia.flags.risk import SIGNS, Survey
+from hmmkit_australia.flags.rules import FLAGS
 
 OLDER_MODEL = Path(__file__).parents[1] / "tests/fixtures/release-0.1.0/au-address.hmm"
 FOLDS = 5

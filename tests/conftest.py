@@ -9,7 +9,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from hmmkit._model import model_file
-from hmmkit_builtin.australia import MODEL_PATH
+from hmmkit_australia import MODEL_PATH
 from support import ROOT
 
 SPARK_ON_LOOPBACK = {

@@ -3,18 +3,7 @@
 Nothing in this package is public.
 """
 
-from collections.abc import Callable
-from pathlib import Path
-
-from hmmkit import Annotator, Decoder, Smoother, Tokenizer, Trainer, hookimpl
-from hmmkit_builtin.australia import MODEL_PATH
-from hmmkit_builtin.australia.cleaning.annotator import Clean
-from hmmkit_builtin.australia.deduplicating.annotator import Dedupe
-from hmmkit_builtin.australia.flags.annotator import AuAddressAnnotator
-from hmmkit_builtin.australia.matching.annotator import Match
-from hmmkit_builtin.australia.parsing.smoother import AuAddressSmoother
-from hmmkit_builtin.australia.parsing.symbols import key_and_shape
-from hmmkit_builtin.australia.parsing.tokenizer import AuAddressTokenizer
+from hmmkit import Decoder, Smoother, Tokenizer, Trainer, hookimpl
 from hmmkit_builtin.decoders import advanced, plain
 from hmmkit_builtin.smoothers import classic, matrices, pattern_unk, suffix
 from hmmkit_builtin.tokenizers import general
@@ -28,7 +17,6 @@ def hmmkit_tokenizers() -> dict[str, type[Tokenizer]]:
         "commas": general.Commas,
         "whitespace": general.Whitespace,
         "words": general.Words,
-        "au-address": AuAddressTokenizer,
     }
 
 
@@ -41,7 +29,6 @@ def hmmkit_smoothers() -> dict[str, type[Smoother]]:
         "pattern-unk": pattern_unk.PatternUnk,
         "suffix": suffix.Suffix,
         "matrices": matrices.Matrices,
-        "au-address": AuAddressSmoother,
     }
 
 
@@ -57,25 +44,5 @@ def hmmkit_decoders() -> dict[str, type[Decoder]]:
 
 
 @hookimpl
-def hmmkit_annotators() -> dict[str, type[Annotator]]:
-    return {
-        "au-address": AuAddressAnnotator,
-        "clean": Clean,
-        "dedupe": Dedupe,
-        "match": Match,
-    }
-
-
-@hookimpl
 def hmmkit_trainers() -> dict[str, type[Trainer]]:
     return {"crf": CrfTrainer}
-
-
-@hookimpl
-def hmmkit_models() -> dict[str, Path]:
-    return {"au-address": MODEL_PATH}
-
-
-@hookimpl
-def hmmkit_alphabets() -> dict[str, Callable[[str], tuple[str, str]]]:
-    return {"au-address": key_and_shape}

@@ -16,7 +16,7 @@ import hmmkit
 from faulty_plugin import Length
 from hmmkit import Findings, HmmkitError
 from hmmkit.testing import check_annotator
-from hmmkit_builtin.australia.flags.annotator import AuAddressAnnotator
+from hmmkit_australia.flags.annotator import AuAddressAnnotator
 from support import ADDRESSES, FIXTURES, SAMPLE_MODEL, SAMPLES, cli, write_config
 
 WRONG_STATE = "12 Heron St, Coburg NSW 3058"

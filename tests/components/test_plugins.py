@@ -37,7 +37,7 @@ def install(monkeypatch):
     """Make the catalogue that of the built-ins and of a module for each keyword's hooks."""
 
     def install(**plugins):
-        points = [EntryPoint("builtin", "hmmkit_builtin", "hmmkit")]
+        points = [EntryPoint(n, n, "hmmkit") for n in ("hmmkit_builtin", "hmmkit_australia.hooks")]
         for name, hooks in plugins.items():
             points.append(EntryPoint(name, name, "hmmkit"))
             if hooks is not None:

@@ -46,7 +46,10 @@ def install(monkeypatch):
     def install(**trainers):
         monkeypatch.setitem(sys.modules, "mine", module := ModuleType("mine"))
         module.hmmkit_trainers = hmmkit.hookimpl(lambda: trainers)
-        points = [EntryPoint(name, name, "hmmkit") for name in ("hmmkit_builtin", "mine")]
+        points = [
+            EntryPoint(name, name, "hmmkit")
+            for name in ("hmmkit_builtin", "hmmkit_australia.hooks", "mine")
+        ]
         monkeypatch.setattr(catalogue, "entry_points", lambda group: points)
         catalogue.installed.cache_clear()
         return catalogue.installed()

@@ -138,7 +138,7 @@ def test_two_runs_cannot_write_one_output(tmp_path):
 @pytest.mark.slow
 def test_no_writable_cache_or_home(tmp_path):
     """Permissions do not stop root, so each cache folder's name is taken by a file instead."""
-    for package in (ROOT / "hmmkit", ROOT / "plugins" / "hmmkit_builtin"):
+    for package in (ROOT / "hmmkit", *(ROOT / "plugins").glob("hmmkit_*")):
         shutil.copytree(
             package, tmp_path / package.name, ignore=shutil.ignore_patterns("__pycache__")
         )

@@ -11,8 +11,8 @@ from benchmarks.teaching import street_addresses, write_rows, wrong_rows
 from hmmkit import HmmkitError, HmmkitWarning
 from hmmkit._learning.teaching.corrections import token_lists
 from hmmkit._learning.teaching.teach import teach
-from hmmkit_builtin.australia import MODEL_PATH
-from hmmkit_builtin.australia.parsing.smoother import AuAddressSmoother
+from hmmkit_australia import MODEL_PATH
+from hmmkit_australia.parsing.smoother import AuAddressSmoother
 from support import ADDRESSES, SAMPLE_MODEL, SAMPLES, conllu
 
 pytestmark = pytest.mark.slow

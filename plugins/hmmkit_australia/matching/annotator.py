@@ -1,0 +1,66 @@
+"""The annotator `match`. The rest of this folder is imported only when it is used."""
+
+import warnings
+from collections.abc import Callable, Mapping
+from typing import IO, TYPE_CHECKING, ClassVar
+
+import numpy as np
+from pydantic import Field
+
+from hmmkit import Annotator, Counts, DataTable, Findings, HmmkitError, HmmkitWarning, Reading
+from hmmkit_australia.matching.options import Names, ReferenceColumns
+
+if TYPE_CHECKING:
+    from hmmkit_australia.matching.index.reader import Contents
+
+_TIE = "match_tie"
+_UNMATCHED_FLAGS = ("blank", "not_address", "foreign")
+_MOST_RUNNERS_UP = 50
+
+
+class Match(Annotator, ReferenceColumns):
+    """Find each Australian address in a reference table or an index, with its id and point."""
+
+    counted: ClassVar[tuple[str, ...]] = ("match_level", "match_notes")
+
+    reference: DataTable
+    carry: Names = ()
+    min_confidence: float = Field(default=0.5, ge=0, le=1)
+    k: int = Field(default=0, ge=0, le=_MOST_RUNNERS_UP)  # runners-up
+
+    @property
+    def _columns(self) -> ReferenceColumns:
+        return ReferenceColumns(
+            **{key: getattr(self, key) for key in ReferenceColumns.model_fields}
+        )
+
+    def write_index(self, file: IO[bytes], advance: Callable[[int], None]) -> "Contents":
+        """Do the work of `hmmkit index`. `advance` is told of each batch's rows."""
+        from hmmkit_australia.matching.loading import write_index
+
+        return write_index(self.reference, self._columns, file, advance)
+
+    def build(self, counts: Counts) -> Callable[[Reading], Findings]:
+        from hmmkit_australia.matching import keys
+        from hmmkit_australia.matching.loading import is_index, open_matcher
+        from hmmkit_australia.matching.output import Output
+
+        if not set(keys.FIELDS) <= set(counts.labels):
+            raise HmmkitError("it needs the fields of au-address, or of a model taught from that.")
+        matcher = open_matcher(self.reference, self._columns)
+        output = Output(matcher.index, self.carry)
+        if (omissions := matcher.index.contents.omissions()) and not is_index(self.reference):
+            warnings.warn(f"{self.reference.path}: {omissions}", HmmkitWarning, stacklevel=1)
+
+        def annotate(reading: Reading) -> Findings:
+            wanted = np.ones(len(reading.confidence), np.bool_)
+            for flag in _UNMATCHED_FLAGS:
+                wanted &= ~reading.flags.get(flag, np.False_)
+            fields = keys.comparable(reading.fields, reading.normalized)
+            matches, ties = matcher.match(fields, wanted, self.min_confidence, self.k)
+            return Findings({_TIE: ties}, columns=output.columns(matches))
+
+        return annotate
+
+    def explain(self, flag: str, fields: Mapping[str, str]) -> str | None:
+        return "Several entries of the reference fit it about equally." if flag == _TIE else None

@@ -1,0 +1,96 @@
+"""The columns of `match`."""
+
+from collections.abc import Sequence
+from functools import cache
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from hmmkit import HmmkitError
+from hmmkit_australia.distinct import compacted, lists, numbers, strings
+from hmmkit_australia.matching.index.reader import (
+    KEY,
+    OWN_CELLS,
+    PRINCIPAL_ID,
+    SPELLING,
+    Index,
+)
+from hmmkit_australia.matching.index.tables import Records
+from hmmkit_australia.matching.reference.columns import column_named
+from hmmkit_australia.matching.reference.rows import scalar
+from hmmkit_australia.matching.search.candidates import LEVELS, NOTES, SITE, STREET
+
+_OWN = ("level", "id", "principal_id", "address", "latitude", "longitude", "confidence", "notes")
+_DECIMALS = 5  # of a degree: a metre, which is all that a site's float32 holds
+
+
+@cache
+def _codes(bits: int) -> tuple[str, ...]:
+    return tuple(note for at, note in enumerate(NOTES) if bits >> at & 1)
+
+
+def _without_blanks(texts: pa.Array) -> pa.Array:
+    return pc.if_else(pc.equal(texts, scalar("")), scalar(None), texts)
+
+
+class Output:
+    def __init__(self, index: Index, carry: Sequence[str]) -> None:
+        self._index, self._levels = index, strings(list(LEVELS))
+        columns = index.contents.columns
+        try:
+            carried = dict.fromkeys(column_named(name, columns) for name in carry)
+        except HmmkitError as error:
+            raise HmmkitError(f"{index.name}: cannot carry that column, as {error}") from None
+        self._carried = {
+            f"match_{'reference_' * (name.lower() in (*_OWN, 'runners_up'))}{name}": (
+                OWN_CELLS + list(columns).index(name),
+                pa.type_for_alias(columns[name]),
+            )
+            for name in carried
+        }
+        self._cells = max([PRINCIPAL_ID, *(cell for cell, _ in self._carried.values())]) + 1
+
+    def columns(self, matches: Records) -> dict[str, pa.Array]:
+        """Take each row's match and its runners-up."""
+        columns = {f"match_{name}": values for name, values in self._own(matches[:, 0]).items()}
+        if self._carried:
+            texts = np.where(matches["level"][:, 0] >= SITE, matches["text"][:, 0], -1)
+            cells = self._index.cells(texts, self._cells)
+            for name, (cell, kind) in self._carried.items():
+                columns[name] = _without_blanks(cells[cell]).cast(kind)
+        if matches.shape[1] > 1:
+            is_filled = matches["level"][:, 1:] >= 0
+            members = self._own(matches[:, 1:][is_filled])
+            offsets = np.append(0, is_filled.sum(axis=1)).cumsum().astype(np.int32)
+            rivals = pa.StructArray.from_arrays(list(members.values()), list(members))
+            columns["match_runners_up"] = pa.ListArray.from_arrays(numbers(offsets), rivals)
+        return columns
+
+    def _own(self, matches: Records) -> dict[str, pa.Array]:
+        levels = matches["level"]
+        is_found, has_id = levels >= 0, levels >= SITE
+        cells = self._index.cells(matches["text"], OWN_CELLS)
+        ids, addresses = cells[KEY], cells[SPELLING]
+        if not has_id.all():
+            ids = ids.take(numbers(np.arange(len(levels)), has_id))
+            addresses = self._with_localities(addresses, matches)
+        columns = {"level": self._levels.take(numbers(levels, is_found)), "id": ids}
+        if self._index.contents.has_aliases:
+            columns["principal_id"] = pc.coalesce(_without_blanks(cells[PRINCIPAL_ID]), ids)
+        columns["address"] = addresses
+        for name in ("latitude", "longitude"):
+            degrees = np.where(has_id, matches[name], matches[name].round(_DECIMALS))
+            columns[name] = numbers(degrees, is_found & ~np.isnan(degrees))
+        columns["confidence"] = numbers(matches["confidence"], is_found)
+        return columns | {"notes": lists(compacted(matches["notes"]).map(_codes))}
+
+    def _with_localities(self, addresses: pa.Array, matches: Records) -> pa.Array:
+        """Put each street's locality after it."""
+        is_street = matches["level"] == STREET
+        if not is_street.any():
+            return addresses
+        texts = self._index.tables.localities["text"][matches["locality"] * is_street]
+        localities = self._index.cells(np.where(is_street, texts, -1), OWN_CELLS)[SPELLING]
+        both = pc.binary_join_element_wise(addresses, _without_blanks(localities), scalar(", "))
+        return pc.coalesce(both, addresses)

@@ -1,0 +1,247 @@
+"""Reading a reference: any table, G-NAF Core, and an index."""
+
+import logging
+import re
+import zipfile
+from types import SimpleNamespace
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+import pytest
+from matching_support import GNAF_COLUMNS, TOWN, match, match_all, write_table, write_town
+
+import hmmkit
+from hmmkit import HmmkitError, HmmkitWarning
+from hmmkit_australia.matching.annotator import Match
+from hmmkit_australia.matching.index import container
+from hmmkit_australia.matching.index.tables import TYPES
+from hmmkit_australia.matching.keys import FIELDS
+from support import FIXTURES, SAMPLE_MODEL
+
+QUERY = "3/41 Wattle Cres, Darwin City NT 0800"
+OTHER = "9 Heron St, Coburg VIC 3058"
+POINT = (-12.4612, 130.8412)
+# A header, the row that QUERY matches, another row, and the id.
+LAYOUTS = {
+    "one column": (["Where"], [QUERY], [OTHER], "2"),
+    "odd names": (
+        ["Store", "Manager", "Place", "a", "b"],
+        ["S7", "Ann Teal", QUERY, *POINT[::-1]],
+        ["S8", "Bo Wren", OTHER, 144.9612, -37.7412],
+        "S7",
+    ),
+    "a street line and a locality": (
+        ["Name", "Site No", "Street address", "Site Suburb", "State", "Post Code", "Lat", "Lng"],
+        ["Teal", "7", "3/41 Wattle Cres", "Darwin City", "Northern Territory", "800.0", *POINT],
+        ["Wren", "8", "9 Heron St", "Coburg", "Victoria", "3058.0", -37.7412, 144.9612],
+        "7",
+    ),
+    "every field apart": (
+        ["LON", "LAT", "NUMBER", "STREET", "UNIT", "CITY", "REGION", "POSTCODE", "ID"],
+        [*POINT[::-1], "41", "Wattle Crescent", "3", "Darwin City", "NT", "0800", "a"],
+        [144.9612, -37.7412, "9", "Heron Street", "", "Coburg", "VIC", "3058", "b"],
+        "a",
+    ),
+    "two lines, and swapped coordinates with decimal commas": (
+        ["Address 1", "Address 2", "Town", "latitude", "longitude"],
+        ["Unit 3", "41 Wattle Cres", "Darwin City", "130,8412", "-12,4612"],
+        ["9 Heron St", "", "Coburg", "144,9612", "-37,7412"],
+        "2",
+    ),
+    "coordinates as a map or a spreadsheet shows them": (
+        ["Address", "Lat", "Long"],
+        [QUERY, "−12.4612", "1.308412E+02"],
+        [OTHER, "37.7412° S", "144.9612° E"],
+        "2",
+    ),
+    "hemispheres": (
+        ["Address", "Lat", "Long"],
+        [QUERY, "12.4612° S", "130.8412E"],
+        [OTHER, "-37.7412", "144.9612"],
+        "2",
+    ),
+    "a postal address too": (
+        ["Postal address", "Address"],
+        ["PO Box 4, Darwin NT 0801", QUERY],
+        ["PO Box 5, Coburg VIC 3058", OTHER],
+        "2",
+    ),
+}
+
+
+def build(table, path, **options):
+    with path.open("w+b") as file:
+        Match(reference=table, **options).write_index(file, lambda rows: None)
+    return path
+
+
+@pytest.mark.parametrize("name", LAYOUTS)
+def test_columns_are_found_by_their_names_and_values(tmp_path, name):
+    header, wanted, other, key = LAYOUTS[name]
+    found = match(write_table(tmp_path / "stores.csv", header, [other, wanted]), QUERY)
+    assert (found["level"], found["id"], found["notes"]) == ("address", key, [])
+    assert (found["latitude"], found["longitude"]) == (POINT if len(header) > 2 else (None, None))
+
+
+def test_the_choice_is_told_and_can_be_overridden(tmp_path, caplog):
+    header = ["id", "code", "Home", "Work"]
+    stores = write_table(tmp_path / "stores.csv", header, [["1", "x9", OTHER, QUERY]])
+    with pytest.raises(HmmkitError, match=r"stores\.csv: several columns.*'Home', 'Work'"):
+        match(stores, QUERY)
+    with caplog.at_level(logging.INFO, "hmmkit"):
+        assert match(stores, QUERY, column="work", id="code")["id"] == "x9"
+    assert "from 'Work'; ids from 'code'; no coordinates" in caplog.text
+    with pytest.raises(HmmkitError, match="no column 'Office'"):
+        match(stores, QUERY, column="Office")
+
+
+def test_rows_that_cannot_be_used_are_counted_and_shown(tmp_path):
+    rows = [["1", "closed"], ["", OTHER], *([str(at), QUERY] for at in range(3, 12))]
+    stores = write_table(tmp_path / "stores.csv", ["id", "address"], rows)
+    said = r"2 rows cannot be used: row 1 \('closed'\) has no street.*row 2 .* has no id"
+    with pytest.warns(HmmkitWarning, match=said):
+        assert match(stores, OTHER)["level"] is None
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [("", "no rows"), ("id,address\n", "no rows"), ("id,pet\n1,cat\n", "no column looks like")],
+)
+def test_a_table_without_addresses_is_refused(tmp_path, content, message):
+    (tmp_path / "stores.csv").write_text(content)
+    with pytest.raises(HmmkitError, match=rf"stores\.csv: .*{message}"):
+        match(tmp_path / "stores.csv", QUERY)
+
+
+def test_a_model_of_other_fields_is_refused(tmp_path):
+    annotator = {"name": "match", "reference": write_town(tmp_path / "town.csv")}
+    with pytest.raises(HmmkitError, match="needs the fields of au-address"):
+        hmmkit.load(SAMPLE_MODEL, annotators=[annotator]).label([QUERY])
+
+
+def test_carried_columns_keep_their_types_and_go_with_an_id(tmp_path):
+    columns = {
+        "address": [QUERY],
+        "staff": [12],
+        "open": [True],
+        "level": ["a\x1fb"],
+        "tags": [[1]],
+    }
+    pq.write_table(pa.table(columns), tmp_path / "stores.parquet")
+    index = build(tmp_path / "stores.parquet", tmp_path / "stores.index")
+    texts = [QUERY, "Wattle Cres, Darwin City"]
+    found, street = match_all(index, texts, carry=["STAFF", "open", "level"])
+    assert (found["staff"], found["open"], found["reference_level"]) == (12, True, "a b")
+    assert (street["level"], street["staff"]) == ("street", None)
+    with pytest.raises(HmmkitError, match=r"cannot carry.*'staff'"):
+        match(index, QUERY, carry="stuff")
+
+
+def core_text():
+    def row(key, label, **cells):
+        cells = {"ADDRESS_DETAIL_PID": key, "ADDRESS_LABEL": label, "STATE": "VIC"} | cells
+        cells |= {"LOCALITY_NAME": "COBURG", "POSTCODE": "3058"}
+        cells |= {"LATITUDE": "-37.74", "LONGITUDE": "144.96"}
+        return "|".join(cells.get(name, "") for name in GNAF_COLUMNS)
+
+    heron = {
+        "STREET_NAME": "HERON",
+        "STREET_TYPE": "HILL",
+        "NUMBER_FIRST": "45",
+        "NUMBER_LAST": "49",
+    }
+    wren = {"STREET_NAME": "WREN", "STREET_TYPE": "ST", "STREET_SUFFIX": "N", "NUMBER_FIRST": "2"}
+    lines = [
+        "|".join(GNAF_COLUMNS),
+        row("G1", "45-49 HERON HILL", ADDRESS_SITE_NAME="TEAL COLLEGE", **heron),
+        row("G2", "APT 3", FLAT_TYPE="APT", FLAT_NUMBER="3", BUILDING_NAME='"IBIS', **heron),
+        row("G3", "2 WREN ST N", ALIAS_PRINCIPAL="A", PRINCIPAL_PID="G1", **wren),
+    ]
+    return "\ufeff" + "\r\n".join(lines) + "\r\n"
+
+
+@pytest.mark.parametrize("form", ["psv", "zip", "csv", "index"])
+def test_gnaf_core_in_each_form(tmp_path, form):
+    path = tmp_path / f"GNAF_CORE.{form}"
+    if form == "zip":
+        with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as archive:
+            archive.writestr("G-NAF Core/notes.pdf", "x" * 10_000)
+            archive.writestr("G-NAF Core/Standard/GNAF_CORE.psv", core_text())
+    elif form == "csv":
+        header, *rows = (line.split("|") for line in core_text()[1:].splitlines())
+        write_table(path, header, rows)
+    else:
+        path.with_suffix(".psv").write_bytes(core_text().encode())
+    if form == "index":
+        build(path.with_suffix(".psv"), path)
+    texts = [
+        "47 Heron Hill",
+        "Apartment 3, 45-49 Heron Hill",
+        "2 Wren Street North",
+        "Teal College",
+    ]
+    found = match_all(path, [f"{text}, Coburg VIC 3058" for text in texts])
+    assert [(row["id"], row["principal_id"], *row["notes"]) for row in found] == [
+        ("G1", "G1", "number_in_range"),
+        ("G2", "G2"),
+        ("G3", "G1", "alias"),
+        ("G1", "G1", "building_name"),
+    ]
+    assert (found[0]["address"], found[0]["latitude"]) == ("45-49 HERON HILL", -37.74)
+
+
+def test_a_broken_row_or_zip_of_gnaf(tmp_path):
+    (tmp_path / "core.psv").write_bytes(core_text().encode() + b"G4|cut \xff")
+    with pytest.warns(HmmkitWarning, match="row 4 is blank or unreadable"):
+        assert match(tmp_path / "core.psv", "47 Heron Hill, Coburg")["id"] == "G1"
+    with zipfile.ZipFile(tmp_path / "other.zip", "w") as archive:
+        archive.writestr("stores.csv", "address\n")
+    (tmp_path / "cut.zip").write_bytes((tmp_path / "other.zip").read_bytes()[:-9])
+    for name, message in (("other.zip", "does not hold G-NAF Core"), ("cut.zip", "damaged")):
+        with pytest.raises(HmmkitError, match=f"{name}: .*{message}"):
+            match(tmp_path / name, QUERY)
+
+
+def test_an_index_of_version_1_matches_as_its_table_does(tmp_path):
+    """The fixture is TOWN through `hmmkit index`. Never build it again."""
+    texts = [row[0] for row in TOWN] + ["9 Grey St, Cobrug", "Teal Hall, Coburg", "Heron St, 3058"]
+    expected = match_all(write_town(tmp_path / "town.csv"), texts, carry="id")
+    assert match_all(FIXTURES / "town-1.index", texts, carry="id") == expected
+    assert all(row["level"] for row in expected)
+
+
+def test_a_damaged_or_newer_index_is_refused(tmp_path):
+    whole = (FIXTURES / "town-1.index").read_bytes()
+    counts = SimpleNamespace(labels=FIELDS)
+    flipped = [
+        whole[:at] + bytes([whole[at] ^ 1]) + whole[at + 1 :]
+        for at in (*range(0, len(whole), 97), *range(len(whole) - 20, len(whole)))
+    ]
+    for at, content in enumerate([b"", whole[:20], whole[:-1], whole + b"\n", *flipped]):
+        (path := tmp_path / f"{at}.index").write_bytes(content)
+        with pytest.raises(HmmkitError, match=rf"{at}\.index: this index is damaged"):
+            Match(reference=path).build(counts)
+    (tmp_path / "newer").write_bytes(whole[:12] + b"\2" + whole[13:])
+    with pytest.raises(HmmkitError, match=r"version 2.*Upgrade hmmkit"):
+        match(tmp_path / "newer", QUERY)
+
+
+def test_a_large_index_is_checked_where_it_is_read(tmp_path, monkeypatch):
+    monkeypatch.setattr(container, "_CHECKED_WHOLE", 0)
+    texts = [
+        f"{at} {name} St, Coburg VIC 3058" for name in ("Heron", "Ibis") for at in range(1, 4000)
+    ]
+    table = write_table(tmp_path / "long.csv", ["address"], zip(texts))
+    whole = build(table, tmp_path / "whole.index").read_bytes()
+    sections = {
+        name: int(start)
+        for name, start in re.findall(r'"(\w+)": \[(\d+), ', whole[-999:].decode("latin-1"))
+    }
+    sites, addresses = (
+        sections[name] + 6000 * TYPES[name].itemsize for name in ("sites", "addresses")
+    )
+    for at in (whole.index(b"2002 Ibis"), sites, addresses):
+        (path := tmp_path / f"{at}.index").write_bytes(whole[:at] + b"\x7f" + whole[at + 1 :])
+        assert match(path, texts[0])["id"] == "1"
+        with pytest.raises(HmmkitError, match="damaged"):
+            match(path, texts[6000])
