@@ -1,6 +1,7 @@
 """Label sequences with hidden Markov models, exactly and fast.
 
-This list, `hmmkit.kernels`, `hmmkit.submission` and `hmmkit.testing` are the whole public API.
+This list and the modules `columns`, `commands`, `kernels`, `submission` and `testing` are the whole
+public API.
 """
 
 from importlib import import_module as _import_module

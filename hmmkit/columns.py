@@ -1,5 +1,37 @@
-"""For plugins: the types of the arrays in which a batch travels."""
+"""For plugins: the arrays in which a batch travels, and conversions between NumPy and Arrow.
 
-from hmmkit._base.arrays import Bytes, Floats, Ids, Mask, Offsets
+`pa.array` and `Array.to_numpy` import pandas wherever it is installed, which takes longer than a
+small run. These functions never do.
+"""
 
-__all__ = ["Bytes", "Floats", "Ids", "Mask", "Offsets"]
+from hmmkit._base.arrays import (
+    Bytes,
+    Floats,
+    Ids,
+    Mask,
+    Offsets,
+    list_array,
+    present,
+    string_array,
+    strings,
+    truths,
+    utf8,
+)
+from hmmkit._base.arrays import arrow as from_numpy
+from hmmkit._base.arrays import numbers as to_numpy
+
+__all__ = [
+    "Bytes",
+    "Floats",
+    "Ids",
+    "Mask",
+    "Offsets",
+    "from_numpy",
+    "list_array",
+    "present",
+    "string_array",
+    "strings",
+    "to_numpy",
+    "truths",
+    "utf8",
+]

@@ -14,9 +14,21 @@ _noted_warnings: ContextVar[list[str] | None] = ContextVar("noted_warnings", def
 
 
 class HmmkitError(ValueError):
-    """A mistake in the input, the settings or a plugin. The message says how to fix it."""
+    """A mistake in the input, the settings or a plugin. The message says how to fix it.
+
+    `keys` are the options that the message advises setting, spelt as they are in it, such as
+    "input.format". A command adds the flags that set them.
+    """
 
     exit_status = 2
+
+    def __init__(self, *args: object, keys: Iterable[str] = ()) -> None:
+        super().__init__(*args)
+        self.keys = tuple(keys)
+
+    def at(self, place: object) -> "HmmkitError":
+        """Give the same error, with a file or another place before its message."""
+        return HmmkitError(f"{place}: {self}", keys=self.keys)
 
 
 class HmmkitWarning(UserWarning):

@@ -4,33 +4,18 @@ from typing import Annotated
 
 import typer
 
-from hmmkit._cli.commands import (
-    clean,
-    dedupe,
-    evaluate,
-    export,
-    index,
-    label,
-    match,
-    parse,
-    plugins,
-    review,
-    run,
-    train,
-)
+from hmmkit._cli.commands import evaluate, export, label, parse, plugins, review, run, train
+from hmmkit._cli.plugin_commands import PluginGroup
 from hmmkit._version import __version__
 
 app = typer.Typer(
+    cls=PluginGroup,
     add_completion=False,
     no_args_is_help=True,
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
 app.command()(label.label)
-app.command()(clean.clean)
-app.command()(match.match)
-app.command()(index.index)
-app.command()(dedupe.dedupe)
 app.command(cls=review.ReviewCommand)(review.review)
 app.command()(run.run)
 app.command()(parse.parse)

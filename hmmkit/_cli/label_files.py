@@ -32,8 +32,8 @@ _OTHER_EXTENSIONS = {
 _KEPT_FORMATS = ("parquet", "arrow", "csv", "tsv", "jsonl", "xlsx")
 
 
-def beside(file: str, suffix: str) -> str:
-    """Give NAME.suffix.EXT."""
+def split_extension(file: str) -> tuple[str, str]:
+    """Split the name of one file into NAME and .EXT, which includes any .gz."""
     path = location_of(file)
     several = bool(re.search(r"[*?]|/$", file))
     if isinstance(path, Path):
@@ -42,7 +42,13 @@ def beside(file: str, suffix: str) -> str:
         raise HmmkitError(f"{path}: this is not one file, so name the output with -o.")
     name = Path(path.name)
     endings = len(extension(name)) + len(".gz") * (name.suffix.lower() == ".gz")
-    stem, ending = file[: len(file) - endings], file[len(file) - endings :]
+    return file[: len(file) - endings], file[len(file) - endings :]
+
+
+def beside(file: str, suffix: str) -> str:
+    """Give NAME.suffix.EXT."""
+    stem, ending = split_extension(file)
+    name = Path(location_of(file).name)
     if extension(name) in _OTHER_EXTENSIONS or format_of(name) not in _KEPT_FORMATS:
         ending = _OTHER_EXTENSIONS.get(extension(name), ".csv")
     return f"{stem}.{suffix}{ending}"

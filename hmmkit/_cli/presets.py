@@ -2,16 +2,75 @@
 
 import re
 import sys
-from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from typing import IO, TYPE_CHECKING, Any, NamedTuple
 
 from hmmkit._base.defaults import DEFAULT_MODEL
+from hmmkit._base.errors import HmmkitError, quote
 from hmmkit._base.shell import shell_command
 from hmmkit._cli.commands.run import show_summary
 from hmmkit._cli.terminal import printable
 
 if TYPE_CHECKING:
-    from hmmkit import Summary
+    from hmmkit import DataTable, Summary
+    from hmmkit._base.options import OptionsT
+
+
+def known_fields(pairs: Sequence[str] | None, flag: str = "--known") -> dict[str, str]:
+    """Read the FIELD=COLUMN values of a flag."""
+    known = {}
+    for pair in pairs or ():
+        field, _, column = pair.partition("=")
+        if not (field and column):
+            raise HmmkitError(f"{flag} {quote(pair)}: write it as FIELD=COLUMN.")
+        known[field.strip()] = column
+    return known
+
+
+def options_of(assignments: Sequence[str] | None) -> dict[str, Any]:
+    """Read the KEY.SUB=VALUE values of a flag as nested mappings, as `--set` is read."""
+    from hmmkit._pipeline.overrides import overridden, parse_assignments
+
+    return overridden({}, parse_assignments(assignments or ()))
+
+
+def checked(kind: "type[OptionsT]", values: Mapping[str, Any]) -> "OptionsT":
+    """Build options from flags, with the messages that a config's mistakes get."""
+    from hmmkit._base.options import Origin, validate
+
+    return validate(kind, values, Origin())
+
+
+class OutputFile(NamedTuple):
+    name: str  # without credentials
+    file: IO[bytes]
+    advance: Callable[[int], None]  # adds rows to the progress bar
+
+
+@contextmanager
+def output_file(
+    file: str, source: "DataTable", output: str | None, ending: str
+) -> Iterator[OutputFile]:
+    """Open the output of a command that makes a file from a table, without a pipeline.
+
+    `file` is `source` as it was typed. The default `output` is beside it, with `ending` for its
+    extension. The output is replaced only if the block ends without an error.
+    """
+    from hmmkit._base.atomic import refuse_overwriting, replacing
+    from hmmkit._base.storage import location_of
+    from hmmkit._cli.label_files import split_extension
+    from hmmkit._pipeline.progress import progress_bar
+
+    access = source.storage_options and dict(source.storage_options)
+    target = location_of(output or split_extension(file)[0] + ending, access)
+    refuse_overwriting(target, source._files())
+    with (
+        replacing(target) as staged,
+        staged.open("w+b") as written,
+        progress_bar(None, wanted=True) as advance,
+    ):
+        yield OutputFile(str(target), written, advance)
 
 
 def run_preset(

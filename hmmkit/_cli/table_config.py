@@ -13,6 +13,7 @@ import pyarrow as pa
 from hmmkit._base.errors import HmmkitError, HmmkitWarning, quote
 from hmmkit._base.options import Origin
 from hmmkit._base.shell import shell_command
+from hmmkit._cli.presets import known_fields
 from hmmkit._cli.terminal import printable
 from hmmkit._labelling.inputs.guessing import field_columns, reads_as_text, text_columns
 from hmmkit._labelling.inputs.selection import all_columns
@@ -45,7 +46,7 @@ def table_settings(
     preset: Mapping[str, Any] | None = None,
 ) -> dict[str, Any]:
     """Give what a config file would hold. A column that is not given is found from the values."""
-    source = {"path": file, "column": columns, "known": dict(map(_known_pair, known or ()))}
+    source = {"path": file, "column": columns, "known": known_fields(known)}
     settings = overridden(
         {"model": model, "input": {k: v for k, v in source.items() if v}, "output": dict(output)},
         {**(preset or {}), **parse_assignments(assignments or ())},
@@ -130,13 +131,6 @@ def _opened(settings: dict[str, Any], stages: Stages) -> Iterator[Source]:
 
 def _say(line: str) -> None:
     print(printable(line), file=sys.stderr)
-
-
-def _known_pair(given: str) -> tuple[str, str]:
-    field, equals, column = given.partition("=")
-    if not (field and equals and column):
-        raise HmmkitError(f"--known {quote(given)}: write it as FIELD=COLUMN.")
-    return field.strip(), column
 
 
 def _text_column(stages: Stages, sample: pa.RecordBatch, source: Source) -> str:

@@ -1,8 +1,11 @@
-"""Tables for people. Users' text is never read as markup or as terminal controls."""
+"""What commands print. Users' text is never read as markup or as terminal controls."""
 
 import re
 import sys
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+
+from hmmkit._base.errors import HmmkitError
 
 _CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
 
@@ -13,6 +16,30 @@ def printable(text: str) -> str:
 
 def show(line: str = "") -> None:
     print(printable(line))
+
+
+def say(*lines: str) -> None:
+    """Tell the user how the work went, on standard error."""
+    print(*map(printable, lines), sep="\n", file=sys.stderr)
+
+
+def count_of(number: int, noun: str) -> str:
+    """Give "1 row" or "2,000 rows"."""
+    return f"{number:,} {noun}{'s' * (number != 1)}"
+
+
+@contextmanager
+def naming_flags(flag_for: Callable[[str], str | None]) -> Iterator[None]:
+    """Where an error advises setting options, add the flags that `flag_for` gives for its keys."""
+    try:
+        yield
+    except HmmkitError as error:
+        flags = {key: flag for key in error.keys if (flag := flag_for(key))}
+        if not flags:
+            raise
+        message = f"{error} Here, that is {' or '.join(flags.values())}."
+        others = [key for key in error.keys if key not in flags]
+        raise HmmkitError(message, keys=others) from error.__cause__
 
 
 def show_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:

@@ -82,7 +82,7 @@ class Chosen(Generic[ComponentT]):
         try:
             yield
         except HmmkitError as error:
-            raise HmmkitError(f"{who}: {error}") from None
+            raise error.at(who) from None
         except (MemoryError, Warning):
             raise
         except Exception as error:

@@ -9,8 +9,13 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from hmmkit.columns import Bytes, Ids, Mask, Offsets
+from hmmkit.columns import Bytes, Ids, Mask, Offsets, list_array, to_numpy, utf8
+from hmmkit.columns import from_numpy as numbers
+from hmmkit.columns import string_array as string_array
+from hmmkit.columns import strings as strings
 from hmmkit.kernels import jit
+
+__all__ = ["numbers"]  # until its users take `from_numpy` from hmmkit.columns
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -74,7 +79,7 @@ class Column(Generic[T]):
 
 def indices_of(encoded: pa.DictionaryArray) -> Ids:
     """A copy, because a read-only array would make Numba compile each kernel a second time."""
-    return np.frombuffer(encoded.buffers()[1] or b"", np.int32, len(encoded)).copy()
+    return to_numpy(encoded.indices, np.int32).copy()
 
 
 def column_of(texts: pa.Array) -> Column[str]:
@@ -99,8 +104,7 @@ def compacted(values: NDArray[Any]) -> Column[int]:
     if len(values) == 1:
         return Column(values.tolist(), np.zeros(1, np.int32))
     encoded = numbers(values).dictionary_encode()
-    distinct = np.frombuffer(encoded.dictionary.buffers()[1], values.dtype, len(encoded.dictionary))
-    return Column(distinct.tolist(), indices_of(encoded))
+    return Column(to_numpy(encoded.dictionary, values.dtype).tolist(), indices_of(encoded))
 
 
 def combine(function: Callable[..., R], *columns: Column[Any]) -> Column[R]:
@@ -120,42 +124,11 @@ def combine(function: Callable[..., R], *columns: Column[Any]) -> Column[R]:
     return Column(list(map(function, *arguments)), distinct.ids)
 
 
-def _encoded(texts: list[str]) -> tuple[Bytes, Offsets]:
-    whole = "".join(texts)
-    data = np.frombuffer(whole.encode(), np.uint8)
-    bounds = np.fromiter(chain([0], map(len, texts)), np.int64, len(texts) + 1).cumsum()
-    if len(data) > len(whole):  # so far, the bounds count characters
-        bounds = np.append(np.flatnonzero(data & 0xC0 != 0x80), len(data))[bounds]
-    return data, bounds
-
-
-def _validity(valid: Mask | None) -> pa.Buffer | None:
-    if valid is None or np.count_nonzero(valid) == len(valid):
-        return None
-    return pa.py_buffer(np.packbits(valid, bitorder="little"))
-
-
-def string_array(data: Bytes, offsets: NDArray[Any], valid: Mask | None = None) -> pa.Array:
-    buffers = [_validity(valid), pa.py_buffer(offsets.astype(np.int32)), pa.py_buffer(data)]
-    return pa.Array.from_buffers(pa.string(), len(offsets) - 1, buffers)
-
-
-def strings(texts: list[str]) -> pa.Array:
-    """Make a string array. `pa.array` would import pandas, which takes longer than a small run."""
-    return string_array(*_encoded(texts))
-
-
-def numbers(values: NDArray[Any], valid: Mask | None = None) -> pa.Array:
-    """Make an array of numbers, without importing pandas."""
-    buffers = [_validity(valid), pa.py_buffer(np.ascontiguousarray(values))]
-    return pa.Array.from_buffers(pa.from_numpy_dtype(values.dtype), len(values), buffers)
-
-
 def lists(column: Column[Sequence[str]]) -> pa.Array:
     """Make an array of lists of strings."""
     offsets = np.cumsum([0, *map(len, column.values)], dtype=np.int32)
     members = strings(list(chain.from_iterable(column.values)))
-    return pa.ListArray.from_arrays(numbers(offsets), members).take(numbers(column.ids))
+    return list_array(members, offsets).take(numbers(column.ids))
 
 
 @jit
@@ -195,7 +168,7 @@ def joined(pieces: Sequence[Column[str] | str], keep: Mask) -> pa.Array:
             values += piece.values
     starts, rows = zip(*columns, strict=True)
     ids = (np.array(rows) + np.array(starts, np.int32)[:, None]) * keep
-    data, bounds = _encoded(values)
+    data, bounds = utf8(strings(values))
     sizes, after = bounds[1:] - bounds[:-1], np.array(gaps, np.int32)
     out = np.empty(sizes.take(ids).sum() + sizes.take(after).sum() * len(keep), np.uint8)
     offsets = np.zeros(len(keep) + 1, np.int64)

@@ -1,14 +1,22 @@
 """`hmmkit clean`."""
 
-import sys
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from hmmkit._base.defaults import DEFAULT_MODEL
-from hmmkit._cli.flags import Assignments, PrintConfig, Report
-from hmmkit._cli.presets import run_preset
-from hmmkit._cli.table_flags import Columns, KnownFields, ModelOption, TableFile
+from hmmkit.commands import (
+    DEFAULT_MODEL,
+    Assignments,
+    Columns,
+    KnownFields,
+    ModelOption,
+    PrintConfig,
+    Report,
+    TableFile,
+    count_of,
+    run_preset,
+    say,
+)
 
 if TYPE_CHECKING:
     from hmmkit import Summary
@@ -50,11 +58,10 @@ def clean(
 
 
 def _show_changes(summary: "Summary") -> None:
-    from hmmkit._pipeline.summary import count_of
 
     changes = sorted(summary.counted.get("changes", {}).items(), key=lambda pair: -pair[1])
     listed = ", ".join(f"{code.replace('_', ' ')} in {rows:,}" for code, rows in changes)
     said = f"Changes: {listed or 'none'}."
     if ambiguous := summary.flags.get("ambiguous_locality"):
         said += f" {count_of(ambiguous, 'row')} left with an ambiguous locality, and flagged."
-    print(said, file=sys.stderr)
+    say(said)

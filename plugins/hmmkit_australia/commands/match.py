@@ -1,15 +1,22 @@
 """`hmmkit match`."""
 
-import sys
 from typing import Annotated
 
 import typer
 
-from hmmkit._base.defaults import DEFAULT_MODEL
-from hmmkit._cli.flags import Assignments, PrintConfig, Report
-from hmmkit._cli.presets import run_preset
-from hmmkit._cli.reference_flags import HELP, naming_the_flag, reference_settings
-from hmmkit._cli.table_flags import Columns, KnownFields, ModelOption, TableFile
+from hmmkit.commands import (
+    DEFAULT_MODEL,
+    Assignments,
+    Columns,
+    KnownFields,
+    ModelOption,
+    PrintConfig,
+    Report,
+    TableFile,
+    run_preset,
+    say,
+)
+from hmmkit_australia.commands.reference_flags import HELP, naming_the_flag, reference_settings
 
 _LEVELS = ("address", "site", "street", "locality")
 
@@ -58,7 +65,7 @@ def match(
     options = {"carry": carry, "min_confidence": min_confidence, "k": k}
     preset = {
         "smoother.gazetteer": "bundled",
-        "annotators": annotator
+        "annotators": {"name": "match", **annotator}
         | {key: value for key, value in options.items() if value is not None},
         "output.columns": ["risk", "flags", "error"],
     }
@@ -79,4 +86,4 @@ def match(
         counts = {level: summary.counted.get("match_level", {}).get(level, 0) for level in _LEVELS}
         counts["no match"] = summary.rows - sum(counts.values())
         said = ", ".join(f"{level} {rows:,}" for level, rows in counts.items())
-        print(f"Rows by match_level: {said}.", file=sys.stderr)
+        say(f"Rows by match_level: {said}.")

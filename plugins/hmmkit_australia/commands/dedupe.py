@@ -1,16 +1,23 @@
 """`hmmkit dedupe`."""
 
-import sys
 from enum import StrEnum
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from hmmkit._base.defaults import DEFAULT_MODEL
-from hmmkit._cli.flags import Assignments, PrintConfig, Report
-from hmmkit._cli.presets import run_preset
-from hmmkit._cli.table_flags import Columns, KnownFields, ModelOption, TableFile
-from hmmkit._cli.terminal import printable
+from hmmkit.commands import (
+    DEFAULT_MODEL,
+    Assignments,
+    Columns,
+    KnownFields,
+    ModelOption,
+    PrintConfig,
+    Report,
+    TableFile,
+    count_of,
+    run_preset,
+    say,
+)
 
 if TYPE_CHECKING:
     from hmmkit import Summary
@@ -68,7 +75,6 @@ def dedupe(
 
 
 def _show_groups(summary: "Summary") -> None:
-    from hmmkit._pipeline.summary import count_of
 
     duplicates = summary.counted.get("duplicate", {}).get("true", 0)
     inexact = sum(summary.counted.get("reason", {}).values())
@@ -79,4 +85,4 @@ def _show_groups(summary: "Summary") -> None:
         f"  {group['size']:,} rows, from row {group['group']:,}: {group['text'][:_LONGEST_TEXT]}"
         for group in summary.largest_groups
     ]
-    print(said, *map(printable, lines), sep="\n", file=sys.stderr)
+    say(said, *lines)

@@ -5,9 +5,9 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
-from hmmkit._base.errors import HmmkitError, quote
+from hmmkit import HmmkitError
+from hmmkit.commands import known_fields, options_of
 
-ANNOTATOR = "match"
 HELP = {
     "column": "The reference's address column, or several to join. Default: found.",
     "known": "A column of the reference that holds one field.",
@@ -24,17 +24,9 @@ def reference_settings(
     known: Sequence[str] | None,
     **columns: Sequence[str] | str | None,
 ) -> dict[str, Any]:
-    """Give the annotator's name, and the options that were given."""
-    from hmmkit._pipeline.overrides import overridden, parse_assignments
-
-    reference = overridden({"path": path}, parse_assignments(assignments or ()))
-    settings: dict[str, Any] = {"name": ANNOTATOR, **columns}
-    settings["reference"] = reference if assignments else path
-    for pair in known or ():
-        field, _, column = pair.partition("=")
-        if not (field and column):
-            raise HmmkitError(f"{quote(pair)}: write it as FIELD=COLUMN.")
-        settings.setdefault("known", {})[field.strip()] = column
+    """Give the options of the annotator `match` that were given."""
+    reference = {"path": path, **options_of(assignments)} if assignments else path
+    settings = {**columns, "reference": reference, "known": known_fields(known) or None}
     return {key: value for key, value in settings.items() if value is not None}
 
 

@@ -1,0 +1,84 @@
+"""The commands that packages add through the entry-point group `hmmkit.commands`.
+
+A command's module is imported only when it is run, so no plugin can slow or break the others.
+"""
+
+import ast
+from collections import defaultdict
+from contextlib import suppress
+from importlib.machinery import PathFinder
+from importlib.metadata import EntryPoint, entry_points
+from importlib.util import find_spec
+from typing import Any
+
+import typer
+from typer.core import TyperCommand, TyperGroup
+
+from hmmkit._base.errors import HmmkitError, warn
+
+GROUP = "hmmkit.commands"
+
+
+def plugin_of(point: EntryPoint) -> str:
+    return f"{point.dist.name} {point.dist.version}" if point.dist else point.module
+
+
+def _source_of(module: str) -> str:
+    """Read a module's source without importing it or the packages above it."""
+    top, *rest = module.split(".")
+    spec: Any = find_spec(top)
+    for name in rest:
+        spec = PathFinder.find_spec(f"{spec.name}.{name}", spec.submodule_search_locations or [])
+    return str(spec.loader.get_source(spec.name))
+
+
+def summary_of(point: EntryPoint) -> str:
+    """Give the first line of a command's docstring, if the module that is named defines it."""
+    with suppress(AttributeError, ImportError, SyntaxError, ValueError):
+        for node in ast.parse(_source_of(point.module)).body:
+            if isinstance(node, ast.FunctionDef) and node.name == point.attr:
+                return (ast.get_docstring(node) or "").partition("\n")[0]
+    return f"From {plugin_of(point)}."
+
+
+def _loaded(name: str, points: list[EntryPoint]) -> Any:
+    if len(points) > 1:
+        raise HmmkitError(
+            f"the command {name!r} is claimed by the plugins "
+            f"{' and '.join(map(plugin_of, points))}. Uninstall one, or rename its entry."
+        )
+    app = typer.Typer(add_completion=False, rich_markup_mode=None)
+    try:
+        app.command(name)(points[0].load())
+        return typer.main.get_command(app)
+    except (Exception, SystemExit) as error:
+        raise HmmkitError(
+            f"loading the command {name!r} (plugin {plugin_of(points[0])}) failed with "
+            f"{type(error).__name__}: {error}. Repair or uninstall it."
+        ) from error
+
+
+class PluginGroup(TyperGroup):
+    """Holds a placeholder for each plugin's command, and loads the one that is run."""
+
+    def __init__(self, **settings: Any) -> None:
+        super().__init__(**settings)
+        self._own = set(self.commands)
+        self._points: dict[str, list[EntryPoint]] = defaultdict(list)
+        for point in entry_points(group=GROUP):
+            self._points[point.name].append(point)
+            self.commands.setdefault(point.name, TyperCommand(point.name))
+
+    def format_commands(self, ctx: Any, formatter: Any) -> None:
+        for name in self._points.keys() - self._own:
+            self.commands[name].help = summary_of(self._points[name][0])
+        super().format_commands(ctx, formatter)
+
+    def resolve_command(self, ctx: Any, args: list[str]) -> Any:
+        name = args[0]
+        if name in self._own:
+            for point in self._points.get(name, ()):
+                warn(f"{plugin_of(point)} adds a command {name!r}, but hmmkit's own is used.")
+        elif name in self._points:
+            self.commands[name] = _loaded(name, self._points[name])
+        return super().resolve_command(ctx, args)

@@ -1,0 +1,34 @@
+"""For plugins that add a command: the shared flags, and the pipeline run with a preset.
+
+A command is a plain typed function, named in the entry-point group `hmmkit.commands`. Importing
+this module loads nothing slow.
+"""
+
+from hmmkit._base.defaults import DEFAULT_MODEL
+from hmmkit._base.errors import warn
+from hmmkit._base.shell import shell_command
+from hmmkit._cli.flags import Assignments, PrintConfig, Report
+from hmmkit._cli.presets import checked, known_fields, options_of, output_file, run_preset
+from hmmkit._cli.table_flags import Columns, KnownFields, ModelOption, TableFile
+from hmmkit._cli.terminal import count_of, naming_flags, say
+
+__all__ = [
+    "DEFAULT_MODEL",
+    "Assignments",
+    "Columns",
+    "KnownFields",
+    "ModelOption",
+    "PrintConfig",
+    "Report",
+    "TableFile",
+    "checked",
+    "count_of",
+    "known_fields",
+    "naming_flags",
+    "options_of",
+    "output_file",
+    "run_preset",
+    "say",
+    "shell_command",
+    "warn",
+]

@@ -1,0 +1,1 @@
+"""The commands, which import their machinery only when they run."""
