@@ -1,6 +1,6 @@
 """The kind of plugin that adds flags, risk and columns to a decoded batch."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from typing import TYPE_CHECKING, ClassVar
 
@@ -24,7 +24,8 @@ class Reading:
     mappings have an entry for each row. `fields` are as typed, and include known values.
     `normalized` has their standard spellings, each worked out when it is first read. `smoother`
     is the one that scored the batch. `row_numbers` count from 1 through the whole input, if some
-    annotator is `numbered`. What is said of a row without a path is ignored.
+    annotator is `numbered`. `known` has the values of the fields that came from columns of their
+    own. What is said of a row without a path is ignored.
     """
 
     tokens: Tokens
@@ -40,6 +41,7 @@ class Reading:
     normalized: Mapping[str, pa.Array] = field(default_factory=dict)
     smoother: "Smoother | None" = None
     row_numbers: Offsets | None = None
+    known: Mapping[str, pa.Array] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         if self.risk is None:
@@ -60,6 +62,37 @@ class Findings:
     columns: Mapping[str, pa.Array] = field(default_factory=dict)
 
 
+@dataclass(frozen=True)
+class Choice:
+    """One answer on a review card.
+
+    `decision` has the cells that picking it saves in the table of decisions, beside what was
+    typed. The page shows `label` as it is, and `text` with its differences from the typed text
+    marked. `notes` are short phrases, and `probability` is the annotator's own for this answer.
+    """
+
+    decision: Mapping[str, str]
+    _: KW_ONLY
+    label: str = ""
+    text: str = ""
+    notes: Sequence[str] = ()
+    probability: float | None = None
+
+
+@dataclass(frozen=True)
+class Card:
+    """What the review page asks about one row. The first choice is what the output has now.
+
+    `heading` sums that up in a word or two, such as "No match", by which the page can filter.
+    The cards of a `Grouper` are shown a group at a time, and have two choices: to stay in the
+    group, and to leave it.
+    """
+
+    heading: str
+    choices: Sequence[Choice]
+    notes: Sequence[str] = ()
+
+
 class Annotator(Options):
     """Works out what follows from each row's labels."""
 
@@ -78,3 +111,20 @@ class Annotator(Options):
     def explain(self, flag: str, fields: Mapping[str, str]) -> str | None:
         """Say in a sentence why a row with these fields has the flag, if this annotator set it."""
         return None
+
+    def doubt(self, columns: Mapping[str, pa.Array]) -> Floats | None:
+        """Score how much each row of a batch needs a person's decision, from 0 (not at all) to 1.
+
+        `columns` has `risk`, `flags` and every annotator's columns. They are null for a row that
+        could not be labelled. A row that was decided already must score 0. None, the default,
+        means that this annotator has no cards.
+        """
+        return None
+
+    def build_cards(self, counts: Counts) -> Callable[[Reading], Sequence[Card]]:
+        """Like `build`, but the function gives a card for each row that the review page lists.
+
+        Its reading has every annotator's columns. For a `Grouper`, it has each distinct row of
+        every listed group.
+        """
+        raise NotImplementedError(f"{type(self).__name__} does not define build_cards")

@@ -160,6 +160,7 @@ class Decoded:
             normalized=self._normalized,
             smoother=self.stages.smoother.component,
             row_numbers=self.row_numbers,
+            known=self.known.values,
         )
         return self.stages.annotators.annotate(reading)
 

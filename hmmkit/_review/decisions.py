@@ -1,0 +1,181 @@
+"""A table of a person's decisions, keyed by what was typed, and how rows are looked up in it."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from hmmkit._base import arrays
+from hmmkit._base.arrays import Ids
+from hmmkit._base.errors import HmmkitError, quote, warn
+from hmmkit._base.text_arrays import as_text, escaped, scalar
+from hmmkit._components.annotating import Reading
+from hmmkit._labelling.inputs.cells import cell_texts
+from hmmkit._labelling.inputs.selection import column_key
+from hmmkit._tables.data_table import DataTable, _Settings
+
+TEXT = "text"
+KNOWN_PREFIX = "known_"
+UNDECIDED = -1
+_SPACING = r"[\s,\x{a0}]+"
+# The apostrophe that keeps a spreadsheet from running a cell as a formula.
+_FORMULA_GUARD = r"^'(\s*[=+\-@＝＋－＠])"
+
+
+@dataclass(frozen=True)
+class DecisionTable(DataTable):
+    """An option that names a table of decisions. Saving it again is a change of settings."""
+
+    __module__ = "hmmkit"  # so that pickles hold the public name
+
+    def read(self, *columns: str) -> "Decisions":
+        """Read the whole table, which must have `text` and these columns."""
+        from hmmkit._tables.formats.table import readable
+        from hmmkit._tables.source import open_source
+
+        settings = _Settings(path=self.path, **self.options)
+        kind = settings.format and readable(settings.format)
+        access = self.storage_options and dict(self.storage_options)
+        with open_source(self.path, Path(), kind, settings, access) as source:
+            chunks = [chunk for file in source.files for chunk in file.chunks()]
+            table = pa.Table.from_batches([chunk.batch for chunk in chunks], source.schema)
+            source.check_unchanged()
+        for chunk in chunks:
+            if problem := chunk.first_error(chunk.notes | chunk.errors):
+                raise HmmkitError(f"{problem}. Correct that row, so that its decision is not lost.")
+        places = [chunk.place(row) for chunk in chunks for row in range(len(chunk.batch))]
+        return Decisions(_cells(self.path, table, [TEXT, *columns]), places, columns)
+
+
+def _cells(path: str, table: pa.Table, needed: Sequence[str]) -> dict[str, pa.Array]:
+    """Return every plain column as text, with the needed ones under their usual spellings."""
+    usual = {column_key(name): name for name in needed}
+    cells = {}
+    for name, column in zip(table.column_names, table.columns, strict=True):
+        if pa.types.is_nested(column.type):
+            continue
+        words = name.lower().replace("_", " ").split()
+        is_known = len(words) > 1 and words[0] == KNOWN_PREFIX[:-1]
+        name = usual.get(column_key(name), "_".join(words) if is_known else name)
+        if name in cells:
+            raise HmmkitError(f"{path}: two columns are named {quote(name)}. Rename one.")
+        texts = pc.coalesce(escaped(as_text(column.combine_chunks())), scalar(""))
+        cells[name] = pc.replace_substring_regex(texts, _FORMULA_GUARD, r"\1")
+    if missing := [name for name in needed if name not in cells]:
+        raise HmmkitError(
+            f"{path}: these decisions need the columns {', '.join(needed)}, but there is no "
+            f"{quote(missing[0])}. It has {', '.join(cells) or 'none'}. Check that it is the right "
+            "file, and that its first row names the columns."
+        )
+    return cells
+
+
+def _folded(*parts: pa.Array) -> pa.Array:
+    """Join the parts, and remove differences of case, spacing and commas."""
+    joined = pc.binary_join_element_wise(*map(as_text, parts), scalar(" "), null_handling="replace")
+    return pc.utf8_trim(pc.replace_substring_regex(pc.utf8_lower(joined), _SPACING, " "), " ")
+
+
+def typed_keys(
+    texts: pa.Array, known: Sequence[pa.Array], appended: Sequence[pa.Array] = ()
+) -> pa.Array:
+    """Return a key for each row that is equal where the same was typed.
+
+    `appended` values count as the end of the text, and `known` ones as fields of their own.
+    """
+    # A workbook stores the postcode 0800 as 800.
+    values = [pc.utf8_ltrim(_folded(cell_texts(column)), "0") for column in known]
+    text = _folded(texts, *map(cell_texts, appended))
+    return pc.binary_join_element_wise(text, *values, scalar("\0"))
+
+
+class Decisions:
+    """The rows of a `DecisionTable`.
+
+    `columns` has each column that was asked for, as trimmed text in which an empty cell or a
+    placeholder is "". `texts` has what was typed, and `places` each row's file and number.
+    """
+
+    __module__ = "hmmkit"
+
+    def __init__(
+        self, cells: Mapping[str, pa.Array], places: Sequence[str], columns: Sequence[str]
+    ) -> None:
+        known = [name for name in cells if name.startswith(KNOWN_PREFIX)]
+        values = {name: pc.utf8_trim_whitespace(cell_texts(cells[name])) for name in columns}
+        kept = _latest(cells[TEXT], [cells[name] for name in known], values, places)
+        rows = arrays.arrow(np.array(kept, np.int64))
+        self._cells = {name: column.take(rows) for name, column in cells.items()}
+        self.texts: list[str] = self._cells[TEXT].to_pylist()
+        self.places: list[str] = [places[row] for row in kept]
+        self.columns: dict[str, list[str]] = {
+            name: column.take(rows).to_pylist() for name, column in values.items()
+        }
+        # An empty cell fits any value, so rows are grouped by the known fields that they fill.
+        self._by_fields: dict[tuple[str, ...], list[int]] = {}
+        filled = {name: pc.utf8_trim_whitespace(self._cells[name]).to_pylist() for name in known}
+        for row in range(len(kept)):
+            fields = tuple(name.removeprefix(KNOWN_PREFIX) for name in known if filled[name][row])
+            self._by_fields.setdefault(fields, []).append(row)
+        self._keys: dict[tuple[tuple[str, ...], ...], pa.Array] = {}
+
+    def __len__(self) -> int:
+        return len(self.texts)
+
+    def find(self, reading: Reading) -> Ids:
+        """Return the position of each row's decision, or -1. The most specific one counts."""
+        texts, known = reading.tokens.texts, reading.known
+        found = np.full(len(texts), UNDECIDED, np.int32)
+        for fields in sorted(self._by_fields, key=len):
+            shared = tuple(name for name in fields if name in known)
+            values = [known[name] for name in shared]
+            others = [column for name, column in known.items() if name not in shared]
+            rows = np.array(self._by_fields[fields], np.int32)
+            # A decision may spell a row's known values as the end of its text.
+            for appended in [(), others] if others else [()]:
+                keys = typed_keys(texts, values, appended)
+                at = pc.index_in(keys, self._keys_of(fields, shared))
+                hit = arrays.present(at)
+                found[hit] = rows[arrays.numbers(at, np.int32)[hit]]
+        return found
+
+    def _keys_of(self, fields: tuple[str, ...], shared: tuple[str, ...]) -> pa.Array:
+        """Key the rows that fill `fields`, for an input that has columns for `shared` of those."""
+        if (fields, shared) not in self._keys:
+            rows = arrays.arrow(np.array(self._by_fields[fields], np.int64))
+            known = {name: self._cells[KNOWN_PREFIX + name].take(rows) for name in fields}
+            values = [known.pop(name) for name in shared]
+            keys = typed_keys(self._cells[TEXT].take(rows), values, list(known.values()))
+            self._keys[fields, shared] = keys
+        return self._keys[fields, shared]
+
+
+def _latest(
+    texts: pa.Array,
+    known: Sequence[pa.Array],
+    values: Mapping[str, pa.Array],
+    places: Sequence[str],
+) -> list[int]:
+    """List the rows that stand: the last of each key, if it has any text."""
+    is_open = [pc.equal(pc.utf8_trim_whitespace(column), scalar("")) for column in known]
+    keys = zip(
+        *(column.to_pylist() for column in (typed_keys(texts, known), *is_open)), strict=True
+    )
+    decided = [column.to_pylist() for column in values.values()]
+    latest: dict[tuple[object, ...], int] = {}
+    for row, key in enumerate(keys):
+        if not key[0].strip("\0"):
+            if any(cells[row] for cells in decided):
+                warn(f"{places[row]}: this decision has no text, so it applies to no row.")
+            continue
+        earlier = latest.pop(key, row)
+        if any(cells[earlier] != cells[row] for cells in decided):
+            warn(
+                f"{places[row]}: {quote(texts[row].as_py())} was decided otherwise at "
+                f"{places[earlier].rpartition(', ')[2]}. The later row stands."
+            )
+        latest[key] = row
+    return list(latest.values())
