@@ -6,7 +6,7 @@ import numpy as np
 
 from hmmkit.columns import Bytes, Ids, Offsets
 from hmmkit.kernels import jit
-from hmmkit_australia.flags.phrases import code_of, find
+from hmmkit_australia.localities.gazetteer import HAS_POSTCODES, code_of, find
 
 FLAGS = (
     "not_address",
@@ -44,8 +44,6 @@ BUILDING, UNIT, STREET_NUMBER, STREET_NAME, STREET_TYPE, SUBURB, STATE, POSTCODE
 )
 # The kinds of place name, as bits. Each state has its own bit, from FIRST_STATE up.
 CAPITAL, HOME, ABROAD, FIRST_STATE = (1 << bit for bit in range(4))
-# What a gazetteer says of a locality. Its code plus a postcode plus 1 is listed for each postcode.
-LISTED, HAS_POSTCODES = 1, 2
 POSTCODES = 10_000
 FIELDS = ("street_name", "box_type", "box_number", "suburb", "state", "postcode", "country")
 _STREET_NAME, _BOX_TYPE, _BOX_NUMBER, _SUBURB, _STATE, _POSTCODE, _COUNTRY = range(len(FIELDS))
@@ -206,7 +204,7 @@ def field_flags(rules: Rules, fields: Fields, row: int) -> int:
         listed = find(rules.localities, suburb)
         if not listed:
             flags |= UNKNOWN_SUBURB
-        elif listed == HAS_POSTCODES and postcode >= 0:
+        elif listed & HAS_POSTCODES and postcode >= 0:
             flags |= SUBURB_POSTCODE * (find(rules.localities, suburb + postcode + 1) == 0)
     return flags
 

@@ -13,10 +13,10 @@ from statistics import median
 from typing import NamedTuple
 
 from hmmkit_australia.localities.listing import GazetteerOption, Listing, listing_of
+from hmmkit_australia.localities.names import Names, split_facility
 from hmmkit_australia.localities.places import BOX_POSTCODES, CITIES
 from hmmkit_australia.localities.weighing import KM_PER_DEGREE
 
-_FACILITIES = (" DC", " BC", " MC", " MSC", " PO", " LPO", " GPO", " MILPO")
 _POST_OFFICE = re.compile(r" (?:STREET|ROAD|AVENUE|PLAZA|SQUARE|FAIR|MALL|CENTRE)\b", re.IGNORECASE)
 _NEARBY_KM = 25.0
 _TOWN_KM = 20.0
@@ -60,7 +60,7 @@ def atlas_of(source: GazetteerOption) -> "Atlas":
 
 class Atlas:
     def __init__(self, listing: Listing) -> None:
-        self.listing = listing
+        self.listing, self.names = listing, Names(listing.by_key)
         self.places: dict[int, Place] = {}  # by `row`, for those found so far
         # Each is asked only about what is listed, so the caches stay small.
         self._places = cache(self._find_places)
@@ -83,9 +83,8 @@ class Atlas:
     def _find_within(self, postcode: int) -> list[str]:
         listing = self.listing
         rows = listing.by_postcode.get(postcode, ())
-        return sorted(
-            {listing.keys[at] for at in rows if not listing.names[at].upper().endswith(_FACILITIES)}
-        )
+        names = {listing.keys[at]: listing.names[at].upper().split() for at in rows}
+        return sorted(key for key, words in names.items() if not split_facility(words)[1])
 
     def _point(self, row: int) -> Point:
         return self.listing.latitudes[row], self.listing.longitudes[row]

@@ -1,63 +1,113 @@
-"""A list of localities as a hash table, which scoring and the flags look names up in."""
+"""A list of localities as a hash table, in which the parser's and the flags' kernels find names.
 
-from collections.abc import Iterator
+A stretch of text is looked up by its ASCII letters and digits, in any case.
+"""
+
+from collections.abc import Iterable, Iterator, Mapping
 from functools import lru_cache
-from itertools import product
-from typing import TypeAlias
 
 import numpy as np
 
-from hmmkit.columns import Offsets
-from hmmkit_australia.flags.phrases import codes_of_names, table_of
-from hmmkit_australia.flags.rules import HAS_POSTCODES, LISTED
+from hmmkit.columns import Bytes, Offsets
+from hmmkit.kernels import jit
 from hmmkit_australia.localities.listing import GazetteerOption, Listing, listing_of
-from hmmkit_australia.parsing.symbols import key
-from hmmkit_australia.spelling import DIRECTIONS
+from hmmkit_australia.localities.names import centres, spellings, turned
+from hmmkit_australia.localities.places import CITIES
+from hmmkit_australia.spelling import name_words
 
-_SAME_WORD = {"mt": "mount", "saint": "st", "nth": "north", "sth": "south", "pt": "point"}
-_OTHER_FORM = {usual: other for other, usual in _SAME_WORD.items()}
-_MOST_WORDS = 8
+# What the table says of a name, as bits. A name's code plus a postcode plus 1 stands for that pair.
+LISTED, HAS_POSTCODES, FAVOURED = 1, 2, 4  # the parser reads a favoured name as the suburb
 
-_Entry: TypeAlias = tuple[str, int]  # a name and a postcode
-
-
-def _word(token: str) -> str:
-    word = key(token).replace("'", "")
-    return _SAME_WORD.get(word, word)
+_MIXER = np.uint64(0x2545F4914F6CDD1D)
+_A, _Z, _ZERO, _NINE = b"az09"
 
 
-def _spellings(name: str) -> set[str]:
-    """Give a name as it is, and with each word such as Mount in its long and its short form."""
-    if name.isalpha() and name.isascii() and len(name) > len("mount"):  # most names
-        return {name}
-    words = list(map(_word, name.split()[:_MOST_WORDS]))
-    forms = ({word, _OTHER_FORM.get(word, word)} for word in words)
-    return {name, *map("".join, product(*forms))}
+@jit
+def code_of(data: Bytes, start: int, stop: int) -> int:
+    """Give a 62-bit hash, which is 0 for a stretch with no letter or digit."""
+    code = np.uint64(0)  # a signed one may not overflow
+    for at in range(np.uint64(start), np.uint64(stop)):
+        byte = data[at]
+        counts = (_A <= byte | 0x20 <= _Z) | (_ZERO <= byte <= _NINE)
+        code = (code + np.uint64(byte | 0x20)) * _MIXER if counts else code
+    return int(np.int64(code >> np.uint64(2)))
 
 
-def _direction_first(entries: list[_Entry]) -> Iterator[_Entry]:
-    """Give East Brunswick for Brunswick East, with any postcode that Brunswick lacks.
+@jit
+def _slot(table: Offsets, code: int) -> int:
+    """Return the row that holds a code, or else the empty row in which it belongs."""
+    mask = len(table) - 1
+    slot = (code ^ code >> 40) & mask
+    while table[slot, 1] and table[slot, 0] != code:
+        slot = (slot + 1) & mask
+    return slot
 
-    With Brunswick's own postcode, the direction may as well close the street.
-    """
-    listed = set(entries)
-    for name, postcode in entries:
-        stem, _, last = name.rpartition(" ")
-        if stem and last.upper() in DIRECTIONS and (stem, postcode) not in listed:
-            yield f"{last} {stem}", postcode
+
+@jit
+def find(table: Offsets, code: int) -> int:
+    """Return the value that `table_of` stored for a code, or 0."""
+    return int(table[_slot(table, code), 1])
+
+
+@jit
+def _fill_codes(data: Bytes, bounds: Offsets, out: Offsets) -> None:
+    for at in range(len(out)):
+        out[at] = code_of(data, bounds[at], bounds[at + 1])
+
+
+def codes_of_names(names: Iterable[str]) -> list[int]:
+    encoded = [name.encode() for name in names]
+    codes = np.empty(len(encoded), np.int64)
+    bounds = np.cumsum([0, *map(len, encoded)], dtype=np.int64)
+    _fill_codes(np.frombuffer(b"".join(encoded), np.uint8), bounds, codes)
+    return list(map(int, codes))
+
+
+@jit
+def _fill_table(codes: Offsets, values: Offsets, table: Offsets) -> None:
+    for at in range(len(codes)):
+        slot = _slot(table, codes[at])
+        table[slot, 0], table[slot, 1] = codes[at], values[at]
+
+
+def table_of(values: Mapping[int, int]) -> Offsets:
+    """Make a hash table from codes to values, of which none may be 0."""
+    table = np.zeros((1 << (2 * len(values)).bit_length(), 2), np.int64)
+    _fill_table(np.fromiter(values, np.int64), np.fromiter(values.values(), np.int64), table)
+    return table
+
+
+def _entries(listing: Listing) -> Iterator[tuple[str, int, int]]:
+    """Yield each way to write a locality, with one of its postcodes and its bits."""
+    listed = set(zip(listing.keys, listing.postcodes, strict=True))
+    for name, key, postcode in zip(listing.names, listing.keys, listing.postcodes, strict=True):
+        bits = LISTED | HAS_POSTCODES * (postcode > 0)
+        yield name, postcode, bits | FAVOURED
+        words = name_words(name)
+        for spelling in spellings(words):
+            if spelling != name:
+                yield spelling, postcode, bits | FAVOURED
+        if other := turned(words):
+            # In "High St North Coburg", North may as well close the street, since Coburg has the
+            # postcode of Coburg North. A direction after a name needs no help to be read.
+            is_telling = other[0] == words[-1] and ("".join(other[1:]), postcode) not in listed
+            for spelling in spellings(other):
+                yield spelling, postcode, bits | FAVOURED * is_telling
+        if key in CITIES:
+            for spelling in centres(name):
+                yield spelling, postcode, bits
 
 
 @lru_cache(4)
 def _table(listing: Listing) -> Offsets:
-    entries = list(zip(listing.names, listing.postcodes, strict=True))
-    entries += list(_direction_first(entries))
-    spelt = [(form, code) for name, code in entries for form in _spellings(name)]
-    codes = np.array(codes_of_names(form for form, _ in spelt), np.int64)
-    postcodes = np.array([code for _, code in spelt], np.int64)
-    paired = np.concatenate([codes[postcodes > 0], (codes + postcodes + 1)[postcodes > 0]])
-    return table_of(
-        dict.fromkeys(codes.tolist(), LISTED) | dict.fromkeys(paired.tolist(), HAS_POSTCODES)
-    )
+    entries = list(_entries(listing))
+    values: dict[int, int] = {}
+    codes = codes_of_names(spelling for spelling, _, _ in entries)
+    for code, (_, postcode, bits) in zip(codes, entries, strict=True):
+        values[code] = values.get(code, 0) | bits
+        if postcode:
+            values[code + postcode + 1] = values.get(code + postcode + 1, 0) | bits
+    return table_of(values)
 
 
 def locality_table(source: GazetteerOption) -> Offsets:

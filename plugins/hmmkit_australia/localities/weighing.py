@@ -14,8 +14,8 @@ from hmmkit.columns import Ids, Mask, Offsets
 from hmmkit.kernels import jit
 
 # How a candidate's name compares with the typed one. The shorter a name, the more others are one
-# slip from it, so the more of the row must agree with the candidate.
-SAME, OTHER_FORM, SLIP, SLIP_IN_STATE, SLIP_IN_POSTCODE, CITY = range(6)
+# typo from it, so the more of the row must agree with the candidate.
+SAME, OTHER_FORM, TYPO, TYPO_IN_STATE, TYPO_IN_POSTCODE, CITY = range(6)
 # A place is known by its first row in the list. A state is a bit, and no state or postcode is 0.
 NOWHERE, SEVERAL = -1, -2
 
@@ -42,7 +42,7 @@ POSTCODE_FACTS = np.dtype(
     _LISTED_IN_ANOTHER_STATE,
     _IN_THE_CITY,  # the name is a city's, and the postcode one of its suburbs'
     _POSTCODE_OUTVOTED,  # the suburb is in the state, and the postcode is not
-    _POSTCODE_SLIPPED,
+    _POSTCODE_MISTYPED,
     _UNLISTED_PAIR,  # suburbs get new postcodes, and some have two
     _NAMESAKE,  # the listed place is too far from the postcode to be the one meant
     _RESPELT,
@@ -89,7 +89,7 @@ def _km(candidate: Any, typed: Any) -> float:
 
 
 @jit
-def _has_slipped(candidate: Any, typed: Any) -> bool:
+def _is_mistyped(candidate: Any, typed: Any) -> bool:
     """Two digits are swapped, or one is wrong and the postcode is too far to be a neighbour's."""
     ours, theirs = int(candidate["postcode"]), int(typed["postcode"])
     if ours != candidate["street_postcode"] and ours != candidate["box_postcode"]:
@@ -115,15 +115,15 @@ def _rank_by_postcode(candidate: Any, typed: Any, state: int) -> int:
         if has_postcode:
             return _RESPELT if likeness == OTHER_FORM else _CORRECTED
         is_near = not candidate["postcode"] or _km(candidate, typed) <= _NEAR_KM
-        return _CORRECTED_NEARBY if likeness <= SLIP and is_in_state and is_near else _UNFIT
+        return _CORRECTED_NEARBY if likeness <= TYPO and is_in_state and is_near else _UNFIT
     if has_postcode:
         return _LISTED if is_in_state else _LISTED_IN_ANOTHER_STATE
     if not is_in_state:
-        return _POSTCODE_OR_STATE_WRONG if not state and _has_slipped(candidate, typed) else _UNFIT
+        return _POSTCODE_OR_STATE_WRONG if not state and _is_mistyped(candidate, typed) else _UNFIT
     if state and not state & possible:
         return _POSTCODE_OUTVOTED
-    if _has_slipped(candidate, typed):
-        return _POSTCODE_SLIPPED
+    if _is_mistyped(candidate, typed):
+        return _POSTCODE_MISTYPED
     return _NAMESAKE if _km(candidate, typed) > _FAR_KM else _UNLISTED_PAIR
 
 
@@ -134,9 +134,9 @@ def _rank(candidate: Any, typed: Any, state: int) -> int:
         return _rank_by_postcode(candidate, typed, state) * _REMOTENESSES
     likeness = int(candidate["likeness"])
     if not state:
-        rank = likeness if likeness <= SLIP else _UNFIT
+        rank = likeness if likeness <= TYPO else _UNFIT
         return rank * _REMOTENESSES + int(candidate["remoteness"])
-    fits = likeness <= SLIP_IN_STATE and (not candidate["state"] or candidate["state"] == state)
+    fits = likeness <= TYPO_IN_STATE and (not candidate["state"] or candidate["state"] == state)
     return (likeness if fits else _UNFIT) * _REMOTENESSES
 
 
@@ -163,7 +163,7 @@ def _weigh_row(rows: Rows, row: int) -> tuple[int, int, int, int, int]:
             place = name = listed_state = listed_postcode = NOWHERE
         if rank == best and rank < _UNFIT * _REMOTENESSES:
             usual = candidate["box_postcode"] if rows.is_box[row] else candidate["street_postcode"]
-            if postcode and rank == _POSTCODE_SLIPPED * _REMOTENESSES:
+            if postcode and rank == _POSTCODE_MISTYPED * _REMOTENESSES:
                 usual = candidate["postcode"]
             elif candidate["postcode"] and not usual:
                 usual = SEVERAL
@@ -171,7 +171,7 @@ def _weigh_row(rows: Rows, row: int) -> tuple[int, int, int, int, int]:
             listed_state = _agreed(listed_state, candidate["state"])
             listed_postcode = _agreed(listed_postcode, usual)
             named_as = int(candidate["place"])
-            notes = NAME_CORRECTED * (candidate["likeness"] >= SLIP)
+            notes = NAME_CORRECTED * (candidate["likeness"] >= TYPO)
 
     if postcode:
         rank, possible = best // _REMOTENESSES, typed["possible_states"]
@@ -185,7 +185,7 @@ def _weigh_row(rows: Rows, row: int) -> tuple[int, int, int, int, int]:
         is_torn = state > 0 and not state & possible and has_place == is_outvoted
         if is_torn or rank == _POSTCODE_OR_STATE_WRONG:
             return NOWHERE, NOWHERE, state, postcode, AMBIGUOUS | KEYED_BY_POSTCODE
-        if rank in (_POSTCODE_OUTVOTED, _POSTCODE_SLIPPED):
+        if rank in (_POSTCODE_OUTVOTED, _POSTCODE_MISTYPED):
             notes |= AMBIGUOUS * (listed_postcode == SEVERAL)
             postcode = listed_postcode if listed_postcode > 0 else postcode
         elif not state & possible:

@@ -5,7 +5,7 @@ import numpy as np
 from hmmkit import Counts
 from hmmkit.columns import Bytes, Ids, Offsets
 from hmmkit.kernels import jit
-from hmmkit_australia.flags.phrases import code_of, codes_of_names, find, table_of
+from hmmkit_australia.localities.gazetteer import FAVOURED, code_of, codes_of_names, find, table_of
 from hmmkit_australia.parsing import states
 
 # What a token is to the match: the first or a later word of a locality whose postcode the row
@@ -56,8 +56,8 @@ def _longest(
                 continue
             break
         code = code_of(data, starts[first], ends[last])
-        if code and find(localities, code):
-            is_sure = postcode > 0 and find(localities, code + postcode + 1) > 0
+        if code and find(localities, code) & FAVOURED:
+            is_sure = postcode > 0 and find(localities, code + postcode + 1) & FAVOURED > 0
             if is_sure or not best_is_sure:
                 best, best_is_sure = first, is_sure
     return best, best_is_sure
