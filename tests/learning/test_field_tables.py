@@ -107,6 +107,27 @@ EXPORTS = {
         "answer": "accept",
     },
     "doccano.jsonl": lambda row: {"id": 1, "text": row["text"], "labels": spans(row)},
+    "relations.jsonl": lambda row: {
+        "text": row["text"],
+        "relations": [{"id": 0, "from_id": 0, "to_id": 1, "type": "of"}],
+        "entities": [{"start_offset": a, "end_offset": b, "label": c} for a, b, c in spans(row)],
+    },
+    "old-doccano.jsonl": lambda row: {"id": 1, "data": row["text"], "label": spans(row)},
+    "groups.jsonl": lambda row: {
+        "text": row["text"],
+        "ents": [],
+        "spans": {"first": mappings(row)[:1], "rest": mappings(row)[1:]},
+    },
+    "pairs-of-groups.json": lambda row: [
+        row["text"],
+        {"spans": {"sc": [[*span, "Q1"] for span in spans(row)]}},
+    ],
+    "two-controls.json": lambda row: {
+        "text": row["text"],
+        "mood": "calm",
+        "amounts": studio(row)[:1],
+        **({"foods": studio(row)[1:]} if studio(row)[1:] else {}),
+    },
     "studio.json": task,
     "min.json": lambda row: {"text": row["text"], "id": 1, "ner": studio(row)},
     "studio.csv": lambda row: {"id": 1, "label": json.dumps(studio(row)), "text": row["text"]},
@@ -153,10 +174,24 @@ def test_a_span_that_does_not_fit_is_reported_with_its_row(entities, message):
         ({"start": 1, "end": 5, "text": "cups", "labels": ["unit"]}, "'cups' covers ' cup'"),
     ],
 )
-def test_a_faulty_span_is_refused_with_its_row(span, message):
+def test_a_faulty_span_costs_its_row_and_a_mostly_faulty_file_is_refused(span, message):
     rows = [{"text": "2 cups", "entities": [own]} for own in ([0, 1, "quantity"], span)]
+    with pytest.warns(HmmkitWarning, match=f"row 2: .*{message}.* The row was left out"):
+        assert list(hmmkit.train(rows).parse("2 cups").fields) == ["quantity"]
     with pytest.raises(HmmkitError, match=f"row 2: .*{message}"):
-        hmmkit.train(rows)
+        hmmkit.train([*rows, rows[1]])
+
+
+def test_offsets_that_count_an_emoji_twice_are_told_by_the_text_of_the_span():
+    span = {"start": 3, "end": 6, "text": "Kew", "labels": ["place"]}
+    parser = hmmkit.train([{"text": "🍋 Kew", "label": [span]}])
+    assert parser.parse("🍋 Kew").labels == ["O", "B-place"]
+
+
+def test_a_second_opinion_is_not_mixed_in():
+    row = {"text": "Kew Hove", "gold": [[0, 3, "place"]], "guess": [[4, 8, "place"]]}
+    with pytest.warns(HmmkitWarning, match="'guess' were not read"):
+        assert hmmkit.train([row]).parse("Kew Hove").labels == ["B-place", "O"]
 
 
 def test_rejected_and_unannotated_rows_are_skipped():
