@@ -13,7 +13,7 @@ from hmmkit._version import __version__
 
 if TYPE_CHECKING:
     from hmmkit._base.options import DataFile, Options
-    from hmmkit._components.annotating import Annotator, Findings, Reading
+    from hmmkit._components.annotating import Annotator, Card, Choice, Findings, Reading
     from hmmkit._components.cues import Cues
     from hmmkit._components.grouping import Grouper
     from hmmkit._components.hooks import hookimpl
@@ -31,17 +31,22 @@ if TYPE_CHECKING:
     from hmmkit._pipeline.deduplicating import dedupe
     from hmmkit._pipeline.run import run
     from hmmkit._pipeline.summary import CheckError, Summary
+    from hmmkit._review.decisions import Decisions, DecisionTable
     from hmmkit._tables.data_table import DataTable
 
 __all__ = [
     "HMM",
     "Alternative",
     "Annotator",
+    "Card",
     "CheckError",
+    "Choice",
     "Counts",
     "Cues",
     "DataFile",
     "DataTable",
+    "DecisionTable",
+    "Decisions",
     "Decoder",
     "Findings",
     "Grouper",
@@ -78,7 +83,7 @@ _HOMES = {
     "_components.cues": ["Cues"],
     "_components.grouping": ["Grouper"],
     "_components.hooks": ["hookimpl"],
-    "_components.annotating": ["Annotator", "Findings", "Reading"],
+    "_components.annotating": ["Annotator", "Card", "Choice", "Findings", "Reading"],
     "_components.interfaces": ["Decoder", "KernelTokenizer", "Scores", "Smoother", "Tokenizer"],
     "_components.tokens": ["Tokens"],
     "_components.training": ["Trainer", "Training"],
@@ -93,6 +98,7 @@ _HOMES = {
     "_pipeline.deduplicating": ["dedupe"],
     "_pipeline.run": ["run"],
     "_pipeline.summary": ["CheckError", "Summary"],
+    "_review.decisions": ["DecisionTable", "Decisions"],
     "_tables.data_table": ["DataTable"],
 }
 
