@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from hmmkit._components.training import Trainer, Training
     from hmmkit._labelling.labeller import Labeller
     from hmmkit._labelling.loading import load
+    from hmmkit._labelling.saving import save_model
     from hmmkit._labelling.single.result import Alternative, Parse
     from hmmkit._learning.evaluation import evaluate
     from hmmkit._learning.hmm.model import HMM
@@ -74,6 +75,7 @@ __all__ = [
     "hookimpl",
     "load",
     "run",
+    "save_model",
     "train",
 ]
 
@@ -89,6 +91,7 @@ _HOMES = {
     "_components.training": ["Trainer", "Training"],
     "_labelling.labeller": ["Labeller"],
     "_labelling.loading": ["load"],
+    "_labelling.saving": ["save_model"],
     "_labelling.single.result": ["Alternative", "Parse"],
     "_learning.evaluation": ["evaluate"],
     "_learning.hmm.model": ["HMM"],

@@ -7,7 +7,14 @@ this module loads nothing slow.
 from hmmkit._base.defaults import DEFAULT_MODEL
 from hmmkit._base.errors import warn
 from hmmkit._base.shell import shell_command
-from hmmkit._cli.flags import Assignments, PrintConfig, Report
+from hmmkit._cli.flags import (
+    Assignments,
+    Component,
+    Components,
+    PrintConfig,
+    Report,
+    component_flags,
+)
 from hmmkit._cli.presets import checked, known_fields, options_of, output_file, run_preset
 from hmmkit._cli.table_flags import Columns, KnownFields, ModelOption, TableFile
 from hmmkit._cli.terminal import count_of, naming_flags, say
@@ -16,12 +23,15 @@ __all__ = [
     "DEFAULT_MODEL",
     "Assignments",
     "Columns",
+    "Component",
+    "Components",
     "KnownFields",
     "ModelOption",
     "PrintConfig",
     "Report",
     "TableFile",
     "checked",
+    "component_flags",
     "count_of",
     "known_fields",
     "naming_flags",

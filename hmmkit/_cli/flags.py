@@ -37,6 +37,7 @@ def component_flags(
     assignments: list[str] | None,
     **others: str | None,
 ) -> dict[str, Any]:
+    """Turn the flags that choose components, and `--set`, into the keywords of `load`."""
     from hmmkit._pipeline.overrides import component_settings
 
     flags = {"tokenizer": tokenizer, "smoother": smoother, "decoder": decoder}

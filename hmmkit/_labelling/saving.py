@@ -1,16 +1,31 @@
-"""A model whose defaults are the components that it is running with."""
+"""Builds the models that `save_model` and `Labeller.save` write."""
 
 from dataclasses import replace
 from typing import Any
 
 from hmmkit._base.errors import warn
-from hmmkit._base.options import FileOption
+from hmmkit._base.options import FileOption, Origin, PathLike, validate
+from hmmkit._base.storage import location_of
 from hmmkit._components.catalogue import Chosen
 from hmmkit._labelling.stages.stages import Stages
-from hmmkit._model.model import Model
+from hmmkit._model.counts import Counts
+from hmmkit._model.model import Model, Profile
+from hmmkit._model.model_file import model_bytes, model_from_bytes, write_model_file
+
+
+def save_model(counts: Counts, path: PathLike, **profile: Any) -> None:
+    """Write a model file from counts that you made yourself.
+
+    The keywords are the keys of a model's profile, such as `tokenizer`, `alphabet`, `fields` and
+    `normalization`.
+    """
+    model = Model(counts, validate(Profile, profile, Origin()))
+    model_from_bytes(model_bytes(model), str(path))  # refuse what could not be loaded
+    write_model_file(model, location_of(path))
 
 
 def saved_model(stages: Stages) -> Model:
+    """Give the model with the current components as its defaults."""
     specs = [(chosen.kind, spec) for chosen in stages.components if (spec := _spec(chosen))]
     defaults: dict[str, Any] = {kind: spec for kind, spec in specs if kind != "annotator"}
     defaults["annotators"] = tuple(spec for kind, spec in specs if kind == "annotator")
