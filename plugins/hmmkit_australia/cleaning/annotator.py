@@ -4,8 +4,8 @@ from collections.abc import Callable, Mapping
 from typing import ClassVar
 
 from hmmkit import Annotator, Counts, Findings, Reading
-from hmmkit_australia.cleaning.addresses import AddressReader
-from hmmkit_australia.cleaning.keys import address_keys
+from hmmkit_australia.address.key import address_keys
+from hmmkit_australia.address.reading import AddressReader
 from hmmkit_australia.cleaning.lines import postal_columns
 from hmmkit_australia.distinct import lists
 

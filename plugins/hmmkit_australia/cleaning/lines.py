@@ -7,32 +7,12 @@ from operator import attrgetter
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from hmmkit_australia.cleaning.addresses import Addresses
+from hmmkit_australia.address.reading import Addresses
+from hmmkit_australia.address.spelling import COMMON_TYPES as COMMON_TYPES
+from hmmkit_australia.address.spelling import POSTAL_TYPES
 from hmmkit_australia.distinct import Column, combine, joined, marked, strings
 
 _COMMA = strings([", "])[0]
-# Other types are written in full.
-_SHORT_TYPES = {
-    "ALLEY": "ALLY",
-    "ARCADE": "ARC",
-    "AVENUE": "AVE",
-    "BOULEVARD": "BVD",
-    "CIRCUIT": "CCT",
-    "CLOSE": "CL",
-    "COURT": "CT",
-    "CRESCENT": "CRES",
-    "DRIVE": "DR",
-    "ESPLANADE": "ESP",
-    "GROVE": "GR",
-    "HIGHWAY": "HWY",
-    "PARADE": "PDE",
-    "PLACE": "PL",
-    "ROAD": "RD",
-    "SQUARE": "SQ",
-    "STREET": "ST",
-    "TERRACE": "TCE",
-}
-COMMON_TYPES = frozenset([*_SHORT_TYPES, "LANE", "WAY"])
 
 
 def _words(*words: str) -> str:
@@ -40,7 +20,7 @@ def _words(*words: str) -> str:
 
 
 def _short_type(name: str) -> str:
-    return _SHORT_TYPES.get(name, name)
+    return POSTAL_TYPES.get(name, name)
 
 
 def _cross_street(street: str) -> str:

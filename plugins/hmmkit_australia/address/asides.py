@@ -14,10 +14,11 @@ import pyarrow as pa
 from hmmkit import Tokens
 from hmmkit.columns import Bytes, Ids, Offsets
 from hmmkit.kernels import jit, utf8
+from hmmkit_australia.address.parts import POSITIONS
+from hmmkit_australia.address.spelling import name_key, name_words
 from hmmkit_australia.distinct import Column, column_of, string_array
 from hmmkit_australia.localities.atlas import Atlas
 from hmmkit_australia.localities.places import AUSTRALIA, CITIES, REGIONS
-from hmmkit_australia.spelling import name_key, name_words
 
 # In a cut text, each run of tokens starts with a tab if it is a marker, or else with a new line.
 MARKER, TEXT = b"\t\n"
@@ -31,8 +32,6 @@ _CORNER_WORDS |= {"INTERSECTION", "JUNCTION"}
 # The postal line says these in its own way, or has no need of them.
 _IMPLIED = {"AND", "AMP", "AT", "OF", "NO", "NUMBER", "LOT", "LOTS", "LT", "ALLOTMENT"}
 _MARKER_WORD = re.compile(r"C/R|\w+")
-_POSITIONS = {"REAR": "REAR", "BACK": "REAR", "FRONT": "FRONT"}
-_POSITIONS |= {"UPSTAIRS": "UPSTAIRS", "DOWNSTAIRS": "DOWNSTAIRS"}
 _PLACEHOLDERS = {"NULL", "NA", "NAN", "NONE", "UNKNOWN", "NIL", "TBA", "TBC", "UNDEFINED", "BLANK"}
 _PLACEHOLDERS |= {"NOTAPPLICABLE", "NOTAVAILABLE"}
 _REGIONS = {"CBD", *CITIES, *map(name_key, AUSTRALIA)}
@@ -146,7 +145,7 @@ def remarks(atlas: Atlas, runs: str) -> Remarks:
         key = "".join(words)
         city = city or next((word for word in (key, *words[-1:]) if word in CITIES), "")
         rest = "".join([word for word in words if word not in _REGIONS])
-        if key.removesuffix("OF") in _POSITIONS:
+        if key.removesuffix("OF") in POSITIONS:
             positions.append(key.removesuffix("OF"))
         elif rest and not any(part in _EMPTY or atlas.is_listed(part) for part in (key, rest)):
             kept.append(text.strip("() "))
@@ -159,8 +158,3 @@ def without_repeats(remarks: Remarks, *fields: str) -> str:
         return ""
     said = {*name_words(" ".join(fields)), "ST", "STREET"}
     return ", ".join([text for text in remarks.kept if set(name_words(text)) - said - _REGIONS])
-
-
-def position_keys(positions: Sequence[str]) -> list[str]:
-    """Keep the positions that make another address of the same street number."""
-    return sorted({_POSITIONS[word] for word in positions if word in _POSITIONS})
