@@ -3,9 +3,9 @@
 import pytest
 
 import hmmkit
+from hmmkit_australia.address.spelling import name_key, name_words
 from hmmkit_australia.localities.listing import bundled
 from hmmkit_australia.localities.names import Likeness, Names, spellings
-from hmmkit_australia.spelling import name_key, name_words
 
 LISTED = "Bondi Junction, Port Lincoln, Point Cook, Brunswick East, Perth, Darwin City, Seaforth"
 LISTED += ", Seven Hills, Seven Hills MC, Coburg, Cobar, Mount Waverley"

@@ -6,13 +6,13 @@ from collections.abc import Iterator
 from functools import cache, lru_cache
 from typing import NamedTuple
 
+from hmmkit_australia.address.spelling import name_key
 from hmmkit_australia.localities import weighing
 from hmmkit_australia.localities.atlas import Atlas, Place, km
 from hmmkit_australia.localities.listing import POSTCODE
 from hmmkit_australia.localities.names import Candidate, Likeness, centres
 from hmmkit_australia.localities.places import CITIES, STATES, state_code, states_of_postcode
 from hmmkit_australia.localities.weighing import NOWHERE, SEVERAL
-from hmmkit_australia.spelling import name_key
 
 STATE_BITS = {"": 0} | {state: 1 << at for at, state in enumerate(STATES)}
 

@@ -10,10 +10,10 @@ import numpy as np
 
 from hmmkit.columns import Bytes, Offsets
 from hmmkit.kernels import jit
+from hmmkit_australia.address.spelling import name_words
 from hmmkit_australia.localities.listing import GazetteerOption, Listing, listing_of
 from hmmkit_australia.localities.names import centres, spellings, turned
 from hmmkit_australia.localities.places import CITIES
-from hmmkit_australia.spelling import name_words
 
 # What the table says of a name, as bits. A name's code plus a postcode plus 1 stands for that pair.
 LISTED, HAS_POSTCODES, FAVOURED = 1, 2, 4  # the parser reads a favoured name as the suburb

@@ -13,8 +13,8 @@ from pydantic import BeforeValidator, TypeAdapter, ValidationInfo
 
 from hmmkit import DataFile, HmmkitError
 from hmmkit_australia import MODEL_PATH
+from hmmkit_australia.address.spelling import name_key
 from hmmkit_australia.localities.places import state_code, states_of_postcode
-from hmmkit_australia.spelling import name_key
 
 BUNDLED_PATH = MODEL_PATH.with_name("au-localities.csv.gz")  # written by modelling/gazetteer.py
 POSTCODE = re.compile(r"([0-9]{3,4})(?:\.0)?")

@@ -14,7 +14,7 @@ from typing import NamedTuple
 from rapidfuzz import process
 from rapidfuzz.distance import OSA
 
-from hmmkit_australia.spelling import _LAST_WORDS, _WORDS, DIRECTIONS, name_words
+from hmmkit_australia.address.spelling import DIRECTIONS, name_words, word_forms
 
 _CENTRES = ("CBD", "CITY", "CITY CENTRE")
 # Australia Post's delivery, business and mail centres, and its post offices.
@@ -155,24 +155,13 @@ def _forms(name: str) -> Iterator[tuple[str, Likeness]]:
     yield key and f"{key}CITY", Likeness.CENTRE
 
 
-def _short_forms(table: dict[str, str]) -> dict[str, list[str]]:
-    found: dict[str, list[str]] = {}
-    for short, word in table.items():
-        found.setdefault(word, []).append(short)
-    return found
-
-
-_SHORT, _SHORT_LAST = _short_forms(_WORDS), _short_forms(_LAST_WORDS)
-
-
 def spellings(words: Sequence[str]) -> Iterator[str]:
     """Write a name's standard words in each way: with every word in full and in its short forms."""
     if len(words) > _MOST_WORDS:
         return iter([" ".join(words)])
-    forms = [[word, *_SHORT.get(word, ())] for word in words]
+    forms = word_forms(words)
     if len(words) > 1:
-        forms[-1] += _SHORT_LAST.get(words[-1], ())
-        forms[0] += ["PT"] * (words[0] == "PORT")
+        forms[0] = forms[0] + ["PT"] * (words[0] == "PORT")
     return map(" ".join, product(*forms))
 
 

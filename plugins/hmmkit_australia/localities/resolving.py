@@ -8,12 +8,12 @@ from typing import NamedTuple
 import numpy as np
 
 from hmmkit.columns import Ids, Mask
+from hmmkit_australia.address.spelling import name_key
 from hmmkit_australia.distinct import Column, combine, compacted
 from hmmkit_australia.localities import weighing
 from hmmkit_australia.localities.atlas import Atlas
 from hmmkit_australia.localities.candidates import STATE_BITS, Candidates, Name, postcode_of
 from hmmkit_australia.localities.places import CITIES, state_code
-from hmmkit_australia.spelling import name_key
 
 _POSTCODES = ["", *(f"{postcode:04}" for postcode in range(1, 10_000))]
 _STATES = {bit: state for state, bit in STATE_BITS.items()}
