@@ -81,28 +81,34 @@ __all__ = [
 
 # Imported on first use, so that `hmmkit --help` does not wait for Numba and pyarrow.
 _HOMES = {
-    "_base.options": ["DataFile", "Options"],
-    "_components.cues": ["Cues"],
-    "_components.grouping": ["Grouper"],
-    "_components.hooks": ["hookimpl"],
-    "_components.annotating": ["Annotator", "Card", "Choice", "Findings", "Reading"],
-    "_components.interfaces": ["Decoder", "KernelTokenizer", "Scores", "Smoother", "Tokenizer"],
-    "_components.tokens": ["Tokens"],
-    "_components.training": ["Trainer", "Training"],
-    "_labelling.labeller": ["Labeller"],
-    "_labelling.loading": ["load"],
-    "_labelling.saving": ["save_model"],
-    "_labelling.single.result": ["Alternative", "Parse"],
-    "_learning.evaluation": ["evaluate"],
-    "_learning.hmm.model": ["HMM"],
-    "_learning.training": ["train"],
-    "_model.counts": ["Counts"],
-    "_model.lattice": ["Lattice", "Paths", "Transitions", "add_k_transitions"],
-    "_pipeline.deduplicating": ["dedupe"],
-    "_pipeline.run": ["run"],
-    "_pipeline.summary": ["CheckError", "Summary"],
-    "_review.decisions": ["DecisionTable", "Decisions"],
-    "_tables.data_table": ["DataTable"],
+    "hmmkit._base.options": ["DataFile", "Options"],
+    "hmmkit._components.cues": ["Cues"],
+    "hmmkit._components.grouping": ["Grouper"],
+    "hmmkit._components.hooks": ["hookimpl"],
+    "hmmkit._components.annotating": ["Annotator", "Card", "Choice", "Findings", "Reading"],
+    "hmmkit._components.interfaces": [
+        "Decoder",
+        "KernelTokenizer",
+        "Scores",
+        "Smoother",
+        "Tokenizer",
+    ],
+    "hmmkit._components.tokens": ["Tokens"],
+    "hmmkit._components.training": ["Trainer", "Training"],
+    "hmmkit._labelling.labeller": ["Labeller"],
+    "hmmkit._labelling.loading": ["load"],
+    "hmmkit._labelling.saving": ["save_model"],
+    "hmmkit._labelling.single.result": ["Alternative", "Parse"],
+    "hmmkit._learning.evaluation": ["evaluate"],
+    "hmmkit._learning.hmm.model": ["HMM"],
+    "hmmkit._learning.training": ["train"],
+    "hmmkit._model.counts": ["Counts"],
+    "hmmkit._model.lattice": ["Lattice", "Paths", "Transitions", "add_k_transitions"],
+    "hmmkit._pipeline.deduplicating": ["dedupe"],
+    "hmmkit._pipeline.run": ["run"],
+    "hmmkit._pipeline.summary": ["CheckError", "Summary"],
+    "hmmkit._review.decisions": ["DecisionTable", "Decisions"],
+    "hmmkit._tables.data_table": ["DataTable"],
 }
 
 _moved.install()
@@ -112,7 +118,7 @@ if not TYPE_CHECKING:
     def __getattr__(name: str) -> object:
         for module, names in _HOMES.items():
             if name in names:
-                return getattr(_import_module(f"hmmkit.{module}"), name)
+                return getattr(_import_module(module), name)
         raise AttributeError(f"module 'hmmkit' has no attribute {name!r}")
 
     def __dir__() -> list[str]:
