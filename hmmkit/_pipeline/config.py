@@ -68,6 +68,7 @@ class Output(WriteOptions):
     layout: Layout = "nested"
     keep_partitions: bool = False
     drop_where: str | None = None
+    replace: bool = False
     storage_options: _StorageOptions | None = _secret()
 
     def location(self, origin: Origin) -> Location:

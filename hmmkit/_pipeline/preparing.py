@@ -45,6 +45,7 @@ def batch_labeller(config: Config, stages: Stages, source: Source) -> BatchLabel
         wanted.prefix,
         wanted.layout,
         _unwritten_columns(config, stages),
+        replace=wanted.replace,
     )
     try:
         return labeller_for(stages, source.schema, request)

@@ -122,7 +122,7 @@ def files_read_by(stages: Stages, settings: Config, origin: Origin) -> list[Loca
 def _work(settings: Config, stages: Stages, source: Source, target: Target) -> Work:
     output, labeller = settings.output, batch_labeller(settings, stages, source)
     keys = partitions.key_columns(source) if output.keep_partitions else []
-    trim = Trim(keys, output.drop_where)
+    trim = Trim([*keys, *labeller.replaced], output.drop_where)
     try:
         writer = WRITERS[target.format](trim.schema(labeller.schema), output)
         if not (target.folder or output.drop_where):
