@@ -28,6 +28,7 @@ DRIVERS = {"s3": S3, "s3a": S3, "gs": GCS, "gcs": GCS, "memory": MEMORY} | dict.
 )
 
 _ALWAYS_TEXT = re.compile("key|secret|token|password|user|name|id$|account|project|profile", re.I)
+_SECRET = re.compile("(key|key_id|secret|token|password|connection_string)$", re.I)
 _UNKNOWN_OPTION = re.compile(r"unexpected keyword argument '(\w+)'")
 
 _NO_BUCKET = re.compile(
@@ -54,6 +55,17 @@ def checked_options(given: object) -> dict[str, Any]:
     if not isinstance(given, Mapping):  # not shown, as it may be a secret
         raise HmmkitError("must be a mapping of the driver's options, such as {anon: true}.")
     return {str(key): _typed(str(key), value) for key, value in given.items()}
+
+
+def secrets_in(options: Mapping[str, Any]) -> set[str]:
+    """Pick the credentials out of storage options, or out of the environment."""
+    found: set[str] = set()
+    for key, value in options.items():
+        if isinstance(value, Mapping):
+            found |= secrets_in(value)
+        elif isinstance(value, str) and value and _SECRET.search(key):
+            found.add(value)
+    return found
 
 
 def _typed(key: str, value: object) -> object:

@@ -5,6 +5,8 @@ import shlex
 import sys
 from collections.abc import Iterable
 
+from hmmkit._base.passwords import without_password
+
 _NEEDS_NO_QUOTES = re.compile(r"[\w+=:./-]+")
 _SPECIAL_IN_POSIX_QUOTES = re.compile(r'[$`"!\n]|\\\\|\\$')
 
@@ -13,8 +15,9 @@ def shell_command(words: Iterable[str]) -> str:
     """Like `shlex.join`, but with double quotes, since cmd.exe takes single ones for text.
 
     A word that sh would still expand in double quotes is quoted for this system's shell alone.
+    A URL's password is left out.
     """
-    return " ".join(map(_quoted, words))
+    return " ".join(_quoted(without_password(word)) for word in words)
 
 
 def _quoted(word: str) -> str:

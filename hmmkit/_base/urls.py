@@ -93,7 +93,7 @@ class Url:
         """An Azure URL may name its account or leave it out, so only two named accounts differ."""
         (bucket, account), (other_bucket, other_account) = self._bucket(), other._bucket()
         same_account = account == other_account or not (account and other_account)
-        same_store = DRIVERS[self.scheme] == DRIVERS[other.scheme]
+        same_store = DRIVERS.get(self.scheme) == DRIVERS.get(other.scheme)
         return same_store and bucket == other_bucket and same_account
 
     def _bucket(self) -> tuple[str, str]:
