@@ -14,7 +14,7 @@ from hmmkit._base.arrays import Mask
 from hmmkit._base.errors import HmmkitError
 from hmmkit._base.text_arrays import as_text, is_list, scalar
 from hmmkit._labelling.batch.flow import label_rows
-from hmmkit._labelling.batch.schemas import column_types, output_columns
+from hmmkit._labelling.batch.schemas import annotator_columns, column_types, output_columns
 from hmmkit._labelling.columns import layouts
 from hmmkit._labelling.columns.layouts import Layout as Layout
 from hmmkit._labelling.columns.names import DEFAULT_COLUMNS, FLAT_COLUMNS
@@ -43,6 +43,7 @@ class Request:
     prefix: str = ""
     layout: Layout = "nested"
     tallied: Sequence[str] = ()  # columns to work out even if they are not written
+    replace: bool = False
 
 
 class LabelledBatch(NamedTuple):
@@ -73,7 +74,13 @@ class BatchLabeller:
         ]
         self.needed = list(dict.fromkeys([*self._names, *request.tallied]))
         column_types(stages, self.needed)
-        added = self._added_fields(schema.names, prefix)
+        earlier = []
+        if request.replace and not prefix:
+            annotated = annotator_columns(stages, named_only=True)
+            earlier = layouts.earlier_columns(self._names, annotated, schema.names)
+        # The places of the input's columns that the writer must leave out.
+        self.replaced = [at for at, name in enumerate(schema.names) if name in earlier]
+        added = self._added_fields([name for name in schema.names if name not in earlier], prefix)
         settings = stages.settings() | {
             "column": [column.name for column in self._sources],
             "separator": request.separator,

@@ -1,6 +1,7 @@
 """How the added columns are named and shaped: nested for programs, or flat for people."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+import re
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from typing import Literal, TypeAlias
 
 import pyarrow as pa
@@ -9,6 +10,7 @@ import pyarrow.compute as pc
 from hmmkit._base import arrays
 from hmmkit._base.errors import HmmkitError, warn
 from hmmkit._base.text_arrays import is_list
+from hmmkit._components.grouping import GROUP_COLUMNS
 from hmmkit._labelling.columns.names import ALL_COLUMNS
 
 Layout: TypeAlias = Literal["nested", "flat"]
@@ -41,6 +43,39 @@ def refuse_clashes(names: Sequence[str], taken: Sequence[str]) -> None:
             f"the input already has a column named {', '.join(map(repr, clashes))}. Set "
             "output.prefix (prefix= in Python), such as 'hmm_', to keep both."
         )
+
+
+def _last_named(name: str, taken: Sequence[str]) -> str | None:
+    """Find the column that an earlier run added as `name`: the one with the most prefixes."""
+    pattern = re.compile(f"({CLASH_PREFIX})*{re.escape(name)}")
+    return max(filter(pattern.fullmatch, taken), key=len, default=None)
+
+
+def is_earlier_output(taken: Sequence[str]) -> bool:
+    """Tell whether a table with these columns was written by one of our commands."""
+    signs = ("risk", "flags", "error"), (*GROUP_COLUMNS, "error")
+    return any(all(_last_named(name, taken) for name in names) for names in signs)
+
+
+def earlier_columns(
+    added: Collection[str], annotated: Iterable[Sequence[str]], taken: Sequence[str]
+) -> list[str]:
+    """Name the columns of an earlier output that the `added` ones replace.
+
+    `annotated` has each annotator's columns. They are replaced only as a whole set, so that a
+    user's own column of one such name is kept, and no stale column is left beside fresh ones.
+    """
+    if not is_earlier_output(taken):
+        return []
+    replaced = []
+    for names in (("risk", "flags"), ("error",), *annotated):
+        found = [old for name in names if name in added and (old := _last_named(name, taken))]
+        prefixes = tuple({f"{name.partition('_')[0]}_" for name in names})  # such as match_
+        is_family = len(names) > len(prefixes) == 1
+        has_more = is_family and any(n.startswith(prefixes) and n not in found for n in taken)
+        if len(found) == len(names) and not has_more:
+            replaced += found
+    return replaced
 
 
 def without_clashes(names: Sequence[str], taken: Iterable[str]) -> list[str]:
