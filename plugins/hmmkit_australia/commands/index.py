@@ -10,7 +10,7 @@ from hmmkit_australia.commands.reference_flags import HELP, naming_the_flag, ref
 
 def index(
     file: Annotated[
-        str, typer.Argument(metavar="FILE", help="A table of addresses, or G-NAF Core's zip.")
+        str, typer.Argument(metavar="FILE", help="A table of addresses, or G-NAF's zip or folder.")
     ],
     output: Annotated[
         str | None, typer.Option("--output", "-o", help="Default: NAME.index.")
@@ -20,6 +20,7 @@ def index(
     key: Annotated[str | None, typer.Option("--id", metavar="C", help=HELP["id"])] = None,
     latitude: Annotated[str | None, typer.Option(metavar="C", help=HELP["latitude"])] = None,
     longitude: Annotated[str | None, typer.Option(metavar="C", help=HELP["longitude"])] = None,
+    state: Annotated[list[str] | None, typer.Option(metavar="S", help=HELP["state"])] = None,
     assignments: Annotated[
         list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help=HELP["set"])
     ] = None,
@@ -28,7 +29,14 @@ def index(
     from hmmkit_australia.matching.annotator import Match
 
     settings = reference_settings(
-        file, assignments, known, column=column, id=key, latitude=latitude, longitude=longitude
+        file,
+        assignments,
+        known,
+        column=column,
+        id=key,
+        latitude=latitude,
+        longitude=longitude,
+        state=state,
     )
     annotator = checked(Match, settings)
     with naming_the_flag("--"), output_file(file, annotator.reference, output, ".index") as made:

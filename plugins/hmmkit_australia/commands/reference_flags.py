@@ -14,6 +14,7 @@ HELP = {
     "id": "The reference's column of ids, or '' for row numbers. Default: found.",
     "latitude": "The reference's column of latitudes. Default: found.",
     "longitude": "The reference's column of longitudes. Default: found.",
+    "state": "Of G-NAF, keep only this state. Repeatable.",
     "set": "How to read the reference, such as sheet=Stores. Repeatable.",
 }
 

@@ -4,15 +4,18 @@ import logging
 import re
 import tempfile
 import threading
+import warnings
 from collections.abc import Callable
 from typing import IO
 
-from hmmkit import DataTable, HmmkitError
+from hmmkit import DataTable, HmmkitError, HmmkitWarning
+from hmmkit.commands import shell_command
 from hmmkit_australia.matching.index.builder import build_index
-from hmmkit_australia.matching.index.container import MAGIC
+from hmmkit_australia.matching.index.container import MAGIC, VERSION, IndexFile
 from hmmkit_australia.matching.index.reader import Contents, Index
+from hmmkit_australia.matching.index.upgrading import upgrade
 from hmmkit_australia.matching.options import ReferenceColumns
-from hmmkit_australia.matching.reference.rows import Reference
+from hmmkit_australia.matching.reference.rows import opened_reference
 from hmmkit_australia.matching.search.matcher import Matcher
 
 _LOG = logging.getLogger("hmmkit")
@@ -29,33 +32,50 @@ def is_index(table: DataTable) -> bool:
         return file.read(len(MAGIC)) == MAGIC or table.path.lower().endswith(".index")
 
 
+def _index_file(table: DataTable, given: ReferenceColumns) -> IndexFile:
+    if given != ReferenceColumns():
+        raise HmmkitError(
+            f"{table.path}: an index's columns and states were chosen when it was built. To "
+            "choose others, build it again with `hmmkit index`."
+        )
+    with table.open(on_disk=True) as file:
+        return IndexFile(file, table.path)
+
+
 def write_index(
     table: DataTable,
     given: ReferenceColumns,
     file: IO[bytes],
     advance: Callable[[int], None] = lambda rows: None,
 ) -> Contents:
+    """Index a table, or write an index of an earlier format in the present one."""
     if is_index(table):
-        raise HmmkitError(f"{table.path}: this is an index already. Give the table instead.")
+        stored = _index_file(table, given)
+        if stored.version == VERSION:
+            raise HmmkitError(f"{table.path}: this is an index already. Give the table instead.")
+        return upgrade(stored, file, advance)
     try:
-        return build_index(Reference(table, given), file, advance)
+        with opened_reference(table, given) as reference:
+            return build_index(reference, file, advance)
     except HmmkitError as error:
         is_placed = re.match(r"(\w+:)?[/\\]", str(error))  # the readers name the file themselves
-        raise HmmkitError(str(error) if is_placed else f"{table.path}: {error}") from None
+        raise error if is_placed else error.at(table.path) from None
 
 
 def _open_index(table: DataTable, given: ReferenceColumns) -> Index:
-    if not is_index(table):
-        with tempfile.TemporaryFile(prefix="hmmkit-") as file:
-            write_index(table, given, file)
-            return Index(file, table.path)
-    if given != ReferenceColumns():
-        raise HmmkitError(
-            f"{table.path}: an index's columns were chosen when it was built. To choose others, "
-            "build it again with `hmmkit index`."
+    if is_index(table):
+        stored = _index_file(table, given)
+        if stored.version == VERSION:
+            return Index(stored)
+        command = shell_command(["hmmkit", "index", table.path, "-o", "NEW.index"])
+        message = (
+            f"{table.path}: this index has an earlier format, so each run first converts it. To "
+            f"do that once, run `{command}`."
         )
-    with table.open(on_disk=True) as file:
-        return Index(file, table.path)
+        warnings.warn(message, HmmkitWarning, stacklevel=1)
+    with tempfile.TemporaryFile(prefix="hmmkit-") as file:
+        write_index(table, given, file)
+        return Index(IndexFile(file, table.path))
 
 
 def open_matcher(table: DataTable, given: ReferenceColumns) -> Matcher:

@@ -22,3 +22,4 @@ class ReferenceColumns(Options):
     id: str | None = None  # "" for the row number
     latitude: str | None = None
     longitude: str | None = None
+    state: Names = ()  # of G-NAF, the states to keep

@@ -221,8 +221,8 @@ def test_a_damaged_or_newer_index_is_refused(tmp_path):
         (path := tmp_path / f"{at}.index").write_bytes(content)
         with pytest.raises(HmmkitError, match=rf"{at}\.index: this index is damaged"):
             Match(reference=path).build(counts)
-    (tmp_path / "newer").write_bytes(whole[:12] + b"\2" + whole[13:])
-    with pytest.raises(HmmkitError, match=r"version 2.*Upgrade hmmkit"):
+    (tmp_path / "newer").write_bytes(whole[:12] + b"\7" + whole[13:])
+    with pytest.raises(HmmkitError, match=r"version 7.*Upgrade hmmkit"):
         match(tmp_path / "newer", QUERY)
 
 

@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Callable, Hashable, Iterator
+from collections.abc import Callable, Hashable, Iterable, Iterator
 from typing import IO, Any, TypeVar
 
 import numpy as np
@@ -11,18 +11,20 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from hmmkit import HmmkitError
-from hmmkit.columns import Ids, Mask, Offsets
-from hmmkit.kernels import utf8
-from hmmkit_australia.distinct import Column, column_of, numbers, strings
+from hmmkit.columns import Ids, Mask, Offsets, from_numpy, present, strings, utf8
+from hmmkit_australia.distinct import Column
 from hmmkit_australia.matching import keys
 from hmmkit_australia.matching.comparing import NONE
 from hmmkit_australia.matching.index import tables
 from hmmkit_australia.matching.index.container import IndexWriter
+from hmmkit_australia.matching.index.links import Links
 from hmmkit_australia.matching.index.localities import Localities, group_places
 from hmmkit_australia.matching.index.reader import SEPARATOR, Contents
 from hmmkit_australia.matching.index.tables import Records
-from hmmkit_australia.matching.reference.rows import Reference, Rows, scalar
-from hmmkit_australia.spelling import name_key
+from hmmkit_australia.matching.reference.cells import scalar
+from hmmkit_australia.matching.reference.release import Gazetteer
+from hmmkit_australia.matching.reference.rows import Reference, Rows, given_fields
+from hmmkit_australia.spelling import locality_key, name_key
 
 K = TypeVar("K", bound=Hashable)
 
@@ -36,7 +38,7 @@ def _numbered(column: Column[K], ids: dict[K, int]) -> Ids:
     return np.array(found, np.int32)[column.ids]
 
 
-def _table(kind: np.dtype[Any], **fields: Any) -> Records:
+def _table(kind: np.dtype[Any], /, **fields: Any) -> Records:
     table = np.zeros(len(next(iter(fields.values()))), kind)
     for name, values in fields.items():
         table[name] = values
@@ -52,22 +54,34 @@ def _starts(*columns: NDArray[Any]) -> Offsets:
     return np.flatnonzero(is_new)
 
 
-def _stops(starts: Offsets, total: int) -> Offsets:
-    return np.append(starts[1:], total)
+def _children(parents: NDArray[Any], parent_of_child: NDArray[Any]) -> dict[str, Offsets]:
+    """Give each parent's `start` and `stop` among the sorted children. It may have none."""
+    return {
+        "start": np.searchsorted(parent_of_child, parents, "left"),
+        "stop": np.searchsorted(parent_of_child, parents, "right"),
+    }
 
 
-class _Builder:
-    def __init__(self, reference: Reference, file: IO[bytes]) -> None:
+def _pairs(high: NDArray[Any], low: NDArray[Any]) -> Offsets:
+    """Pack two ids into one number, which sorts by the first and then the second."""
+    return high.astype(np.int64) << 32 | low
+
+
+class Builder:
+    """Writes an index to an empty file that can also be read."""
+
+    def __init__(self, contents: Contents, file: IO[bytes]) -> None:
         self._writer = IndexWriter(file)
-        self.contents = Contents(
-            layout=str(reference), columns=reference.columns, has_aliases=reference.has_aliases
-        )
+        self.contents = contents
         self._offsets = [np.zeros(1, np.int64)]
         self._texts = 0
         self._columns: dict[str, list[NDArray[Any]]] = defaultdict(list)
         self._places: dict[tuple[str, str, str], int] = {}
         self._streets: dict[bytes, int] = {}
         self._street_texts: list[str] = []
+        self._links = Links() if contents.has_aliases else None
+        self._listed_places: dict[int, tuple[float, float]] = {}
+        self._locality_aliases: list[tuple[int, str]] = []  # a place, and another name for it
 
     def _add_texts(self, texts: pa.Array) -> Ids:
         data, bounds = utf8(texts)
@@ -78,23 +92,23 @@ class _Builder:
         return np.arange(self._texts - len(texts), self._texts, dtype=np.int32)
 
     def _column(self, name: str) -> NDArray[Any]:
-        return np.concatenate(self._columns.pop(name))
+        return np.concatenate(self._columns.pop(name, None) or [np.zeros(0, np.int32)])
 
-    def _street_ids(self, rows: Rows) -> tuple[Ids, Records]:
+    def _street_ids(self, fields: keys.Fields, spelling: Column[str]) -> tuple[Ids, Records]:
         """A street is spelt as in the first row that has it."""
-        streets = keys.for_each(keys.street_record, rows.fields, keys.STREET_FIELDS)
+        streets = keys.for_each(keys.street_record, fields, keys.STREET_FIELDS)
         ids = _numbered(streets, self._streets)
         new = np.flatnonzero(ids >= len(self._street_texts))
-        spelling, names = rows.spelling, rows.fields["street_name"]
+        names = fields["street_name"]
         for row in new[np.unique(ids[new], return_index=True)[1]].tolist():
             cells = spelling.values[spelling.ids[row]], name_key(names.values[names.ids[row]])
             self._street_texts.append(_text_of(*cells))
         return ids, keys.records(streets, keys.STREET)
 
     def add(self, rows: Rows) -> None:
-        street_ids, streets = self._street_ids(rows)
+        street_ids, streets = self._street_ids(rows.fields, rows.spelling)
         number, unit, names = keys.details(rows.fields)
-        places = keys.for_each(lambda *place: place, rows.fields, keys.PLACE_FIELDS)
+        places = _places_of(rows.fields)
         has_street = streets["name"] != keys.NO_NAME
         has_building = (names["building"] != keys.NO_NAME) & places.map(any).mask()
         usable = self._usable(rows, has_street | has_building)
@@ -104,7 +118,6 @@ class _Builder:
         name = np.where(names["building"] != keys.NO_NAME, names["building"], corners)
         is_named = (number["first"] == NONE) & (number["lot"] == NONE) & (name != keys.NO_NAME)
         has_point = ~np.isnan(rows.latitudes + rows.longitudes)
-        is_alias = column_of(pc.not_equal(rows.principal_ids, rows.ids).cast(pa.string()))
         addresses = _table(
             tables.ADDRESS,
             latitude=np.where(has_point, rows.latitudes, math.nan),
@@ -113,9 +126,12 @@ class _Builder:
             unit_type=unit["type"],
             level=unit["level"],
             building=names["building"].astype(np.int32),
-            is_alias=is_alias.map("true".__eq__).mask(),
+            is_alias=rows.is_alias,
         )[usable]
-        addresses["text"] = self._add_texts(_row_texts(rows).take(numbers(np.flatnonzero(usable))))
+        texts = _row_texts(rows)
+        addresses["text"] = self._add_texts(texts.take(from_numpy(np.flatnonzero(usable))))
+        if self._links:
+            self._links.add(rows, usable)
         columns = {
             "street": street_ids,
             "place": _numbered(places, self._places),
@@ -135,21 +151,47 @@ class _Builder:
         self.contents.without_point += int(np.count_nonzero(usable & ~has_point))
 
     def _usable(self, rows: Rows, has_address: Mask) -> Mask:
-        has_id = np.frombuffer(rows.ids.is_valid().cast(pa.uint8()).buffers()[1], np.bool_)
-        usable: Mask = has_address & has_id[: len(has_address)]
+        usable: Mask = has_address & present(rows.ids)
         unusable = np.flatnonzero(~usable)
         self.contents.unusable += len(unusable)
         for row in unusable[: self.contents.examples_wanted].tolist():
             label = rows.labels[row].as_py()
             problem = "has no id" if has_address[row] else "has no street, box or building"
             shown = f"({label!r:.60}) {problem}" if label else "is blank or unreadable"
-            self.contents.examples.append(f"row {rows.first + row} {shown}")
+            self.contents.examples.append(f"row {rows.numbers[row]} {shown}")
         return usable
 
+    def add_gazetteer(self, listed: Gazetteer) -> None:
+        """Note what a state lists, by the ids of places and of streets' spellings."""
+        places = _numbered(_places_of(given_fields(listed.localities)[0]), self._places)
+        for place, (north, east) in zip(places.tolist(), listed.locality_points, strict=True):
+            self._listed_places.setdefault(place, (north, east))
+        names = listed.locality_aliases["suburb"].to_pylist()
+        self._locality_aliases += zip(
+            places[listed.aliased_localities].tolist(), names, strict=True
+        )
+        streets = self._street_ids(*given_fields(listed.streets))[0]
+        columns = {
+            "neighbours": places[listed.neighbours].ravel(),
+            "listed_place": places[listed.street_localities],
+            "listed_street": streets,
+            "listed_latitude": listed.street_points[:, 0],
+            "listed_longitude": listed.street_points[:, 1],
+            "aliased_place": places[listed.street_localities[listed.aliased_streets]],
+            "aliased_street": streets[listed.aliased_streets],
+            "street_alias": self._street_ids(*given_fields(listed.street_aliases))[0],
+        }
+        for column, values in columns.items():
+            self._columns[column].append(values)
+
     def finish(self) -> None:
+        if not self.contents.addresses:
+            raise HmmkitError(
+                f"{self.contents.omissions()}. That is all of them: set column.", keys=["column"]
+            )
         addresses, places = self._column("address"), self._column("place")
-        localities = group_places(list(self._places), places, addresses)
-        street_keys = localities.of_place[places].astype(np.int64) << 32 | self._column("street")
+        localities = group_places(list(self._places), places, addresses, self._listed_places)
+        street_keys = _pairs(localities.of_place[places], self._column("street"))
         site_columns = {name: self._column(name) for name in _SITE_KEYS}
         # A lot's number tells sites apart only where they have no street number.
         lots = np.where(site_columns["first"] == NONE, site_columns["lot"], NONE)
@@ -163,61 +205,118 @@ class _Builder:
         sites = _table(
             tables.SITE,
             start=starts,
-            stop=_stops(starts, len(order)),
+            stop=np.append(starts[1:], len(order)),
             postcode=localities.postcode_of_place[places[firsts]],
         )
         for name in _SITE_KEYS:
             sites[name] = site_columns.pop(name)[firsts]
         for name in ("latitude", "longitude"):
             sites[name] = addresses[name][firsts]
-        streets = self._street_table(street_keys[firsts])
-        locality_table = self._locality_table(localities, streets, sites)
-        sections: dict[str, Any] = {
-            "offsets": self._offsets,
-            "localities": [locality_table],
+        streets, aliases = self._street_tables(street_keys[firsts], localities.of_place)
+        site_of_row = np.empty(len(order), np.int32)
+        site_of_row[order] = np.repeat(np.arange(len(sites)), sites["stop"] - sites["start"])
+        neighbours = localities.of_place[self._column("neighbours")]
+        sections: dict[str, Iterable[NDArray[Any]]] = {
+            "localities": [self._locality_table(localities, streets, sites)],
             "postcodes": [localities.postcodes],
+            "locality_aliases": [self._locality_alias_table(localities)],
+            "neighbours": [_neighbour_table(neighbours[::2], neighbours[1::2])],
             "streets": [streets],
-            "street_keys": [_street_keys(streets)],
-            "building_keys": [self._building_keys(order, sites, streets)],
+            "street_aliases": [aliases[0]],
+            "street_keys": [_street_keys(streets, *aliases)],
+            "building_keys": [self._building_keys(site_of_row, streets)],
+            "site_links": [self._site_links(site_of_row, streets)],
             "sites": [sites],
             "addresses": _in_order(addresses, order),
+            "offsets": self._offsets,
         }
         for name, pieces in sections.items():
             self._writer.append(name, pieces)
         self._writer.finish(self.contents.model_dump())
 
-    def _street_table(self, street_of_site: Offsets) -> Records:
-        starts = _starts(street_of_site)
-        localities, ids = np.divmod(street_of_site[starts], 2**32)
-        known = np.frombuffer(b"".join(self._streets), keys.STREET)[ids]
-        return _table(
-            tables.STREET,
-            locality=localities,
-            text=self._add_texts(strings(self._street_texts))[ids],
-            start=starts,
-            stop=_stops(starts, len(street_of_site)),
-            **{name: known[name] for name in ("name", "full", "type", "suffix")},
-        )
+    def _street_tables(
+        self, street_of_site: Offsets, locality_of_place: Ids
+    ) -> tuple[Records, tuple[Records, Offsets]]:
+        """Give the streets, and their aliases with the street that each one stands for."""
+        spellings = np.frombuffer(b"".join(self._streets), keys.STREET)
+        texts = self._add_texts(strings(self._street_texts))
+
+        def spell(table: Records, ids: Offsets) -> None:
+            table["text"] = texts[ids]
+            for name in keys.STREET.names or ():
+                table[name] = spellings[name][ids]
+
+        def streets_in(kind: str) -> Offsets:
+            localities = locality_of_place[self._column(f"{kind}_place")]
+            return _pairs(localities, self._column(f"{kind}_street"))
+
+        listed = streets_in("listed")
+        every = np.union1d(street_of_site[_starts(street_of_site)], listed)
+        localities, ids = np.divmod(every, 2**32)
+        streets = _table(tables.STREET, locality=localities, **_children(every, street_of_site))
+        spell(streets, ids)
+        north, east = self._column("listed_latitude"), self._column("listed_longitude")
+        placed = np.flatnonzero(~np.isnan(north + east))
+        for name, values in (("latitude", north), ("longitude", east)):
+            streets[name] = math.nan
+            streets[name][np.searchsorted(every, listed[placed])] = values[placed]
+
+        pairs = _pairs(np.searchsorted(every, streets_in("aliased")), self._column("street_alias"))
+        aliased, others = np.divmod(np.unique(pairs), 2**32)
+        is_new = others != ids[aliased]
+        aliases = streets[aliased[is_new]]
+        spell(aliases, others[is_new])
+        return streets, (aliases, aliased[is_new])
 
     def _locality_table(self, localities: Localities, streets: Records, sites: Records) -> Records:
         table = localities.table
         table["text"] = self._add_texts(strings([_text_of(*cells) for cells in localities.names]))
-        table["start"] = _starts(streets["locality"])
-        table["stop"] = _stops(table["start"], len(streets))
+        for name, values in _children(np.arange(len(table)), streets["locality"]).items():
+            table[name] = values
+        first_sites = np.append(streets["start"], len(sites))
         for locality in table:
-            first, last = streets[locality["start"]], streets[locality["stop"] - 1]
-            localities.measure(locality, sites[first["start"] : last["stop"]])
+            own = sites[first_sites[locality["start"]] : first_sites[locality["stop"]]]
+            localities.measure(locality, own)
         return table
 
-    def _building_keys(self, order: Offsets, sites: Records, streets: Records) -> Records:
-        places = np.empty(len(order), np.int32)
-        places[order] = np.arange(len(order), dtype=np.int32)
-        names = self._column("name")
-        site = np.searchsorted(sites["start"], places[self._column("named_row")], "right") - 1
-        street = np.searchsorted(streets["start"], site, "right") - 1
-        found = _table(tables.BUILDING_KEY, key=names, street=street, site=site)
+    def _locality_alias_table(self, localities: Localities) -> Records:
+        found: dict[tuple[int, str], str] = {}
+        for place, name in self._locality_aliases:
+            locality, key = int(localities.of_place[place]), locality_key(name)
+            if key not in ("", localities.names[locality][1]):
+                found.setdefault((locality, key), _text_of(name, key))
+        texts = self._add_texts(strings(list(found.values())))
+        return _table(tables.LOCALITY_ALIAS, locality=[at for at, _ in found], text=texts)
+
+    def _building_keys(self, site_of_row: Ids, streets: Records) -> Records:
+        names, site = self._column("name"), site_of_row[self._column("named_row")]
+        found = _table(tables.BUILDING_KEY, key=names, street=_street_of(site, streets), site=site)
         found = found[np.lexsort([site, names])]
         return found[_starts(found["key"], found["site"])]
+
+    def _site_links(self, site_of_row: Ids, streets: Records) -> Records:
+        found = [np.zeros(0, tables.SITE_LINK)]
+        for kind, sources, targets in self._links.pairs() if self._links else ():
+            sources, targets = site_of_row[sources], site_of_row[targets]
+            key, site = np.divmod(np.unique(_pairs(sources, targets)[sources != targets]), 2**32)
+            street = _street_of(site, streets)
+            found.append(_table(tables.SITE_LINK, key=key, street=street, site=site, kind=kind))
+        links = np.concatenate(found)
+        return links[np.argsort(links["key"], kind="stable")]
+
+
+def _places_of(fields: keys.Fields) -> Column[tuple[str, str, str]]:
+    return keys.for_each(lambda *place: place, fields, keys.PLACE_FIELDS)
+
+
+def _street_of(sites: NDArray[Any], streets: Records) -> Offsets:
+    return np.searchsorted(streets["start"], sites, "right") - 1
+
+
+def _neighbour_table(ones: Ids, others: Ids) -> Records:
+    both_ways = np.concatenate([_pairs(ones, others), _pairs(others, ones)])
+    key, locality = np.divmod(np.unique(both_ways), 2**32)
+    return _table(tables.NEIGHBOUR, key=key, locality=locality)[key != locality]
 
 
 def _in_order(table: Records, order: Offsets) -> Iterator[Records]:
@@ -225,13 +324,20 @@ def _in_order(table: Records, order: Offsets) -> Iterator[Records]:
         yield table.take(order[start : start + _ROWS_AT_ONCE])
 
 
-def _street_keys(streets: Records) -> Records:
-    named = np.flatnonzero(streets["name"] != keys.NO_NAME)
-    longer = np.flatnonzero(streets["full"] != streets["name"])
+def _street_keys(streets: Records, aliases: Records, aliased: Offsets) -> Records:
+    """List each street and each alias under its name, and under its name with its type."""
+    every = np.concatenate([streets, aliases])
+    named = np.flatnonzero(every["name"] != keys.NO_NAME)
+    longer = np.flatnonzero(every["full"] != every["name"])
     ids = np.concatenate([named, longer])
-    hashes = np.concatenate([streets["name"][named], streets["full"][longer]])
-    table = _table(tables.STREET_KEY, key=hashes, street=ids, locality=streets["locality"][ids])
-    return table[np.argsort(hashes, kind="stable")]
+    table = _table(
+        tables.STREET_KEY,
+        key=np.concatenate([every["name"][named], every["full"][longer]]),
+        street=np.append(np.arange(len(streets)), aliased)[ids],
+        locality=every["locality"][ids],
+        alias=np.maximum(ids - len(streets), NONE),
+    )
+    return table[np.argsort(table["key"], kind="stable")]
 
 
 def _text_of(spelling: str, key: str) -> str:
@@ -248,11 +354,17 @@ def _row_texts(rows: Rows) -> pa.Array:
 
 def build_index(reference: Reference, file: IO[bytes], advance: Callable[[int], None]) -> Contents:
     """Write to an empty file that can also be read. `advance` is told of each batch's rows."""
-    builder = _Builder(reference, file)
+    contents = Contents(
+        layout=str(reference), columns=reference.columns, has_aliases=reference.has_aliases
+    )
+    builder = Builder(contents, file)
     for rows in reference:
         builder.add(rows)
         advance(len(rows.ids))
-    if not builder.contents.addresses:
-        raise HmmkitError(f"{builder.contents.omissions()}. That is all of them: set column.")
+    if not (contents.addresses or contents.unusable):
+        raise HmmkitError("it has no current rows in the chosen states. Check the file.")
+    for gazetteer in reference.gazetteers:
+        builder.add_gazetteer(gazetteer)
+    contents.retired = reference.retired
     builder.finish()
-    return builder.contents
+    return contents

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from hmmkit import HmmkitError
 
 MAGIC = b"hmmkit-index"
-VERSION = 1
+VERSION = 2
 
 _START = struct.Struct("<12sI")  # MAGIC and the version
 _END = struct.Struct("<QQI")  # where the checksums and the header start, and a checksum of both
@@ -55,15 +55,16 @@ class IndexFile:
     """A memory-mapped index. Call `check` on whatever is read from it."""
 
     def __init__(self, file: IO[bytes], name: str) -> None:
-        self._name = name
+        self.name = name
         if file.seek(0, 2) < _START.size + _END.size:
             raise self.damaged()
         self._data = memoryview(mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ))
-        magic, version = _START.unpack(self._data[: _START.size])
-        if magic == MAGIC and version > VERSION:
+        magic, self.version = _START.unpack(self._data[: _START.size])
+        if magic == MAGIC and self.version > VERSION:
             raise HmmkitError(
-                f"{name}: this index has format version {version}, which is newer than this "
-                f"hmmkit reads ({VERSION}). Upgrade hmmkit, or build it again with `hmmkit index`."
+                f"{name}: this index has format version {self.version}, which is newer than "
+                f"this hmmkit reads ({VERSION}). Upgrade hmmkit, or build it again with "
+                "`hmmkit index`."
             )
         size, header_start, checksum = _END.unpack(self._data[-_END.size :])
         tail = self._data[size : -_END.size]
@@ -82,13 +83,16 @@ class IndexFile:
 
     def damaged(self) -> HmmkitError:
         return HmmkitError(
-            f"{self._name}: this index is damaged or cut short. Copy it again, or build it again "
+            f"{self.name}: this index is damaged or cut short. Copy it again, or build it again "
             "with `hmmkit index`."
         )
 
     def section(self, name: str, kind: np.dtype[Any]) -> NDArray[Any]:
-        start, stop = self.header["sections"][name]
-        return np.frombuffer(self._body[start:stop], kind)
+        try:
+            start, stop = self.header["sections"][name]
+            return np.frombuffer(self._body[start:stop], kind)
+        except (KeyError, TypeError, ValueError):
+            raise self.damaged() from None
 
     def check(self, section: str, starts: NDArray[Any], stops: NDArray[Any], size: int = 1) -> None:
         """Raise if these ranges of a section's items, each of `size` bytes, are damaged."""
@@ -100,6 +104,9 @@ class IndexFile:
         pending = ~(self._checked[first] & self._checked[last]) | (last - first > 1)
         for span in np.unique(first[pending] << 32 | last[pending]).tolist():
             self._check_blocks(*divmod(span, 2**32))
+
+    def check_whole(self) -> None:
+        self._check_blocks(0, len(self._checked) - 1)
 
     def _check_blocks(self, first: int, last: int) -> None:
         for block in range(first, last + 1):

@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -42,13 +42,14 @@ class Localities:
 
     @staticmethod
     def measure(locality: Record, sites: Records) -> None:
-        """Fill in its centre, the radius that holds most of its sites, and that which holds all."""
+        """Fill in the radii that hold most and all of its sites, and its centre unless listed."""
         locality["radius"] = locality["reach"] = _USUAL_RADIUS_KM
         sites = sites[~np.isnan(sites["latitude"])]
         if not len(sites):
             return
         north, east = (sites[name].astype(np.float64) for name in ("latitude", "longitude"))
-        locality["latitude"], locality["longitude"] = np.median(north), np.median(east)
+        if not locality["has_point"]:
+            locality["latitude"], locality["longitude"] = np.median(north), np.median(east)
         east = (east - locality["longitude"]) * math.cos(math.radians(locality["latitude"]))
         distances = np.sort(KM_PER_DEGREE * np.hypot(north - locality["latitude"], east))
         least = _LEAST_RADIUS_KM if len(sites) >= _SITES_FOR_A_RADIUS else _USUAL_RADIUS_KM
@@ -89,8 +90,17 @@ def _are_one(place: _Place, other: _Place) -> bool:
     return distance <= _ONE_LOCALITY_KM
 
 
-def group_places(typed: Sequence[tuple[str, str, str]], ids: Ids, addresses: Records) -> Localities:
-    """`ids` gives each address's entry of `typed`. A locality takes its commonest spelling."""
+def group_places(
+    typed: Sequence[tuple[str, str, str]],
+    ids: Ids,
+    addresses: Records,
+    listed: Mapping[int, tuple[float, float]],
+) -> Localities:
+    """Group the places. A locality takes its commonest spelling.
+
+    `ids` gives each address's entry of `typed`. `listed` has the entries that the reference lists
+    as localities, which need no address, each with its own point or NaNs.
+    """
     has_point = ~np.isnan(addresses["latitude"])
     counts = np.bincount(ids, minlength=len(typed))
     placed = ids[has_point]
@@ -102,22 +112,29 @@ def group_places(typed: Sequence[tuple[str, str, str]], ids: Ids, addresses: Rec
         )
     groups: list[list[_Place]] = []
     namesakes: dict[object, list[list[_Place]]] = defaultdict(list)
-    for at in np.argsort(-counts, kind="stable")[: np.count_nonzero(counts)].tolist():
-        place = _place(at, typed[at], (north[at], east[at]))
+    points = {at: point for at, point in listed.items() if not math.isnan(sum(point))}
+    for at in np.argsort(-counts, kind="stable").tolist():
+        if not (counts[at] or at in listed):
+            continue
+        place = _place(at, typed[at], points.get(at, (north[at], east[at])))
         rivals = namesakes[place.key or place.postcode]
         group = next((group for group in rivals if _are_one(place, group[0])), [])
         if not group:
             groups.append(group)
             rivals.append(group)
         group.append(place)
-    return _tabulated(groups, len(typed))
+    return _tabulated(groups, len(typed), points)
 
 
-def _tabulated(groups: Sequence[Sequence[_Place]], places: int) -> Localities:
+def _tabulated(
+    groups: Sequence[Sequence[_Place]], places: int, points: Mapping[int, tuple[float, float]]
+) -> Localities:
     table = np.zeros(len(groups), tables.LOCALITY)
     of_place, postcode_of_place = np.zeros((2, places), np.int32)
     for at, (locality, group) in enumerate(zip(table, groups, strict=True)):
-        locality["latitude"], locality["longitude"] = group[0].point
+        listed = [points[place.id] for place in group if place.id in points]
+        locality["latitude"], locality["longitude"] = listed[0] if listed else group[0].point
+        locality["has_point"] = bool(listed)
         locality["state"] = code_of(next(filter(None, (place.state for place in group)), ""))
         locality["postcode"] = next((p.postcode for p in group if p.postcode != NONE), NONE)
         for place in group:

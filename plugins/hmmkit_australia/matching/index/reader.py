@@ -2,15 +2,14 @@
 
 from dataclasses import dataclass
 from functools import cache, cached_property
-from typing import IO
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
-from pydantic import BaseModel
+from pydantic import BaseModel, ValidationError
 
-from hmmkit.columns import Ids
-from hmmkit_australia.distinct import Column, column_of, numbers
+from hmmkit.columns import Ids, from_numpy
+from hmmkit_australia.distinct import Column, column_of
 from hmmkit_australia.matching.index.container import IndexFile
 from hmmkit_australia.matching.index.tables import TYPES, Records, Tables
 
@@ -29,13 +28,22 @@ class Contents(BaseModel):
     has_aliases: bool = False
     addresses: int = 0
     without_point: int = 0
+    retired: int = 0
     unusable: int = 0
     examples: list[str] = []  # of the unusable rows
+
+    @classmethod
+    def of(cls, file: IndexFile) -> "Contents":
+        try:
+            return cls.model_validate(file.header)
+        except ValidationError:
+            raise file.damaged() from None
 
     def __str__(self) -> str:
         lacking = f" (missing for {self.without_point:,})"
         is_partial = 0 < self.without_point < self.addresses
-        return f"{self.addresses:,} {self.layout}{lacking * is_partial}"
+        retired = f"; {self.retired:,} retired left out" * bool(self.retired)
+        return f"{self.addresses:,} {self.layout}{lacking * is_partial}{retired}"
 
     @property
     def examples_wanted(self) -> int:
@@ -51,7 +59,7 @@ class Contents(BaseModel):
 
 @cache
 def _position(cell: int) -> pa.Scalar:
-    return numbers(np.array([cell]))[0]
+    return from_numpy(np.array([cell]))[0]
 
 
 @dataclass(frozen=True)
@@ -66,19 +74,41 @@ def _within(values: Records, limit: int) -> bool:
     return not len(values) or bool(values.min() >= 0 and values.max() < limit)
 
 
+class Texts:
+    """An index's texts, which every format version holds alike."""
+
+    def __init__(self, file: IndexFile) -> None:
+        self._file = file
+        self._offsets = file.section("offsets", np.dtype("<i8"))
+        self._bytes = file.section("texts", np.dtype(np.uint8))
+        if not len(self._offsets):
+            raise file.damaged()
+        buffers = [None, pa.py_buffer(self._offsets), pa.py_buffer(self._bytes)]
+        self._texts = pa.Array.from_buffers(pa.large_binary(), len(self._offsets) - 1, buffers)
+
+    def cells(self, ids: Ids, count: int) -> Cells:
+        """Give the first `count` cells of each text, which are null for a negative id."""
+        wanted = ids >= 0
+        texts = ids[wanted]
+        if not _within(texts, len(self._texts)):
+            raise self._file.damaged()
+        starts, stops = self._offsets[texts], self._offsets[texts + 1]
+        self._file.check("offsets", texts, texts + 2, self._offsets.itemsize)
+        if ((starts < 0) | (starts > stops) | (stops > len(self._bytes))).any():
+            raise self._file.damaged()
+        self._file.check("texts", starts, stops)
+        found = self._texts.take(from_numpy(ids, wanted)).cast(pa.string())
+        return Cells(pc.split_pattern(found, SEPARATOR, max_splits=count))
+
+
 class Index:
-    def __init__(self, file: IO[bytes], name: str) -> None:
-        self.name = name
-        self._file = IndexFile(file, name)
-        try:
-            self.contents = Contents.model_validate(self._file.header)
-            self.tables = Tables(*(self._file.section(*table) for table in TYPES.items()))
-            self._offsets = self._file.section("offsets", np.dtype("<i8"))
-            self._bytes = self._file.section("texts", np.dtype(np.uint8))
-            buffers = [None, pa.py_buffer(self._offsets), pa.py_buffer(self._bytes)]
-            self._texts = pa.Array.from_buffers(pa.large_binary(), len(self._offsets) - 1, buffers)
-        except (KeyError, TypeError, ValueError):
-            raise self._file.damaged() from None
+    """An index of the present format version."""
+
+    def __init__(self, file: IndexFile) -> None:
+        self.name, self._file = file.name, file
+        self.contents = Contents.of(file)
+        self.tables = Tables(*(file.section(*table) for table in TYPES.items()))
+        self.cells = Texts(file).cells
         self._check_links()
 
     def _check_links(self) -> None:
@@ -86,16 +116,17 @@ class Index:
         tables = self.tables
         for name in Tables._fields[:-2]:
             self._check(name, np.array([0]), np.array([len(getattr(tables, name))]))
-        links = (
-            (tables.postcodes["locality"], tables.localities),
-            (tables.streets["locality"], tables.localities),
-            (tables.streets["start"], tables.sites),
-            (tables.street_keys["locality"], tables.localities),
-            (tables.street_keys["street"], tables.streets),
-            (tables.building_keys["street"], tables.streets),
-            (tables.building_keys["site"], tables.sites),
-        )
-        if not all(_within(ids, len(table)) for ids, table in links):
+        targets = {"locality": tables.localities, "street": tables.streets, "site": tables.sites}
+        links = [
+            (table[field], len(targets[field]))
+            for table in tables
+            for field in targets.keys() & (table.dtype.names or ())
+        ]
+        links += [
+            (tables.streets["start"], len(tables.sites) + 1),
+            (tables.street_keys["alias"] + 1, len(tables.street_aliases) + 1),
+        ]
+        if not all(_within(ids, limit) for ids, limit in links):
             raise self._file.damaged()
 
     def _check(self, table: str, starts: Ids, stops: Ids) -> None:
@@ -109,28 +140,24 @@ class Index:
             used = self.tables.sites[sites[sites >= 0]]
             self._check("addresses", used["start"], used["stop"])
 
-    def cells(self, ids: Ids, count: int) -> "Cells":
-        """Give the first `count` cells of each text, which are null for a negative id."""
-        wanted = ids >= 0
-        texts = ids[wanted]
-        if not _within(texts, len(self._texts)):
-            raise self._file.damaged()
-        starts, stops = self._offsets[texts], self._offsets[texts + 1]
-        self._file.check("offsets", texts, texts + 2, self._offsets.itemsize)
-        if ((starts < 0) | (starts > stops) | (stops > len(self._bytes))).any():
-            raise self._file.damaged()
-        self._file.check("texts", starts, stops)
-        found = self._texts.take(numbers(ids, wanted)).cast(pa.string())
-        return Cells(pc.split_pattern(found, SEPARATOR, max_splits=count))
-
     def keys(self, table: Records) -> Column[str]:
-        """Give the spelling key of each street or locality."""
+        """Give the spelling key of each street, locality or alias."""
         return column_of(self.cells(table["text"], OWN_CELLS)[KEY])
 
     @cached_property
     def locality_keys(self) -> list[str]:
         keys = self.keys(self.tables.localities)
         return list(map(keys.values.__getitem__, keys.ids.tolist()))
+
+    @cached_property
+    def localities_of_alias(self) -> dict[str, list[int]]:
+        """Give, for the key of each listed alias, the localities that it may stand for."""
+        aliases = self.tables.locality_aliases
+        keys = self.keys(aliases)
+        found: dict[str, list[int]] = {}
+        for key, locality in zip(keys.ids.tolist(), aliases["locality"].tolist(), strict=True):
+            found.setdefault(keys.values[key], []).append(locality)
+        return found
 
     @cached_property
     def localities_of_postcode(self) -> dict[int, list[int]]:

@@ -24,27 +24,49 @@ LOCALITY = record_type(
     f8="latitude longitude radius reach", i4="text state postcode start stop has_point"
 )
 POSTCODE = record_type(i4="postcode locality")
-STREET = record_type(i8="name full", i4="type suffix locality text start stop")
-STREET_KEY = record_type(i8="key", i4="street locality")
+# Another name of a locality, which may well be the name of another locality too.
+LOCALITY_ALIAS = record_type(i4="locality text")
+NEIGHBOUR = record_type(i4="key locality")  # both ways round
+# The point is the one that the reference lists for the street itself, or NaN.
+STREET = record_type(
+    i8="name full", f4="latitude longitude", i4="type suffix locality text start stop"
+)
+# `alias` is NONE, or the row of `street_aliases` that has this key.
+STREET_KEY = record_type(i8="key", i4="street locality alias")
 BUILDING_KEY = record_type(i8="key", i4="street site")
+# From the site `key` to another site, which holds its secondaries or its principal address.
+SITE_LINK = record_type(i4="key street site kind")
+SECONDARY, PRINCIPAL = range(2)
 SITE = record_type(f4="latitude longitude", i4="first last letters lot postcode start stop")
 ADDRESS = record_type(f8="latitude longitude", i4="text unit unit_type level building is_alias")
 
 
 class Tables(NamedTuple):
+    """A table with a `key` is sorted by it. The two large tables come last."""
+
     localities: Records
     postcodes: Records
+    locality_aliases: Records
+    neighbours: Records
     streets: Records
+    street_aliases: Records  # a street's record, with another name, type, suffix and text
     street_keys: Records
     building_keys: Records
+    site_links: Records
     sites: Records
     addresses: Records
 
 
-TYPES = dict(
-    zip(
-        Tables._fields,
-        (LOCALITY, POSTCODE, STREET, STREET_KEY, BUILDING_KEY, SITE, ADDRESS),
-        strict=True,
-    )
-)
+TYPES = {
+    "localities": LOCALITY,
+    "postcodes": POSTCODE,
+    "locality_aliases": LOCALITY_ALIAS,
+    "neighbours": NEIGHBOUR,
+    "streets": STREET,
+    "street_aliases": STREET,
+    "street_keys": STREET_KEY,
+    "building_keys": BUILDING_KEY,
+    "site_links": SITE_LINK,
+    "sites": SITE,
+    "addresses": ADDRESS,
+}

@@ -10,7 +10,7 @@ import pyarrow as pa
 from hmmkit import HmmkitError, Labeller
 from hmmkit_australia.distinct import strings
 from hmmkit_australia.matching.options import ReferenceColumns
-from hmmkit_australia.matching.reference.coordinates import degrees
+from hmmkit_australia.matching.reference.cells import degrees
 
 Sample: TypeAlias = Mapping[str, Sequence[str]]  # some rows of each column, with "" for a blank
 

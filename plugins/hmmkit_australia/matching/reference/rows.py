@@ -1,9 +1,10 @@
-"""Reads a reference table as batches of addresses, each with its fields, id and point."""
+"""Reads a reference as batches of addresses, each with its fields, id and point."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import cache, partial, reduce
+from functools import cache, lru_cache, partial
 from itertools import chain
 
 import numpy as np
@@ -12,16 +13,20 @@ import pyarrow.compute as pc
 
 import hmmkit
 from hmmkit import DataTable, HmmkitError
-from hmmkit.columns import Floats
-from hmmkit_australia.distinct import Column, column_of, combine, numbers, strings
+from hmmkit.columns import Floats, Mask, Offsets, from_numpy, present, strings, truths
+from hmmkit_australia.distinct import Column, column_of, combine
+from hmmkit_australia.localities.places import state_code
 from hmmkit_australia.matching import keys
 from hmmkit_australia.matching.options import ReferenceColumns
 from hmmkit_australia.matching.reference import gnaf
+from hmmkit_australia.matching.reference.cells import degrees, joined, tidied, trimmed
+from hmmkit_australia.matching.reference.cells import scalar as scalar
 from hmmkit_australia.matching.reference.columns import Layout, find_layout
-from hmmkit_australia.matching.reference.coordinates import degrees
+from hmmkit_australia.matching.reference.release import STATES, Gazetteer, Release, opened_release
+
+GNAF_LAYOUT = "addresses in G-NAF"  # how the description of such a reference starts
 
 _SAMPLE_ROWS = 300
-_BLANK = r"(?i)^(null|n/a|nan|\\n|-)?$"
 _AS_GIVEN = ("building_name", "suburb", "state", "postcode")
 
 
@@ -29,26 +34,24 @@ _AS_GIVEN = ("building_name", "suburb", "state", "postcode")
 class Rows:
     """`cells` has every column as text, and `spelling` each row's street as the table has it."""
 
-    first: int  # the number of the first row, from 1
+    numbers: Offsets  # each row's place in the table, from 1
     cells: Mapping[str, pa.Array]
     fields: keys.Fields
     spelling: Column[str]
     labels: pa.Array
     ids: pa.Array
-    principal_ids: pa.Array
-    site_names: Column[str]
     latitudes: Floats
     longitudes: Floats
+    # Only G-NAF has the rest.
+    is_alias: Mask
+    principal_ids: pa.Array
+    primary_ids: pa.Array
+    site_names: Column[str]
 
 
 @cache
 def _labeller() -> hmmkit.Labeller:
     return hmmkit.load("au-address", smoother={"gazetteer": "bundled"})
-
-
-@cache
-def scalar(text: str | None) -> pa.Scalar:
-    return pa.nulls(1, pa.string())[0] if text is None else strings([text])[0]
 
 
 def _is_plain(kind: pa.DataType) -> bool:
@@ -64,34 +67,30 @@ def _as_text(column: pa.Array) -> pa.Array | None:
         return None
 
 
-def _value(texts: pa.Array) -> pa.Array:
-    """Trim each cell, make 12.0 into 12, and make a blank or a placeholder null."""
-    encoded = texts.dictionary_encode()
-    values = pc.utf8_trim_whitespace(encoded.dictionary)
-    values = pc.replace_substring_regex(values, r"^([0-9]+)\.0$", r"\1")
-    values = pc.if_else(pc.match_substring_regex(values, _BLANK), scalar(None), values)
-    return values.take(encoded.indices)
-
-
-def _trimmed(texts: pa.Array) -> pa.Array:
-    """Like `_value`, and cheaper for a column whose cells all differ."""
-    trimmed = pc.utf8_trim_whitespace(texts)
-    return pc.if_else(pc.equal(trimmed, scalar("")), scalar(None), trimmed)
-
-
-def _joined(separator: str, *columns: pa.Array) -> pa.Array:
-    """Join each row's cells that are not null."""
-
-    def join(left: pa.Array, right: pa.Array) -> pa.Array:
-        return pc.coalesce(pc.binary_join_element_wise(left, right, scalar(separator)), left, right)
-
-    return reduce(join, columns)
-
-
 def _titled(title: str, kinds: pa.Array, values: pa.Array) -> pa.Array:
     """Put `title` before a bare number, such as a unit's, that has no type."""
+    typed = joined(" ", kinds, values)
+    if not (present(values) & ~present(kinds)).any():
+        return typed
     titled = pc.replace_substring_regex(values, r"^([A-Za-z]?[0-9].*|[A-Za-z])$", rf"{title} \1")
-    return pc.if_else(kinds.is_valid(), _joined(" ", kinds, values), titled)
+    return pc.if_else(kinds.is_valid(), typed, titled)
+
+
+def _one_line(parts: Mapping[str, pa.Array], lines: Sequence[pa.Array]) -> pa.Array:
+    """Write the address on one line, without a building's name that has its own column."""
+    blank = pa.nulls(len(parts["suburb"]), pa.string())
+    lots = pc.if_else(parts["street_number"].is_valid(), blank, parts["lot_number"])
+    street = ("street_number", *keys.STREET_FIELDS, "box_number")
+    codes = parts["postcode"].dictionary_encode()
+    postcodes = pc.replace_substring_regex(codes.dictionary, "^([0-9]{3})$", r"0\1")
+    return joined(
+        ", ",
+        _titled("Unit", parts["unit_type"], parts["unit_number"]),
+        _titled("Level", parts["level_type"], parts["level_number"]),
+        joined(" ", _titled("Lot", blank, lots), *map(parts.get, street)),
+        *map(tidied, lines),
+        joined(" ", parts["suburb"], parts["state"], postcodes.take(codes.indices)),
+    )
 
 
 def _degrees(texts: pa.Array, limit: float) -> Floats:
@@ -103,127 +102,186 @@ def _street(name: str, kind: str, suffix: str, box: str) -> str:
     return " ".join(filter(None, (name, kind, suffix))) if name else box
 
 
-class Reference:
-    """Iterate over it once."""
+def _every_part(parts: Mapping[str, pa.Array], rows: int) -> dict[str, pa.Array]:
+    return dict.fromkeys((*keys.FIELDS, "number_last"), pa.nulls(rows, pa.string())) | dict(parts)
 
-    def __init__(self, table: DataTable, given: ReferenceColumns) -> None:
-        self._labeller = _labeller()
-        self._standard = cache(self._standard_spelling)
-        batches = gnaf.core_batches(table) if gnaf.is_core_file(table) else table.batches()
-        first = next(filter(len, batches), None)
+
+def parsed_fields(
+    labels: pa.Array, parts: Mapping[str, pa.Array]
+) -> tuple[keys.Fields, Column[str]]:
+    """Parse whole addresses. Give their comparable fields, and each one's street as typed.
+
+    A building's name and a locality in `parts` outrank those that are parsed.
+    """
+    table = pa.Table.from_arrays([labels], ["text"])
+    parsed = _labeller().label(table, "text", columns=["fields", "normalized"])
+    typed, normalized = (
+        dict(zip((field.name for field in struct.type), struct.flatten(), strict=True))
+        for struct in (parsed[name].combine_chunks() for name in ("fields", "normalized"))
+    )
+    for name in parts.keys() & _AS_GIVEN:
+        typed[name] = pc.coalesce(parts[name], typed[name])
+    streets = (column_of(typed[name]) for name in keys.STREET_FIELDS)
+    return keys.comparable(typed, normalized), combine(_street, *streets)
+
+
+def given_fields(parts: Mapping[str, pa.Array]) -> tuple[keys.Fields, Column[str]]:
+    """Like `parsed_fields`, for fields that need no parsing."""
+    parts = _every_part(parts, len(next(iter(parts.values()))))
+    typed = {name: column_of(parts[name]) for name in keys.FIELDS}
+    standard = {
+        name: typed[name].map(partial(_standard_spelling, name)) for name in keys.NORMALIZED_FIELDS
+    }
+    return typed | standard, keys.for_each(_street, typed, keys.STREET_FIELDS)
+
+
+@lru_cache(keys.CACHED_VALUES)
+def _standard_spelling(field: str, value: str) -> str:
+    if not value:
+        return ""
+    table = pa.Table.from_arrays([strings([""]), strings([value])], ["text", "value"])
+    row = _labeller().label(table, "text", columns=["normalized"], known={field: "value"})
+    return str((row["normalized"][0].as_py() or {}).get(field) or value.upper())
+
+
+def _chosen_states(given: ReferenceColumns) -> list[str]:
+    """A value may list several states, with commas between them."""
+    names = [name.strip() for listed in given.state for name in listed.split(",")]
+    states = [name.upper() if name.upper() in STATES else state_code(name) for name in names]
+    if "" in states:
+        raise HmmkitError(f"unknown state {names[states.index('')]!r}. Valid: {', '.join(STATES)}.")
+    return states
+
+
+class Reference:
+    """A table's rows, and which columns hold what. Iterate over it once."""
+
+    def __init__(
+        self,
+        batches: Iterable[pa.RecordBatch],
+        given: ReferenceColumns,
+        release: Release | None = None,
+    ) -> None:
+        self._release, self._states, self._retired = release, _chosen_states(given), 0
+        batches = filter(len, batches)
+        first = next(batches, None)
         if first is None:
             raise HmmkitError("it has no rows. Check the file.")
-        self._batches = chain([first], filter(len, batches))
+        self._batches = chain([first], batches)
         self.columns = {
             field.name: str(field.type) if _is_plain(field.type) else "string"
             for field, column in zip(first.schema, first.columns, strict=True)
             if _as_text(column) is not None
         }
         self._upper = {name.strip().upper(): name for name in self.columns}
-        self.is_gnaf = gnaf.is_core(list(self.columns)) and not (given.column or given.known)
+        known = {} if given.column or given.known else gnaf.part_columns(self._upper)
+        self.is_gnaf = bool(known)
         self.has_aliases = self.is_gnaf and gnaf.PRINCIPAL_ID in self._upper
+        if self._states and "state" not in known:
+            raise HmmkitError("only G-NAF's rows can be chosen by state. Leave that option out.")
         if self.is_gnaf:
             named = {"id": gnaf.ID, "latitude": gnaf.LATITUDE, "longitude": gnaf.LONGITUDE}
             usual = {key: name for key, name in named.items() if name in self._upper}
-            known = {part: name for part, name in gnaf.PARTS.items() if name in self._upper}
             given = ReferenceColumns(
                 **usual | given.model_dump(exclude_none=True) | {"known": known}
             )
         cells = self._cells(first[:: len(first) // _SAMPLE_ROWS + 1])
         sample = {
-            name: [cell or "" for cell in _value(texts).to_pylist()]
+            name: [cell or "" for cell in tidied(texts).to_pylist()]
             for name, texts in cells.items()
         }
-        self.layout: Layout = find_layout(sample, given, self._labeller)
+        self.layout: Layout = find_layout(sample, given, _labeller())
 
     def __str__(self) -> str:
-        ending = str(self.layout).partition("; ")[2]
-        return (
-            f"addresses in G-NAF Core's own fields; {ending}" if self.is_gnaf else str(self.layout)
-        )
+        if self._release:
+            return f"{GNAF_LAYOUT}'s release for {', '.join(self._release.states)}; {self._ending}"
+        return f"{GNAF_LAYOUT}'s own fields; {self._ending}" if self.is_gnaf else str(self.layout)
+
+    @property
+    def _ending(self) -> str:
+        return str(self.layout).partition("; ")[2]
+
+    @property
+    def retired(self) -> int:
+        """Count the retired rows that were left out so far."""
+        return self._release.retired if self._release else self._retired
+
+    @property
+    def gazetteers(self) -> Sequence[Gazetteer]:
+        """Give what the states that were read so far list beside their addresses."""
+        return self._release.gazetteers if self._release else ()
 
     def _cells(self, batch: pa.RecordBatch) -> dict[str, pa.Array]:
         cells = dict(zip(batch.schema.names, map(_as_text, batch.columns), strict=True))
         blank = pa.nulls(len(batch), pa.string())
         return {name: blank if cells[name] is None else cells[name] for name in self.columns}
 
+    def _of_gnaf(self, cells: Mapping[str, pa.Array]) -> dict[str, pa.Array]:
+        """Give G-NAF's cells under their names in capitals, and none of any other table."""
+        return {upper: cells[name] for upper, name in self._upper.items() if self.is_gnaf}
+
     def __iter__(self) -> Iterator[Rows]:
         first = 1
         for batch in self._batches:
-            yield self._rows(self._cells(batch), first, len(batch))
+            cells, numbers = self._cells(batch), np.arange(first, first + len(batch))
             first += len(batch)
+            is_kept = self._kept(cells, len(batch))
+            if not is_kept.all():
+                kept = from_numpy(np.flatnonzero(is_kept))
+                cells = {name: texts.take(kept) for name, texts in cells.items()}
+            if is_kept.any():
+                yield self.rows(cells, numbers[is_kept])
 
-    def _rows(self, cells: Mapping[str, pa.Array], first: int, count: int) -> Rows:
-        layout, blank = self.layout, pa.nulls(count, pa.string())
-        parts = dict.fromkeys((*keys.FIELDS, "number_last"), blank)
-        parts |= {part: _value(cells[name]) for part, name in layout.parts.items()}
-        parts["street_number"] = _joined("-", parts["street_number"], parts["number_last"])
+    def _kept(self, cells: Mapping[str, pa.Array], rows: int) -> Mask:
+        """Tell which rows are current and in the chosen states."""
+        is_chosen = np.ones(rows, np.bool_)
+        if self._states and not self._release:
+            states = column_of(tidied(cells[self.layout.parts["state"]]))
+            is_chosen = states.map(lambda name: (state_code(name) or name) in self._states).mask()
+        is_retired = gnaf.is_retired(self._of_gnaf(cells), rows) & is_chosen
+        self._retired += int(np.count_nonzero(is_retired))
+        return is_chosen & ~is_retired
 
-        def of_gnaf(name: str) -> pa.Array:
-            return _trimmed(cells.get(self._upper.get(name, ""), blank)) if self.is_gnaf else blank
+    def rows(self, cells: Mapping[str, pa.Array], numbers: Offsets) -> Rows:
+        layout, of_gnaf = self.layout, self._of_gnaf(cells)
+        blank = pa.nulls(len(numbers), pa.string())
+        parts = _every_part({}, len(numbers))
+        for part, name in layout.parts.items():
+            upper = name.strip().upper()
+            is_affixed = self.is_gnaf and upper in gnaf.NUMBERS
+            parts[part] = gnaf.whole_number(of_gnaf, upper) if is_affixed else tidied(cells[name])
+        parts["street_number"] = joined("-", parts["street_number"], parts["number_last"])
 
-        labels = of_gnaf(gnaf.LABEL)
+        def gnaf_column(name: str) -> pa.Array:
+            return trimmed(of_gnaf.get(name, blank))
+
+        labels, lines = gnaf_column(gnaf.LABEL), [cells[name] for name in layout.address]
         if labels.null_count:
-            labels = pc.coalesce(labels, self._text(parts, [cells[n] for n in layout.address]))
-        fields, typed = self._taken(parts) if self.is_gnaf else self._parsed(labels, parts)
-        rows = numbers(np.arange(first, first + count)).cast(pa.string())
+            text = _one_line(parts, lines) if layout.parts else joined(", ", *map(trimmed, lines))
+            labels = pc.coalesce(labels, text)
+        ids = trimmed(cells[layout.id]) if layout.id else from_numpy(numbers).cast(pa.string())
+        principal_ids = gnaf_column(gnaf.PRINCIPAL_ID)
+        is_marked = truths(pc.starts_with(gnaf_column(gnaf.ALIAS), "A"))  # or ALIAS, in full
         return Rows(
-            first,
+            numbers,
             cells,
-            fields,
-            keys.for_each(_street, typed, keys.STREET_FIELDS),
+            *(given_fields(parts) if self.is_gnaf else parsed_fields(labels, parts)),
             labels,
-            _trimmed(cells[layout.id]) if layout.id else rows,
-            of_gnaf(gnaf.PRINCIPAL_ID),
-            column_of(of_gnaf(gnaf.SITE_NAME)),
+            ids,
             _degrees(cells[layout.latitude] if layout.latitude else blank, 90),
             _degrees(cells[layout.longitude] if layout.longitude else blank, 180),
+            is_marked | truths(pc.not_equal(principal_ids, gnaf_column(gnaf.ID))),
+            principal_ids,
+            gnaf_column(gnaf.PRIMARY_ID),
+            column_of(gnaf_column(gnaf.SITE_NAME)),
         )
 
-    def _text(self, parts: Mapping[str, pa.Array], lines: Sequence[pa.Array]) -> pa.Array:
-        """Write the address on one line, without a building's name that has its own column."""
-        if not self.layout.parts:
-            return _joined(", ", *map(_trimmed, lines))
-        blank = pa.nulls(len(parts["suburb"]), pa.string())
-        lots = pc.if_else(parts["street_number"].is_valid(), blank, parts["lot_number"])
-        street = ("street_number", *keys.STREET_FIELDS, "box_number")
-        postcodes = pc.replace_substring_regex(parts["postcode"], "^([0-9]{3})$", r"0\1")
-        return _joined(
-            ", ",
-            _titled("Unit", parts["unit_type"], parts["unit_number"]),
-            _titled("Level", parts["level_type"], parts["level_number"]),
-            _joined(" ", _titled("Lot", blank, lots), *map(parts.get, street)),
-            *map(_value, lines),
-            _joined(" ", parts["suburb"], parts["state"], postcodes),
-        )
 
-    def _parsed(
-        self, labels: pa.Array, parts: Mapping[str, pa.Array]
-    ) -> tuple[keys.Fields, keys.Fields]:
-        """Give the comparable fields, and those of the street as typed."""
-        table = pa.Table.from_arrays([labels], ["text"])
-        parsed = self._labeller.label(table, "text", columns=["fields", "normalized"])
-        typed, normalized = (
-            dict(zip((field.name for field in struct.type), struct.flatten(), strict=True))
-            for struct in (parsed[name].combine_chunks() for name in ("fields", "normalized"))
-        )
-        for name in _AS_GIVEN:
-            typed[name] = pc.coalesce(parts[name], typed[name])
-        streets = {name: column_of(typed[name]) for name in keys.STREET_FIELDS}
-        return keys.comparable(typed, normalized), streets
-
-    def _taken(self, parts: Mapping[str, pa.Array]) -> tuple[keys.Fields, keys.Fields]:
-        """Like `_parsed`, for fields that need no parsing."""
-        typed = {name: column_of(parts[name]) for name in keys.FIELDS}
-        standard = {
-            name: combine(partial(self._standard, name), typed[name])
-            for name in keys.NORMALIZED_FIELDS
-        }
-        return typed | standard, typed
-
-    def _standard_spelling(self, field: str, value: str) -> str:
-        if not value:
-            return ""
-        table = pa.Table.from_arrays([strings([""]), strings([value])], ["text", "value"])
-        row = self._labeller.label(table, "text", columns=["normalized"], known={field: "value"})
-        return str((row["normalized"][0].as_py() or {}).get(field) or value.upper())
+@contextmanager
+def opened_reference(table: DataTable, given: ReferenceColumns) -> Iterator[Reference]:
+    with opened_release(table, _chosen_states(given)) as release:
+        if release:
+            yield Reference(release.batches(), given, release)
+        else:
+            is_core = gnaf.is_core_file(table)
+            yield Reference(gnaf.core_batches(table) if is_core else table.batches(), given)
