@@ -20,6 +20,7 @@ from hmmkit_australia.matching.search.matcher import Matcher
 
 _LOG = logging.getLogger("hmmkit")
 _KEPT_OPEN = 2
+_QUICK_TO_CONVERT = 100_000  # addresses, which take about a second
 # A run builds its annotators more than once, and a Dask worker may do so for each task.
 _opened: dict[str, Matcher] = {}
 _lock = threading.Lock()
@@ -72,7 +73,10 @@ def _open_index(table: DataTable, given: ReferenceColumns) -> Index:
             f"{table.path}: this index has an earlier format, so each run first converts it. To "
             f"do that once, run `{command}`."
         )
-        warnings.warn(message, HmmkitWarning, stacklevel=1)
+        if Contents.of(stored).addresses > _QUICK_TO_CONVERT:
+            warnings.warn(message, HmmkitWarning, stacklevel=1)
+        else:
+            _LOG.info("%s", message)
     with tempfile.TemporaryFile(prefix="hmmkit-") as file:
         write_index(table, given, file)
         return Index(IndexFile(file, table.path))
