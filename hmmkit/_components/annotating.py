@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
-from typing import TYPE_CHECKING, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import pyarrow as pa
 
@@ -100,6 +100,8 @@ class Annotator(Options):
     counted: ClassVar[tuple[str, ...]] = ()
     # Whether it reads `row_numbers`, for which a run may have to count the input's rows first.
     numbered: ClassVar[bool] = False
+    # For a flag, the warning that a command gives when most rows have it.
+    alarms: ClassVar[Mapping[str, str]] = {}
 
     def build(self, counts: Counts) -> Callable[[Reading], Findings]:
         """Prepare for one model, once in each process that needs this annotator.
@@ -110,6 +112,16 @@ class Annotator(Options):
 
     def explain(self, flag: str, fields: Mapping[str, str]) -> str | None:
         """Say in a sentence why a row with these fields has the flag, if this annotator set it."""
+        return None
+
+    def guess_columns(
+        self, sample: Mapping[str, Sequence[str]], column: Sequence[str]
+    ) -> Mapping[str, Any] | None:
+        """Say how to read a table, as the keys `column`, `known` and `separator` of `input`.
+
+        `sample` has some cells of each column, as text. `column` is empty, or else is settled.
+        Raise HmmkitError if the user must choose. None leaves it to the earlier annotators.
+        """
         return None
 
     def doubt(self, columns: Mapping[str, pa.Array]) -> Floats | None:
