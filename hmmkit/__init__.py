@@ -14,6 +14,7 @@ from hmmkit._version import __version__
 if TYPE_CHECKING:
     from hmmkit._base.options import DataFile, Options
     from hmmkit._components.annotating import Annotator, Card, Choice, Findings, Reading
+    from hmmkit._components.connecting import Sink, Snapshot, Source, Transaction
     from hmmkit._components.cues import Cues
     from hmmkit._components.grouping import Grouper
     from hmmkit._components.hooks import hookimpl
@@ -61,12 +62,16 @@ __all__ = [
     "Paths",
     "Reading",
     "Scores",
+    "Sink",
     "Smoother",
+    "Snapshot",
+    "Source",
     "Summary",
     "Tokenizer",
     "Tokens",
     "Trainer",
     "Training",
+    "Transaction",
     "Transitions",
     "__version__",
     "add_k_transitions",
@@ -82,6 +87,7 @@ __all__ = [
 # Imported on first use, so that `hmmkit --help` does not wait for Numba and pyarrow.
 _HOMES = {
     "hmmkit._base.options": ["DataFile", "Options"],
+    "hmmkit._components.connecting": ["Sink", "Snapshot", "Source", "Transaction"],
     "hmmkit._components.cues": ["Cues"],
     "hmmkit._components.grouping": ["Grouper"],
     "hmmkit._components.hooks": ["hookimpl"],

@@ -19,6 +19,7 @@ from hmmkit._base.arrays import (
 )
 from hmmkit._base.arrays import arrow as from_numpy
 from hmmkit._base.arrays import numbers as to_numpy
+from hmmkit._tables.json_text import to_json, to_text
 
 __all__ = [
     "Bytes",
@@ -31,7 +32,9 @@ __all__ = [
     "present",
     "string_array",
     "strings",
+    "to_json",
     "to_numpy",
+    "to_text",
     "truths",
     "utf8",
 ]

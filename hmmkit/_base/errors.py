@@ -7,6 +7,8 @@ from collections.abc import Iterable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
 
+from hmmkit._base.passwords import without_password, without_passwords
+
 _MOST_NAMES_LISTED = 60
 _LONGEST_QUOTE = 60
 _held_warnings: ContextVar[list[str] | None] = ContextVar("held_warnings", default=None)
@@ -23,7 +25,7 @@ class HmmkitError(ValueError):
     exit_status = 2
 
     def __init__(self, *args: object, keys: Iterable[str] = ()) -> None:
-        super().__init__(*args)
+        super().__init__(*(without_passwords(a) if isinstance(a, str) else a for a in args))
         self.keys = tuple(keys)
 
     def at(self, place: object) -> "HmmkitError":
@@ -36,6 +38,7 @@ class HmmkitWarning(UserWarning):
 
 
 def warn(message: str) -> None:
+    message = without_passwords(message)
     if (held := _held_warnings.get()) is None:
         if (noted := _noted_warnings.get()) is not None and message not in noted:
             noted.append(message)
@@ -66,7 +69,7 @@ def _collecting(variable: ContextVar[list[str] | None]) -> Iterator[list[str]]:
 
 def quote(value: object) -> str:
     """Show a user's value in a message, cut short so that a huge line cannot flood it."""
-    shown = repr(value)
+    shown = without_password(repr(value))
     if not isinstance(value, str):  # in a misplaced section, credentials may follow this key
         shown = re.sub(r"(?s)(?<='storage_options': ).*", "...", shown)
     return shown if len(shown) <= _LONGEST_QUOTE else shown[:_LONGEST_QUOTE] + "..."

@@ -18,6 +18,7 @@ from hmmkit._base.errors import HmmkitError, quote, unknown_name, warn
 from hmmkit._base.options import Key, Options, Origin, validate
 from hmmkit._components import hooks
 from hmmkit._components.annotating import Annotator
+from hmmkit._components.connecting import Sink, Source
 from hmmkit._components.interfaces import Decoder, Smoother, Tokenizer
 from hmmkit._components.training import Trainer
 
@@ -27,6 +28,8 @@ KINDS: dict[str, type] = {
     "decoder": Decoder,
     "annotator": Annotator,
     "trainer": Trainer,
+    "source": Source,
+    "sink": Sink,
     "model": Path,
     "alphabet": FunctionType,
 }

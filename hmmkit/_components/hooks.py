@@ -6,6 +6,7 @@ from pathlib import Path
 import pluggy
 
 from hmmkit._components.annotating import Annotator
+from hmmkit._components.connecting import Sink, Source
 from hmmkit._components.interfaces import Decoder, Smoother, Tokenizer
 from hmmkit._components.training import Trainer
 from hmmkit._model.counts import Alphabet
@@ -39,6 +40,16 @@ def hmmkit_annotators() -> Mapping[str, type[Annotator]] | None:
 @hookspec
 def hmmkit_trainers() -> Mapping[str, type[Trainer]] | None:
     """Name Trainer subclasses. Each one's smoother gets the same name."""
+
+
+@hookspec
+def hmmkit_sources() -> Mapping[str, type[Source]] | None:
+    """Name Source subclasses. Each name is a value of `input.format`."""
+
+
+@hookspec
+def hmmkit_sinks() -> Mapping[str, type[Sink]] | None:
+    """Name Sink subclasses. Each name is a value of `output.format`."""
 
 
 @hookspec

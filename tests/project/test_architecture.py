@@ -9,6 +9,7 @@ PUBLIC = {
         Alternative Annotator CheckError Counts Cues DataFile DataTable Decoder Findings Grouper
         HMM HmmkitError HmmkitWarning KernelTokenizer Labeller Lattice
         Options Parse Paths Reading
+        Sink Snapshot Source Transaction
         Scores Smoother Summary Tokenizer Tokens Trainer Training Transitions __version__
         add_k_transitions dedupe evaluate hookimpl load run train
     """,
