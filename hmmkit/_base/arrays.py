@@ -147,6 +147,15 @@ def nullify(array: pa.Array, valid: Mask) -> pa.Array:
     return array if all_true(valid) else array.take(arrow(np.arange(len(array)), valid))
 
 
+def kept_rows(batch: pa.RecordBatch, kept: Mask) -> pa.RecordBatch:
+    """Filter a batch, whatever the types of its columns."""
+    try:
+        return batch.filter(arrow(kept))
+    except pa.ArrowNotImplementedError:  # for string views, which Polars writes
+        edges = np.flatnonzero(np.diff(kept, prepend=False, append=False)).reshape(-1, 2)
+        return pa.concat_batches([batch[:0], *(batch[start:end] for start, end in edges)])
+
+
 def dictionary_array(ids: Ids, values: pa.Array) -> pa.Array:
     return pa.DictionaryArray.from_arrays(arrow(ids), values, safe=False)
 
