@@ -15,7 +15,14 @@ from hmmkit._cli.flags import (
     Report,
     component_flags,
 )
-from hmmkit._cli.presets import checked, known_fields, options_of, output_file, run_preset
+from hmmkit._cli.presets import (
+    checked,
+    input_flags,
+    known_fields,
+    options_of,
+    output_file,
+    run_preset,
+)
 from hmmkit._cli.table_flags import Columns, KnownFields, ModelOption, TableFile
 from hmmkit._cli.terminal import count_of, naming_flags, say
 
@@ -33,6 +40,7 @@ __all__ = [
     "checked",
     "component_flags",
     "count_of",
+    "input_flags",
     "known_fields",
     "naming_flags",
     "options_of",

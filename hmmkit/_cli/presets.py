@@ -28,6 +28,17 @@ def known_fields(pairs: Sequence[str] | None, flag: str = "--known") -> dict[str
     return known
 
 
+def input_flags(given: Mapping[str, Any]) -> list[str]:
+    """Spell the keys `column`, `known` and `separator` of a config's `input` as flags."""
+    columns = given.get("column") or ()
+    values = {
+        "--column": [columns] if isinstance(columns, str) else columns,
+        "--known": map("=".join, given.get("known", {}).items()),
+        "--set": [f"input.separator={given[key]}" for key in given if key == "separator"],
+    }
+    return [word for flag, listed in values.items() for value in listed for word in (flag, value)]
+
+
 def options_of(assignments: Sequence[str] | None) -> dict[str, Any]:
     """Read the KEY.SUB=VALUE values of a flag as nested mappings, as `--set` is read."""
     from hmmkit._pipeline.overrides import overridden, parse_assignments
@@ -85,21 +96,26 @@ def run_preset(
     assignments: Sequence[str] | None,
     print_config: bool,
     report: str | None = None,
+    guess: bool = True,
 ) -> "Summary | None":
     """Write NAME.suffix.EXT and say how it went, or only print the config.
 
     `preset` maps dotted keys to the command's own settings, which `--set` may still change.
+    With `guess`, a table whose columns no flag names is read as `Annotator.guess_columns` says.
     """
     from hmmkit._base.options import Origin
+    from hmmkit._cli.alarms import raise_alarms
     from hmmkit._cli.edited_outputs import keeping_edits
     from hmmkit._cli.label_files import beside, show_config
-    from hmmkit._cli.table_config import table_settings
+    from hmmkit._cli.table_config import settings_and_sample
     from hmmkit._pipeline.config import checked_config
     from hmmkit._pipeline.run import run_config
 
     written = {"path": output or beside(file, suffix), "layout": "flat", "bom": output != "-"}
     preset = {**preset, "report": report}
-    settings = table_settings(file, written, columns, known, model, assignments, preset)
+    settings, sample = settings_and_sample(
+        file, written, columns, known, model, assignments, preset, guess
+    )
     if print_config:
         show_config(settings)
         return None
@@ -107,18 +123,21 @@ def run_preset(
     with keeping_edits(config, origin):
         summary = run_config(config, origin, [], progress=True)
     show_summary(summary)
+    raise_alarms(summary, config, origin, sample)
     if not summary.risk and "risk" not in (config.output.columns or ["risk"]):
         return summary
     flags = {
-        "--column": columns,
-        "--known": known,
         "--model": [model] * (model != DEFAULT_MODEL),
         # Storage options may hold credentials, which no message shows.
         "--set": [
-            a for a in assignments or () if not re.search("^ *(output|report)|storage_options", a)
+            a
+            for a in assignments or ()
+            if not re.search("^ *(output|report|input.(column|known|separator))|storage_options", a)
         ],
     }
     words = [word for flag, values in flags.items() for v in values or () for word in (flag, v)]
+    if assignments or columns or known or guess:
+        words[:0] = input_flags(settings["input"])
     command = shell_command(["hmmkit", "review", file, *words, "-o", "review.html"])
     count = f"{summary.doubtful:,} row{'s' * (summary.doubtful != 1)}"
     print(printable(f"{count} worth reviewing. To see the riskiest: {command}"), file=sys.stderr)

@@ -34,4 +34,5 @@ def label(
         assignments=assignments,
         report=report,
         print_config=print_config,
+        guess=False,
     )

@@ -25,12 +25,16 @@ def run(
     """Run a pipeline."""
     import hmmkit
     from hmmkit._base.storage import location_of
+    from hmmkit._cli.alarms import raise_alarms
+    from hmmkit._pipeline.config import read_config
     from hmmkit._pipeline.overrides import parse_assignments
 
     overrides = parse_assignments(assignments or [])
     if report:  # unlike the paths in a config, it is relative to the current folder
         overrides["report"] = report if report == "-" else str(location_of(report).absolute())
-    show_summary(hmmkit.run(config, overrides, progress=True, fresh=fresh))
+    summary = hmmkit.run(config, overrides, progress=True, fresh=fresh)
+    raise_alarms(summary, *read_config(config, overrides))
+    show_summary(summary)
 
 
 def show_summary(summary: "Summary") -> None:

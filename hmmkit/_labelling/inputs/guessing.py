@@ -28,6 +28,15 @@ _AGREEING_FRACTION = 0.8
 _MOST_COLUMNS_TRIED = 100  # as known fields, by their values
 
 
+def sample_cells(sample: pa.RecordBatch) -> dict[str, list[str]]:
+    """Give each column of text or numbers as trimmed strings, with "" for a blank."""
+    return {
+        column.name: [cell or "" for cell in known_values(column.values(sample)).to_pylist()]
+        for column in all_columns(sample.schema)
+        if holds_cells(column.type)
+    }
+
+
 def text_columns(stages: Stages, sample: pa.RecordBatch) -> list[str]:
     """Name the columns, and the members of structs, that the model reads well, best first."""
     columns = [column for column in all_columns(sample.schema) if holds_text(column.type)]

@@ -21,6 +21,7 @@ from hmmkit.commands import (
 if TYPE_CHECKING:
     from hmmkit import Summary
 
+CleanToo = Annotated[bool, typer.Option("--clean", help="Also add the columns of `hmmkit clean`.")]
 _PRESET = {
     "smoother.gazetteer": "bundled",
     "annotators": {"name": "clean"},
@@ -54,10 +55,10 @@ def clean(
         print_config=print_config,
     )
     if summary:
-        _show_changes(summary)
+        show_changes(summary)
 
 
-def _show_changes(summary: "Summary") -> None:
+def show_changes(summary: "Summary") -> None:
 
     changes = sorted(summary.counted.get("changes", {}).items(), key=lambda pair: -pair[1])
     listed = ", ".join(f"{code.replace('_', ' ')} in {rows:,}" for code, rows in changes)

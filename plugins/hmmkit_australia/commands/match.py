@@ -16,6 +16,7 @@ from hmmkit.commands import (
     run_preset,
     say,
 )
+from hmmkit_australia.commands.clean import CleanToo, show_changes
 from hmmkit_australia.commands.reference_flags import HELP, naming_the_flag, reference_settings
 
 _LEVELS = ("address", "site", "street", "locality")
@@ -37,6 +38,10 @@ def match(
         float | None, typer.Option(min=0, max=1, help="The least for a match. Default: 0.5.")
     ] = None,
     k: Annotated[int | None, typer.Option("-k", min=0, help="List this many runners-up.")] = None,
+    clean: CleanToo = False,
+    dedupe: Annotated[
+        bool, typer.Option("--dedupe", help="Also add the columns of `hmmkit dedupe`.")
+    ] = False,
     columns: Columns = None,
     known: KnownFields = None,
     model: ModelOption = DEFAULT_MODEL,
@@ -47,6 +52,10 @@ def match(
     to_id: Annotated[str | None, typer.Option(metavar="C", help=HELP["id"])] = None,
     to_latitude: Annotated[str | None, typer.Option(metavar="C", help=HELP["latitude"])] = None,
     to_longitude: Annotated[str | None, typer.Option(metavar="C", help=HELP["longitude"])] = None,
+    to_state: Annotated[
+        list[str] | None,
+        typer.Option(metavar="STATE", help="Read only this state of the reference. Repeatable."),
+    ] = None,
     to_set: Annotated[list[str] | None, typer.Option(metavar="KEY=VALUE", help=HELP["set"])] = None,
     assignments: Assignments = None,
     report: Report = None,
@@ -61,12 +70,15 @@ def match(
         id=to_id,
         latitude=to_latitude,
         longitude=to_longitude,
+        state=to_state,
     )
     options = {"carry": carry, "min_confidence": min_confidence, "k": k}
+    given = {key: value for key, value in options.items() if value is not None}
+    annotators = [*["clean"] * clean, {"name": "match", **annotator, **given}, *["dedupe"] * dedupe]
     preset = {
         "smoother.gazetteer": "bundled",
-        "annotators": {"name": "match", **annotator}
-        | {key: value for key, value in options.items() if value is not None},
+        # Alone, it is a mapping, whose options --set can reach.
+        "annotators": annotators if clean or dedupe else annotators[0],
         "output.columns": ["risk", "flags", "error"],
     }
     with naming_the_flag("--to-"):
@@ -82,6 +94,8 @@ def match(
             report=report,
             print_config=print_config,
         )
+    if summary and clean:
+        show_changes(summary)
     if summary:
         counts = {level: summary.counted.get("match_level", {}).get(level, 0) for level in _LEVELS}
         counts["no match"] = summary.rows - sum(counts.values())
