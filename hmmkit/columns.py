@@ -10,6 +10,7 @@ from hmmkit._base.arrays import (
     Ids,
     Mask,
     Offsets,
+    kept_rows,
     list_array,
     present,
     string_array,
@@ -19,6 +20,7 @@ from hmmkit._base.arrays import (
 )
 from hmmkit._base.arrays import arrow as from_numpy
 from hmmkit._base.arrays import numbers as to_numpy
+from hmmkit._labelling.inputs.user_tables import as_table
 from hmmkit._tables.json_text import to_json, to_text
 
 __all__ = [
@@ -27,7 +29,9 @@ __all__ = [
     "Ids",
     "Mask",
     "Offsets",
+    "as_table",
     "from_numpy",
+    "kept_rows",
     "list_array",
     "present",
     "string_array",
