@@ -192,13 +192,20 @@ def name_words(text: str) -> list[str]:
     return words
 
 
+def _by_standard_form(table: Mapping[str, str]) -> dict[str, list[str]]:
+    found: dict[str, list[str]] = {}
+    for short, word in (_WORDS | dict(table)).items():
+        found.setdefault(word, [word]).extend([short] * (short != word))
+    return found
+
+
+_FORMS, _LEADING_FORMS, _LAST_FORMS = map(_by_standard_form, ({}, _LEADING_WORDS, _LAST_WORDS))
+
+
 def word_forms(words: Sequence[str]) -> list[list[str]]:
     """For each of `name_words`, list it and the other spellings that it may have in its place."""
-    by_place = [_LEADING_WORDS] * (len(words) - 1) + [_LAST_WORDS if len(words) > 1 else {}]
-    return [
-        [word, *(short for short, full in (_WORDS | own).items() if full == word != short)]
-        for word, own in zip(words, by_place, strict=False)
-    ]
+    by_place = [_LEADING_FORMS] * (len(words) - 1) + [_LAST_FORMS if len(words) > 1 else _FORMS]
+    return [forms.get(word, [word]) for word, forms in zip(words, by_place, strict=False)]
 
 
 def name_key(text: str) -> str:
