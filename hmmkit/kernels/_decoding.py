@@ -7,6 +7,7 @@ from hmmkit._base.errors import HmmkitError
 from hmmkit._base.limits import MAX_K
 from hmmkit._model.lattice import Lattice, Paths
 from hmmkit.kernels._dense.layout import some_rows
+from hmmkit.kernels._dense.long_rows import has_long_rows, long_viterbi
 from hmmkit.kernels._dense.top_k import dense_top_k
 from hmmkit.kernels._dense.viterbi import dense_viterbi
 from hmmkit.kernels._forward_backward import confidence_of, log_likelihood
@@ -43,6 +44,8 @@ def viterbi(lattice: Lattice, tokens: object = None) -> Paths:
 
     `tokens` is ignored. It lets a Decoder's `build` return this very function.
     """
+    if has_long_rows(lattice):
+        return _as_paths(*long_viterbi(lattice))
     sparse = sparse_viterbi(lattice, summed=False)
     return sparse[0] if sparse else _as_paths(*dense_viterbi(lattice))
 

@@ -1,4 +1,4 @@
-"""Sums over all paths, by the sparse pass where it can do a row and by the dense one elsewhere."""
+"""Sums over all paths, by a quicker pass where one can do a row and by the dense one elsewhere."""
 
 from typing import NamedTuple
 
@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from hmmkit._base.arrays import Floats, Ids, frozen
 from hmmkit._model.lattice import Lattice, checked_token_ids
+from hmmkit.kernels._dense.few_states import add_few_state_sums, has_few_states
 from hmmkit.kernels._dense.forward_backward import LANES, add_dense_sums
 from hmmkit.kernels._dense.given_labels import score_labels
 from hmmkit.kernels._sparse.forward import new_work
@@ -33,7 +34,9 @@ def _sums(
     blank, empty = np.diff(lattice.offsets) == 0, lattice.transitions.empty
     out.log_likelihoods[blank] = empty
     transitions[-1, size - 1] = np.count_nonzero(blank) * (empty > -np.inf)
-    if tables := tables_of(lattice):
+    if has_few_states(lattice.transitions):
+        add_few_state_sums(lattice, out)
+    elif tables := tables_of(lattice):
         wanted = out if counting else out._replace(transitions=transitions[:0])
         batch = lattice.index, lattice.offsets
         add_sparse_sums(tables.arcs, tables.emissions, *batch, new_work(), wanted)
