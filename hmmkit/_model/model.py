@@ -16,6 +16,7 @@ from hmmkit._model.scheme import Scheme, Tags
 from hmmkit._model.weights import stored_weights
 
 BEGIN, END = "BEGIN", "END"
+HMM_SMOOTHER = "matrices"  # of the models that `HMM.save` writes
 
 
 class Normalization(Options):
@@ -50,6 +51,13 @@ class Model:
     file_states: tuple[str, ...] | None = None
     scheme: Scheme | None = None  # how the labels mark entities, if they do
     taught_from: dict[str, Any] | None = None  # teaching's note of its first base
+
+    @property
+    def emission(self) -> dict[str, Any] | None:
+        """The name and options of what an HMM of numbers emits; None for a model of symbols."""
+        spec = self.profile.smoother
+        is_hmm = isinstance(spec, dict) and spec.get("name") == HMM_SMOOTHER
+        return spec.get("emission") if isinstance(spec, dict) and is_hmm else None
 
     @cached_property
     def tags(self) -> Tags:

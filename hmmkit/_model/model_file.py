@@ -22,11 +22,13 @@ from hmmkit._model.scheme import SCHEMES, check_tags
 from hmmkit._model.weights import restored_weights, stored_weights
 
 FORMAT = "hmmkit-model"
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 
 
 def _lowest_version(model: Model) -> int:
     """Give the first format version that holds this model, so that most releases can open it."""
+    if model.emission is not None:
+        return 4
     if model.profile.annotators or model.profile.alphabet:
         return 3
     return 1 if model.counts.weights is None else 2
@@ -180,6 +182,8 @@ def _check_profile(model: Model) -> None:
     for spec in (profile.tokenizer, profile.smoother, profile.decoder, *profile.annotators):
         if isinstance(spec, dict) and "name" not in spec:
             raise HmmkitError("a default in the profile has no name")
+    if not isinstance(model.emission, dict | None):
+        raise HmmkitError("the emission must be a mapping")
 
 
 def _names(document: dict[str, Any], key: str, most: int) -> tuple[str, ...]:

@@ -12,6 +12,8 @@ from hmmkit._base.errors import HmmkitError, quote
 
 Weights: TypeAlias = Mapping[str, NDArray[Any]]
 
+EMISSION_PREFIX = "emission."  # before the name of each array of an HMM's emission
+
 _TYPES = {
     name: np.dtype(name).newbyteorder("<")
     for name in (

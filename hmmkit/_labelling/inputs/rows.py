@@ -19,6 +19,7 @@ from hmmkit._base.text_arrays import (
     token_lists,
 )
 from hmmkit._components.tokens import Tokens
+from hmmkit._labelling.inputs.selection import holds_numbers
 
 INVALID_TEXT = (
     "the text is not valid UTF-8; save the file as UTF-8, or set the pipeline's input.encoding"
@@ -42,7 +43,7 @@ class Rows:
         """Set aside the nulls, the rows in `errors`, and those that turn out to be faulty."""
         errors = dict(errors)
         if is_list(column.type):
-            values = token_lists(column)
+            values = token_lists(_as_tokens(column) if holds_numbers(column.type) else column)
             pieces, offsets = values.values, arrays.value_offsets(values)
             for piece in np.flatnonzero(~arrays.present(pieces)).tolist():
                 errors.setdefault(int(np.searchsorted(offsets, piece, "right")) - 1, _NULL_TOKEN)
@@ -68,6 +69,20 @@ class Rows:
             yield places[first:stop], self.values[first:stop]
             if (first := stop) == len(self.values):
                 return
+
+
+def number_texts(steps: pa.Array) -> pa.Array:
+    """Write each number, or list of numbers, as a token. A null is the token `nan`."""
+    if is_list(steps.type):
+        texts = pc.binary_join(_as_tokens(steps), scalar(","))
+    else:
+        texts = as_text(steps.cast(pa.float64()) if pa.types.is_floating(steps.type) else steps)
+    return pc.coalesce(texts, scalar("nan"))
+
+
+def _as_tokens(lists: pa.Array) -> pa.Array:
+    texts = number_texts(lists.flatten())
+    return arrays.list_array(texts, list_offsets(lists), arrays.present(lists))
 
 
 def _sizes(values: pa.Array) -> Offsets:

@@ -86,7 +86,7 @@ def select_columns(schema: pa.Schema, wanted: str | Sequence[str] | None) -> lis
     if len(names) > 1:
         return [cell_column(schema, name) for name in names]
     column = find_nested(schema, names[0])
-    if not holds_text(column.type):
+    if not holds_text(column.type) and not holds_numbers(column.type):
         raise _not_text(column)
     return [column]
 
@@ -96,10 +96,22 @@ def holds_text(kind: pa.DataType) -> bool:
     return is_text(kind.value_type if is_list(kind) else kind)
 
 
+def is_number(kind: pa.DataType) -> bool:
+    return bool(
+        pa.types.is_integer(kind) or pa.types.is_floating(kind) or pa.types.is_decimal(kind)
+    )
+
+
+def holds_numbers(kind: pa.DataType) -> bool:
+    """Tell whether each cell is a sequence for an HMM: a list of numbers, or of lists of them."""
+    if not is_list(kind):
+        return False
+    return is_number(kind.value_type.value_type if is_list(kind.value_type) else kind.value_type)
+
+
 def holds_cells(kind: pa.DataType) -> bool:
     """Text or numbers: a postcode or a street number is often stored as one."""
-    kinds = pa.types.is_integer, pa.types.is_floating, pa.types.is_decimal, pa.types.is_dictionary
-    return is_text(kind) or any(is_kind(kind) for is_kind in kinds)
+    return is_text(kind) or is_number(kind) or pa.types.is_dictionary(kind)
 
 
 def cell_column(schema: pa.Schema, name: str) -> Column:

@@ -63,8 +63,11 @@ class MostFrequent(Decoder):
         commonest = plain.emitted.argmax()
 
         def decode(lattice: Lattice, tokens: Tokens) -> Paths:
-            seen = plain.emission_rows(plain.symbol_ids(tokens.distinct))
-            best = np.where(seen.any(axis=1), seen.argmax(axis=1), commonest).astype(np.int32)
-            return _as_paths(lattice, best[tokens.ids], np.ones(lattice.rows, np.int32))
+            if plain.symbols:
+                seen = plain.emission_rows(plain.symbol_ids(tokens.distinct))
+                best = np.where(seen.any(axis=1), seen.argmax(axis=1), commonest)[tokens.ids]
+            else:  # a model of numbers has densities, and no counts
+                best = lattice.state_labels[lattice.emissions.argmax(axis=1)][lattice.index]
+            return _as_paths(lattice, best.astype(np.int32), np.ones(lattice.rows, np.int32))
 
         return decode

@@ -1,0 +1,1 @@
+"""The built-in emissions, a file for each kind."""
