@@ -5,75 +5,50 @@ from collections.abc import Mapping
 from contextlib import AbstractContextManager
 from dataclasses import replace
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+from pydantic import AfterValidator, Field, model_validator
 
 from hmmkit._base.defaults import DEFAULT_MODEL
-from hmmkit._base.drivers import checked_options
-from hmmkit._base.errors import HmmkitError, quote
+from hmmkit._base.errors import HmmkitError
 from hmmkit._base.limits import MAX_YAML_BYTES
 from hmmkit._base.options import Key, Options, Origin, validate
 from hmmkit._base.shell import shell_command
-from hmmkit._base.storage import Location, location_of, open_binary
+from hmmkit._base.storage import open_binary
 from hmmkit._base.textfiles import read_text
 from hmmkit._labelling.batch.record_batches import DEFAULT_SEPARATOR, Layout, OnError
 from hmmkit._pipeline.checks import Checks
 from hmmkit._pipeline.overrides import overridden
 from hmmkit._pipeline.work import usable_cores
 from hmmkit._pipeline.yaml_text import parse_yaml
+from hmmkit._tables.connectors import CheckedStorageOptions, PathText, TableOptions, secret
 from hmmkit._tables.detection import open_reader
 from hmmkit._tables.formats.table import format_of, readable, writable
 from hmmkit._tables.options import Names, ReadOptions, WriteOptions
-from hmmkit._tables.source import Opener, Source, open_source
+from hmmkit._tables.source import Opener, Source, open_table
 
 # One writer cannot keep up with more threads than this, and each one holds a batch in memory.
 _MOST_DEFAULT_WORKERS = 8
 
 
-def _path_text(value: object) -> object:
-    if isinstance(value, str) and (not value or "\0" in value):
-        raise HmmkitError(f"{quote(value)} is not a path.")
-    if not isinstance(value, str | Path):
-        return value
-    location_of(value)  # so that a wrong URL is refused with its line
-    return str(value)
-
-
-_PathText = Annotated[str, BeforeValidator(_path_text)]
-_StorageOptions = Annotated[dict[str, Any], BeforeValidator(checked_options)]
-
-
-def _secret() -> Any:
-    """Declare a key that no dump or repr shows, and so no fingerprint or printed config."""
-    return Field(default=None, exclude=True, repr=False)
-
-
-class Input(ReadOptions):
-    path: _PathText
+class Input(ReadOptions, TableOptions):
     separator: str = DEFAULT_SEPARATOR
     known: dict[str, str] = Field(default_factory=dict)
     format: Annotated[str, AfterValidator(readable)] | None = None
-    storage_options: _StorageOptions | None = _secret()
 
     def open(self, origin: Origin, opener: Opener = open_reader) -> AbstractContextManager[Source]:
-        options = origin.storage_options if self.storage_options is None else self.storage_options
-        return open_source(self.path, origin.folder, self.format, self, options, opener)
+        return open_table(self, self, origin, ("input",), opener)
 
 
-class Output(WriteOptions):
-    path: _PathText
+class Output(WriteOptions, TableOptions):
+    kind: ClassVar[str] = "sink"
+
     format: Annotated[str, AfterValidator(writable)] | None = None
     columns: Names | None = None
     layout: Layout = "nested"
     keep_partitions: bool = False
     drop_where: str | None = None
     replace: bool = False
-    storage_options: _StorageOptions | None = _secret()
-
-    def location(self, origin: Origin) -> Location:
-        options = origin.storage_options if self.storage_options is None else self.storage_options
-        return location_of(self.path, options, origin.folder)
 
 
 class Engine(Options):
@@ -101,16 +76,19 @@ class Config(Options):
     input: Input
     output: Output
     on_error: OnError = "flag"
-    report: _PathText | None = None
+    report: PathText | None = None
     checks: Checks | None = None
     engine: Engine = Field(default_factory=Engine)
-    storage_options: _StorageOptions | None = _secret()
+    storage_options: CheckedStorageOptions | None = secret()
 
 
 def checked_config(settings: Mapping[str, Any], origin: Origin) -> tuple[Config, Origin]:
     """Give the config, and its origin with the config's `storage_options`."""
     config = validate(Config, settings, origin)
-    return config, replace(origin, storage_options=config.storage_options)
+    origin = replace(origin, storage_options=config.storage_options)
+    config.input.check_keys(origin, ("input",))
+    config.output.check_keys(origin, ("output",))
+    return config, origin
 
 
 def _refuse_data(path: Path) -> None:

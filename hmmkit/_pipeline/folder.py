@@ -1,19 +1,16 @@
 """Output as a folder of parts, which a later run can resume."""
 
-import hashlib
 from collections.abc import Callable, Generator, Iterator
 from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass
-from functools import cache
 from pathlib import Path
 from typing import Any
 
 from hmmkit._base.atomic import remove
-from hmmkit._base.errors import HmmkitError, reading, writing
+from hmmkit._base.errors import HmmkitError, writing
 from hmmkit._base.storage import Location, is_system_file
-from hmmkit._base.urls import Url
 from hmmkit._pipeline import in_place, swap
-from hmmkit._pipeline.receipts import Earlier, Finished, Hashes, as_lines
+from hmmkit._pipeline.receipts import Earlier, Finished, Hashes, as_lines, fingerprints
 from hmmkit._pipeline.staging import (
     PART,
     Staging,
@@ -47,20 +44,6 @@ def _replaceable(target: Location, staging: Staging) -> dict[str, Location]:
                 "the whole folder. Move it away, or choose a new or empty folder."
             )
     return published
-
-
-def _fingerprints(parts: dict[str, Part], settings: str, hashes: Hashes) -> dict[str, str]:
-    @cache
-    def content(path: Location) -> tuple[str, str]:
-        with reading(path):  # some stores' versions tell apart only the states of one object
-            return str(path) if isinstance(path, Url) else path.suffix, hashes.of(path)
-
-    def fingerprint(name: str, part: Part) -> str:
-        made_from = name, content(part.reader.path), part.groups, part.keys, part.first_row
-        return hashlib.sha256(repr((settings, made_from)).encode()).hexdigest()
-
-    settings = hashlib.sha256(repr(settings).encode()).hexdigest()  # it is long
-    return {name: fingerprint(name, part) for name, part in parts.items()}
 
 
 @contextmanager
@@ -108,7 +91,7 @@ class Folder:
             with staging.claimed() as locked, _recovering(staging, locked):
                 earlier = Earlier(staging)
                 hashes = Hashes(earlier.records if self.partitioned and not self.fresh else [])
-                sources = _fingerprints(parts, self.settings, hashes)
+                sources = fingerprints(parts, self.settings, hashes)
                 done = {} if self.fresh else earlier.finished(sources, self.tallied, hashes)
                 if locked:  # without a lock, these may be another run's
                     _make_room(earlier.staged, done)

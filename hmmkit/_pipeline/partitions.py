@@ -21,18 +21,10 @@ _UNSAFE = re.compile(r"[\x00-\x1f\\]")
 _UNSAFE_ON_WINDOWS = re.compile(r'[\x00-\x1f\\:*?"<>|]|[. ]$')
 
 
-def _names_by_file(source: Source) -> dict[str, tuple[str, ...]]:
-    """Map each input file's name in messages to the names that lead to it from input.path."""
-    if (root := source.found.root) is None:
-        reader = source.files[0].reader
-        return {reader.name: (reader.path.name,)}
-    return {str(path): path.parts[len(root.parts) :] for path in source.found.keys}
-
-
 def by_partition(source: Source, by_file: Mapping[str, Tally]) -> dict[str, Tally]:
     """Add up the files of each partition. A file that is in none stands for itself."""
     tallies: dict[str, Tally] = {}
-    for file, names in _names_by_file(source).items():
+    for file, names in source.names_by_file().items():
         partition = "/".join(hive_folders(names) or names)
         tally = by_file.get(file, Tally())  # an empty file was not read
         tallies[partition] = tallies[partition] + tally if partition in tallies else tally
@@ -41,7 +33,7 @@ def by_partition(source: Source, by_file: Mapping[str, Tally]) -> dict[str, Tall
 
 def with_stable_schema(source: Source) -> Source:
     """Give one file the schema that it would have among several, so that more can come later."""
-    if not any(source.found.keys.values()):
+    if not source.partition_columns:
         warn(
             "output.keep_partitions is set, but there is no key=value folder below input.path, so "
             "the output has none. Give the folder that holds the partitions."
@@ -53,9 +45,10 @@ def with_stable_schema(source: Source) -> Source:
 
 
 def key_columns(source: Source) -> list[int]:
-    """Find the columns that only folder names hold. Readers add them again from the output's."""
-    in_files = {name for file in source.files for name in file.names}
-    return [at for at, name in enumerate(source.schema.names) if name not in in_files]
+    """Find the keys that the input's files lack. Readers add them again from folders' names."""
+    in_files = set() if source.link else {name for file in source.files for name in file.names}
+    keys = set(source.partition_columns) - in_files
+    return [at for at, name in enumerate(source.schema.names) if name in keys]
 
 
 def numbered_names(parts: list[Part], extension: str) -> dict[str, Part]:
@@ -65,7 +58,7 @@ def numbered_names(parts: list[Part], extension: str) -> dict[str, Part]:
 
 def partitioned_names(source: Source, parts: list[Part], extension: str) -> dict[str, Part]:
     """Name each part after its input file alone. No two parts share even a last name."""
-    names_by_file, named = _names_by_file(source), {}
+    names_by_file, named = source.names_by_file(), {}
     for part in parts:
         names = names_by_file[part.reader.name]
         stem = re.sub(r"[^\w-]", "_", PurePosixPath(names[-1]).stem, flags=re.ASCII)

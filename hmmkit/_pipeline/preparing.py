@@ -50,4 +50,4 @@ def batch_labeller(config: Config, stages: Stages, source: Source) -> BatchLabel
     try:
         return labeller_for(stages, source.schema, request)
     except HmmkitError as error:
-        raise HmmkitError(f"{source.files[0].reader.name}: {error}") from None
+        raise error.at(source.files[0].reader.name) from None

@@ -5,14 +5,19 @@ import json
 from collections.abc import Collection, Iterable
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 from typing import Any
 
+from hmmkit._base.errors import reading
 from hmmkit._base.storage import Location, files_below, for_each, lasting_version
 from hmmkit._base.urls import Url
 from hmmkit._pipeline.staging import Staging, last_name, published_name
 from hmmkit._pipeline.tally import Tally
 from hmmkit._tables.discovery import RECEIPTS
+from hmmkit._tables.parts import Part
+from hmmkit._tables.reader import Reader
+from hmmkit._tables.snapshots import SnapshotReader
 
 
 @dataclass(frozen=True)
@@ -50,6 +55,27 @@ def _records(path: Location) -> list[dict[str, Any]]:
         with suppress(ValueError):  # a kill can cut the last line short
             records.append(json.loads(line))
     return [record for record in records if isinstance(record, dict)]
+
+
+def digest_of(facts: object) -> str:
+    return hashlib.sha256(repr(facts).encode()).hexdigest()
+
+
+def fingerprints(parts: dict[str, Part], settings: str, hashes: "Hashes") -> dict[str, str]:
+    """Identify all that each part of the output is made from."""
+
+    @cache
+    def content(reader: Reader) -> object:
+        if isinstance(reader, SnapshotReader):
+            return reader.content
+        with reading(path := reader.path):  # two objects can share a version id, so add the URL
+            return str(path) if isinstance(path, Url) else path.suffix, hashes.of(path)
+
+    def made_from(part: Part) -> object:
+        return content(part.reader), part.groups, part.keys, part.first_row, part.origin
+
+    settings = digest_of(settings)  # it is long
+    return {name: digest_of((settings, name, made_from(part))) for name, part in parts.items()}
 
 
 class Earlier:

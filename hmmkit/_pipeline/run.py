@@ -1,7 +1,7 @@
 """Runs a pipeline."""
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
@@ -13,6 +13,7 @@ from hmmkit._base.options import DataFile, Origin, PathLike
 from hmmkit._base.shell import shell_command
 from hmmkit._base.storage import Location, location_of
 from hmmkit._base.urls import Url
+from hmmkit._labelling.grouping.groups import GroupLabeller
 from hmmkit._labelling.loading import model_files
 from hmmkit._labelling.stages.stages import Stages
 from hmmkit._pipeline import partitions
@@ -26,12 +27,14 @@ from hmmkit._pipeline.overrides import overridden
 from hmmkit._pipeline.preparing import batch_labeller, stages_for
 from hmmkit._pipeline.progress import progress_bar
 from hmmkit._pipeline.receipts import Earlier
+from hmmkit._pipeline.sinks import SinkWriter, write_table
 from hmmkit._pipeline.staging import Staging
 from hmmkit._pipeline.summary import Summary
 from hmmkit._pipeline.tally import QUALITY_COLUMNS
 from hmmkit._pipeline.target import Target
 from hmmkit._pipeline.trimming import Trim
 from hmmkit._pipeline.work import Advance, Work
+from hmmkit._tables.connectors import Link
 from hmmkit._tables.data_table import DataTable
 from hmmkit._tables.detection import open_reader
 from hmmkit._tables.formats.table import WRITERS
@@ -87,17 +90,24 @@ def run_config(
         inspections = _inspections(settings, target, fresh)
         opener = inspections.open_reader if inspections else open_reader
         with settings.input.open(origin, opener) as source:
-            target.protect(source, protected)
+            target.protect(source, protected, _links_read_by(stages))
             if settings.output.keep_partitions:
                 source = partitions.with_stable_schema(source)
             work = _work(settings, stages, source, target)
-            audit.prepare(stages, source, target.path, protected)
+            protected += filter(None, [target.table and target.table.location])
+            audit.prepare(stages, source, target.place, protected)
+            if isinstance(work.labeller, GroupLabeller):
+                source.make_repeatable()
             is_shared = settings.engine.name != "local"
             find_groups(work, source, target, partial(_engine, settings), is_shared, progress)
             groups = summed_up(work.labeller, source)
             with progress_bar(source.rows, progress) as advance, target.storing():
                 engine = _engine(settings, work, advance)
-                if target.folder:
+                if target.table:
+                    kept = _fingerprint(settings, work) if settings.output.keep_partitions else None
+                    engine_for = partial(_engine, settings, advance=advance)
+                    write_table(work, source, engine_for, advance, audit.approve, kept, fresh)
+                elif target.folder:
                     parts = _named_parts(settings, stages, source, target)
                     notes = inspections.notes() if inspections else []
                     folder = _folder(settings, work, target.folder, notes, fresh)
@@ -119,16 +129,24 @@ def files_read_by(stages: Stages, settings: Config, origin: Origin) -> list[Loca
     return files
 
 
+def _links_read_by(stages: Stages) -> Iterator[Link[Any] | None]:
+    options = chain.from_iterable(chosen.component for chosen in stages.components)
+    return (value._link for _, value in options if isinstance(value, DataTable))
+
+
 def _work(settings: Config, stages: Stages, source: Source, target: Target) -> Work:
     output, labeller = settings.output, batch_labeller(settings, stages, source)
-    keys = partitions.key_columns(source) if output.keep_partitions else []
+    keys = partitions.key_columns(source) if output.keep_partitions and target.folder else []
     trim = Trim([*keys, *labeller.replaced], output.drop_where)
     try:
-        writer = WRITERS[target.format](trim.schema(labeller.schema), output)
+        schema, link = trim.schema(labeller.schema), target.link
+        writer = (
+            SinkWriter(schema, output, link) if link else WRITERS[target.format](schema, output)
+        )
         if not (target.folder or output.drop_where):
             writer.check_room([file.reader for file in source.files])
     except HmmkitError as error:
-        raise HmmkitError(f"{source.files[0].reader.name}: {error}") from None
+        raise error.at(source.files[0].reader.name) from None
     return Work(labeller, trim, writer, settings.on_error)
 
 
@@ -165,7 +183,7 @@ def _folder(
 
 def _inspections(settings: Config, target: Target, fresh: bool) -> Inspections | None:
     """Load the schemas and row counts that earlier runs recorded, where inputs are dear to open."""
-    is_remote = isinstance(location_of(settings.input.path), Url)
+    is_remote = "://" in settings.input.path
     if not (target.folder and (is_remote or settings.output.keep_partitions)):
         return None
     records = []
@@ -191,6 +209,7 @@ def _fingerprint(settings: Config, work: Work) -> str:
             [digest(package) for package in packages_of(components)],
             _but_path(settings.input),
             _but_path(settings.output),
+            settings.output._further,
             settings.on_error,
             *groups_digest(work.labeller),
         ]

@@ -28,7 +28,8 @@ def _format(path: Location, name: str) -> str:
     if not named and extension(path):
         raise HmmkitError(
             f"{name}: the extension {extension(path)} is not known. Set input.format to one of "
-            f"{', '.join(FORMATS)}."
+            f"{', '.join(FORMATS)}.",
+            keys=["input.format"],
         )
     with open_binary(path, name) as file:
         start = file.read(_SIGNATURE_BYTES)

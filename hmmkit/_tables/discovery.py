@@ -14,7 +14,7 @@ from hmmkit._base.urls import Url
 from hmmkit._tables.formats.table import FORMATS, format_of
 
 SUCCESS, RECEIPTS = "_SUCCESS", "_hmmkit_parts"  # beside the parts of a folder output
-_HIVE_NULL = "__HIVE_DEFAULT_PARTITION__"
+HIVE_NULL = "__HIVE_DEFAULT_PARTITION__"
 _WILDCARD = re.compile(r"[*?\[]")
 _Names = tuple[str, ...]
 
@@ -56,7 +56,7 @@ def hive_folders(names: _Names) -> _Names:
 
 def _hive_keys(names: _Names) -> dict[str, str | None]:
     pairs = (name.split("=", 1) for name in hive_folders(names))
-    return {unquote(key): None if value == _HIVE_NULL else unquote(value) for key, value in pairs}
+    return {unquote(key): None if value == HIVE_NULL else unquote(value) for key, value in pairs}
 
 
 def _matches(names: _Names, pattern: _Names) -> bool:
@@ -122,7 +122,8 @@ def find_files(
     if not files:
         raise HmmkitError(
             f"{path}: no input files found. Check the path, or set input.format if they have an "
-            "unusual extension."
+            "unusual extension.",
+            keys=["input.format"],
         )
 
     def would_include(other: Location) -> bool:
@@ -141,7 +142,8 @@ def _of_one_format(folder: Location, files: list[Location], kind: str | None) ->
     if not kind and len(formats) > 1:
         raise HmmkitError(
             f"{folder}: holds files of several formats ({', '.join(formats)}). Set input.format, "
-            "or choose with a glob such as '*.csv'."
+            "or choose with a glob such as '*.csv'.",
+            keys=["input.format"],
         )
     wanted = [kind] if kind else formats
     if skipped := [file for file in files if format_of(file) not in wanted]:

@@ -52,7 +52,8 @@ class GridReader(Reader):
         if layout is None:
             raise HmmkitError(
                 f"{self.name}, row {self.options.header_row or 1}: there is no header here. "
-                "Set input.header_row to the number of its row."
+                "Set input.header_row to the number of its row.",
+                keys=["input.header_row"],
             )
         if layout.basis == "data" and not self.options.column:
             raise self.unclear_header(layout)
@@ -60,7 +61,8 @@ class GridReader(Reader):
             raise HmmkitError(
                 f"{self.name}, row {layout.start}: this row has the column's name, but rows above "
                 "it read as data. If it is the header, set input.header_row to its number; if "
-                "there is no header, set input.header to false."
+                "there is no header, set input.header to false.",
+                keys=["input.header_row", "input.header"],
             )
         if layout.titles and layout.basis != "given":
             count = len(layout.titles)
@@ -77,7 +79,8 @@ class GridReader(Reader):
             f"{self.name}, row {layout.start}: this may be a row of data. If it is the header, set "
             f"input.column to one of its names: {listed(list(map(quote, layout.header)), 60)}. If "
             "there is no header, set input.header to false; if it is on another row, set "
-            "input.header_row."
+            "input.header_row.",
+            keys=["input.column", "input.header", "input.header_row"],
         )
 
     def cells_left_out(self, column: int) -> list[str]:

@@ -35,6 +35,7 @@ class ReadOptions(Options):
     header: bool = True
     header_row: int | None = Field(default=None, ge=1, le=MAX_HEADER_ROW)
     sheet: str | None = None
+    source_column: str | None = Field(default=None, min_length=1)
 
     @model_validator(mode="after")
     def _header_exists(self) -> Self:

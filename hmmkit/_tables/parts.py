@@ -24,6 +24,8 @@ class Part:
     schema: pa.Schema
     groups: range | None = None
     first_row: int = 1  # in the whole input, if the rows before it were counted
+    origin: tuple[str, str] | None = None  # `source_column`, and its value for these rows
+    checks_keys: bool = False  # refuse rows whose own value of a key is not their folder's
 
     def chunks(self) -> Iterator[Chunk]:
         for chunk in self.reader.read(self.groups):
@@ -43,9 +45,19 @@ class Part:
                 for field in self.schema
             ]
             batch = pa.RecordBatch.from_arrays(columns, schema=self.schema)
+            if self.checks_keys:
+                self._check_keys(batch)
             kept = dict(zip(self.names, chunk.stored, strict=False))
             stored = [kept.get(name, ()) for name in self.schema.names] if kept else ()
             yield replace(chunk, batch=batch, errors=errors, notes=notes, stored=stored)
+
+    def _check_keys(self, batch: pa.RecordBatch) -> None:
+        for name in self.keys.keys() & self.names:
+            if not batch[name].equals(self._constant(self.schema.field(name), len(batch))):
+                raise HmmkitError(
+                    f"{self.reader.name}: its column {name!r} differs from its folder's name, so "
+                    "the partitions cannot be kept. Correct it, or remove output.keep_partitions."
+                )
 
     def _may_be_labelled(self, name: str, kind: pa.DataType) -> bool:
         """Tell whether labelling may read this column. Any list may hold tokens or labels."""
@@ -53,7 +65,8 @@ class Part:
         return len(self.names) == 1 or bool(kind.num_fields) or column_key(name) in wanted
 
     def _constant(self, field: pa.Field, rows: int) -> pa.Array:
-        if (key := self.keys.get(field.name)) is None:
+        constants = self.keys | dict([self.origin] if self.origin else [])
+        if (key := constants.get(field.name)) is None:
             return pa.nulls(rows, field.type)
         repeated = arrays.strings([key]).take(arrays.arrow(np.zeros(rows, np.int32)))
         return self._conformed(repeated, field)

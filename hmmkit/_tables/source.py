@@ -7,22 +7,25 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
 from itertools import accumulate
 from pathlib import Path
-from typing import BinaryIO, TypeAlias
+from typing import Any, BinaryIO, TypeAlias
 
 import pyarrow as pa
 
 from hmmkit._base.drivers import StorageOptions
 from hmmkit._base.errors import HmmkitError, reading, warn
+from hmmkit._base.options import Key, Origin
 from hmmkit._base.scratch import temporary_folder
-from hmmkit._base.storage import Location, for_each, stamp
+from hmmkit._base.storage import Location, for_each, names_within, stamp
 from hmmkit._base.urls import Url
-from hmmkit._labelling.inputs.selection import select_columns
+from hmmkit._labelling.inputs.selection import column_key, select_columns
+from hmmkit._tables.connectors import Link, TableOptions
 from hmmkit._tables.detection import open_reader
 from hmmkit._tables.discovery import Found, find_files
 from hmmkit._tables.grid import listed
 from hmmkit._tables.options import STANDARD_STREAM, ReadOptions
 from hmmkit._tables.parts import Part, unified
 from hmmkit._tables.reader import Reader
+from hmmkit._tables.snapshots import SnapshotReader, snapshot_readers
 
 Opener: TypeAlias = Callable[[Location, str, str | None, ReadOptions], Reader]
 
@@ -41,6 +44,8 @@ class Source:
     files: list[Part]
     found: Found
     stamps: dict[Location, object]  # from before each file was first read
+    link: Link[Any] | None = None  # a plugin's source, each of whose snapshots stands as a file
+    scratch: Callable[[], Path] = Path  # gives a folder that lasts while this is open
 
     @property
     def schema(self) -> pa.Schema:
@@ -50,6 +55,26 @@ class Source:
     def rows(self) -> int | None:
         sizes = [file.reader.rows for file in self.files]
         return None if None in sizes else sum(filter(None, sizes))
+
+    @property
+    def partition_columns(self) -> list[str]:
+        return list(dict.fromkeys(key for file in self.files for key in file.keys))
+
+    def names_by_file(self) -> dict[str, tuple[str, ...]]:
+        """Map each file's name in messages to the names that lead to it from input.path."""
+        readers = [file.reader for file in self.files]
+        if snapshots := [reader for reader in readers if isinstance(reader, SnapshotReader)]:
+            return {reader.name: (*reader.folders, reader.table) for reader in snapshots}
+        if (root := self.found.root) is None:
+            return {readers[0].name: (readers[0].path.name,)}
+        return {str(path): path.parts[len(root.parts) :] for path in self.found.keys}
+
+    def make_repeatable(self) -> None:
+        """Call this before the first of several passes, which then get the same rows in order."""
+        readers = [file.reader for file in self.files if isinstance(file.reader, SnapshotReader)]
+        folder = self.scratch() if readers else Path()
+        for reader in readers:
+            reader.spool(folder)
 
     def parts(self, numbered: bool = False) -> list[Part]:
         """Cut the files into parts. With `numbered`, count rows to give each its `first_row`."""
@@ -63,7 +88,7 @@ class Source:
 
     def check_unchanged(self, parts: Sequence[Part] | None = None) -> None:
         """Call this after reading, before anything is published."""
-        paths = {part.reader.path for part in parts or self.files}
+        paths = {part.reader.path for part in parts or self.files} & self.stamps.keys()
         if len(paths) > 1 and isinstance(self.found.root, Url) and self.found.search:
             # One listing clears a thousand objects, which would otherwise take a request each.
             listing = (url for url in self.found.search() if isinstance(url, Url))
@@ -80,7 +105,7 @@ class Source:
             try:
                 chosen = [column.name for column in select_columns(own, chosen)]
             except HmmkitError as error:
-                raise HmmkitError(f"{file.reader.name}: {error}") from None
+                raise error.at(file.reader.name) from None
         return list(chosen or ())
 
 
@@ -123,11 +148,55 @@ def open_source(
         }
         try:
             readers = for_each(lambda path: opener(path, names[path], kind, options), names)
-            yield Source(_files(readers, found), found, stamps)
+            yield _with_origins(Source(_files(readers, found), found, stamps), options)
         except HmmkitError as error:
             # A file that is being saved looks corrupt.
             _check_unchanged({at: stamps[at] for at in stamps if _is_named(at, error)})
             raise
+
+
+@contextmanager
+def open_table(
+    given: TableOptions,
+    options: ReadOptions,
+    origin: Origin,
+    key: Key,
+    opener: Opener = open_reader,
+) -> Iterator[Source]:
+    """Open a table with the plugin's source that it calls for, or else as files."""
+    if not (link := given.link(origin, key)):
+        access = given.access(origin)
+        with open_source(
+            given.path, origin.folder, given.format, options, access, opener
+        ) as source:
+            yield source
+        return
+    readers, own = snapshot_readers(link, options), link.location
+    found = Found(
+        {own: {}} if own else {}, lambda path: bool(own and names_within(path, own) is not None)
+    )
+    files = unified(list(readers), [dict(reader.snapshot.partition) for reader in readers])
+    with ExitStack() as stack:
+        source = Source(files, found, {}, link, lambda: stack.enter_context(temporary_folder()))
+        yield _with_origins(source, options)
+
+
+def _with_origins(source: Source, options: ReadOptions) -> Source:
+    """Add `source_column`, which says what file each row came from."""
+    if not (column := options.source_column):
+        return source
+    if column_key(column) in map(column_key, source.schema.names):
+        raise HmmkitError(
+            f"{source.files[0].reader.name}: already has a column {column!r}. Set "
+            "input.source_column to another name.",
+            keys=["input.source_column"],
+        )
+    schema, names = source.schema.append(pa.field(column, pa.string())), source.names_by_file()
+    files = [
+        replace(file, schema=schema, origin=(column, "/".join(names[file.reader.name])))
+        for file in source.files
+    ]
+    return replace(source, files=files)
 
 
 def _files(readers: list[Reader], found: Found) -> list[Part]:

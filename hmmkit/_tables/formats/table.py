@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from hmmkit._base.errors import HmmkitError, unknown_name
 from hmmkit._base.storage import Location
+from hmmkit._tables.connectors import plugin_formats
 from hmmkit._tables.formats.arrow.ipc_writer import IpcWriter
 from hmmkit._tables.formats.arrow.parquet_writer import ParquetWriter
 from hmmkit._tables.formats.arrow.reader import IpcReader, ParquetReader
@@ -49,14 +50,14 @@ _ONLY_READ = (".xlsm", ".psv")  # we write no macros, and no cells between bars
 
 
 def readable(name: str) -> str:
-    if name not in FORMATS:
-        raise HmmkitError(unknown_name("format", name, FORMATS))
+    if name not in FORMATS and name not in (sources := plugin_formats("source")):
+        raise HmmkitError(unknown_name("format", name, [*FORMATS, *sources]))
     return name
 
 
 def writable(name: str) -> str:
-    if name not in WRITERS:
-        raise HmmkitError(unknown_name("output format", name, WRITERS))
+    if name not in WRITERS and name not in (sinks := plugin_formats("sink")):
+        raise HmmkitError(unknown_name("output format", name, [*WRITERS, *sinks]))
     return name
 
 

@@ -28,7 +28,8 @@ def _opened(reader: Reader, kind: str) -> Iterator[pa.NativeFile]:
         cause = str(error).strip().partition("\n")[0]
         raise HmmkitError(
             f"{reader.name}: not {kind} file, or a truncated or corrupt one ({cause}). "
-            "Copy it again, or set input.format if it is another kind of file."
+            "Copy it again, or set input.format if it is another kind of file.",
+            keys=["input.format"],
         ) from None
 
 
@@ -51,7 +52,7 @@ def _cut(batch: pa.RecordBatch) -> Iterator[pa.RecordBatch]:
         yield batch
 
 
-def _chunks(name: str, batches: Iterable[pa.RecordBatch], done: int) -> Iterator[Chunk]:
+def chunks_of(name: str, batches: Iterable[pa.RecordBatch], done: int) -> Iterator[Chunk]:
     slices = (b.slice(at, BATCH_ROWS) for b in batches for at in range(0, len(b), BATCH_ROWS))
     for whole in slices:
         for batch in _cut(whole):
@@ -91,7 +92,7 @@ class ParquetReader(Reader):
             # A group at a time: across groups, pyarrow cannot read lists of dictionaries.
             for group in groups:
                 done, stop = self._starts[group : group + 2]
-                for chunk in _chunks(self.name, decoder.batches(group), done):
+                for chunk in chunks_of(self.name, decoder.batches(group), done):
                     done += len(chunk.batch)
                     yield chunk
                 if done != stop:
@@ -121,7 +122,7 @@ class IpcReader(Reader):
 
     def read(self, groups: range | None = None) -> Iterator[Chunk]:
         with self._batches() as (_, batches):
-            yield from _chunks(self.name, map(_checked, batches), 0)
+            yield from chunks_of(self.name, map(_checked, batches), 0)
 
 
 def _checked(batch: pa.RecordBatch) -> pa.RecordBatch:

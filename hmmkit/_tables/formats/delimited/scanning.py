@@ -164,7 +164,8 @@ def scan(
             raise HmmkitError(
                 f"{name}, line {lines_done + 1}: a quoted cell is not closed properly, or is too "
                 "long, or the file is cut off. Correct it, or set input.quoting to false if quotes "
-                "are plain text here."
+                "are plain text here.",
+                keys=["input.quoting"],
             )
 
 

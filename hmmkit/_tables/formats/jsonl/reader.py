@@ -94,7 +94,8 @@ class JsonLinesReader(Reader):
                     counts = Counter(filter(None, map(rivals.get, record)))
                     distinct.update(group for group, count in counts.items() if count > 1)
         if first_error and not kinds:
-            raise HmmkitError(f"{self.name}, {first_error[:200]}. {self._shape}.")
+            keys = ["input.format"] if "input.format" in self._shape else []
+            raise HmmkitError(f"{self.name}, {first_error[:200]}. {self._shape}.", keys=keys)
         if not rows:
             return self._set_empty()
         columns = [

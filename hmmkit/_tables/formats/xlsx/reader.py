@@ -82,7 +82,8 @@ class WorkbookReader(GridReader):
         titles = self._with_header(shown) or self._with_header(used) or list(shown or used)
         if len(titles) > 1:
             error = SeveralSheets(
-                f"{self.name}: set input.sheet to the sheet to read: {', '.join(titles)}."
+                f"{self.name}: set input.sheet to the sheet to read: {', '.join(titles)}.",
+                keys=["input.sheet"],
             )
             error.titles = titles
             raise error

@@ -1,0 +1,198 @@
+"""Output through a plugin's sink: a file that hmmkit publishes, or a table's transaction."""
+
+import json
+import shutil
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import pyarrow as pa
+
+from hmmkit._base.atomic import holding, remove, space_beside
+from hmmkit._base.errors import HmmkitError, writing
+from hmmkit._base.scratch import temporary_folder
+from hmmkit._base.storage import Location, is_system_file
+from hmmkit._base.urls import Url
+from hmmkit._components.connecting import Sink, Transaction
+from hmmkit._pipeline import target
+from hmmkit._pipeline.receipts import Hashes, digest_of, fingerprints
+from hmmkit._pipeline.tally import Tally
+from hmmkit._pipeline.work import Advance, Work
+from hmmkit._tables.connectors import Link
+from hmmkit._tables.parts import Part
+from hmmkit._tables.reader import StoredColumns
+from hmmkit._tables.source import Source
+from hmmkit._tables.writer import Encoded, Write, Writer
+
+_Values = tuple[str | None, ...]  # of a partition's columns
+
+
+@contextmanager
+def _transaction(
+    link: Link[Sink], schema: pa.Schema, by: Sequence[str] = ()
+) -> Iterator[Transaction]:
+    """Commit if the block succeeds, and otherwise abort."""
+    with link.explained():
+        begun = link.connector.open_partitioned(schema, by) if by else link.connector.open(schema)
+    try:
+        yield begun
+        with link.explained():
+            begun.commit()
+    except BaseException:
+        with suppress(Exception):  # the first failure is the one to report
+            begun.abort()
+        raise
+
+
+def _write(link: Link[Sink], transaction: Transaction) -> Write:
+    def write(batch: pa.RecordBatch) -> None:
+        with link.explained():
+            transaction.write(batch)
+
+    return write
+
+
+@dataclass(frozen=True)
+class SinkWriter(Writer):
+    """Has a sink write a temporary file, or else feeds the table's open `transaction`."""
+
+    link: Link[Sink]
+    transaction: Transaction | None = None
+
+    def encode(self, batch: pa.RecordBatch, stored: StoredColumns = ()) -> Encoded:
+        return Encoded(batch.cast(self.schema))
+
+    @contextmanager
+    def open(self, sink: pa.NativeFile, scratch: Path | None = None) -> Iterator[Write]:
+        if self.transaction:
+            yield _write(self.link, self.transaction)
+            return
+        with temporary_folder() as folder:
+            path = folder / f"{Path(self.link.name).stem}.{self.link.format}"
+            staged = self.link.connector.model_copy(update={"path": str(path)})
+            link = replace(self.link, connector=staged, shown=self.link.name)
+            with _transaction(link, self.schema) as transaction:
+                yield _write(link, transaction)
+            with path.open("rb") as file:
+                shutil.copyfileobj(file, sink)
+
+
+@contextmanager
+def _marked(folder: Location, marker: str) -> Iterator[None]:
+    """Mark a new table's folder first, so that what a killed run leaves is never read as data."""
+    with writing(folder):
+        if folder.is_file():
+            raise HmmkitError(f"{folder}: this exists and is not a folder. Choose another path.")
+        existed = folder.exists()
+        names = {entry.name for entry in folder.iterdir()} if existed else set()
+        names = {name for name in names - {"lost+found"} if not is_system_file(name)}
+        if names and marker not in names:
+            raise HmmkitError(
+                f"{folder}: holds {min(names)}, but no {marker}, so it is not such a table. Choose "
+                "a new or empty folder."
+            )
+        if isinstance(mark := folder / marker, Path):
+            mark.mkdir(parents=True, exist_ok=True)
+        elif not names:
+            (mark / ".hmmkit").write_bytes(b"")
+    try:
+        yield
+    except BaseException:
+        with suppress(OSError, HmmkitError):  # unless another writer has committed meanwhile
+            if not names and all(entry.name.startswith(".") for entry in mark.iterdir()):
+                for made in folder.iterdir() if existed and isinstance(folder, Path) else [folder]:
+                    remove(made)
+        raise
+
+
+@contextmanager
+def _prepared(link: Link[Sink]) -> Iterator[target.Sink]:
+    """Give the place through which Dask workers hand over their rows."""
+    folder, marker = link.location, link.connector.marker
+    with ExitStack() as stack:
+        if marker and isinstance(folder, Path):
+            with writing(folder):
+                stack.enter_context(holding(scratch := space_beside(folder), folder))
+            stack.callback(lambda: list(map(remove, scratch.iterdir())))
+        else:
+            scratch = stack.enter_context(temporary_folder())
+        if marker and folder:
+            stack.enter_context(_marked(folder, marker))
+        beside = folder if isinstance(folder, Url) else None
+        yield target.Sink(pa.MockOutputStream(), scratch, beside)
+
+
+class _Partitions:
+    """The input's files by partition, and the partitions that an earlier commit labelled."""
+
+    def __init__(self, source: Source, settings: str, receipt: str, is_numbered: bool) -> None:
+        by = source.partition_columns
+        self.files: dict[_Values, list[Part]] = {}
+        for file in source.files:
+            # A table cannot tell an empty value from a null one.
+            values = tuple(file.keys.get(name) or None for name in by)
+            self.files.setdefault(values, []).append(replace(file, checks_keys=True))
+        earlier = json.loads(receipt or "{}")
+        self._hashes = Hashes([earlier])
+        of_files = fingerprints({file.reader.name: file for file in source.files}, "", self._hashes)
+        # A row's number depends on all the rows before it.
+        shared = [settings, list(of_files.values()) if is_numbered else None]
+        self._sources = {
+            values: digest_of([shared, values, [of_files[file.reader.name] for file in files]])
+            for values, files in self.files.items()
+        }
+        tallies = earlier.get("tallies", {})
+        self.kept = {
+            values: Tally(**tallies[made_from])
+            for values, made_from in self._sources.items()
+            if made_from in tallies
+        }
+
+    def changed(self) -> list[Part]:
+        return [file for at, files in self.files.items() if at not in self.kept for file in files]
+
+    def receipt(self, by_file: dict[str, Tally]) -> str:
+        """Leave out the example of an error, since a table's log outlives its rows."""
+        tallies = {
+            self._sources[values]: sum(
+                (by_file.get(file.reader.name, Tally()) for file in files), Tally()
+            ).counts()
+            for values, files in self.files.items()
+        }
+        return json.dumps({"tallies": tallies, **self._hashes.note()})
+
+
+def write_table(
+    work: Work,
+    source: Source,
+    engine_for: Callable[[Work], Any],
+    advance: Advance,
+    approve: Callable[[dict[str, Tally], int], None],
+    settings: str | None,
+    fresh: bool,
+) -> None:
+    """Write the table in one transaction, which is committed unless `approve` raises.
+
+    With `settings`, the fingerprint of a run that keeps partitions, label only the changed ones.
+    """
+    writer = work.writer
+    assert isinstance(writer, SinkWriter)
+    link, by = writer.link, source.partition_columns if settings else []
+    with _prepared(link) as scratch, _transaction(link, writer.schema, by) as transaction:
+        engine = engine_for(replace(work, writer=replace(writer, transaction=transaction)))
+        if not (by and settings):
+            by_file, reused = engine.write_whole(source, scratch), 0
+        else:
+            is_numbered = work.labeller.stages.annotators.numbered
+            parts = _Partitions(source, settings, "" if fresh else transaction.receipt, is_numbered)
+            with link.explained():
+                transaction.keep([dict(zip(by, values, strict=True)) for values in parts.kept])
+            by_file = {parts.files[at][0].reader.name: tally for at, tally in parts.kept.items()}
+            advance(sum(tally.rows for tally in by_file.values()))
+            if changed := parts.changed():
+                by_file |= engine.write_whole(replace(source, files=changed), scratch)
+            transaction.receipt, reused = parts.receipt(by_file), len(parts.kept)
+        source.check_unchanged()
+        approve(by_file, reused)
