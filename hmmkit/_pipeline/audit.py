@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
+from typing import Any
 
 from hmmkit._base.errors import noting_warnings, unknown_name
 from hmmkit._base.options import Origin
@@ -59,7 +60,9 @@ class Audit:
         if failures:
             raise CheckError(self._reported())
 
-    def finish(self) -> Summary:
+    def finish(self, **more: Any) -> Summary:
+        """`more` has further fields of the summary."""
+        self._summary = replace(self._summary, **more)
         self._stopwatch.finish("publishing")
         return self._reported()
 

@@ -3,7 +3,6 @@
 import os
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import replace
 from functools import partial
 from itertools import chain
 from typing import TYPE_CHECKING, Any
@@ -115,7 +114,7 @@ def run_config(
                 else:
                     with target.sink(source, hold_back=bool(settings.checks)) as sink:
                         audit.approve(engine.write_whole(source, sink))
-        return replace(audit.finish(), **groups)
+        return audit.finish(**groups)
 
 
 def files_read_by(stages: Stages, settings: Config, origin: Origin) -> list[Location]:
@@ -124,7 +123,8 @@ def files_read_by(stages: Stages, settings: Config, origin: Origin) -> list[Loca
     for _, value in chain.from_iterable(chosen.component for chosen in stages.components):
         if isinstance(value, DataFile):
             files.append(location_of(value.path))
-        elif isinstance(value, DataTable):
+        # A grouper reads last time's output whole before it writes, so a run may replace that.
+        elif isinstance(value, DataTable) and value.key != "previous":
             files += value._files()
     return files
 

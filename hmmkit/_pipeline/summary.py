@@ -56,9 +56,12 @@ class Summary:
     versions: dict[str, str] = field(default_factory=dict, hash=False)
     model_hash: str = ""
     partitions: dict[str, dict[str, Any]] = field(default_factory=dict, hash=False, repr=False)
-    # With a grouper: the groups of two or more, and the `group`, `size` and `text` of the largest.
+    # With a grouper: the groups of two or more, and the `group`, `size`, `text` and `place` of
+    # the largest.
     groups: int = 0
     largest_groups: list[dict[str, Any]] = field(default_factory=list, hash=False)
+    # With its option `previous`: how many groups are `kept`, `new`, `merged`, `split` and `gone`.
+    group_changes: dict[str, int] = field(default_factory=dict, hash=False)
 
     def __str__(self) -> str:
         said = f"{count_of(self.rows, 'row')}, {count_of(self.errors, 'error')}"
@@ -77,6 +80,8 @@ class Summary:
         """Return what the report file holds: plain JSON data, with no text from any row."""
         data = dict(vars(self))
         del data["example_error"], data["groups"], data["largest_groups"]
+        if not self.group_changes:
+            del data["group_changes"]
         return data | {
             "output": self.output and str(self.output),
             "warnings": [_QUOTED.sub("'...'", message) for message in self.warnings],

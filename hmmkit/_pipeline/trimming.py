@@ -4,11 +4,9 @@ from collections.abc import Collection
 from dataclasses import dataclass
 from itertools import compress
 
-import numpy as np
 import pyarrow as pa
 
 from hmmkit._base import arrays
-from hmmkit._base.arrays import Mask
 from hmmkit._labelling.batch.record_batches import LabelledBatch
 from hmmkit._tables.reader import StoredColumns
 
@@ -33,14 +31,6 @@ class Trim:
             stored = [stored[at] for at in self._kept(len(stored))]
         if self.drop_where:
             kept = ~arrays.truths(labelled.columns[self.drop_where])
-            batch = kept_rows(batch, kept)
+            batch = arrays.kept_rows(batch, kept)
             stored = [list(compress(cells, kept)) for cells in stored]
         return batch, stored
-
-
-def kept_rows(batch: pa.RecordBatch, kept: Mask) -> pa.RecordBatch:
-    try:
-        return batch.filter(arrays.arrow(kept))
-    except pa.ArrowNotImplementedError:  # for string views, which Polars writes
-        edges = np.flatnonzero(np.diff(kept, prepend=False, append=False)).reshape(-1, 2)
-        return pa.concat_batches([batch[:0], *(batch[start:end] for start, end in edges)])
