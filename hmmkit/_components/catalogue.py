@@ -170,7 +170,13 @@ def _entries_of(module: object, plugin: str) -> Iterator[Entry]:
     manager = pluggy.PluginManager("hmmkit")
     manager.add_hookspecs(hooks)
     manager.register(module)
-    manager.check_pending()
+    for name, hook in vars(manager.hook).items():
+        if not hook.has_spec() and not all(one.optionalhook for one in hook.get_hookimpls()):
+            valid = [known for known in vars(hooks) if known.startswith("hmmkit_")]
+            warn(
+                f"plugin {plugin}: {unknown_name('hook', name, valid)} It is ignored, and the rest "
+                "of the plugin is used. It may need a later hmmkit."
+            )
     for kind, base in KINDS.items():
         for offered in getattr(manager.hook, f"hmmkit_{kind}s")():
             for name, target in offered.items():

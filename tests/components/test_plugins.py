@@ -133,9 +133,13 @@ def test_a_function_of_one_string_is_a_tokenizer(install):
     assert hmmkit.load(SAMPLE_MODEL, tokenizer="spans").parse("é東京x").tokens == ["東京"]
 
 
-@pytest.mark.parametrize(
-    "hooks", [None, {"hmmkit_smoother": {}}, {"hmmkit_smoothers": {"number": 3}}]
-)
+def test_an_unknown_hook_costs_a_warning_and_the_rest_of_its_plugin_loads(install):
+    with pytest.warns(HmmkitWarning, match="later: unknown hook 'hmmkit_smoother'. Did you mean"):
+        install(later={"hmmkit_smoother": {}, "hmmkit_smoothers": {"flat": Faulty}})
+    assert hmmkit.load(SAMPLE_MODEL, smoother="flat").parse("a").labels == ["StreetNumber"]
+
+
+@pytest.mark.parametrize("hooks", [None, {"hmmkit_smoothers": {"number": 3}}])
 def test_a_broken_plugin_costs_a_warning_that_names_it(install, hooks):
     with pytest.warns(HmmkitWarning, match="plugin 'broken_plugin'.* was skipped"):
         install(broken_plugin=hooks, sound={"hmmkit_smoothers": {"flat": Faulty}})

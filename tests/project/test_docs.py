@@ -136,9 +136,11 @@ def test_the_sample_parquet_file_holds_the_sample_addresses():
 
 
 def test_the_tutorial_quotes_the_real_plugin():
-    page, plugin = ROOT / "docs/guides/plugins.md", ROOT / "plugins" / "hmmkit-good-turing"
-    for language, name in (("py", "hmmkit_good_turing.py"), ("toml", "pyproject.toml")):
-        assert {block in (plugin / name).read_text() for block in blocks(page, language)} == {True}
+    for language, pattern in (("py", "hmmkit-*/*.py"), ("toml", "hmmkit-*/pyproject.toml")):
+        real = "".join(path.read_text() for path in (ROOT / "plugins").glob(pattern))
+        assert {block in real for block in blocks(ROOT / "docs/guides/plugins.md", language)} == {
+            True
+        }
 
 
 def test_every_config_key_is_documented():

@@ -1,8 +1,10 @@
 """`hmmkit plugins`."""
 
 import json
+from importlib.metadata import entry_points
 from typing import Any
 
+from hmmkit._cli.plugin_commands import GROUP, plugin_of, summary_of
 from hmmkit._cli.terminal import show_table
 
 
@@ -14,14 +16,14 @@ def _option(name: str, field: Any) -> str:
 
 
 def plugins() -> None:
-    """List the installed components and models, with their options."""
+    """List the installed components, models and commands, with their options."""
     from hmmkit._components.catalogue import KINDS, installed
 
     catalogue = installed()
     entries = [catalogue.find(kind, name) for kind in KINDS for name in catalogue.names(kind)]
     show_table(
         ["kind", "name", "plugin", "options", "summary"],
-        (
+        [
             [
                 entry.kind,
                 entry.name,
@@ -30,5 +32,9 @@ def plugins() -> None:
                 entry.summary,
             ]
             for entry in entries
-        ),
+        ]
+        + [
+            ["command", point.name, plugin_of(point), "", summary_of(point)]
+            for point in entry_points(group=GROUP)
+        ],
     )
