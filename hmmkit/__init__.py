@@ -16,17 +16,24 @@ if TYPE_CHECKING:
     from hmmkit._components.annotating import Annotator, Card, Choice, Findings, Reading
     from hmmkit._components.connecting import Sink, Snapshot, Source, Transaction
     from hmmkit._components.cues import Cues
+    from hmmkit._components.emissions import Emission
     from hmmkit._components.grouping import Grouper
     from hmmkit._components.hooks import hookimpl
     from hmmkit._components.interfaces import Decoder, KernelTokenizer, Scores, Smoother, Tokenizer
     from hmmkit._components.tokens import Tokens
     from hmmkit._components.training import Trainer, Training
+    from hmmkit._hmm.decoding import decode
+    from hmmkit._hmm.emissions.categorical import Categorical
+    from hmmkit._hmm.emissions.gaussian import Gaussian
+    from hmmkit._hmm.emissions.mixture import GaussianMixture
+    from hmmkit._hmm.emissions.multinomial import Multinomial
+    from hmmkit._hmm.emissions.poisson import Poisson
+    from hmmkit._hmm.model import HMM
     from hmmkit._labelling.labeller import Labeller
     from hmmkit._labelling.loading import load
     from hmmkit._labelling.saving import save_model
     from hmmkit._labelling.single.result import Alternative, Parse
     from hmmkit._learning.evaluation import evaluate
-    from hmmkit._learning.hmm.model import HMM
     from hmmkit._learning.training import train
     from hmmkit._model.counts import Counts
     from hmmkit._model.lattice import Lattice, Paths, Transitions, add_k_transitions
@@ -41,6 +48,7 @@ __all__ = [
     "Alternative",
     "Annotator",
     "Card",
+    "Categorical",
     "CheckError",
     "Choice",
     "Counts",
@@ -50,16 +58,21 @@ __all__ = [
     "DecisionTable",
     "Decisions",
     "Decoder",
+    "Emission",
     "Findings",
+    "Gaussian",
+    "GaussianMixture",
     "Grouper",
     "HmmkitError",
     "HmmkitWarning",
     "KernelTokenizer",
     "Labeller",
     "Lattice",
+    "Multinomial",
     "Options",
     "Parse",
     "Paths",
+    "Poisson",
     "Reading",
     "Scores",
     "Sink",
@@ -75,6 +88,7 @@ __all__ = [
     "Transitions",
     "__version__",
     "add_k_transitions",
+    "decode",
     "dedupe",
     "evaluate",
     "hookimpl",
@@ -101,12 +115,19 @@ _HOMES = {
     ],
     "hmmkit._components.tokens": ["Tokens"],
     "hmmkit._components.training": ["Trainer", "Training"],
+    "hmmkit._components.emissions": ["Emission"],
+    "hmmkit._hmm.decoding": ["decode"],
+    "hmmkit._hmm.emissions.categorical": ["Categorical"],
+    "hmmkit._hmm.emissions.gaussian": ["Gaussian"],
+    "hmmkit._hmm.emissions.mixture": ["GaussianMixture"],
+    "hmmkit._hmm.emissions.multinomial": ["Multinomial"],
+    "hmmkit._hmm.emissions.poisson": ["Poisson"],
+    "hmmkit._hmm.model": ["HMM"],
     "hmmkit._labelling.labeller": ["Labeller"],
     "hmmkit._labelling.loading": ["load"],
     "hmmkit._labelling.saving": ["save_model"],
     "hmmkit._labelling.single.result": ["Alternative", "Parse"],
     "hmmkit._learning.evaluation": ["evaluate"],
-    "hmmkit._learning.hmm.model": ["HMM"],
     "hmmkit._learning.training": ["train"],
     "hmmkit._model.counts": ["Counts"],
     "hmmkit._model.lattice": ["Lattice", "Paths", "Transitions", "add_k_transitions"],

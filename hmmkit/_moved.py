@@ -13,6 +13,7 @@ _MOVED = {
     "hmmkit._interfaces": "hmmkit",
     "hmmkit._labeller": "hmmkit",
     "hmmkit._lattice": "hmmkit",
+    "hmmkit._learning.hmm.model": "hmmkit._hmm.model",  # the results of 0.3.0's HMM
     "hmmkit._model": "hmmkit._model.model",
     "hmmkit._options": "hmmkit",
     "hmmkit._tokens": "hmmkit",

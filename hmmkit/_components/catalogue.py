@@ -19,6 +19,7 @@ from hmmkit._base.options import Key, Options, Origin, validate
 from hmmkit._components import hooks
 from hmmkit._components.annotating import Annotator
 from hmmkit._components.connecting import Sink, Source
+from hmmkit._components.emissions import Emission
 from hmmkit._components.interfaces import Decoder, Smoother, Tokenizer
 from hmmkit._components.training import Trainer
 
@@ -28,6 +29,7 @@ KINDS: dict[str, type] = {
     "decoder": Decoder,
     "annotator": Annotator,
     "trainer": Trainer,
+    "emission": Emission,
     "source": Source,
     "sink": Sink,
     "model": Path,

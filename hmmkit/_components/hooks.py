@@ -7,6 +7,7 @@ import pluggy
 
 from hmmkit._components.annotating import Annotator
 from hmmkit._components.connecting import Sink, Source
+from hmmkit._components.emissions import Emission
 from hmmkit._components.interfaces import Decoder, Smoother, Tokenizer
 from hmmkit._components.training import Trainer
 from hmmkit._model.counts import Alphabet
@@ -40,6 +41,11 @@ def hmmkit_annotators() -> Mapping[str, type[Annotator]] | None:
 @hookspec
 def hmmkit_trainers() -> Mapping[str, type[Trainer]] | None:
     """Name Trainer subclasses. Each one's smoother gets the same name."""
+
+
+@hookspec
+def hmmkit_emissions() -> Mapping[str, type[Emission]] | None:
+    """Name Emission subclasses, so that an HMM with one can be saved and trained."""
 
 
 @hookspec

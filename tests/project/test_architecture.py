@@ -8,6 +8,7 @@ PUBLIC = {
     "hmmkit": """
         Alternative Annotator CheckError Counts Cues DataFile DataTable Decoder Findings Grouper
         HMM HmmkitError HmmkitWarning KernelTokenizer Labeller Lattice
+        Categorical Emission Gaussian GaussianMixture Multinomial Poisson decode
         Options Parse Paths Reading
         Sink Snapshot Source Transaction
         Scores Smoother Summary Tokenizer Tokens Trainer Training Transitions __version__

@@ -24,7 +24,7 @@ from hmmkit._labelling.stages.emission_cache import EmissionCache
 from hmmkit._labelling.stages.legality import legal_paths, legal_scores
 from hmmkit._model.counts import Alphabet, Counts
 from hmmkit._model.lattice import Lattice, Paths, Transitions, checked_ids, checked_scores
-from hmmkit._model.model import Model
+from hmmkit._model.model import HMM_SMOOTHER, Model
 from hmmkit.kernels._decoding import sparse_viterbi
 
 
@@ -65,6 +65,11 @@ class Stages:
     def _smoothed(self) -> tuple[Counts, Scores]:
         """Give the counts that the smoother was shown, and its scores."""
         counts = self.model.counts
+        if self.model.emission is not None and self.smoother.name != HMM_SMOOTHER:
+            raise HmmkitError(
+                f"this model emits numbers, so the smoother {self.smoother.name!r} would have no "
+                "counts to smooth. Leave out the smoother."
+            )
         if self._alphabet:
             counts = replace(counts, _alphabet=self._alphabet)
         if self.smoother.component.fine_states:
