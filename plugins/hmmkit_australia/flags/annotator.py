@@ -2,7 +2,8 @@
 
 import json
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from typing import Any, ClassVar
 
 import numpy as np
 import pyarrow as pa
@@ -134,7 +135,19 @@ class Inspector:
 class AuAddressAnnotator(Annotator):
     """Flag what is odd about an Australian address, and give the chance of a wrong field."""
 
+    alarms: ClassVar[Mapping[str, str]] = {
+        "no_suburb": "MOST ROWS HAVE NO SUBURB, so their results are of little use. If suburbs are "
+        "in a column of their own, add --known suburb=COLUMN, or input.known in a config."
+    }
+
     gazetteer: GazetteerOption | None = None
+
+    def guess_columns(
+        self, sample: Mapping[str, Sequence[str]], column: Sequence[str]
+    ) -> Mapping[str, Any]:
+        from hmmkit_australia.address_columns import input_settings
+
+        return input_settings(sample, column)
 
     def build(self, counts: Counts) -> Inspector:
         if missing := [name for name in FIELDS if name not in counts.labels]:
