@@ -13,8 +13,6 @@ from hmmkit_australia.localities.listing import GazetteerOption
 from hmmkit_australia.parsing import cues, matches, states
 from hmmkit_australia.parsing.matches import FIRST, LATER, SURE_FIRST, SURE_LATER
 from hmmkit_australia.parsing.symbols import SHAPE_SIZES, key, shape
-from hmmkit_builtin.smoothers.classic import log, ratio
-from hmmkit_builtin.smoothers.spelling import look_up, numbered
 
 _KEYWORDS = (*",-/&", "street", "st", "road", "rd", "avenue", "ave", "nsw", "vic", "qld", "wa")
 # For each cue: a log penalty, and the states that it is subtracted from.
@@ -44,13 +42,18 @@ class _Scorer:
 
     def __init__(self, counts: Counts) -> None:
         self._counts, self._symbols = counts, frozenset(counts.symbols)
-        self._shape_ids = numbered(SHAPE_SIZES)[0]
+        self._shape_ids = {name: at for at, name in enumerate(SHAPE_SIZES)}
         sizes = np.array(list(SHAPE_SIZES.values()))[:, None]
-        self._by_shape = ratio(counts.emission_rows(counts.symbol_ids(SHAPE_SIZES)), sizes)
-        self._unseen = log(ratio(self._by_shape, counts.emitted))
+        self._by_shape = counts.emission_rows(counts.symbol_ids(SHAPE_SIZES)) / sizes
+        self._unseen = self._log_probabilities(self._by_shape)
         self._is_free_text = states.having(states.FREE_TEXT, counts) > 0
         keywords = () if states.is_older(counts) else _KEYWORDS
         self._keywords = counts.symbol_ids(filter(self._symbols.__contains__, keywords))
+
+    def _log_probabilities(self, evidence: Floats) -> Floats:
+        emitted = self._counts.emitted
+        with np.errstate(divide="ignore"):
+            return np.log(evidence / np.where(emitted > 0, emitted, np.inf))
 
     def alike(self, token: str) -> tuple[str | None, str | None]:
         text = key(token)
@@ -58,14 +61,14 @@ class _Scorer:
 
     def __call__(self, tokens: pa.Array) -> Floats:
         keys = list(map(key, tokens.to_pylist()))
-        shapes = look_up(self._shape_ids, map(shape, keys))
+        shapes = np.fromiter((self._shape_ids.get(shape(text), -1) for text in keys), np.int32)
         known = np.flatnonzero(list(map(self._symbols.__contains__, keys)))
         symbols = self._counts.symbol_ids(map(keys.__getitem__, known.tolist()))
         evidence = self._counts.emission_rows(symbols)
         is_keyword = (symbols[:, None] == self._keywords).any(axis=1, keepdims=True)
         evidence += self._by_shape[shapes[known]] * (self._is_free_text | ~is_keyword)
         scores: Floats = self._unseen[shapes]
-        scores[known] = log(ratio(evidence, self._counts.emitted))
+        scores[known] = self._log_probabilities(evidence)
         return scores
 
 

@@ -8,8 +8,7 @@ import numpy as np
 from hmmkit import KernelTokenizer
 from hmmkit.columns import Bytes, Offsets
 from hmmkit.kernels import jit
-from hmmkit_australia.parsing.symbols import MARKS
-from hmmkit_builtin.tokenizers.general import (
+from hmmkit.kernels.tokenizing import (
     MARK,
     SPACE,
     WHITE_SPACE,
@@ -19,6 +18,7 @@ from hmmkit_builtin.tokenizers.general import (
     class_at,
     split_rows,
 )
+from hmmkit_australia.parsing.symbols import MARKS
 
 _DIGIT, _STOP, _CAPITAL = 3, 4, 5
 _INVISIBLE = "\u200b\u200c\u200d\u200e\u200f\u202a\u202b\u202c\u2060\ufeff\0"
