@@ -15,6 +15,9 @@ from hmmkit._model.lattice import Lattice
 if TYPE_CHECKING:
     from hmmkit._components.interfaces import Smoother
 
+# Corrections and decisions save a known field as `known_FIELD`, and a blank one as `NO_VALUE`.
+KNOWN_PREFIX, NO_VALUE = "known_", "-"
+
 
 @dataclass(frozen=True, eq=False)
 class Reading:

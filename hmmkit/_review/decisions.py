@@ -1,8 +1,10 @@
 """A table of a person's decisions, keyed by what was typed, and how rows are looked up in it."""
 
+import json
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pyarrow as pa
@@ -12,13 +14,15 @@ from hmmkit._base import arrays
 from hmmkit._base.arrays import Ids
 from hmmkit._base.errors import HmmkitError, quote, warn
 from hmmkit._base.text_arrays import as_text, escaped, scalar
-from hmmkit._components.annotating import Reading
+from hmmkit._components.annotating import KNOWN_PREFIX, Reading
 from hmmkit._labelling.inputs.cells import cell_texts
 from hmmkit._labelling.inputs.selection import column_key
 from hmmkit._tables.data_table import DataTable, _Settings
 
+if TYPE_CHECKING:
+    from hmmkit._tables.source import Source
+
 TEXT = "text"
-KNOWN_PREFIX = "known_"
 UNDECIDED = -1
 _SPACING = r"[\s,\x{a0}]+"
 # The apostrophe that keeps a spreadsheet from running a cell as a formula.
@@ -40,23 +44,36 @@ class DecisionTable(DataTable):
         kind = settings.format and readable(settings.format)
         access = self.storage_options and dict(self.storage_options)
         with open_source(self.path, Path(), kind, settings, access) as source:
-            chunks = [chunk for file in source.files for chunk in file.chunks()]
-            table = pa.Table.from_batches([chunk.batch for chunk in chunks], source.schema)
+            table, places = _whole(source)
             source.check_unchanged()
-        for chunk in chunks:
-            if problem := chunk.first_error(chunk.notes | chunk.errors):
-                raise HmmkitError(f"{problem}. Correct that row, so that its decision is not lost.")
-        places = [chunk.place(row) for chunk in chunks for row in range(len(chunk.batch))]
         return Decisions(_cells(self.path, table, [TEXT, *columns]), places, columns)
 
 
+def _whole(source: "Source") -> tuple[pa.Table, list[str]]:
+    """Read every row with its place. A mapping or a list in JSON becomes its text."""
+    from hmmkit._learning.raw_rows import raw_rows
+
+    chunks = [chunk for file in source.files for chunk in file.chunks()]
+    for chunk in chunks:
+        if problem := chunk.first_error(chunk.notes | chunk.errors):
+            raise HmmkitError(f"{problem}. Correct that row, so that its decision is not lost.")
+    table = pa.Table.from_batches([chunk.batch for chunk in chunks], source.schema)
+    if nested := [at for at, kind in enumerate(table.schema.types) if pa.types.is_nested(kind)]:
+        # A struct cannot tell a null from a missing key, but the raw rows can.
+        rows = [row for file in source.files for block in raw_rows(file) for _, row in block]
+        for at in nested:
+            name = table.column_names[at]
+            cells = [row.get(name) for row in rows]
+            texts = ["" if cell is None else json.dumps(cell, default=str) for cell in cells]
+            table = table.set_column(at, name, arrays.strings(texts))
+    return table, [chunk.place(row) for chunk in chunks for row in range(len(chunk.batch))]
+
+
 def _cells(path: str, table: pa.Table, needed: Sequence[str]) -> dict[str, pa.Array]:
-    """Return every plain column as text, with the needed ones under their usual spellings."""
+    """Return every column as text, with the needed ones under their usual spellings."""
     usual = {column_key(name): name for name in needed}
     cells = {}
     for name, column in zip(table.column_names, table.columns, strict=True):
-        if pa.types.is_nested(column.type):
-            continue
         words = name.lower().replace("_", " ").split()
         is_known = len(words) > 1 and words[0] == KNOWN_PREFIX[:-1]
         name = usual.get(column_key(name), "_".join(words) if is_known else name)
@@ -125,6 +142,10 @@ class Decisions:
     def __len__(self) -> int:
         return len(self.texts)
 
+    def _rows(self) -> list[dict[str, str]]:
+        """Return every cell, for the review page to save again."""
+        return list(pa.table(self._cells).to_pylist())
+
     def find(self, reading: Reading) -> Ids:
         """Return the position of each row's decision, or -1. The most specific one counts."""
         texts, known = reading.tokens.texts, reading.known
@@ -164,7 +185,7 @@ def _latest(
     keys = zip(
         *(column.to_pylist() for column in (typed_keys(texts, known), *is_open)), strict=True
     )
-    decided = [column.to_pylist() for column in values.values()]
+    decided = [_folded(column).to_pylist() for column in values.values()]
     latest: dict[tuple[object, ...], int] = {}
     for row, key in enumerate(keys):
         if not key[0].strip("\0"):

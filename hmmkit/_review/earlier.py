@@ -11,29 +11,57 @@ from hmmkit._base.errors import HmmkitWarning, warn
 from hmmkit._base.options import Origin
 from hmmkit._labelling.stages.stages import Stages
 from hmmkit._learning.teaching.alignment import align_all
-from hmmkit._learning.teaching.corrections import Correction, answers
+from hmmkit._learning.teaching.corrections import Correction, answers, is_right
 from hmmkit._learning.teaching.forms import Columns
 from hmmkit._learning.teaching.inputs import Inputs
 from hmmkit._learning.teaching.lineage import first_base, missing_corrections, original_base
 from hmmkit._model.model import Model
 from hmmkit._pipeline.config import Config
 from hmmkit._pipeline.preparing import stages_for
-from hmmkit._review.riskiest import Row
+from hmmkit._review.ranking import Row
 
 
 @dataclass(frozen=True)
 class Earlier:
-    """`record` is the line to save. `labels` is None if the page cannot show the correction."""
+    """`record` is the line to save. `labels` is None if the page cannot show the correction.
+
+    `is_corrected` says that the model from which teaching began reads the row otherwise.
+    """
 
     row: Row
     tokens: Sequence[str]
     labels: list[int] | None
     record: dict[str, Any]
+    is_corrected: bool
+
+
+class EarlierRounds:
+    def __init__(self, corrections: Sequence[Earlier]) -> None:
+        self.corrections = corrections
+        self._by_text: dict[str, list[Earlier]] = {}
+        for correction in corrections:
+            self._by_text.setdefault(correction.row.string, []).append(correction)
+
+    def __len__(self) -> int:
+        return len(self.corrections)
+
+    def texts(self) -> list[str]:
+        return list(self._by_text)
+
+    def find(self, row: Row) -> Earlier | None:
+        """Return the correction of a row's text that gives the most of its known values."""
+        fitting = [
+            correction
+            for correction in self._by_text.get(row.string, ())
+            if all(row.known.get(name, "") == value for name, value in correction.row.known.items())
+            and (isinstance(row.text, str) or row.text == list(correction.tokens))
+        ]
+        return max(reversed(fitting), key=lambda one: len(one.row.known), default=None)
 
 
 def read_earlier(
     stages: Stages, config: Config, origin: Origin, paths: Sequence[str]
-) -> list[Earlier]:
+) -> EarlierRounds:
     """Read corrections in any form that `train --base` takes."""
     models = [stages]
     if paths and (first := first_base(config.model, stages.model, origin)):
@@ -43,15 +71,20 @@ def read_earlier(
     for reader, files in groupby(paths, lambda path: _reader_for(path, readers, stages.model)):
         corrections += reader.corrections(list(files))[0]
     alignments, predictions = align_all(stages, corrections), answers(stages, corrections)
+    untaught = answers(models[0], corrections) if len(models) > 1 else predictions
     found = []
-    for correction, alignment, predicted in zip(corrections, alignments, predictions, strict=True):
+    for correction, alignment, predicted, at_first in zip(
+        corrections, alignments, predictions, untaught, strict=True
+    ):
         labels = None
         if alignment.options and predicted.labels:
             labels = _nearest_labels(stages.model, predicted.labels, alignment.options[0])
         text = correction.text if isinstance(correction.text, str) else list(correction.text)
-        row = Row(text, {}, "", correction.place)
-        found.append(Earlier(row, alignment.tokens, labels, _record(correction, alignment.tokens)))
-    return found
+        row = Row(text, dict(correction.known), "", correction.place)
+        record = _record(correction, alignment.tokens) | row.known_cells
+        is_corrected = not is_right(correction, at_first)
+        found.append(Earlier(row, alignment.tokens, labels, record, is_corrected))
+    return EarlierRounds(found)
 
 
 def _reader_for(path: str, readers: Sequence[Inputs], taught: Model) -> Inputs:
@@ -69,9 +102,9 @@ def _reader_for(path: str, readers: Sequence[Inputs], taught: Model) -> Inputs:
     return min(readers, key=untaught) if len(readers) > 1 else readers[0]
 
 
-def base_to_teach(name: str, model: Model, earlier: Sequence[Earlier], origin: Origin) -> str:
+def base_to_teach(name: str, model: Model, earlier: EarlierRounds, origin: Origin) -> str:
     """Return the model that teaching began from, unless teaching it would lose earlier work."""
-    texts = [correction.row.string for correction in earlier]
+    texts = earlier.texts()
     base = original_base(name, model, texts, origin)
     if missing := missing_corrections(model, texts):
         warn(
@@ -97,15 +130,16 @@ def _nearest_labels(model: Model, predicted: Sequence[str], allowed: Mask) -> li
 
 
 def _record(correction: Correction, tokens: Sequence[str]) -> dict[str, Any]:
-    """Spell the correction as a line of a corrections file. Known values are not in its text."""
+    """Spell the correction as a line of a corrections file."""
     record: dict[str, Any] = {}
     if isinstance(correction.text, str):
         record["text"] = correction.text
     else:
         record["text"] = " ".join(tokens)
     if not correction.by_label:
+        # A table has a known value in the place of what the text holds, which is then unknown.
+        known = {} if correction.labels is not None else correction.known
         fields = correction.fields.items()
-        known = correction.known
         record["fields"] = {k: v for k, v in fields if v is None or v != known.get(k)}
     if correction.labels is not None or not isinstance(correction.text, str):
         record["tokens"] = list(tokens)

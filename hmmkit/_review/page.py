@@ -6,21 +6,11 @@ import json
 from collections.abc import Mapping
 from importlib.resources import files
 from string import Template
-from typing import Any
+from typing import Any, Literal
 
-# They share one scope, and each uses only those before it.
-_SCRIPTS = (
-    "common",
-    "labels",
-    "work",
-    "saving",
-    "summary",
-    "filter",
-    "card",
-    "picker",
-    "list",
-    "main",
-)
+
+def short_hash(*values: object) -> str:
+    return hashlib.sha256(json.dumps(values).encode()).hexdigest()[:24]
 
 
 def _asset(name: str) -> str:
@@ -31,11 +21,15 @@ def _csp_hash(source: str) -> str:
     return f"'sha256-{base64.b64encode(hashlib.sha256(source.encode()).digest()).decode()}'"
 
 
-def render(data: Mapping[str, Any]) -> bytes:
+def render(subject: Literal["labels", "cards"], data: Mapping[str, Any]) -> bytes:
     """Return the HTML. Its content security policy allows only its own script and style."""
-    style, script = _asset("page.css"), "\n".join(_asset(f"{name}.js") for name in _SCRIPTS)
+    # The scripts share one scope. common.js says what a subject's scripts must define.
+    own = ["spans", "picker", "labels"] if subject == "labels" else ["cards"]
+    script = "\n".join(_asset(f"{name}.js") for name in ["common", *own, "work", "list", "main"])
+    style = _asset("page.css")
     page = Template(_asset("page.html")).substitute(
         policy=f"default-src 'none'; style-src {_csp_hash(style)}; script-src {_csp_hash(script)}",
+        subject=subject,
         style=style,
         script=script,
         # Only `<` can close a script element or open a comment in it.

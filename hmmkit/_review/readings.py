@@ -1,7 +1,7 @@
-"""Labels the listed rows a second time, to find each one's alternative readings."""
+"""Labels the listed rows a second time, to find their other readings and explain doubts."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from itertools import groupby
 from typing import Any
@@ -10,20 +10,21 @@ import numpy as np
 import pyarrow as pa
 
 from hmmkit import kernels
-from hmmkit._base import arrays
 from hmmkit._components.interfaces import Decoder
 from hmmkit._components.tokens import Tokens
 from hmmkit._labelling.batch.flow import label_rows
-from hmmkit._labelling.inputs.known import known_values
 from hmmkit._labelling.stages.stages import Stages
 from hmmkit._model.counts import Counts
 from hmmkit._model.lattice import Lattice, Paths
-from hmmkit._review.reasons import reasons
-from hmmkit._review.riskiest import Row
+from hmmkit._pipeline.tally import DOUBTFUL_RISK
+from hmmkit._review.ranking import Row, inputs_of
 
 _READINGS_SHOWN = 4
 _READINGS_SEARCHED = 12  # many differ only in labels that belong to no field
 _COLUMNS = ("tokens", "spans", "fields", "risk", "flags", "token_confidence")
+_SURE = 0.9  # the probability from which a reading or a token's label is not in doubt
+_MOST_WORDS_QUOTED = 6
+_UNUSUAL = "The model is fairly sure of its labels, but rows like this one are often wrong."
 
 
 class _WithRunnersUp(Decoder):
@@ -59,12 +60,7 @@ def describe_rows(stages: Stages, rows: Sequence[Row]) -> list[dict[str, Any]]:
 
 
 def _describe_batch(stages: Stages, rows: Sequence[Row]) -> Iterator[dict[str, Any]]:
-    texts = _texts(rows)
-    known = {
-        name: known_values(arrays.strings([row.known.get(name, "") for row in rows]))
-        for name in stages.model.fields
-        if any(name in row.known for row in rows)
-    }
+    texts, known = inputs_of(rows)
     decoder = replace(stages.decoder, component=_WithRunnersUp(first=stages.decoder.component))
     ranking = Stages(stages.model, stages.tokenizer, stages.smoother, decoder)
     columns = label_rows(stages, texts, _COLUMNS, None, known).columns()
@@ -76,20 +72,14 @@ def _describe_batch(stages: Stages, rows: Sequence[Row]) -> Iterator[dict[str, A
         yield {
             "tokens": found["tokens"],
             "gaps": [text[start:end] for start, end in zip(edges[::2], edges[1::2], strict=True)],
-            "known": row.known,
+            "known": row.filled,
+            "known_cells": row.known_cells,
             "risk": found["risk"],
             "flags": found["flags"],
             "confidences": [round(posterior, 2) for posterior in found["token_confidence"]],
-            "reasons": reasons(stages, found, readings[0]["probability"]),
+            "reasons": _reasons(stages, found, readings[0]["probability"]),
             "readings": readings,
         }
-
-
-def _texts(rows: Sequence[Row]) -> pa.Array:
-    if isinstance(rows[0].text, str):
-        return arrays.strings([str(row.text) for row in rows])
-    tokens = arrays.strings([token for row in rows for token in row.text])
-    return arrays.list_array(tokens, arrays.offsets_of([len(row.text) for row in rows]))
 
 
 def _readings(stages: Stages, alternatives: Sequence[dict[str, Any]]) -> list[dict[str, Any]]:
@@ -105,3 +95,31 @@ def _readings(stages: Stages, alternatives: Sequence[dict[str, Any]]) -> list[di
         merged.setdefault(key, {"labels": labels, "probability": 0.0})["probability"] += probability
     first, *others = merged.values()
     return [first, *sorted(others, key=lambda each: -each["probability"])][:_READINGS_SHOWN]
+
+
+def _reasons(stages: Stages, row: Mapping[str, Any], probability: float) -> list[dict[str, Any]]:
+    """Explain a labelled row's flags, and its risk if that is worth reviewing.
+
+    `probability` is that of the model's reading.
+    """
+    fields = {name: value for name, value in row["fields"].items() if value is not None}
+    found = [{"flag": flag, "text": stages.explain(flag, fields) or ""} for flag in row["flags"]]
+    if row["risk"] < DOUBTFUL_RISK:
+        return found
+    if probability < _SURE:
+        text = _unsure(row["tokens"], row["token_confidence"])
+    elif not found:
+        text = stages.explain("risk", fields) or _UNUSUAL
+    elif not all(reason["text"] for reason in found):
+        text = "The model is sure of its labels. If they are right, relabelling cannot mend this."
+    else:
+        return found
+    return [*found, {"flag": None, "text": text}]
+
+
+def _unsure(tokens: Sequence[str], posteriors: Sequence[float]) -> str:
+    lowest = min(posteriors)
+    words = [t for t, p in zip(tokens, posteriors, strict=True) if p < _SURE or p == lowest]
+    quoted = ", ".join(f"“{word}”" for word in words[:_MOST_WORDS_QUOTED])
+    more = " and more" if len(words) > _MOST_WORDS_QUOTED else ""
+    return f"The model is unsure how to label {quoted}{more}."

@@ -1,21 +1,23 @@
 """One pass over the input, which counts every row and keeps the few that the page lists."""
 
 from collections import defaultdict
-from collections.abc import Sequence, Set
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from hmmkit._base import arrays
 from hmmkit._base.arrays import Mask
-from hmmkit._base.text_arrays import list_offsets
+from hmmkit._base.text_arrays import as_text, list_offsets, scalar
 from hmmkit._labelling.batch.flow import label_rows
 from hmmkit._labelling.batch.record_batches import BatchLabeller, OnError, row_failure
 from hmmkit._model.model import Model
-from hmmkit._pipeline.tally import QUALITY_COLUMNS, Tally
-from hmmkit._review.riskiest import Riskiest, Row, ScoredChunk
+from hmmkit._pipeline.tally import DOUBTFUL_RISK, QUALITY_COLUMNS, Tally
+from hmmkit._review.earlier import EarlierRounds
+from hmmkit._review.ranking import Ranking, Row, ScoredChunk
 from hmmkit._tables.reader import Chunk
 
 MOST_TOKENS = 1_000  # in a row that is listed
@@ -24,16 +26,17 @@ _MOST_PLACES_NAMED = 10
 
 
 class Examined(NamedTuple):
-    """A labelled chunk. A row is in at most one mask, and in none if it is blank or an error."""
+    """A labelled chunk. A row that is blank or an error is not ranked, junk or too long."""
 
     tally: Tally
     scored: ScoredChunk
     ranked: Mask
     junk: Mask
     too_long: Mask
+    wanted: Mask  # the rows that have the flag that was asked for, or else all
 
 
-def examine(labeller: BatchLabeller, on_error: OnError, chunk: Chunk) -> Examined:
+def examine(labeller: BatchLabeller, on_error: OnError, flag: str | None, chunk: Chunk) -> Examined:
     """Label a chunk. This is the part that runs on several threads."""
     texts, known = labeller.inputs(chunk.batch)
     stages = labeller.stages
@@ -51,7 +54,13 @@ def examine(labeller: BatchLabeller, on_error: OnError, chunk: Chunk) -> Examine
     tally = Tally.of(columns, labelled.has_tokens, errors, stages.annotators.counted)
     tally = replace(tally, an_error=chunk.first_error(errors))
     scored = ScoredChunk(chunk, texts, known, arrays.numbers(columns["risk"], np.float64))
-    return Examined(tally, scored, ranked, junk, too_long)
+    wanted = _has_flag(columns["flags"], flag) if flag else readable
+    return Examined(tally, scored, ranked, junk, too_long, wanted)
+
+
+def _has_flag(flags: pa.Array, flag: str) -> Mask:
+    is_it = arrays.truths(pc.equal(as_text(flags.flatten()), scalar(flag)))
+    return np.asarray(np.diff(arrays.offsets_of(is_it)[list_offsets(flags)]) > 0)
 
 
 def _is_junk(model: Model, labels: pa.Array, fields: pa.Array) -> Mask:
@@ -76,44 +85,57 @@ def _is_junk(model: Model, labels: pa.Array, fields: pa.Array) -> Mask:
 class Survey:
     """The input's tally and riskiest rows. Junk has its own list, so it displaces no row.
 
-    `checked` has the texts that were corrected earlier. They do not count towards `most`.
+    Rows that were checked in an `earlier` round do not count towards `most`, and are not doubtful.
     """
 
-    def __init__(self, most: int, checked: Set[str]) -> None:
+    def __init__(self, most: int, earlier: EarlierRounds) -> None:
         self.tally = Tally()
         self.by_file: dict[str, Tally] = defaultdict(Tally)
-        self._most, self._checked = most, checked
-        self._riskiest, self._junk = Riskiest(most + len(checked)), Riskiest(most + len(checked))
+        self._most, self._earlier = most, earlier
+        self._riskiest, self._junk = Ranking(most + len(earlier)), Ranking(most + len(earlier))
+        self._seen_before = Ranking(None)  # the rows that have the text of a correction
+        self._texts = as_text(arrays.strings(earlier.texts()))
         self._junk_count = self._too_long_count = 0
         self._too_long_places: list[str] = []
 
     def add(self, examined: Examined) -> None:
+        scored = examined.scored
         self.tally += examined.tally
-        self.by_file[examined.scored.chunk.file] += examined.tally
-        self._riskiest.add(examined.scored, examined.ranked)
-        self._junk.add(examined.scored, examined.junk)
+        self.by_file[scored.chunk.file] += examined.tally
+        self._riskiest.add(scored, examined.ranked & examined.wanted)
+        self._junk.add(scored, examined.junk & examined.wanted)
+        if len(self._texts):
+            seen = arrays.truths(pc.is_in(scored.strings(), self._texts))
+            self._seen_before.add(scored, seen & (examined.ranked | examined.junk))
         self._junk_count += int(examined.junk.sum())
         too_long = np.flatnonzero(examined.too_long).tolist()
         self._too_long_count += len(too_long)
         room = _MOST_PLACES_NAMED - len(self._too_long_places)
-        self._too_long_places += map(examined.scored.chunk.place, too_long[:room])
+        self._too_long_places += map(scored.chunk.place, too_long[:room])
 
-    def _first(self, kept: Riskiest, most: int) -> list[tuple[Row, int]]:
-        """Return rows with their repeats, up to the one that would be new row `most + 1`."""
-        new = [at for at, row in enumerate(kept.rows) if row.string not in self._checked]
-        end = new[most] if len(new) > most else None
-        return list(zip(kept.rows, kept.repeats.tolist(), strict=True))[:end]
+    def _first(self, kept: Ranking, most: int) -> list[Row]:
+        """Return the rows up to the one that would be new row `most + 1`."""
+        new = [at for at, row in enumerate(kept.rows) if not self._earlier.find(row)]
+        return kept.rows[: new[most] if len(new) > most else None]
 
-    def _count_new(self, rows: Sequence[tuple[Row, int]]) -> int:
-        return sum(row.string not in self._checked for row, _ in rows)
+    def _count_new(self, rows: Sequence[Row]) -> int:
+        return sum(not self._earlier.find(row) for row in rows)
 
-    def listed(self) -> list[tuple[Row, int]]:
+    def listed(self) -> list[Row]:
         return self._first(self._riskiest, self._most)
 
-    def listed_junk(self) -> list[tuple[Row, int]]:
+    def listed_junk(self) -> list[Row]:
         """A layout that is new to the model may read as junk, so junk fills any spare room."""
         spare = self._most - self._count_new(self.listed())
         return self._first(self._junk, max(spare, self._most // _ROWS_PER_JUNK_EXAMPLE))
+
+    def checked(self) -> list[Row]:
+        """Return the input's rows that were checked earlier, whatever their risk."""
+        return [row for row in self._seen_before.rows if self._earlier.find(row)]
+
+    def doubtful(self) -> int:
+        checked = sum(row.repeats for row in self.checked() if row.score >= DOUBTFUL_RISK)
+        return self.tally.doubtful - checked
 
     def unranked(self) -> dict[str, int]:
         """Count the kinds of row that take no place in the list."""
@@ -139,12 +161,12 @@ class Survey:
         said = _rows(self.tally.rows)
         if unranked := self.unranked():
             said += f" ({', '.join(f'{name}: {n:,}' for name, n in unranked.items())})"
-        said += f", {self.tally.doubtful:,} worth reviewing"
+        said += f", {self.doubtful():,} worth reviewing"
         said += f"; {self._count_new(self.listed()):,} listed"
         if junk := self._count_new(self.listed_junk()):
             said += f", and {junk:,} of the junk"
-        if self._checked:
-            said += f", besides {len(self._checked):,} checked earlier"
+        if self._earlier:
+            said += f", besides {len(self._earlier):,} checked earlier"
         return said
 
 

@@ -3,7 +3,8 @@
 Nothing in this package is public.
 """
 
-from hmmkit import Decoder, Smoother, Tokenizer, Trainer, hookimpl
+from hmmkit import Annotator, Decoder, Smoother, Tokenizer, Trainer, hookimpl
+from hmmkit_builtin.checked import Checked
 from hmmkit_builtin.decoders import advanced, plain
 from hmmkit_builtin.smoothers import classic, matrices, pattern_unk, suffix
 from hmmkit_builtin.tokenizers import general
@@ -41,6 +42,11 @@ def hmmkit_decoders() -> dict[str, type[Decoder]]:
         "posterior": plain.Posterior,
         "most-frequent": plain.MostFrequent,
     }
+
+
+@hookimpl
+def hmmkit_annotators() -> dict[str, type[Annotator]]:
+    return {"checked": Checked}
 
 
 @hookimpl

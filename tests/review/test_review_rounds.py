@@ -99,7 +99,7 @@ def test_three_rounds_keep_every_correction(browser_with_downloads, tmp_path):
 
         train, label, review = tab.locator("#messages code").all_inner_texts()
         assert f"train {saved.name} --base au-address -o" in train
-        assert not (downloads / train.split()[-1]).exists()
+        assert not (downloads / train.split(" -o ")[1].split()[0]).exists()
         folder, count = downloads, len(corrected)
         assert f"{count} of {count} corrections are now right" in run(train, folder).stdout
         run(label, folder)

@@ -28,7 +28,8 @@ class Correction:
     fields: Fields
     labels: Sequence[str] | None = None  # one for each token; they agree with `fields`
     by_label: bool = False  # only labels were given, so each of them must come out right
-    known: Mapping[str, str] = field(default_factory=dict)  # what other columns told the model
+    # What other columns told the model. "" is a column that was blank in this row.
+    known: Mapping[str, str] = field(default_factory=dict)
 
 
 class Answer(NamedTuple):
@@ -42,7 +43,9 @@ def differences(correction: Correction, answer: Answer) -> list[str]:
     return [
         name
         for name, value in correction.fields.items()
-        if not agrees(value, answer.fields.get(name), answer.tokens)
+        # Labels say what the text holds, but the answer shows a known value in its place.
+        if not (correction.labels is not None and correction.known.get(name))
+        and not agrees(value, answer.fields.get(name), answer.tokens)
     ]
 
 
@@ -81,7 +84,7 @@ def answers(stages: Stages, corrections: Sequence[Correction]) -> list[Answer]:
     for places, values in batches([correction.text for correction in corrections]):
         given = [corrections[at].known for at in places]
         known = {
-            name: pa.array([row.get(name) for row in given], pa.string())
+            name: pa.array([row.get(name) or None for row in given], pa.string())
             for name in dict.fromkeys(chain.from_iterable(given))
         }
         columns = label_rows(stages, values, Answer._fields, known=known).columns()

@@ -10,10 +10,11 @@ from hmmkit._base import arrays
 from hmmkit._base.defaults import DEFAULT_MODEL
 from hmmkit._base.errors import HmmkitError, warn
 from hmmkit._base.text_arrays import is_list
+from hmmkit._components.annotating import KNOWN_PREFIX
 from hmmkit._labelling.columns.layouts import CLASH_PREFIX
 from hmmkit._labelling.stages.stages import Stages
 from hmmkit._learning.corpus import Examples, read_examples
-from hmmkit._learning.raw_rows import column_named, joined_text, raw_rows
+from hmmkit._learning.raw_rows import RawRow, column_named, joined_text, raw_rows
 from hmmkit._learning.spans import SpannedText, decoded_cell, span_column, spanned_texts
 from hmmkit._learning.teaching.corrections import Correction
 from hmmkit._learning.teaching.records import FIELDS, Record, Records
@@ -126,8 +127,15 @@ def advise_base(file: Part, labels: str, has_method: bool) -> None:
 def _records(file: Part, columns: Columns) -> Iterator[list[Record]]:
     texts, wanted = text_columns(file, columns), (FIELDS, columns.tokens, columns.labels)
     others = [column_named(file, name) or name for name in wanted]
+    known = {n.removeprefix(KNOWN_PREFIX): n for n in file.names if n.startswith(KNOWN_PREFIX)}
+
+    def record(place: str, row: RawRow) -> Record:
+        fields, tokens, labels = map(row.get, others)
+        given = {field: row.get(name) for field, name in known.items()}
+        return Record(place, joined_text(row, texts), fields, tokens, labels, given)
+
     for rows in raw_rows(file):
-        yield [Record(place, joined_text(row, texts), *map(row.get, others)) for place, row in rows]
+        yield [record(place, row) for place, row in rows]
 
 
 def _span_record(row: SpannedText, names: Sequence[str]) -> Record:

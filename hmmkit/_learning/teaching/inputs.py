@@ -85,8 +85,10 @@ class Inputs:
         for source in self._sources(parts, RISK):
             yield from read_corrections(self.base, source, self.columns)
 
-    def corrections(self, parts: Sequence[str | InMemory]) -> tuple[list[Correction], int]:
-        """Return the corrections, and the number of tables' rows that nobody changed."""
+    def corrections(
+        self, parts: Sequence[str | InMemory]
+    ) -> tuple[list[Correction], list[Unchanged]]:
+        """Return the corrections, and the rows of tables that nobody changed."""
         read = list(self._read(parts))
         unchanged = [item for item in read if isinstance(item, Unchanged)]
         for file in dict.fromkeys(item.file for item in unchanged if item.from_another_model):
@@ -95,7 +97,7 @@ class Inputs:
                 "reads otherwise counts as corrected, so --base must be the model that labelled it."
             )
         corrections = _distinct([item for item in read if isinstance(item, Correction)])
-        return corrections, sum(item.rows for item in unchanged)
+        return corrections, unchanged
 
     def unlabelled(self, parts: Sequence[str | InMemory]) -> Tokens:
         sample = Unlabelled(self.base)

@@ -3,7 +3,8 @@
 A later round can undo an earlier one, so all the corrections are best taught to that first base.
 A taught model's `taught_from` has `corrections`, a short hash of each one's text. If the first base
 can be found again, it also has `base`, a bundled name or a path from the model's own folder, and
-for a path the base's `digest`.
+for a path the base's `digest`. `files` has the paths, also from the model's folder, of the local
+JSON Lines files that taught it.
 """
 
 import hashlib
@@ -93,6 +94,34 @@ def lineage(
         record["base"] = name
     elif (path := _local_path(name, origin)) and isinstance(target, Path):
         with suppress(ValueError):  # on another drive
-            relative = Path(os.path.relpath(path, target.parent)).as_posix()
-            record |= {"base": relative, "digest": base.digest}
+            record |= {"base": _relative(path, target), "digest": base.digest}
     return record
+
+
+def _relative(path: Path, model_file: Path) -> str:
+    return Path(os.path.relpath(path, model_file.parent)).as_posix()
+
+
+def corrections_files(
+    parts: Iterable[object], target: Location | None, origin: Origin
+) -> dict[str, list[str]]:
+    """Return the `files` of a `taught_from`, if there are any."""
+    paths = [_local_path(part, origin) for part in parts]
+    saved = [path for path in paths if path and path.suffix == ".jsonl" and path.is_file()]
+    if saved and isinstance(target, Path):
+        with suppress(ValueError):  # on another drive
+            return {"files": [_relative(path, target) for path in saved]}
+    return {}
+
+
+def files_that_taught(name: str) -> list[str]:
+    """Name the files of corrections that a model remembers, if they are still there."""
+    if _is_bundled(name) or not (path := _local_path(name, Origin())) or not path.is_file():
+        return []
+    files = (read_model(name, Origin()).taught_from or {}).get("files")
+    paths = (
+        [os.path.normpath(path.parent / str(file)) for file in files if file]
+        if isinstance(files, list)
+        else []
+    )
+    return [path for path in paths if path.endswith(".jsonl") and Path(path).is_file()]

@@ -2,9 +2,12 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 from hmmkit._base.errors import HmmkitError, quote, unknown_name, warn
+from hmmkit._components.annotating import KNOWN_PREFIX
+from hmmkit._labelling.inputs.cells import is_placeholder
 from hmmkit._labelling.inputs.selection import column_key
 from hmmkit._labelling.stages.stages import Stages
 from hmmkit._learning.spans import decoded_cell
@@ -23,6 +26,7 @@ class Record(NamedTuple):
     fields: Any
     tokens: Any
     labels: Any
+    known: Mapping[str, Any] = {}  # by field
 
 
 def checked_text(value: object, what: str) -> str:
@@ -58,7 +62,7 @@ class Records:
             checked = [self._checked(r) for r in block if (r.fields, r.labels) != (None, None)]
             own_tokens = tokens_of(self._stages, [record.text or "" for record in checked])
             for record, own in zip(checked, own_tokens, strict=True):
-                yield self._correction(record, own, disagreeing)
+                yield replace(self._correction(record, own, disagreeing), known=record.known)
         if empty:
             warn(f"{empty[0]}: skipped {len(empty):,} row(s) with neither fields nor labels.")
         if disagreeing:
@@ -68,8 +72,9 @@ class Records:
             )
 
     def _checked(self, record: Record) -> Record:
-        place, text, fields, tokens, labels = record
+        place, text, fields, tokens, labels, known = record
         try:
+            known = self._known(known)
             text = None if text is None else checked_text(text, "the text")
             tokens = None if tokens is None else _texts(tokens, "token")
             labels = None if labels is None else self._labels(labels)
@@ -86,7 +91,15 @@ class Records:
                 )
         except HmmkitError as error:
             raise HmmkitError(f"{place}: {error}") from None
-        return Record(place, text, fields, tokens, labels)
+        return Record(place, text, fields, tokens, labels, known)
+
+    def _known(self, given: Mapping[str, Any]) -> dict[str, str]:
+        values = {
+            field: checked_text(given[field], KNOWN_PREFIX + field).strip()
+            for field in self._stages.model.fields
+            if given.get(field) is not None
+        }
+        return {name: "" if is_placeholder(v) else v for name, v in values.items() if v}
 
     def _labels(self, given: object) -> list[str]:
         labels = _texts(given, "label")
@@ -120,7 +133,7 @@ class Records:
         self, record: Record, own_tokens: list[str], disagreeing: list[str]
     ) -> Correction:
         """Use a record's labels only if they agree with its text and fields, which people edit."""
-        place, text, fields, tokens, labels = record
+        place, text, fields, tokens, labels, _ = record
         is_listed = tokens is not None and tokens != own_tokens
         if is_listed and fields is not None and text not in (None, " ".join(tokens)):
             return Correction(place, text, fields)

@@ -1,12 +1,19 @@
-"""Scores a model against corrections, field by field."""
+"""Scores a model against corrections field by field, and finds what else teaching changed."""
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
-from dataclasses import asdict, dataclass
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import asdict, dataclass, field
 from itertools import islice
 from typing import Any
 
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from hmmkit._base import arrays
 from hmmkit._base.errors import HmmkitError
+from hmmkit._base.text_arrays import as_text, is_list, scalar, token_lists
+from hmmkit._labelling.batch.flow import label_rows
 from hmmkit._labelling.stages.stages import Stages
 from hmmkit._learning.entity_scores import f_scores
 from hmmkit._learning.teaching.alignment import align_all
@@ -24,6 +31,7 @@ from hmmkit._learning.teaching.sheets import Unchanged
 from hmmkit._tables.source import Source
 
 _BATCH_ROWS = 8_192
+_MOST_EXAMPLES = 5
 
 
 @dataclass(frozen=True)
@@ -42,6 +50,61 @@ class WrongRow:
             for name in differences(correction, answer)
         }
         return cls(correction.place, text, fields)
+
+
+@dataclass
+class Changes:
+    """What teaching did to a table's other rows: those that nobody corrected.
+
+    Each example is a text, with the value before and after of each field that changed. No two
+    examples have the same set of changed fields.
+    """
+
+    rows: int = 0
+    changed: int = 0
+    examples: list[tuple[str, dict[str, tuple[str | None, str | None]]]] = field(
+        default_factory=list
+    )
+
+    @classmethod
+    def of(
+        cls,
+        before: Stages,
+        after: Stages,
+        batches: Iterable[tuple[pa.Array, Mapping[str, pa.Array]]],
+        corrections: Sequence[Correction],
+    ) -> "Changes":
+        """`batches` has texts with their known values."""
+        changes = cls()
+        corrected = [c.text if isinstance(c.text, str) else " ".join(c.text) for c in corrections]
+        for texts, known in batches:
+            is_tokens = is_list(texts.type)
+            strings = (
+                pc.binary_join(token_lists(texts), scalar(" ")) if is_tokens else as_text(texts)
+            )
+            old, new = (label_rows(one, texts, ["fields"], None, known) for one in (before, after))
+            is_corrected = arrays.truths(pc.is_in(strings, as_text(arrays.strings(corrected))))
+            fields = old.columns()["fields"], new.columns()["fields"]
+            changes._add(strings, old.has_tokens & ~is_corrected, *fields)
+        return changes
+
+    def _add(self, texts: pa.Array, wanted: np.ndarray, old: pa.Array, new: pa.Array) -> None:
+        def filled(values: pa.Array) -> pa.Array:
+            return pc.coalesce(as_text(values), scalar(""))
+
+        pairs = zip(old.flatten(), new.flatten(), strict=True)
+        differs = np.array([arrays.truths(pc.not_equal(*map(filled, pair))) for pair in pairs]).T
+        rows = np.flatnonzero(wanted & differs.any(axis=1))
+        self.rows += int(wanted.sum())
+        self.changed += len(rows)
+        _, firsts, counts = np.unique(differs[rows], axis=0, return_index=True, return_counts=True)
+        for row in rows[firsts[np.argsort(-counts, kind="stable")]][:_MOST_EXAMPLES].tolist():
+            was, now = old[row].as_py() or {}, new[row].as_py() or {}
+            values = {name: (was.get(name), now.get(name)) for name in was | now}
+            changed = {name: pair for name, pair in values.items() if pair[0] != pair[1]}
+            is_new = all(changed.keys() != shown.keys() for _, shown in self.examples)
+            if is_new and len(self.examples) < _MOST_EXAMPLES:
+                self.examples.append((texts[row].as_py(), changed))
 
 
 class _FieldScores:

@@ -2,7 +2,7 @@
 
 import logging
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import chain
 
@@ -47,6 +47,8 @@ class Unchanged:
     rows: int
     filled: dict[str, int]
     from_another_model: bool  # going by the table's risks
+    texts: pa.Array
+    known: Mapping[str, pa.Array]
 
 
 def _unguarded(chunk: Chunk) -> Chunk:
@@ -214,7 +216,9 @@ class Sheet:
         differing = self._differing(values, answers)
         kept = usable & ~differing
         counted = {name: int(filled(cells)[kept].sum()) for name, cells in values.items()}
-        yield Unchanged(self._name, int(kept.sum()), counted, self._from_another_model)
+        wanted = arrays.arrow(kept)
+        inputs = texts.filter(wanted), {name: cells.filter(wanted) for name, cells in known.items()}
+        yield Unchanged(self._name, int(kept.sum()), counted, self._from_another_model, *inputs)
 
         risks = self._risks(chunk.batch)
         was_labelled = np.zeros_like(kept) if risks is None else filled(risks)

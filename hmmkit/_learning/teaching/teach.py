@@ -1,9 +1,11 @@
 """`train` with a base."""
 
 import logging
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
+
+import pyarrow as pa
 
 from hmmkit._base.defaults import DEFAULT_MODEL
 from hmmkit._base.errors import HmmkitError, warn
@@ -21,8 +23,13 @@ from hmmkit._learning.teaching.estimation.extra_counts import plus, with_counts
 from hmmkit._learning.teaching.estimation.fitting import Fitting
 from hmmkit._learning.teaching.forms import Columns
 from hmmkit._learning.teaching.inputs import Inputs
-from hmmkit._learning.teaching.lineage import first_base, lineage, missing_corrections
-from hmmkit._learning.teaching.scoring import WrongRow
+from hmmkit._learning.teaching.lineage import (
+    corrections_files,
+    first_base,
+    lineage,
+    missing_corrections,
+)
+from hmmkit._learning.teaching.scoring import Changes, WrongRow
 from hmmkit._model.model import Model
 from hmmkit._model.model_file import write_model_file
 from hmmkit._tables.formats.table import format_of
@@ -36,6 +43,7 @@ class Taught:
     wrong: list[WrongRow]
     unchanged: int  # rows of a table that were as the base labels them
     unlabelled: int
+    changes: Changes | None  # None if there was no table to compare
 
 
 def _base_stages(base: ModelSpec | Labeller | None, settings: Mapping[str, Any]) -> Stages:
@@ -73,8 +81,13 @@ def teach(
     columns: Columns = Columns(),  # noqa: B008 (it is frozen)
     word_states: int | None = None,
     settings: Mapping[str, Any],
+    compared: Iterable[tuple[pa.Array, Mapping[str, pa.Array]]] | None = None,
 ) -> Taught:
-    """Teach `base` the corrections, then the unlabelled text. `settings` are `load`'s keywords."""
+    """Teach `base` the corrections, then the unlabelled text. `settings` are `load`'s keywords.
+
+    `compared` has batches of texts and known values, to label before and after. By default they
+    are the rows that nobody changed in a corrected table.
+    """
     before = _base_stages(base, settings)
     if word_states is not None:
         raise HmmkitError(
@@ -89,7 +102,8 @@ def teach(
         )
     target = None if output is None else origin.location(output)
     inputs = Inputs(before, columns, origin, target)
-    corrections, unchanged = inputs.corrections(parts)
+    corrections, untouched = inputs.corrections(parts)
+    unchanged = sum(some.rows for some in untouched)
     if target is not None and format_of(target) not in (None, "json", "text"):
         raise HmmkitError(
             f"{target}: the output is a model, and this names a table. End its name with .hmm."
@@ -125,10 +139,15 @@ def teach(
     texts = [one.correction.text for one in usable]
     # The first base has not seen the unlabelled text, so corrections alone cannot start from it.
     record = lineage(None if plain_parts else base, before.model, texts, target, origin)
+    record |= corrections_files(parts, target, origin)
     after = Stages(replace(after.model, taught_from=record), *after.components)
+    if compared is None and unchanged:
+        compared = [(some.texts, some.known) for some in untouched]
+    changes = None if compared is None else Changes.of(before, after, compared, corrections)
     if target is not None:
         write_model_file(saved_model(after), target)
 
     now = zip(corrections, answers(after, corrections), strict=True)
     wrong = [WrongRow.of(*row) for row in now if not is_right(*row)]
-    return Taught(Labeller(after), len(corrections), right_before, wrong, unchanged, plain_rows)
+    total = len(corrections)
+    return Taught(Labeller(after), total, right_before, wrong, unchanged, plain_rows, changes)

@@ -1,18 +1,17 @@
-// The list of rows, the one that is active, and the tokens selected in it.
+// The list of rows, which of them pass the filter, and the one that is active.
 
 const ROWS_AT_ONCE = 500;
-const PICKER_REACH = 130; // pixels
+const STATUS_NAMES = { unchecked: "", accepted: `✓ ${subject.accept}ed`, corrected: "✎ Corrected" };
 let listed = []; // the rows of the main list that pass the filter
 let shownCount = 0; // how many of those have a card on the page
 let active = null;
-let selection = null; // token positions {anchor, focus}; it stays as a cursor when the picker shuts
 
 // The lists at the foot, which fold away. `shown` has those of their rows that pass the filter.
 const folds = [
   {
     element: find("#junk"),
     rows: data.junk,
-    title: () => `${counted(data.counts.unranked.junk, "row")} read as junk: ${isAre(inputRows(data.junk))} listed`,
+    title: () => `${counted(data.counts.unranked.junk, "row")} read as junk: ${isAre(data.junk.reduce((sum, row) => sum + row.repeats, 0))} listed`,
   },
   {
     element: find("#unlisted"),
@@ -34,21 +33,63 @@ function showProgress() {
   Object.assign(find("#progress progress"), { max: rows.length || 1, value: done });
   find("#undo").disabled = !undoable.length;
   find("#redo").disabled = !redoable.length;
+  const unsaved = allRows().filter(isUnsaved).length;
+  find("#unsaved").textContent = unsaved ? `● ${number(unsaved)} not saved` : "";
+  const isBehind = unsaved && find("#notice").textContent;
+  find("#behind").textContent = isBehind ? `${counted(unsaved, "change")} since this save. Save again to include ${unsaved === 1 ? "it" : "them"}.` : "";
 }
 
-function divider() {
-  const junk = data.counts.unranked.junk ? ", apart from junk" : "";
-  const text = `End of the ${counted(data.counts.doubtful, "row")} worth reviewing${junk}. Those below have a risk under ${percent(data.doubtful_risk)}.`;
-  return make("li", { id: "divider", role: "separator", "aria-label": text }, text);
+// The messages can be put away, and brought back.
+function showMessages(shown) {
+  find("#messages").classList.toggle("away", !shown);
+  find("#commands").hidden = shown || !find("#notice").textContent;
+  if (!shown) find("#alarm").textContent = "";
+  else if (!find("#toolbar").contains(find("#messages"))) find("#tools").scrollIntoView();
+}
+
+// Make the row's card, or bring it up to date. Cards only show; main.js acts on what is clicked.
+function cardOf(row) {
+  row.card ??= make("li", { class: "row", tabindex: -1, "aria-label": subject.text(row) });
+  const status = (row.card.dataset.status = statusOf(row));
+  row.card.replaceChildren(
+    make("div", { class: "facts" }, subject.facts(row)),
+    make(
+      "div",
+      { class: "verdict" },
+      isUnsaved(row) && make("span", { class: "unsaved" }, "● not saved"),
+      make("span", { class: "status" }, STATUS_NAMES[status]),
+      row.chosen ? make("button", { class: "reset" }, "Reset") : make("button", { class: "accept" }, subject.accept),
+    ),
+    ...subject.body(row),
+  );
+  return row.card;
+}
+
+const collapsed = (text) => text.toLowerCase().replace(/\s+/g, " ").trim();
+
+// `14` and `row 14` both find row 14 and its repeats, but not row 140.
+function isFound({ text, known, numbers }, wanted) {
+  const [, digits] = wanted.match(/^(?:row|line)? ?(\d[\d,]*)$/) ?? [];
+  const isAt = digits && numbers.includes(+digits.replaceAll(",", ""));
+  return isAt || collapsed([text, ...Object.values(known)].join(" ")).includes(wanted);
+}
+
+function passing(rows) {
+  const filter = find("#filter").value;
+  const wanted = collapsed(find("#search").value);
+  return rows.filter(
+    (row) =>
+      ["", statusOf(row), isUnsaved(row) && "unsaved", ...subject.tags(row)].includes(filter) &&
+      subject.members(row).some((member) => isFound(member, wanted)),
+  );
 }
 
 function showMore() {
   const end = Math.min(shownCount + ROWS_AT_ONCE, listed.length);
   for (; shownCount < end; shownCount++) {
     const [previous, row] = [listed[shownCount - 1], listed[shownCount]];
-    if (previous && isDoubtful(previous) && !isDoubtful(row)) {
-      find("#rows").append(divider());
-    }
+    const text = previous && subject.divider(previous, row);
+    if (text) find("#rows").append(make("li", { id: "divider", role: "separator", "aria-label": text }, text));
     find("#rows").append(cardOf(row));
   }
   find("#more").hidden = shownCount === listed.length;
@@ -70,9 +111,9 @@ function showList() {
   find("#rows").replaceChildren();
   showMore();
   folds.forEach(showFold);
-  showCoverage();
+  find("#coverage").replaceChildren(...subject.coverage(find("#filter").value));
   find("#empty").hidden = reachable().length > 0;
-  find("#empty").textContent = allRows().length ? "No listed row matches." : "The model found no row that it could read.";
+  find("#empty").textContent = data.rows.length || data.junk.length ? "No listed row matches." : subject.empty;
   const unchecked = listed.slice(0, shownCount).find((row) => !row.chosen);
   mark(unchecked ?? reachable()[0] ?? null);
 }
@@ -80,8 +121,7 @@ function showList() {
 // Make a row the active one, which alone is a stop for the Tab key.
 function mark(row) {
   if (row === active) return;
-  closePicker();
-  selection = null;
+  subject.closePicker?.(true);
   for (const [card, on] of [[active?.card, false], [row?.card, true]]) {
     card?.classList.toggle("active", on);
     card?.setAttribute("tabindex", on ? 0 : -1);
@@ -104,50 +144,14 @@ function step(by) {
 }
 
 function refresh(row) {
-  if (row === active) closePicker();
+  if (row === active) subject.closePicker?.(false);
   if (row.card) cardOf(row);
   showProgress();
 }
 
-// Give the active row these labels, or with null make it unchecked again.
-function settle(labels) {
-  decide(active, labels);
+// Give the active row this value, or with null make it unchecked again.
+function settle(value) {
+  decide(active, value);
   refresh(active);
   goTo(active);
-}
-
-const selected = () => ({
-  start: Math.min(selection.anchor, selection.focus),
-  end: Math.max(selection.anchor, selection.focus) + 1,
-});
-
-function select(anchor, focus) {
-  selection = { anchor, focus };
-  const { start, end } = selected();
-  const tokens = active.card.querySelectorAll(".token");
-  tokens.forEach((token, at) => token.classList.toggle("selected", start <= at && at < end));
-}
-
-function pick() {
-  const range = selected();
-  const box = (selector, at) => [...active.card.querySelectorAll(selector)].at(at).getBoundingClientRect();
-  // It leaves the whole text in view, unless that would put it far from the selection.
-  const top = Math.min(box(".span", -1).bottom, box(".selected", -1).bottom + PICKER_REACH);
-  openPicker({ left: box(".selected", 0).left, top }, textOf(active, range), kindAt(labelsNow(active), range.start), (kind) =>
-    settle(relabelled(labelsNow(active), range, kind)),
-  );
-}
-
-function closePicker() {
-  picker.hidden = true;
-  active?.card.querySelectorAll(".selected").forEach((token) => token.classList.remove("selected"));
-}
-
-function moveSelection(rightwards, extend) {
-  const by = directionOf(wholeText(active)) === "rtl" ? -rightwards : rightwards;
-  const last = active.tokens.length - 1;
-  const from = selection?.focus ?? (by > 0 ? -1 : last + 1);
-  const focus = Math.max(0, Math.min(last, from + by));
-  select(extend && !picker.hidden ? selection.anchor : focus, focus);
-  pick();
 }

@@ -1,0 +1,171 @@
+"""The commands that lead to a review page, and those that the page shows after a save."""
+
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from hmmkit._base.shell import shell_command
+from hmmkit._base.storage import location_of
+from hmmkit._components.annotating import Annotator
+from hmmkit._components.catalogue import Chosen, installed
+from hmmkit._model.model import Model
+from hmmkit._tables.options import STANDARD_STREAM
+
+LABEL = "label"
+_STAMP = "00000000-000000-000"  # the page puts the time of the save in its place
+_CORRECTIONS = f"corrections-{_STAMP}.jsonl"
+_TAUGHT = f"ours-{_STAMP}.hmm"
+
+
+class Flag(NamedTuple):
+    name: str
+    value: str | None = None  # None for a switch
+    is_path: bool = False
+
+
+@dataclass(frozen=True)
+class CommandLine:
+    """A command that was run on a table. `output` is its -o, which is not among `flags`."""
+
+    name: str
+    file: str
+    flags: Sequence[Flag] = ()
+    output: str | None = None
+
+    def without(self, *names: str) -> "CommandLine":
+        return replace(self, flags=[flag for flag in self.flags if flag.name not in names])
+
+    def plus(self, name: str, value: str, is_path: bool = False) -> "CommandLine":
+        return replace(self, flags=[*self.flags, Flag(name, value, is_path)])
+
+    def anywhere(self) -> "CommandLine":
+        """Make every path absolute, so that the command works in any folder."""
+        flags = [flag._replace(value=_absolute_value(flag)) for flag in self.flags]
+        output = self.output and absolute(self.output)
+        return CommandLine(self.name, absolute(self.file), flags, output)
+
+    def to_run(self) -> str:
+        output = [Flag("-o", self.output)] if self.output else []
+        return _spelt([self.name, self.file], [*self.flags, *output])
+
+    def to_review(self, page: str, most: int | None = None) -> str:
+        flags = [Flag("--of", self.name)] if self.name != LABEL else []
+        flags += self.flags
+        flags += [Flag("--result", self.output)] if self.output else []
+        flags += [Flag("-n", str(most))] if most else []
+        return _spelt(["review", self.file], [*flags, Flag("-o", page)])
+
+
+def _spelt(start: Sequence[str], flags: Iterable[Flag]) -> str:
+    words = ["hmmkit", *map(_without_secrets, start)]
+    for name, value, _ in flags:
+        if value is None:
+            words.append(name)
+        elif not value:  # Windows PowerShell drops an empty argument
+            words.append(f"{name}=")
+        elif "storage_options" not in value:  # they may hold credentials
+            words += [name, _without_secrets(value)]
+    return shell_command(words)
+
+
+def _without_secrets(word: str) -> str:
+    return str(location_of(word)) if re.match(r"\w[\w+]+://", word) else word
+
+
+def absolute(name: str) -> str:
+    if name == STANDARD_STREAM:
+        return name
+    location = location_of(name)
+    if not isinstance(location, Path):
+        return str(location)
+    return str(location.absolute()) + "/" * name.endswith(("/", "\\"))  # as a new folder is named
+
+
+def _absolute_value(flag: Flag) -> str | None:
+    if not flag.value:
+        return flag.value
+    if flag.name == "--model":
+        return flag.value if flag.value in installed().names("model") else absolute(flag.value)
+    if flag.is_path:
+        return absolute(flag.value)
+    key, _, value = flag.value.partition("=")
+    if flag.name.endswith("set") and "." in value and _is_file(value):
+        return f"{key}={absolute(value)}"
+    return flag.value
+
+
+def _is_file(name: str) -> bool:
+    try:
+        return Path(name).is_file()
+    except OSError:  # too long for a name
+        return False
+
+
+def after_labels(
+    command: CommandLine, model: Model, base: str, page: str, most: int
+) -> dict[str, Any]:
+    """Describe the file to save, and the commands that teach it to `base` and use the result."""
+    command, advice, steps = command.anywhere(), "", []
+    has_table = command.file != STANDARD_STREAM
+    if model.counts.weights is None:
+        base = base if base in installed().names("model") else absolute(base)
+        flags = [Flag("--base", base), Flag("-o", _TAUGHT)]
+        train = _spelt(["train", _CORRECTIONS], flags + _comparing(command) * has_table)
+    else:
+        smoother = model.profile.smoother  # it is listed under its trainer's name
+        method = smoother if isinstance(smoother, str) else smoother["name"]
+        flags = [Flag("--method", method), Flag("-o", _TAUGHT)]
+        train = _spelt(["train", "CORPUS", _CORRECTIONS], flags)
+        advice = (
+            "Replace CORPUS with the labelled files that this model was trained on, and add any "
+            "options that it was trained with. Its weights are learnt again from both."
+        )
+    if has_table:
+        again = command.without("--model", "--corrections")
+        again = again.plus("--model", _TAUGHT).plus("--corrections", _CORRECTIONS)
+        steps = [
+            ("Then label the table again:", again.to_run()),
+            ("Or review another round:", again.to_review(absolute(page), most)),
+        ]
+    return {
+        "stamp": _STAMP,
+        "file": _CORRECTIONS,
+        "train": train,
+        "advice": advice,
+        "steps": steps,
+        "flagged": command.plus("--flag", "CODE").to_review(absolute(page), most),
+    }
+
+
+def _comparing(command: CommandLine) -> list[Flag]:
+    """Spell the flags with which `train` reads the table as `command` did."""
+    return [Flag("--compare", command.file)] + [
+        Flag(f"--compare-{name.removeprefix('--')}", value)
+        for name, value, _ in command.flags
+        if name in ("--column", "--known") or (name == "--set" and str(value).startswith("input."))
+    ]
+
+
+def with_cards(annotators: Sequence[Chosen[Any]]) -> Chosen[Annotator] | None:
+    """Return the last annotator that has cards."""
+    for chosen in reversed(annotators):
+        is_annotator = isinstance(chosen.component, Annotator)
+        if is_annotator and type(chosen.component).build_cards is not Annotator.build_cards:
+            return chosen
+    return None
+
+
+def after_decisions(command: CommandLine, page: str, most: int) -> dict[str, Any]:
+    """Describe the file to save, and the commands that use it."""
+    file = f"{command.name}-decisions-{_STAMP}.csv"
+    again = command.anywhere().without("--decisions").plus("--decisions", file)
+    steps = [("Or review what is left:", again.to_review(absolute(page), most))]
+    return {
+        "stamp": _STAMP,
+        "file": file,
+        "run": again.to_run(),
+        "advice": "Keep the file, and give it to --decisions next time too.",
+        "steps": steps if command.file != STANDARD_STREAM else [],
+    }
