@@ -13,7 +13,17 @@ from hmmkit._cli.flags import (
     TokensColumn,
     component_flags,
 )
-from hmmkit._cli.teaching import Base, TextColumns, Unlabelled, show_taught
+from hmmkit._cli.teaching import (
+    Base,
+    Compare,
+    CompareColumns,
+    CompareKnown,
+    CompareSet,
+    TextColumns,
+    Unlabelled,
+    compared_rows,
+    show_taught,
+)
 from hmmkit._cli.terminal import printable
 
 
@@ -46,6 +56,10 @@ def train(
     ] = None,
     tokens_column: TokensColumn = "tokens",
     labels_column: LabelsColumn = "labels",
+    compare: Compare = None,
+    compare_columns: CompareColumns = None,
+    compare_known: CompareKnown = None,
+    compare_set: CompareSet = None,
 ) -> None:
     """Train a model on a corpus or a table, or teach a model your corrections."""
     import hmmkit
@@ -55,6 +69,7 @@ def train(
     from hmmkit._learning.training import refuse_with_base
 
     settings = component_flags(tokenizer, smoother, decoder, assignments, method=method)
+    compared = compared_rows(compare, base, compare_columns, compare_known, compare_set)
     if base is not None or unlabelled:
         refuse_with_base(
             method=settings.pop("method", None), dev=dev, format=corpus_format, scheme=scheme
@@ -67,6 +82,7 @@ def train(
             columns=Columns(columns, tokens_column, labels_column),
             word_states=word_states,
             settings=settings,
+            compared=compared,
         )
         show_taught(taught)
         done = f"taught {base}"
