@@ -16,7 +16,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hmmkit import kernels
-from hmmkit._base.arrays import Floats, Ids
+from hmmkit._base.arrays import Floats, Ids, Offsets
 from hmmkit._base.errors import HmmkitError, unknown_name, warn
 from hmmkit._components.emissions import Emission
 from hmmkit._hmm import checks
@@ -42,12 +42,17 @@ class Block(NamedTuple):
 Loader = Callable[[], Block]
 
 
+def block_edges(offsets: Offsets, steps: int = _BLOCK_STEPS) -> Iterator[tuple[int, int]]:
+    """Give the first sequence of each block of about this many steps, and the one after its last."""
+    cuts = offsets.searchsorted(np.arange(0, offsets[-1], steps))
+    return pairwise(np.unique([*cuts, len(offsets) - 1]).tolist())
+
+
 def blocks_of(encoded: Encoded, known: Ids | None = None, symbols: int = 0) -> list[Loader]:
     """Cut sequences into blocks. Each block costs a table of all the symbols."""
     values, offsets = encoded
-    cuts = offsets.searchsorted(np.arange(0, len(values), max(_BLOCK_STEPS, 8 * symbols)))
     blocks: list[Loader] = []
-    for first, stop in pairwise(np.unique([*cuts, len(offsets) - 1]).tolist()):
+    for first, stop in block_edges(offsets, max(_BLOCK_STEPS, 8 * symbols)):
         steps = slice(offsets[first], offsets[stop])
         own = Encoded(values[steps], offsets[first : stop + 1] - steps.start)
         blocks.append(partial(Block, own, None if known is None else known[steps], first))

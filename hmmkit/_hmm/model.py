@@ -150,10 +150,10 @@ class HMM:
         states: int | Sequence[str],
         emission: str | type[Emission] | None = None,
         *,
-        restarts: int = 10,
+        restarts: int = starting.RESTARTS,
         seed: int | None = 0,
-        iterations: int = 500,
-        tolerance: float | None = 1e-4,
+        iterations: int = starting.ITERATIONS,
+        tolerance: float | None = starting.TOLERANCE,
         min_variance: ArrayLike | None = None,
         pseudocount: float = 0.0,
         threads: int | None = None,
@@ -285,7 +285,7 @@ class HMM:
 
     def aic(self, sequences: Sequences) -> float:
         """Give Akaike's information criterion on these sequences. Lower is better."""
-        return 2 * self._free_parameters() - 2 * float(self.log_likelihood(sequences).sum())
+        return criteria(self, self.log_likelihood(sequences).sum(), 1)[0]
 
     def bic(self, sequences: Sequences) -> float:
         """Give the Bayesian information criterion, over the observed steps. Lower is better."""
@@ -293,7 +293,7 @@ class HMM:
         if not (steps := np.count_nonzero(self._parameters.observed(encoded))):
             raise HmmkitError("bic needs at least one observed step.")
         total = kernels.log_likelihood(self._parameters.lattice(encoded)).sum()
-        return float(self._free_parameters() * np.log(steps) - 2 * total)
+        return criteria(self, total, int(steps))[1]
 
     def plot(self, sequence: Any, ax: Any = None) -> Any:
         """Draw one sequence, coloured by its most probable path. Give matplotlib's Axes."""
@@ -376,11 +376,6 @@ class HMM:
     def _lattice(self, sequences: Sequences) -> Lattice:
         return self._parameters.lattice(self._encoded(sequences))
 
-    def _free_parameters(self) -> int:
-        size = len(self.start)
-        chain = size - 1 + size * (size - (self.end is None))
-        return chain + self._parameters.emission.free_parameters()
-
     def _filter(
         self, sequences: Sequences, after: Iterable[Any] | None
     ) -> tuple[list[Floats], Floats]:
@@ -403,6 +398,13 @@ class HMM:
             last = earlier[-1] if np.ndim(earlier) == 2 else earlier
             starts[at] = checks.probabilities(f"after[{at}]", last, (size,)) @ self.transitions
         return split(filtered(lattice, log(starts)), lattice.offsets), starts
+
+
+def criteria(hmm: HMM, log_likelihood: float, steps: int) -> tuple[float, float]:
+    """Give AIC and BIC. Every parameter counts as free, even one that is 0 or was frozen."""
+    size = len(hmm.start)
+    free = size - 1 + size * (size - (hmm.end is None)) + hmm._parameters.emission.free_parameters()
+    return float(2 * free - 2 * log_likelihood), float(free * np.log(steps) - 2 * log_likelihood)
 
 
 def fitted_hmm(

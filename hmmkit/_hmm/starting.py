@@ -29,6 +29,8 @@ from hmmkit._hmm.fitting import (
 from hmmkit._hmm.parameters import Parameters, observed_steps
 from hmmkit._hmm.sequences import Encoded
 
+RESTARTS, ITERATIONS, TOLERANCE = 10, 500, 1e-4  # the defaults
+
 _TRIAL_STEPS = 2**15  # restarts are compared on about this many steps
 _PIECE = 2**8  # taken in runs of at most this many
 _TRIAL_TOLERANCE = 1e-6  # for each step

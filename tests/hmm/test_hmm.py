@@ -145,7 +145,8 @@ def test_fit_stops_at_the_tolerance_and_shows_progress(capsys):
 
 
 def test_a_state_that_is_never_visited_keeps_its_rows():
-    fitted = HMM([1, 0], [[1, 0], [0.3, 0.7]], [[0.5, 0.5], [0.1, 0.9]]).fit([[0, 0, 1, 0]])
+    with pytest.warns(HmmkitWarning, match="state 1 is unused"):
+        fitted = HMM([1, 0], [[1, 0], [0.3, 0.7]], [[0.5, 0.5], [0.1, 0.9]]).fit([[0, 0, 1, 0]])
     assert fitted.transitions.tolist() == [[1, 0], [0.3, 0.7]]
     assert fitted.emissions == pytest.approx(np.array([[0.75, 0.25], [0.1, 0.9]]))
 
@@ -167,7 +168,7 @@ def test_samples_are_seeded_and_follow_the_model():
 
 
 def test_sampling_what_never_ends_is_refused(monkeypatch):
-    monkeypatch.setattr("hmmkit._learning.hmm.sampling._MOST_SYMBOLS", 1_000)
+    monkeypatch.setattr("hmmkit._hmm.sampling._MOST_SYMBOLS", 1_000)
     with pytest.raises(HmmkitError, match="had not ended"):
         HMM([1], [[1]], [[1]], end=[0]).sample()
 

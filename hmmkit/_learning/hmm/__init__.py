@@ -1,1 +1,0 @@
-"""`hmmkit.HMM`: a discrete hidden Markov model that is given as matrices."""
