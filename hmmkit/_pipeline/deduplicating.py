@@ -11,7 +11,6 @@ from hmmkit._base.options import PathLike
 from hmmkit._components.grouping import GROUP_COLUMNS
 from hmmkit._labelling.batch.record_batches import DEFAULT_SEPARATOR
 from hmmkit._labelling.loading import ModelSpec, load
-from hmmkit._pipeline.trimming import kept_rows
 
 
 def dedupe(
@@ -39,5 +38,5 @@ def dedupe(
     # By position, because a name that the input has too gets a prefix.
     at = list(GROUP_COLUMNS).index("duplicate") - len([*GROUP_COLUMNS, "error"])
     batches = grouped.to_batches()
-    kept = [kept_rows(batch, ~arrays.truths(batch.column(at))) for batch in batches]
+    kept = [arrays.kept_rows(batch, ~arrays.truths(batch.column(at))) for batch in batches]
     return pa.Table.from_batches(kept, grouped.schema)

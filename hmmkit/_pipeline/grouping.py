@@ -79,13 +79,18 @@ def summed_up(labeller: BatchLabeller, source: Source) -> dict[str, Any]:
         return {}
     first_rows, sizes = labeller.groups.largest_first()
     largest = dict(zip(first_rows[:_LARGEST_SHOWN].tolist(), sizes.tolist(), strict=False))
-    texts: dict[int, str] = {}
+    found: dict[int, dict[str, str]] = {}
     chunks, done = (chunk for part in source.files for chunk in part.chunks()), 0
-    while len(texts) < len(largest):
-        batch = next(chunks).batch
+    while len(found) < len(largest):
+        chunk = next(chunks)
         for row in largest:
-            if done < row <= done + len(batch):
-                texts[row] = labeller.text_of(batch.slice(row - done - 1, 1))
-        done += len(batch)
-    shown = [{"group": row, "size": size, "text": texts[row]} for row, size in largest.items()]
-    return {"groups": len(sizes), "largest_groups": shown}
+            if 0 <= (at := row - done - 1) < len(chunk.batch):
+                own = f"{chunk.unit} {chunk.numbers[at]}"
+                found[row] = {
+                    "text": labeller.text_of(chunk.batch.slice(at, 1)),
+                    "place": chunk.place(at) if len(source.files) > 1 else own,
+                }
+        done += len(chunk.batch)
+    shown = [{"group": row, "size": size, **found[row]} for row, size in largest.items()]
+    changes = dict(labeller.groups.changes)
+    return {"groups": len(sizes), "largest_groups": shown, "group_changes": changes}

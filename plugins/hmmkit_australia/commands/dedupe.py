@@ -42,8 +42,41 @@ def dedupe(
         ),
     ] = By.ADDRESS,
     unique: Annotated[
-        bool, typer.Option("--unique", help="Write only the first row of each group.")
+        bool, typer.Option("--unique", help="Write only one row of each group: the first.")
     ] = False,
+    keep_max: Annotated[
+        str | None,
+        typer.Option(
+            metavar="COLUMN", help="Keep the row with the greatest number or date."
+        ),
+    ] = None,
+    keep_min: Annotated[
+        str | None,
+        typer.Option(metavar="COLUMN", help="Keep the row with the least number or date."),
+    ] = None,
+    date_order: Annotated[
+        str | None, typer.Option(metavar="dmy|mdy", help="How that column writes 3/4/2025.")
+    ] = None,
+    also: Annotated[
+        list[str] | None,
+        typer.Option(metavar="COLUMN", help="A column that must agree too, loosely. Repeatable."),
+    ] = None,
+    ids: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--id", metavar="COLUMN", help="What identifies a row. Adds group_id. Repeatable."
+        ),
+    ] = None,
+    previous: Annotated[
+        str | None,
+        typer.Option(metavar="FILE", help="Last time's output, whose group ids are kept."),
+    ] = None,
+    decisions: Annotated[
+        str | None, typer.Option(metavar="FILE", help="What was decided on the review page.")
+    ] = None,
+    source_column: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Add a column that names each row's file.")
+    ] = None,
     columns: Columns = None,
     known: KnownFields = None,
     model: ModelOption = DEFAULT_MODEL,
@@ -52,12 +85,15 @@ def dedupe(
     print_config: PrintConfig = False,
 ) -> None:
     """Group the rows that are the same address."""
+    given = {"id": ids, "previous": previous, "also": also, "decisions": decisions}
+    given |= {"keep_max": keep_max, "keep_min": keep_min, "date_order": date_order}
+    options = {name: value for name, value in given.items() if value}
     preset = {
         "smoother.gazetteer": "bundled",
-        "annotators": {"name": "dedupe", "by": by.value},
+        "annotators": {"name": "dedupe", "by": by.value, **options},
         "output.columns": ["error"],
         "output.drop_where": "duplicate" if unique else None,
-    }
+    } | ({"input.source_column": source_column} if source_column else {})
     summary = run_preset(
         "deduped",
         preset,
@@ -75,14 +111,20 @@ def dedupe(
 
 
 def _show_groups(summary: "Summary") -> None:
-
     duplicates = summary.counted.get("duplicate", {}).get("true", 0)
     inexact = sum(summary.counted.get("reason", {}).values())
     said = f"{count_of(summary.rows - duplicates, 'group')} and {count_of(duplicates, 'duplicate')}"
     if duplicates:
         said += f" ({inexact:,} inexact). Groups of two or more: {summary.groups:,}. The largest:"
     lines = [
-        f"  {group['size']:,} rows, from row {group['group']:,}: {group['text'][:_LONGEST_TEXT]}"
+        f"  {group['size']:,} rows, from {group['place']} (group {group['group']}): "
+        f"{group['text'][:_LONGEST_TEXT]}"
         for group in summary.largest_groups
     ]
+    if changes := summary.group_changes:
+        lines.append(
+            f"Since last time: {count_of(changes['kept'], 'group')} kept their id, "
+            f"{changes['new']:,} got a new one and {changes['gone']:,} went; "
+            f"{count_of(changes['merged'], 'merge')} and {count_of(changes['split'], 'split')}."
+        )
     say(said, *lines)
