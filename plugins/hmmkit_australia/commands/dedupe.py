@@ -18,6 +18,7 @@ from hmmkit.commands import (
     run_preset,
     say,
 )
+from hmmkit_australia.commands.clean import CleanToo, show_changes
 
 if TYPE_CHECKING:
     from hmmkit import Summary
@@ -77,6 +78,7 @@ def dedupe(
     source_column: Annotated[
         str | None, typer.Option(metavar="NAME", help="Add a column that names each row's file.")
     ] = None,
+    clean: CleanToo = False,
     columns: Columns = None,
     known: KnownFields = None,
     model: ModelOption = DEFAULT_MODEL,
@@ -87,11 +89,11 @@ def dedupe(
     """Group the rows that are the same address."""
     given = {"id": ids, "previous": previous, "also": also, "decisions": decisions}
     given |= {"keep_max": keep_max, "keep_min": keep_min, "date_order": date_order}
-    options = {name: value for name, value in given.items() if value}
+    grouper = {"name": "dedupe", "by": by.value} | {key: v for key, v in given.items() if v}
     preset = {
         "smoother.gazetteer": "bundled",
-        "annotators": {"name": "dedupe", "by": by.value, **options},
-        "output.columns": ["error"],
+        "annotators": ["clean", grouper] if clean else grouper,
+        "output.columns": ["risk", "flags", "error"] if clean else ["error"],
         "output.drop_where": "duplicate" if unique else None,
     } | ({"input.source_column": source_column} if source_column else {})
     summary = run_preset(
@@ -107,10 +109,12 @@ def dedupe(
         print_config=print_config,
     )
     if summary:
-        _show_groups(summary)
+        if clean:
+            show_changes(summary)
+        show_groups(summary)
 
 
-def _show_groups(summary: "Summary") -> None:
+def show_groups(summary: "Summary") -> None:
     duplicates = summary.counted.get("duplicate", {}).get("true", 0)
     inexact = sum(summary.counted.get("reason", {}).values())
     said = f"{count_of(summary.rows - duplicates, 'group')} and {count_of(duplicates, 'duplicate')}"
