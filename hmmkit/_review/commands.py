@@ -1,6 +1,5 @@
 """The commands that lead to a review page, and those that the page shows after a save."""
 
-import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -59,19 +58,15 @@ class CommandLine:
 
 
 def _spelt(start: Sequence[str], flags: Iterable[Flag]) -> str:
-    words = ["hmmkit", *map(_without_secrets, start)]
+    words = ["hmmkit", *start]
     for name, value, _ in flags:
         if value is None:
             words.append(name)
         elif not value:  # Windows PowerShell drops an empty argument
             words.append(f"{name}=")
         elif "storage_options" not in value:  # they may hold credentials
-            words += [name, _without_secrets(value)]
+            words += [name, value]
     return shell_command(words)
-
-
-def _without_secrets(word: str) -> str:
-    return str(location_of(word)) if re.match(r"\w[\w+]+://", word) else word
 
 
 def absolute(name: str) -> str:

@@ -1,6 +1,10 @@
-"""A suggested command gives back its words, in sh and in cmd.exe."""
+"""A suggested command gives back its words, in sh, cmd.exe and PowerShell."""
 
+import json
+import os
+import shutil
 import subprocess
+import sys
 
 import pytest
 
@@ -40,6 +44,8 @@ def test_sh_reads_back_the_words():
         ('the "old" one', '"the ""old"" one"'),
         ("50% off.csv", '"50% off.csv"'),
         ("%PATH%.csv", '""^%"PATH"^%".csv"'),
+        ("s3://b/a%20b%20c.csv", '"s3://b/a%20b%20c.csv"'),
+        ("C:\\my dir\\$old\\US$5.csv", 'C":\\my dir"\\$"old\\US"$"5.csv"'),
     ],
 )
 def test_on_windows_no_word_gets_single_quotes(monkeypatch, word, quoted):
@@ -47,3 +53,28 @@ def test_on_windows_no_word_gets_single_quotes(monkeypatch, word, quoted):
         patch.setattr("sys.platform", "win32")
         command = shell_command([word])
     assert command == quoted
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("passing", ["Legacy", "Standard"])  # as in versions 5 and 7
+def test_powershell_reads_back_the_words(monkeypatch, tmp_path, passing):
+    if not shutil.which("pwsh"):
+        pytest.skip("this needs PowerShell on PATH")
+    words = [
+        "C:\\My data\\Mum's list (2).csv",
+        "\\\\host\\c$\\a$b.xlsx",
+        "~$book.xlsx",
+        "$x",
+        "a$(b)",
+    ]
+    words += ["US$ sales", "a%20b%20c", "a,b;c&d", "@a", "#1", "0800", "--to-id=", "a.b=c", "Māori"]
+    with monkeypatch.context() as patch:
+        patch.setattr("sys.platform", "win32")
+        command = shell_command([sys.executable, "echo.py", *words])
+    (tmp_path / "echo.py").write_text("import json, sys; print(json.dumps(sys.argv[1:]))")
+    script = f"$PSNativeCommandArgumentPassing = '{passing}'\n& {command}"
+    (tmp_path / "paste.ps1").write_text(script, encoding="utf-8")
+    offline = {"POWERSHELL_TELEMETRY_OPTOUT": "1", "POWERSHELL_UPDATECHECK": "Off"}
+    environment = os.environ | offline | {"DOTNET_SYSTEM_GLOBALIZATION_INVARIANT": "1"}
+    run = ["pwsh", "-NoProfile", "-File", "paste.ps1"]
+    assert json.loads(subprocess.check_output(run, cwd=tmp_path, env=environment)) == words
