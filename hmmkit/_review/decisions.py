@@ -35,8 +35,8 @@ class DecisionTable(DataTable):
 
     __module__ = "hmmkit"  # so that pickles hold the public name
 
-    def read(self, *columns: str) -> "Decisions":
-        """Read the whole table, which must have `text` and these columns."""
+    def read(self, *columns: str, optional: Sequence[str] = ()) -> "Decisions":
+        """Read the whole table, which must have `text` and `columns`, and may lack `optional`."""
         from hmmkit._tables.formats.table import readable
         from hmmkit._tables.source import open_source
 
@@ -46,7 +46,8 @@ class DecisionTable(DataTable):
         with open_source(self.path, Path(), kind, settings, access) as source:
             table, places = _whole(source)
             source.check_unchanged()
-        return Decisions(_cells(self.path, table, [TEXT, *columns]), places, columns)
+        cells = _cells(self.path, table, [TEXT, *columns], optional)
+        return Decisions(cells, places, columns, optional)
 
 
 def _whole(source: "Source") -> tuple[pa.Table, list[str]]:
@@ -69,9 +70,11 @@ def _whole(source: "Source") -> tuple[pa.Table, list[str]]:
     return table, [chunk.place(row) for chunk in chunks for row in range(len(chunk.batch))]
 
 
-def _cells(path: str, table: pa.Table, needed: Sequence[str]) -> dict[str, pa.Array]:
+def _cells(
+    path: str, table: pa.Table, needed: Sequence[str], optional: Sequence[str]
+) -> dict[str, pa.Array]:
     """Return every column as text, with the needed ones under their usual spellings."""
-    usual = {column_key(name): name for name in needed}
+    usual = {column_key(name): name for name in [*needed, *optional]}
     cells = {}
     for name, column in zip(table.column_names, table.columns, strict=True):
         words = name.lower().replace("_", " ").split()
@@ -119,16 +122,21 @@ class Decisions:
     __module__ = "hmmkit"
 
     def __init__(
-        self, cells: Mapping[str, pa.Array], places: Sequence[str], columns: Sequence[str]
+        self,
+        cells: Mapping[str, pa.Array],
+        places: Sequence[str],
+        columns: Sequence[str],
+        optional: Sequence[str],
     ) -> None:
         known = [name for name in cells if name.startswith(KNOWN_PREFIX)]
         values = {name: pc.utf8_trim_whitespace(cell_texts(cells[name])) for name in columns}
         kept = _latest(cells[TEXT], [cells[name] for name in known], values, places)
+        values |= {name: pc.utf8_trim_whitespace(cells[name]) for name in optional if name in cells}
         rows = arrays.arrow(np.array(kept, np.int64))
         self._cells = {name: column.take(rows) for name, column in cells.items()}
         self.texts: list[str] = self._cells[TEXT].to_pylist()
         self.places: list[str] = [places[row] for row in kept]
-        self.columns: dict[str, list[str]] = {
+        self.columns: dict[str, list[str]] = {name: [""] * len(kept) for name in optional} | {
             name: column.take(rows).to_pylist() for name, column in values.items()
         }
         # An empty cell fits any value, so rows are grouped by the known fields that they fill.
