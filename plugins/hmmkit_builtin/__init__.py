@@ -3,6 +3,7 @@
 Nothing in this package is public.
 """
 
+import hmmkit
 from hmmkit import Annotator, Decoder, Smoother, Tokenizer, Trainer, hookimpl
 from hmmkit_builtin.checked import Checked
 from hmmkit_builtin.decoders import advanced, plain
@@ -52,3 +53,14 @@ def hmmkit_annotators() -> dict[str, type[Annotator]]:
 @hookimpl
 def hmmkit_trainers() -> dict[str, type[Trainer]]:
     return {"crf": CrfTrainer}
+
+
+@hookimpl
+def hmmkit_emissions() -> dict[str, type[hmmkit.Emission]]:
+    return {
+        "categorical": hmmkit.Categorical,
+        "gaussian": hmmkit.Gaussian,
+        "gaussian-mixture": hmmkit.GaussianMixture,
+        "multinomial": hmmkit.Multinomial,
+        "poisson": hmmkit.Poisson,
+    }
