@@ -43,7 +43,7 @@ Loader = Callable[[], Block]
 
 
 def block_edges(offsets: Offsets, steps: int = _BLOCK_STEPS) -> Iterator[tuple[int, int]]:
-    """Give the first sequence of each block of about this many steps, and the one after its last."""
+    """Cut sequences into blocks of about this many steps. Give the range of each one's numbers."""
     cuts = offsets.searchsorted(np.arange(0, offsets[-1], steps))
     return pairwise(np.unique([*cuts, len(offsets) - 1]).tolist())
 
