@@ -1,0 +1,1 @@
+"""What follows from an address's point: its regions, its nearest place, and reverse look-up."""
