@@ -19,7 +19,7 @@ from hmmkit._labelling.batch.record_batches import (
     row_failure,
 )
 from hmmkit._labelling.columns.layouts import Layout
-from hmmkit._labelling.grouping.tables import table_labeller
+from hmmkit._labelling.grouping.groups import table_labeller
 from hmmkit._labelling.inputs.user_tables import as_table
 from hmmkit._labelling.saving import saved_model
 from hmmkit._labelling.single.parser import Parser
