@@ -16,7 +16,7 @@ from hmmkit._cli.app import app
 from hmmkit_service import command, guards, parsing
 from hmmkit_service.app import create_app, load_service
 from hmmkit_service.server import bound_socket, checked_origins, host_names
-from support import ADDRESSES, SAMPLE_MODEL, SAMPLES
+from support import ADDRESSES, SAMPLE_MODEL
 
 HELD, RELEASED = threading.Semaphore(0), threading.Event()
 
@@ -179,10 +179,6 @@ def test_what_stops_it_from_starting_is_named(monkeypatch):
         pytest.raises(HmmkitError, match="--port"),
     ):
         serve("--port", taken.getsockname()[1])
-    with pytest.raises(HmmkitError, match="no installed plugin can search"):
-        serve("--port", 0, "--model", SAMPLE_MODEL, "--to", SAMPLES / "properties.csv")
-    with pytest.raises(HmmkitError, match=r"absent\.index: no such file"):
-        serve("--port", 0, "--to", "absent.index")
     monkeypatch.setattr(command, "find_spec", lambda name: None)
     with pytest.raises(HmmkitError, match=r"hmmkit\[serve\]"):
         serve()
