@@ -37,11 +37,11 @@ if TYPE_CHECKING:
     from hmmkit._learning.training import train
     from hmmkit._model.counts import Counts
     from hmmkit._model.lattice import Lattice, Paths, Transitions, add_k_transitions
-    from hmmkit._pipeline.deduplicating import dedupe
     from hmmkit._pipeline.run import run
     from hmmkit._pipeline.summary import CheckError, Summary
     from hmmkit._review.decisions import Decisions, DecisionTable
     from hmmkit._tables.data_table import DataTable
+    from hmmkit_australia.deduplicating.table import dedupe
 
 __all__ = [
     "HMM",
@@ -131,11 +131,11 @@ _HOMES = {
     "hmmkit._learning.training": ["train"],
     "hmmkit._model.counts": ["Counts"],
     "hmmkit._model.lattice": ["Lattice", "Paths", "Transitions", "add_k_transitions"],
-    "hmmkit._pipeline.deduplicating": ["dedupe"],
     "hmmkit._pipeline.run": ["run"],
     "hmmkit._pipeline.summary": ["CheckError", "Summary"],
     "hmmkit._review.decisions": ["DecisionTable", "Decisions"],
     "hmmkit._tables.data_table": ["DataTable"],
+    "hmmkit_australia.deduplicating.table": ["dedupe"],
 }
 
 _moved.install()
