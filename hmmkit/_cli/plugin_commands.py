@@ -15,6 +15,7 @@ import typer
 from typer.core import TyperCommand, TyperGroup
 
 from hmmkit._base.errors import HmmkitError, warn
+from hmmkit._cli.reviewing import remember
 
 GROUP = "hmmkit.commands"
 
@@ -81,4 +82,6 @@ class PluginGroup(TyperGroup):
                 warn(f"{plugin_of(point)} adds a command {name!r}, but hmmkit's own is used.")
         elif name in self._points:
             self.commands[name] = _loaded(name, self._points[name])
-        return super().resolve_command(ctx, args)
+        found = super().resolve_command(ctx, args)
+        remember(ctx, name, *found[1:])
+        return found

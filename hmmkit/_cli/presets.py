@@ -1,16 +1,13 @@
 """Runs the one pipeline on a table, as `label` and the commands like it do."""
 
-import re
-import sys
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import IO, TYPE_CHECKING, Any, NamedTuple
 
 from hmmkit._base.defaults import DEFAULT_MODEL
 from hmmkit._base.errors import HmmkitError, quote
-from hmmkit._base.shell import shell_command
 from hmmkit._cli.commands.run import show_summary
-from hmmkit._cli.terminal import printable
+from hmmkit._cli.reviewing import label_command, page_writer, suggest_review
 
 if TYPE_CHECKING:
     from hmmkit import DataTable, Summary
@@ -100,6 +97,7 @@ def run_preset(
 ) -> "Summary | None":
     """Write NAME.suffix.EXT and say how it went, or only print the config.
 
+    It gives None if it ran nothing: for `print_config`, and under `hmmkit review --of`.
     `preset` maps dotted keys to the command's own settings, which `--set` may still change.
     With `guess`, a table whose columns no flag names is read as `Annotator.guess_columns` says.
     """
@@ -116,6 +114,9 @@ def run_preset(
     settings, sample = settings_and_sample(
         file, written, columns, known, model, assignments, preset, guess
     )
+    if write_page := page_writer.get():
+        write_page(settings)
+        return None
     if print_config:
         show_config(settings)
         return None
@@ -124,21 +125,12 @@ def run_preset(
         summary = run_config(config, origin, [], progress=True)
     show_summary(summary)
     raise_alarms(summary, config, origin, sample)
-    if not summary.risk and "risk" not in (config.output.columns or ["risk"]):
-        return summary
-    flags = {
-        "--model": [model] * (model != DEFAULT_MODEL),
-        # Storage options may hold credentials, which no message shows.
-        "--set": [
-            a
-            for a in assignments or ()
-            if not re.search("^ *(output|report|input.(column|known|separator))|storage_options", a)
-        ],
-    }
-    words = [word for flag, values in flags.items() for v in values or () for word in (flag, v)]
-    if assignments or columns or known or guess:
-        words[:0] = input_flags(settings["input"])
-    command = shell_command(["hmmkit", "review", file, *words, "-o", "review.html"])
-    count = f"{summary.doubtful:,} row{'s' * (summary.doubtful != 1)}"
-    print(printable(f"{count} worth reviewing. To see the riskiest: {command}"), file=sys.stderr)
+    if guess:  # `review` does not guess, so it is told the columns
+        columns = settings["input"].get("column")
+        columns = [columns] if isinstance(columns, str) else columns
+        known = list(map("=".join, config.input.known.items()))
+        if separator := settings["input"].get("separator"):
+            assignments = [*(assignments or ()), f"input.separator={separator}"]
+    reading = label_command(file, output, columns, known, model, assignments)
+    suggest_review(summary, config, origin, reading)
     return summary

@@ -7,6 +7,7 @@ import typer
 from hmmkit._base.defaults import DEFAULT_MODEL
 from hmmkit._cli.flags import Assignments, PrintConfig, Report
 from hmmkit._cli.presets import run_preset
+from hmmkit._cli.reviewing import Corrections, marking_checked
 from hmmkit._cli.table_flags import Columns, KnownFields, ModelOption, TableFile
 
 
@@ -21,11 +22,13 @@ def label(
     assignments: Assignments = None,
     report: Report = None,
     print_config: PrintConfig = False,
+    corrections: Corrections = None,
 ) -> None:
     """Add a column for each field to a table."""
+    preset, assignments = marking_checked(corrections, model, assignments)
     run_preset(
         "labelled",
-        {},
+        preset,
         file=file,
         output=output,
         columns=columns,
