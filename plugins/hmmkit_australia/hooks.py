@@ -8,6 +8,7 @@ from hmmkit_australia import MODEL_PATH
 from hmmkit_australia.cleaning.annotator import Clean
 from hmmkit_australia.deduplicating.annotator import Dedupe
 from hmmkit_australia.flags.annotator import AuAddressAnnotator
+from hmmkit_australia.geography.annotators import Nearest, Regions
 from hmmkit_australia.matching.annotator import Match
 from hmmkit_australia.parsing.smoother import AuAddressSmoother
 from hmmkit_australia.parsing.symbols import key_and_shape
@@ -31,6 +32,8 @@ def hmmkit_annotators() -> dict[str, type[Annotator]]:
         "clean": Clean,
         "dedupe": Dedupe,
         "match": Match,
+        "nearest": Nearest,
+        "regions": Regions,
     }
 
 

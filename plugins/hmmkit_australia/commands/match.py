@@ -13,11 +13,13 @@ from hmmkit.commands import (
     PrintConfig,
     Report,
     TableFile,
+    naming_flags,
     run_preset,
     say,
 )
 from hmmkit_australia.commands.clean import CleanToo, show_changes
 from hmmkit_australia.commands.reference_flags import HELP, naming_the_flag, reference_settings
+from hmmkit_australia.geography import flags as geography
 
 _LEVELS = ("address", "site", "street", "locality")
 
@@ -38,6 +40,10 @@ def match(
         float | None, typer.Option(min=0, max=1, help="The least for a match. Default: 0.5.")
     ] = None,
     k: Annotated[int | None, typer.Option("-k", min=0, help="List this many runners-up.")] = None,
+    regions: geography.RegionFiles = None,
+    regions_set: geography.RegionOptions = None,
+    nearest: geography.NearestTables = None,
+    nearest_set: geography.NearestOptions = None,
     clean: CleanToo = False,
     dedupe: Annotated[
         bool, typer.Option("--dedupe", help="Also add the columns of `hmmkit dedupe`.")
@@ -74,14 +80,16 @@ def match(
     )
     options = {"carry": carry, "min_confidence": min_confidence, "k": k}
     given = {key: value for key, value in options.items() if value is not None}
-    annotators = [*["clean"] * clean, {"name": "match", **annotator, **given}, *["dedupe"] * dedupe]
+    places = geography.annotators(annotator, regions, regions_set, nearest, nearest_set)
+    matching = {"name": "match", **annotator, **given}
+    annotators = [*["clean"] * clean, matching, *places, *["dedupe"] * dedupe]
     preset = {
         "smoother.gazetteer": "bundled",
         # Alone, it is a mapping, whose options --set can reach.
-        "annotators": annotators if clean or dedupe else annotators[0],
+        "annotators": annotators if len(annotators) > 1 else annotators[0],
         "output.columns": ["risk", "flags", "error"],
     }
-    with naming_the_flag("--to-"):
+    with naming_the_flag("--to-"), naming_flags(geography.flag_for):
         summary = run_preset(
             "matched",
             preset,
@@ -101,3 +109,4 @@ def match(
         counts["no match"] = summary.rows - sum(counts.values())
         said = ", ".join(f"{level} {rows:,}" for level, rows in counts.items())
         say(f"Rows by match_level: {said}.")
+        geography.show_regions(summary, places)
