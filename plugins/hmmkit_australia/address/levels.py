@@ -31,6 +31,7 @@ NOTES = {
     "number_in_range": "The number lies in a range, or two ranges overlap.",
     "number_letter": "Only one side has a letter after the number.",
     "number_reread": "The number fits if it is read another way, as 3-41 for 3/41.",
+    "linked_site": "G-NAF lists the unit under another address of the same building.",
     "number_not_listed": "The street lacks this number.",
     "building_name": "The row has no number, and was found by its name.",
     "same_name": "The reference lacks the row's number or street, but has its name.",
@@ -91,6 +92,7 @@ IN_RANGE =            _level("in_range",            "number_in_range",       -1.
 LETTER_DROPPED =      _level("letter_dropped",      "number_letter",         -1.5, "30A for 30")
 LETTER_ADDED =        _level("letter_added",        "number_letter",         -5.0, "30 for 30A")
 NUMBER_REREAD =       _level("number_reread",       "number_reread",        -0.25, "3-41 for 3/41, 45/49 for 45-49, or 41A for A/41")
+LINKED_SITE =         _level("linked_site",         "linked_site",           -1.0, "the unit is at a site that G-NAF links to the typed one")
 BESIDE_EXACT =        _level("beside_exact",        "",                      -5.0, "a range or a letter, where the exact number fits as well")
 IN_A_GAP =            _level("in_a_gap",            "number_not_listed",     -4.5, "the street lacks the number, and has close ones")
 ACROSS_A_BOUNDARY =   _level("across_a_boundary",   "number_not_listed",     -1.5, "the same, in the next suburb")
@@ -103,6 +105,8 @@ NUMBER_DIFFERS =      _level("number_differs",      "number_differs",        -3.
 STREET_DIFFERS =      _level("street_differs",      "street_differs",        -5.0, "the name is the same, and the streets differ")
 NAME_TYPO =           _level("name_typo",           "name_spelling",         -1.5, "the name is a typo or two away")
 COMMON_NAME =         _level("common_name",         "",                      -2.0, "the name is one such as Community Hall")
+OTHER_NAME =          _level("other_name",          "",                      -1.5, "both have a name, and the names differ")
+NAME_AS_STREET =      _level("name_as_street",      "building_name",         -2.0, "what was read as the street is a listed name")
 SAME_CORNER =         _level("same_corner",         "corner",                 3.0, "both are at the corner of the same streets")
 
 # The street, as `compare_streets` tests it, and as the search tests its name.
@@ -127,8 +131,8 @@ SUBURB_ALIAS =        _level("suburb_alias",        "suburb_alias",          -0.
 PART_OF_A_NAME =      _level("part_of_a_name",      "suburb_differs",        -3.0, "Belmont for Belmont North, in one postcode")
 FAR_POSTCODE =        _level("far_postcode",        "",                      -3.0, "the postcode is far from the suburb")
 OTHER_STATE =         _level("other_state",         "",                      -5.0, "neither the state nor the postcode is the suburb's")
-NEIGHBOUR =           _level("neighbour",           "neighbouring_suburb",  -3.75, "another suburb that is near, or listed as adjoining")
-SHARED_POSTCODE =     _level("shared_postcode",     "",                       0.5, "the same, and it has the typed postcode")
+NEIGHBOUR =           _level("neighbour",           "neighbouring_suburb",  -3.75, "another suburb that is near")
+ADJOINING =           _level("adjoining",           "",                       0.5, "the same, and it is listed as adjoining or has the typed postcode")
 OF_UNCOVERED =        _level("of_uncovered",        "",                     -2.75, "the same, and the reference lacks the typed suburb")
 RESPELT_NEARBY =      _level("respelt_nearby",      "",                      -2.0, "the same, and the street's name has a typo too")
 NAMESAKE =            _level("namesake",            "",                      -4.0, "the same, and the typed suburb has another street of the name")
@@ -141,19 +145,31 @@ NONE_LISTED =         _level("none_listed",         "no_locality",           -5.
 
 # "The address is in none of these localities" is a candidate too.
 COVERED =             _level("covered",             "",                      -5.0, "the reference has the typed locality")
-DOUBTFUL =            _level("doubtful",            "",                       1.0, "it has the suburb, but not with this state or postcode")
-UNCOVERED =           _level("uncovered",           "",                       2.0, "it lacks the typed locality")
+UNCOVERED =           _level("uncovered",           "",                       2.0, "it lacks it, or has it only with another state or postcode")
 ANYWHERE =            _level("anywhere",            "",                       8.0, "no locality is typed")
 # fmt: on
 
+# The weights of what is measured, and not only tested.
+FEATURES = {
+    "distance": -1.0,  # the square of how many radii a neighbour lies outside the typed suburb
+    "common_street": -0.2,  # the log of how many streets share the name, outside the typed suburb
+    "common_building": -0.5,  # the log of how many sites share the name
+}
+FURTHEST_RADII = 5.0  # for a neighbour
+
 # With any of these, a match is of the site and not of the whole address.
-NOT_WHOLE = UNIT_NOT_LISTED | PART_NOT_LISTED | OTHER_UNIT | PREMISES_DIFFER | LETTER_DROPPED
+NOT_WHOLE = UNIT_NOT_LISTED | OTHER_UNIT | PREMISES_DIFFER | LETTER_DROPPED
 NOT_WHOLE |= LETTER_ADDED | NUMBER_BY_NAME | NUMBER_DIFFERS | STREET_DIFFERS
 # In place of a set of levels, for two values that contradict each other.
 CONTRADICTION = -1
 
 
-def notes_of(levels: int) -> list[str]:
-    """Give the codes of a set of levels, in the order of `NOTES`."""
+def with_notes(*codes: str) -> int:
+    """Give the set of the levels that have any of these notes."""
+    return sum(1 << at for at, level in enumerate(LEVELS) if level.note in codes)
+
+
+def notes_of(levels: int, notes: int = 0) -> list[str]:
+    """Give the codes of a set of levels and of a set of `note_bit`s, in the order of `NOTES`."""
     found = {level.note for at, level in enumerate(LEVELS) if levels >> at & 1}
-    return [code for code in NOTES if code in found]
+    return [code for at, code in enumerate(NOTES) if code in found or notes >> at & 1]

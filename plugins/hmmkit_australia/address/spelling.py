@@ -131,6 +131,9 @@ def _number_words() -> tuple[dict[str, str], dict[str, str]]:
 _CARDINALS, _ORDINALS = _number_words()
 _WORDS = {"AND": "", **_standard_forms("name_word"), **_ORDINALS}
 _LEADING_WORDS, _LAST_WORDS = _standard_forms("leading_word"), _standard_forms("last_word")
+_AMBIGUOUS_WORDS = {"PT": ["PORT"], "LT": ["LIEUTENANT"], "N": ["NORTH"], "S": ["SOUTH"]}
+_AMBIGUOUS_WORDS |= {"E": ["EAST"], "W": ["WEST"]}
+_QUALIFIERS = {*DIRECTIONS, "OLD", "NEW", "LITTLE", "GREAT", "MOUNT", "ST", "LAKE", "POINT", "PORT"}
 _VENUE_WORDS = _standard_forms("venue_word")
 
 _APOSTROPHES = re.compile("['‘’ʼ`´]")
@@ -219,6 +222,22 @@ def street_key(name: str) -> str:
     return "".join(words[1:] if len(words) > 1 and words[0] == "THE" else words)
 
 
+def other_street_keys(name: str) -> list[str]:
+    """Give the keys of what a street's name may stand for, where its short forms are ambiguous."""
+    first, _, rest = name.upper().partition(" ")
+    forms = [f"{full} {rest}" for full in _AMBIGUOUS_WORDS.get(first.rstrip("."), ()) if rest]
+    if "STREET" in first:  # what replacing every ST does to Stanley
+        forms.append(name.upper().replace("STREET", "ST"))
+    return list(map(street_key, forms))
+
+
+def shorter_street_keys(name: str) -> list[str]:
+    """Give the keys of a name without its first words, unless those qualify it, as Old does."""
+    words = name_words(name)
+    starts = (at for at in range(1, len(words)) if words[at - 1] not in _QUALIFIERS)
+    return ["".join(words[start:]) for start in starts]
+
+
 def locality_key(text: str) -> str:
     """Like `name_key`, with directions last, so that East Brunswick equals Brunswick East."""
     return "".join(sorted(name_words(text), key=DIRECTIONS.__contains__))
@@ -228,9 +247,11 @@ def venue_key(name: str) -> tuple[str, bool]:
     """Give the key of a building's or a business's name, and whether it is a common one.
 
     A common name, such as Community Hall, has no word that tells it from others of its kind.
+    Nor is one word enough, since it may be a chain's.
     """
     words = [_VENUE_WORDS.get(word, word) for word in name_words(name) if word != "THE"]
-    return "".join(words), all(word in _VENUE_WORDS or word.isdigit() for word in words)
+    is_generic = all(word in _VENUE_WORDS or word.isdigit() for word in words)
+    return "".join(words), is_generic or len(words) == 1
 
 
 def number_key(text: str) -> str:

@@ -1,109 +1,136 @@
-"""What the search takes and gives: queries, candidates, and the codes of `match_notes`."""
+"""What the search takes and gives: queries, weights and candidates."""
 
+import json
 import math
+from functools import cache
 from typing import NamedTuple
 
+import numpy as np
+
+from hmmkit.columns import Floats, Ids
 from hmmkit.kernels import jit
-from hmmkit_australia.matching.comparing import NONE
-from hmmkit_australia.matching.index.tables import Record, Records, record_type
+from hmmkit_australia import MODEL_PATH
+from hmmkit_australia.address.comparing import NONE, Record, Records, record_type
+from hmmkit_australia.address.levels import FEATURES, LEVELS
 
-LEVELS = ("locality", "street", "site", "address")
-LOCALITY, STREET, SITE, ADDRESS = range(len(LEVELS))
-
-NOTES = (
-    *("unit_not_listed", "unit_in_list", "unit_type_differs", "level_not_listed", "other_unit"),
-    *("number_in_range", "number_letter", "number_reread", "number_not_listed"),
-    *("building_name", "corner", "street_spelling", "street_type_missing", "street_type_differs"),
-    *("street_suffix_differs", "street_not_listed", "suburb_spelling", "neighbouring_suburb"),
-    *("suburb_differs", "no_locality", "postcode_differs", "state_differs", "alias", "below_cut"),
-    "rough_point",
-)
-(
-    UNIT_NOT_LISTED,
-    UNIT_IN_LIST,
-    UNIT_TYPE_DIFFERS,
-    LEVEL_NOT_LISTED,
-    OTHER_UNIT,
-    NUMBER_IN_RANGE,
-    NUMBER_LETTER,
-    NUMBER_REREAD,
-    NUMBER_NOT_LISTED,
-    BUILDING_NAME,
-    CORNER,
-    STREET_SPELLING,
-    STREET_TYPE_MISSING,
-    STREET_TYPE_DIFFERS,
-    STREET_SUFFIX_DIFFERS,
-    STREET_NOT_LISTED,
-    SUBURB_SPELLING,
-    NEIGHBOURING_SUBURB,
-    SUBURB_DIFFERS,
-    NO_LOCALITY,
-    POSTCODE_DIFFERS,
-    STATE_DIFFERS,
-    ALIAS,
-    BELOW_CUT,
-    ROUGH_POINT,
-) = (1 << at for at in range(len(NOTES)))
+MATCH_LEVELS = ("locality", "street", "site", "address")
+LOCALITY, STREET, SITE, ADDRESS = range(len(MATCH_LEVELS))
+WEIGHTS_PATH = MODEL_PATH.with_name("au-match-weights.json")  # from modelling/match_weights.py
 
 # A score is the log of a candidate's likelihood, as a multiple of that of an exact match.
-IMPOSSIBLE = -math.inf
-NEGLIGIBLE = -14.0
+NEGLIGIBLE = -17.0
+MOST_CANDIDATES = 64
+MOST_SPELLINGS = 3
 
-# Each id is NONE below the candidate's level. Its `weight` is the exponential of its score.
-# `name` is its street's with the type.
+# `level` is one of MATCH_LEVELS, or NONE for "in no listed locality", and the ids below it are
+# NONE. `levels` are the comparison levels. With the FEATURES and `offset` they give the score, of
+# which `weight` is the exponential. `notes` are those that no comparison level gives.
 CANDIDATE = record_type(
     f8="weight confidence latitude longitude",
-    i8="name",
-    i4="level locality street site text notes",
+    i8="levels notes",
+    f4=f"offset {' '.join(FEATURES)}",
+    i4="level locality street site address text is_tie",
 )
-# Another name that a street's may be a slip of.
-SPELLING = record_type(i8="name", f8="score")
-MOST_SPELLINGS = 3
+# A listed name that a typed one may stand for.
+SPELLING = record_type(i8="name levels")
+
+
+class Weights(NamedTuple):
+    """`of_bytes[n, b]` is the sum of the weights of the levels whose byte n is b."""
+
+    of_bytes: Floats
+    of_features: Floats
+
+    @classmethod
+    def of(cls, weights: dict[str, float]) -> "Weights":
+        """Take the table's own weight for any name that `weights` lacks."""
+        of_bits = np.zeros(64)
+        of_bits[: len(LEVELS)] = [weights.get(level.name, level.weight) for level in LEVELS]
+        bits = np.arange(256) >> np.arange(8)[:, None] & 1
+        of_features = [weights.get(name, weight) for name, weight in FEATURES.items()]
+        return cls(of_bits.reshape(8, 8) @ bits, np.array(of_features))
+
+
+@cache
+def fitted_weights() -> Weights:
+    return Weights.of(json.loads(WEIGHTS_PATH.read_text(encoding="utf-8")))
 
 
 class Queries(NamedTuple):
-    """A record for each row, or `MOST_SPELLINGS` of them."""
+    """The distinct records of each part of a batch, and in `ids[row]` each row's, in this order."""
 
     places: Records
+    premises: Records
+    sites: Records
     streets: Records
-    numbers: Records
-    units: Records
+    cross_streets: Records
     names: Records
-    spellings: Records
+    ids: Ids
+    spellings: Records  # [rows, SPELLINGS]
+
+
+# A row's spellings are its street's, and then one each for these.
+OF_CROSS_STREET, OF_NAME, OF_CORNER, SPELLINGS = range(MOST_SPELLINGS, MOST_SPELLINGS + 4)
 
 
 class Query(NamedTuple):
-    """One row of `Queries`."""
+    """One row of `Queries`, and what its search needs."""
 
     place: Record
+    premises: Record
+    site: Record
     street: Record
-    number: Record
-    unit: Record
+    cross_street: Record
     names: Record
     spellings: Records
+    reread: Records  # room for one PREMISES
+    weights: Weights
 
 
 @jit
-def add_candidate(
-    found: Records, count: int, locality: int, street: int, site: int, score: float, notes: int
-) -> int:
-    """Give the new count. A full list drops its weakest."""
+def weight_of(of_bytes: Floats, levels: int) -> float:
+    """Add up the weights of a set of levels."""
+    total = 0.0
+    for byte in range(8):
+        total += of_bytes[byte, levels >> 8 * byte & 255]
+    return total
+
+
+@jit
+def score_of(weights: Weights, candidate: Record) -> float:
+    score = weight_of(weights.of_bytes, candidate["levels"]) + candidate["offset"]
+    score += weights.of_features[0] * candidate["distance"]
+    score += weights.of_features[1] * candidate["common_street"]
+    return float(score + weights.of_features[2] * candidate["common_building"])
+
+
+@jit
+def draft(found: Records, count: int, locality: int, street: int, levels: int) -> Record:
+    """Start a candidate in the place after the last, for `keep` to add once it is filled in."""
+    added = found[count]
+    added["level"] = NONE + (locality != NONE) + (street != NONE)
+    added["locality"], added["street"], added["levels"] = locality, street, levels
+    added["site"] = added["address"] = NONE
+    added["notes"] = added["is_tie"] = 0
+    added["offset"] = added["distance"] = added["common_street"] = added["common_building"] = 0.0
+    return added
+
+
+@jit
+def keep(weights: Weights, found: Records, count: int) -> int:
+    """Add the draft unless it is negligible, and give the new count. A full list drops its worst."""
+    score = score_of(weights, found[count])
     if not score > NEGLIGIBLE:
         return count
-    at, weight = count, math.exp(score)
-    if count == len(found):
-        at = 0
-        for other in range(count):
-            if found[other]["weight"] < found[at]["weight"]:
-                at = other
-        if weight <= found[at]["weight"]:
-            return count
-    added = found[at]
-    added["level"] = (street != NONE) + (site != NONE)
-    added["locality"], added["street"], added["site"] = locality, street, site
-    added["weight"], added["notes"] = weight, notes
-    return min(count + 1, len(found))
+    found[count]["weight"] = math.exp(score)
+    if count < len(found) - 1:
+        return count + 1
+    worst = count
+    for at in range(count):
+        if found[at]["weight"] < found[worst]["weight"]:
+            worst = at
+    found[worst] = found[count]
+    return count
 
 
 @jit
@@ -112,15 +139,23 @@ def children(parent: Record) -> slice:
 
 
 @jit
-def with_key(table: Records, key: int) -> slice:
-    """Find the run of a sorted table that has this key."""
-    start, stop = 0, len(table)
+def bisect(values: Records, value: int) -> int:
+    """Count the sorted values that are less than this one."""
+    start, stop = 0, len(values)
     while start < stop:
         middle = (start + stop) // 2
-        if table[middle]["key"] < key:
+        if values[middle] < value:
             start = middle + 1
         else:
             stop = middle
-    while stop < len(table) and table[stop]["key"] == key:
-        stop += 1
-    return slice(start, stop)
+    return start
+
+
+@jit
+def run_of(values: Records, value: int) -> slice:
+    """Find the sorted values that equal this one."""
+    start = bisect(values, value)
+    stop, step = start, 1
+    while stop + step <= len(values) and values[stop + step - 1] == value:  # most runs are short
+        stop, step = stop + step, 2 * step
+    return slice(start, stop + bisect(values[stop : stop + step - 1], value + 1))

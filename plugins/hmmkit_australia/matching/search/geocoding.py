@@ -3,23 +3,26 @@
 import math
 
 from hmmkit.kernels import jit
-from hmmkit_australia.matching.comparing import NONE, is_freak
-from hmmkit_australia.matching.index.tables import Record, Records, Tables
+from hmmkit_australia.address.comparing import NONE, Record, Records, is_freak
+from hmmkit_australia.address.levels import note_bit
+from hmmkit_australia.matching.index.tables import Tables
 from hmmkit_australia.matching.search.candidates import (
-    CORNER,
-    ROUGH_POINT,
+    OF_CROSS_STREET,
     Query,
+    bisect,
     children,
-    with_key,
+    run_of,
 )
 
 KM_PER_DEGREE = 111.2
 ROUGH_KM = 5.0
+CORNER, ROUGH_POINT = note_bit("corner"), note_bit("rough_point")
 
-_SAMPLED_SITES = 32
+_SAMPLED_SITES = 48  # of a street, so that a long one costs little more than a short one
 _WIDEST_CORNER_KM = 0.4  # between two streets' nearest sites, for the corner to lie halfway
 _FURTHEST_CORNER_KM = 3.0
 _LONG_ROAD_KM = 3.0
+_MOST_CROSS_STREETS = 2048
 
 
 @jit
@@ -38,13 +41,24 @@ def least_distance(one: Record, other: Record) -> float:
 
 
 @jit
-def _nearest(sites: Records, point: Record) -> tuple[int, float]:
-    best, least = 0, math.inf
-    for at in range(len(sites)):
-        apart = distance(point, sites[at])
-        if apart < least:
-            best, least = at, apart
-    return best, least
+def _step(sites: Records) -> int:
+    return len(sites) // _SAMPLED_SITES + 1
+
+
+@jit
+def _nearest(sites: Records, latitude: float, longitude: float) -> int:
+    """Find the site nearest to a point among a sample, and then among the numbers around it."""
+    best, least, narrowing = 0, math.inf, math.cos(math.radians(latitude))
+    start, stop, step = 0, len(sites), _step(sites)
+    while step:
+        for at in range(start, stop, step):
+            north, east = sites[at]["latitude"] - latitude, sites[at]["longitude"] - longitude
+            square = north * north + (east * narrowing) ** 2
+            if square < least:
+                best, least = at, square
+        start, stop = max(best - 2 * step, 0), min(best + 2 * step, len(sites))
+        step = (step + 7) // 8 * (step > 1)
+    return best
 
 
 @jit
@@ -54,32 +68,37 @@ def _put_between(match: Record, one: Record, other: Record, fraction: float) -> 
 
 
 @jit
-def _closest_pair(sites: Records, crossing: Records) -> tuple[int, int, float]:
-    """Start from some of the cross street's sites, so that long streets cost little."""
+def closest_pair(sites: Records, others: Records) -> tuple[int, int, float]:
+    """Find where two streets with sites come nearest. The distance is NaN if either has no point."""
     best, least = 0, math.inf
-    for at in range(0, len(crossing), len(crossing) // _SAMPLED_SITES + 1):
-        near, apart = _nearest(sites, crossing[at])
+    for at in range(0, len(others), _step(others)):
+        near = _nearest(sites, others[at]["latitude"], others[at]["longitude"])
+        apart = distance(others[at], sites[near])
         if apart < least:
             best, least = near, apart
-    other, least = _nearest(crossing, sites[best])
-    return best, other, least
+    other = _nearest(others, sites[best]["latitude"], sites[best]["longitude"])
+    return best, other, distance(sites[best], others[other])
 
 
 @jit
 def put_at_corner(tables: Tables, query: Query, match: Record) -> bool:
     """Find where a cross street comes nearest to the match's street, and tell whether one does."""
     sites, least = tables.sites[children(tables.streets[match["street"]])], _FURTHEST_CORNER_KM
-    locality = tables.localities[match["locality"]]
-    for name in (query.names["cross"], query.names["cross_name"]):
+    locality, typed = tables.localities[match["locality"]], query.cross_street
+    for name in (typed["full"], typed["name"], query.spellings[OF_CROSS_STREET]["name"]):
         if least <= _WIDEST_CORNER_KM or not len(sites):
             break
-        for entry in tables.street_keys[with_key(tables.street_keys, name)]:
+        entries = tables.street_keys[run_of(tables.street_keys["key"], name)]
+        if len(entries) > _MOST_CROSS_STREETS:
+            entries = entries[run_of(entries["locality"], match["locality"])]
+        for entry in entries:
             other = tables.localities[entry["locality"]]
-            crossing = tables.sites[children(tables.streets[entry["street"]])]
-            is_near = distance(locality, other) <= locality["reach"] + other["reach"] + least
-            if entry["street"] == match["street"] or not (is_near and len(crossing)):
+            if not least_distance(locality, other) <= locality["reach"] + other["reach"] + least:
                 continue
-            ours, theirs, apart = _closest_pair(sites, crossing)
+            crossing = tables.sites[children(tables.streets[entry["street"]])]
+            if entry["street"] == match["street"] or not len(crossing):
+                continue
+            ours, theirs, apart = closest_pair(sites, crossing)
             if apart < least:
                 least, fraction = apart, 0.5
                 if apart > _WIDEST_CORNER_KM:  # a long road may have no address near the corner
@@ -91,26 +110,34 @@ def put_at_corner(tables: Tables, query: Query, match: Record) -> bool:
 
 
 @jit
-def _put_at_number(match: Record, sites: Records, number: int, step: int) -> bool:
-    """Interpolate between the nearest numbers, on the same side if `step` is 2."""
+def _next_site(sites: Records, start: int, direction: int, number: int, step: int) -> int:
+    """Find the nearest site with a point in one direction, on the number's side if `step` is 2."""
+    for at in range(start, start + direction * _SAMPLED_SITES, direction):
+        if not 0 <= at < len(sites) or sites[at]["first"] == NONE:
+            break
+        site = sites[at]
+        is_usable = not is_freak(site["first"], site["last"]) and not math.isnan(site["latitude"])
+        if is_usable and (site["first"] - number) % step == 0:
+            return at
+    return NONE
+
+
+@jit
+def _put_at_number(match: Record, sites: Records, number: int) -> bool:
+    """Interpolate between the nearest numbers, on the same side of the street if there are any."""
+    after = bisect(sites["first"], number + 1)
     below = above = NONE
-    for at in range(len(sites)):
-        first = sites[at]["first"]
-        is_usable = first != NONE and not is_freak(first, sites[at]["last"])
-        if not is_usable or (first - number) % step or math.isnan(sites[at]["latitude"]):
-            continue
-        if first <= number:
-            below = at
-        elif above == NONE:
-            above = at
-    if below != NONE and above != NONE:
-        low, high = sites[below], sites[above]
-        _put_between(match, low, high, (number - low["first"]) / (high["first"] - low["first"]))
-        return True
+    for step in range(2, 0, -1):
+        below = _next_site(sites, after - 1, -1, number, step)
+        above = _next_site(sites, after, 1, number, step)
+        if below != NONE and above != NONE:
+            low, high = sites[below], sites[above]
+            _put_between(match, low, high, (number - low["first"]) / (high["first"] - low["first"]))
+            return True
     end = max(below, above)
-    if step == 1 and end != NONE:
+    if end != NONE:
         _put_between(match, sites[end], sites[end], 0.0)
-    return step == 1 and end != NONE
+    return end != NONE
 
 
 @jit
@@ -118,27 +145,27 @@ def _put_in_middle(match: Record, sites: Records, locality: Record) -> None:
     """Choose a site, since a bend may put the middle far from the street."""
     south = west = math.inf
     north = east = -math.inf
-    for site in sites:
+    for site in sites[:: _step(sites)]:
         if not math.isnan(site["latitude"]):
             south, north = min(south, site["latitude"]), max(north, site["latitude"])
             west, east = min(west, site["longitude"]), max(east, site["longitude"])
     if south > north:
         return
-    match["latitude"], match["longitude"] = (south + north) / 2, (west + east) / 2
+    latitude, longitude = (south + north) / 2, (west + east) / 2
     # On a long road, most of what people look for is where it passes through the town.
     length = KM_PER_DEGREE * max(north - south, east - west)
     match["notes"] |= ROUGH_POINT * (length > ROUGH_KM)
     if length > _LONG_ROAD_KM:
-        match["latitude"], match["longitude"] = locality["latitude"], locality["longitude"]
-    middle = sites[_nearest(sites, match)[0]]
+        latitude, longitude = locality["latitude"], locality["longitude"]
+    middle = sites[_nearest(sites, latitude, longitude)]
     _put_between(match, middle, middle, 0.0)
 
 
 @jit
 def put_on_street(tables: Tables, query: Query, match: Record) -> None:
-    """Set the point of a match at the level of the street, if any of its sites has one."""
-    sites, number = tables.sites[children(tables.streets[match["street"]])], query.number["first"]
-    for step in (2, 1):
-        if number != NONE and _put_at_number(match, sites, number, step):
-            return
-    _put_in_middle(match, sites, tables.localities[match["locality"]])
+    """Set the point of a match at the level of the street, from its sites or else its own point."""
+    street, number = tables.streets[match["street"]], query.site["first"]
+    sites = tables.sites[children(street)]
+    match["latitude"], match["longitude"] = street["latitude"], street["longitude"]
+    if number == NONE or not _put_at_number(match, sites, number):
+        _put_in_middle(match, sites, tables.localities[match["locality"]])

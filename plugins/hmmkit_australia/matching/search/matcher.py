@@ -1,65 +1,76 @@
 """Matches a batch against an open index."""
 
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
 from hmmkit.columns import Mask
-from hmmkit_australia.distinct import Column, combine
-from hmmkit_australia.matching import keys
-from hmmkit_australia.matching.comparing import NONE
+from hmmkit_australia.address import comparing
+from hmmkit_australia.address.comparing import NO_NAME, NONE, Records
+from hmmkit_australia.address.parts import Fields, parts_of
 from hmmkit_australia.matching.index.reader import Index
-from hmmkit_australia.matching.index.tables import Records
+from hmmkit_australia.matching.keys import NAMES, keys_of
 from hmmkit_australia.matching.search.candidates import (
     CANDIDATE,
-    MOST_SPELLINGS,
+    MOST_CANDIDATES,
     SPELLING,
+    SPELLINGS,
     Queries,
+    Weights,
+    fitted_weights,
 )
 from hmmkit_australia.matching.search.localities import PLACE, Places
 from hmmkit_australia.matching.search.ranking import match_rows
+from hmmkit_australia.matching.search.scoring import TOO_MANY
 from hmmkit_australia.matching.search.spellings import Spellings
 
-_MOST_CANDIDATES = 64
-_SPELLINGS = np.dtype((SPELLING, MOST_SPELLINGS))
+_KINDS = PLACE, comparing.PREMISES, comparing.SITE, comparing.STREET, comparing.STREET, NAMES
+
+
+class Matches(NamedTuple):
+    best: Records  # each row's match and then its runners-up, [rows, 1 + k]
+    ties: Mask
+    candidates: Records  # each row's, if they were asked for, ended by a weight of 0
 
 
 class Matcher:
     def __init__(self, index: Index) -> None:
         self.index = index
         self._places = Places(index)
-        self._spellings = Spellings(index, self._places)
+        self._spellings = Spellings(index)
 
     def match(
-        self, fields: keys.Fields, wanted: Mask, cut: float, runners_up: int
-    ) -> tuple[Records, Mask]:
-        """Give each row's match and its runners-up, `[rows, 1 + runners_up]`, and the ties."""
+        self,
+        fields: Fields,
+        wanted: Mask,
+        cut: float,
+        runners_up: int = 0,
+        *,
+        trial_weights: Weights | None = None,
+    ) -> Matches:
+        """Match the wanted rows. Weights are tried in fitting, which needs all the candidates."""
         count = len(wanted)
-        matches = np.zeros((count, 1 + runners_up), CANDIDATE)
-        matches[["level", "street", "site", "text"]] = NONE
-        ties, settled = np.zeros(count, np.bool_), np.ones(count, np.bool_)
+        best, ties = np.zeros((count, 1 + runners_up), CANDIDATE), np.zeros(count, np.bool_)
+        best[["level", "street", "site", "text"]] = NONE
+        workspace = np.zeros((count if trial_weights else 1, MOST_CANDIDATES + 1), CANDIDATE)
         if not wanted.any():
-            return matches, ties
-        places = self._places.records(fields)
-        fields = {**fields, "street_name": fields["street_name"].map(str.upper).merged()}
-        streets = keys.for_each(keys.street_record, fields, keys.STREET_FIELDS)
-        queries = Queries(
-            keys.records(places, PLACE),
-            keys.records(streets, keys.STREET),
-            *keys.details(fields),
-            np.zeros((count, MOST_SPELLINGS), SPELLING),
-        )
-        tables, workspace = self.index.tables, np.empty(_MOST_CANDIDATES, CANDIDATE)
-        match_rows(tables, queries, np.flatnonzero(wanted), cut, workspace, matches, ties, settled)
-        if not settled.all():
-            rows = np.flatnonzero(~settled)
-            has_number = Column([False, True], (queries.numbers["first"] != NONE).astype(np.int32))
-            columns: list[Column[Any]] = [fields["street_name"], has_number, places]
-            near = combine(
-                self._spellings.records, *(Column(c.values, c.ids[rows]) for c in columns)
-            )
-            queries.spellings[rows] = np.frombuffer(b"".join(near.values), _SPELLINGS)[near.ids]
-            rows = rows[queries.spellings["name"][rows, 0] != keys.NO_NAME]
-            match_rows(tables, queries, rows, cut, workspace, matches, ties, settled)
-        self.index.check_used(matches["street"], matches["site"])
-        return matches, ties
+            return Matches(best, ties, workspace)
+        parts = parts_of(fields)
+        columns = self._places.records(fields), *keys_of(parts)
+        distinct = [
+            np.frombuffer(b"".join(column.values), kind)
+            for column, kind in zip(columns, _KINDS, strict=True)
+        ]
+        ids = np.stack([column.ids for column in columns], axis=1)
+        queries = Queries._make([*distinct, ids, np.zeros((count, SPELLINGS), SPELLING)])
+        inputs = self.index.tables, trial_weights or fitted_weights(), queries
+        unsettled = np.zeros(count, np.int64)
+        outputs = np.empty(1, comparing.PREMISES), workspace, best, ties, unsettled
+        match_rows(*inputs, np.flatnonzero(wanted), float(cut), *outputs)
+        if unsettled.any():
+            crowded = self._spellings.fill(queries, fields, parts, unsettled)
+            rows = np.flatnonzero((queries.spellings["name"] != NO_NAME).any(axis=1))
+            match_rows(*inputs, rows, float(cut), *outputs)
+            best["notes"][crowded, 0] |= TOO_MANY
+        self.index.check_used(best["street"], best["site"])
+        return Matches(best, ties, workspace)

@@ -4,69 +4,65 @@ import math
 
 from hmmkit.columns import Mask, Offsets
 from hmmkit.kernels import jit
-from hmmkit_australia.matching.comparing import DIFFERENT, NONE, compare_types
-from hmmkit_australia.matching.index.tables import Record, Records, Tables
-from hmmkit_australia.matching.keys import BOX, NO_NAME
+from hmmkit_australia.address import levels
+from hmmkit_australia.address.comparing import BOX, NO_NAME, NONE, Record, Records, differ
+from hmmkit_australia.address.levels import note_bit
+from hmmkit_australia.matching.index.tables import Tables
 from hmmkit_australia.matching.search.candidates import (
-    BELOW_CUT,
-    BUILDING_NAME,
-    CORNER,
+    ADDRESS,
     LOCALITY,
-    NEIGHBOURING_SUBURB,
-    NO_LOCALITY,
-    NUMBER_LETTER,
-    POSTCODE_DIFFERS,
-    ROUGH_POINT,
     SITE,
-    STATE_DIFFERS,
     STREET,
-    STREET_NOT_LISTED,
-    STREET_SPELLING,
-    STREET_SUFFIX_DIFFERS,
-    STREET_TYPE_DIFFERS,
-    STREET_TYPE_MISSING,
-    SUBURB_DIFFERS,
-    SUBURB_SPELLING,
     Queries,
     Query,
+    Weights,
 )
-from hmmkit_australia.matching.search.geocoding import ROUGH_KM, put_on_street
-from hmmkit_australia.matching.search.scoring import search, unlisted_street_score
-from hmmkit_australia.matching.search.units import choose_address
+from hmmkit_australia.matching.search.geocoding import CORNER, ROUGH_KM, ROUGH_POINT, put_on_street
+from hmmkit_australia.matching.search.scoring import search
+
+# The parts of a row that were not found as typed, for which other spellings are worth a try.
+STREET_UNSETTLED, CORNER_UNSETTLED, NAME_UNSETTLED = 1, 2, 4
 
 _CEILING = 0.999  # for what no score sees, such as a wrong reference
 _TIE = 0.5  # a rival with this much of the best weight ties
 _CONVINCING = 0.9
-_OF_A_LOCALITY = SUBURB_SPELLING | NEIGHBOURING_SUBURB | SUBURB_DIFFERS | NO_LOCALITY
-_OF_A_STREET = STREET_SPELLING | STREET_TYPE_MISSING | STREET_TYPE_DIFFERS | STREET_SUFFIX_DIFFERS
-_OF_A_STREET |= _OF_A_LOCALITY
+_ALIAS, _BELOW_CUT = note_bit("alias"), note_bit("below_cut")
+_POSTCODE_DIFFERS, _STATE_DIFFERS = note_bit("postcode_differs"), note_bit("state_differs")
+_MOVED = levels.with_notes("neighbouring_suburb", "suburb_differs")
+_OF_A_LOCALITY = _MOVED | levels.with_notes("suburb_spelling", "suburb_alias", "no_locality")
+_OF_A_STREET = _OF_A_LOCALITY | levels.with_notes(
+    "street_spelling",
+    "street_alias",
+    "street_type_missing",
+    "street_type_differs",
+    "street_suffix_differs",
+)
+_OF_AN_ADDRESS = levels.UNIT_NOT_LISTED | levels.LEVEL_NOT_LISTED | levels.PART_NOT_LISTED
+_BY_NAME = levels.with_notes("building_name", "same_name", "number_differs", "corner")
+_LETTER = levels.with_notes("number_letter")
+_DOUBTFUL_STREET = levels.NEIGHBOUR | levels.CROSS_STREET_ALONE | levels.TYPE_DIFFERS
 
 
 @jit
-def _agree(one: Record, other: Record, level: int) -> bool:
+def _agree(tables: Tables, one: Record, other: Record, level: int) -> bool:
     """Tell whether `other` being right would make `one` right at this level."""
     if other["level"] < level:
         return False
     if level == LOCALITY:
         return bool(one["locality"] == other["locality"])
+    both = one["levels"] | other["levels"]
     if level == STREET:
-        is_moved = (one["notes"] | other["notes"]) & (NEIGHBOURING_SUBURB | SUBURB_DIFFERS)
-        runs_on = one["name"] == other["name"] and is_moved
-        return bool(one["street"] == other["street"] or runs_on)
+        name, other_name = tables.streets[one["street"]], tables.streets[other["street"]]
+        runs_on = name["full"] == other_name["full"] and both & _MOVED
+        return bool(one["street"] == other["street"] or (runs_on and not both & levels.NAMESAKE))
     if one["site"] == other["site"]:
         return True
-    # Sites that overlap one range are parts of one property, but 30A and 30B are not.
-    is_apart = (one["notes"] | other["notes"]) & (NUMBER_LETTER | BUILDING_NAME | CORNER)
+    # Sites that overlap one range are parts of one property, but 30A and 30B are not. Nor are two
+    # that could each hold the row's unit.
+    is_apart = both & (_LETTER | _BY_NAME | levels.BESIDE_EXACT | levels.NUMBER_REREAD)
+    has_unit = tables.addresses[one["address"]]["unit"] != NONE and not both & levels.OTHER_UNIT
+    is_apart |= has_unit or (one["levels"] ^ other["levels"]) & levels.UNIT_NOT_LISTED
     return bool(one["street"] == other["street"] and not is_apart)
-
-
-@jit
-def _support(found: Records, at: int, level: int) -> float:
-    weight = 0.0
-    for other in found:
-        if _agree(found[at], other, level):
-            weight += other["weight"]
-    return weight
 
 
 @jit
@@ -81,120 +77,146 @@ def _sort(found: Records, spare: Records) -> None:
 
 
 @jit
-def _is_tie(found: Records, total: float) -> bool:
+def _is_tie(tables: Tables, found: Records, total: float) -> bool:
     for at in range(1, len(found)):
         best, rival = found[0], found[at]
         if rival["weight"] < _TIE * best["weight"]:
             break
-        if rival["level"] == best["level"] and not _agree(best, rival, best["level"]):
+        if rival["level"] == best["level"] and not _agree(tables, best, rival, best["level"]):
             return bool(best["weight"] * len(found) > _TIE * total)
     return False
 
 
 @jit
-def _choice(found: Records, needed: float) -> tuple[int, int]:
-    """Give the candidate and the level that have this much support, or NONE."""
-    for level in (SITE, STREET, LOCALITY):
+def _choice(tables: Tables, found: Records, needed: float) -> tuple[int, int, float]:
+    """Give the most precise candidate that has this much support, its level and its support."""
+    for level in range(SITE, LOCALITY - 1, -1):
         best, most = NONE, 0.0
         for at in range(len(found)):
-            support = _support(found, at, level) if found[at]["level"] >= level else 0.0
+            support = 0.0
+            for other in found[: len(found) * (found[at]["level"] >= level)]:
+                support += other["weight"] * _agree(tables, found[at], other, level)
             if support > most:
                 best, most = at, support
         if best != NONE and most >= needed:
-            return best, level
-    return NONE, NONE
+            return best, level, most
+    return NONE, NONE, 0.0
 
 
 @jit
-def _complete(tables: Tables, query: Query, match: Record, level: int) -> bool:
-    """Fill in a candidate as a match at this level, and tell whether its addresses tie."""
-    locality, is_tie = tables.localities[match["locality"]], False
-    postcode, is_exact = locality["postcode"], match["level"] == level
-    if not is_exact:
-        kept = _OF_A_STREET if level == STREET else _OF_A_LOCALITY
-        match["notes"], match["level"], match["site"] = (
-            match["notes"] & kept | BELOW_CUT,
-            level,
-            NONE,
-        )
-    if not match["notes"] & CORNER:
-        match["latitude"] = match["longitude"] = math.nan
+def _complete_address(tables: Tables, match: Record) -> None:
+    site, address = tables.sites[match["site"]], tables.addresses[match["address"]]
+    # A unit that is found needs no level or building to tell it apart.
+    lacking = levels.NOT_WHOLE | _OF_AN_ADDRESS * (address["unit"] == NONE)
+    is_whole = not match["levels"] & lacking and match["is_tie"] < 2
+    match["is_tie"] *= not match["levels"] & (levels.UNIT_NOT_LISTED | levels.OTHER_UNIT)
+    match["level"], match["text"] = ADDRESS if is_whole else SITE, address["text"]
+    match["notes"] |= _ALIAS * address["is_alias"]
+    match["latitude"], match["longitude"] = address["latitude"], address["longitude"]
+    if math.isnan(address["latitude"]):
+        match["latitude"], match["longitude"] = site["latitude"], site["longitude"]
+
+
+@jit
+def _complete(tables: Tables, query: Query, match: Record, level: int) -> None:
+    """Fill in a candidate as a match at this level."""
+    locality = tables.localities[match["locality"]]
+    postcode = locality["postcode"]
+    if match["level"] != level:
+        match["levels"] &= _OF_A_STREET if level == STREET else _OF_A_LOCALITY
+        match["notes"], match["level"] = _BELOW_CUT, level
     if level == SITE:
         postcode = tables.sites[match["site"]]["postcode"]
-        is_tie = choose_address(tables, query, match)
-    elif level == STREET:
+        _complete_address(tables, match)
+    else:
+        match["levels"] &= ~_OF_AN_ADDRESS
+        match["site"], match["address"], match["is_tie"] = NONE, NONE, 0
+    if level == STREET:
         match["text"] = tables.streets[match["street"]]["text"]
         if not match["notes"] & CORNER:
             put_on_street(tables, query, match)
-    else:
+    elif level == LOCALITY:
         match["street"], match["text"] = NONE, locality["text"]
+        match["latitude"] = match["longitude"] = math.nan
+        if query.street["type"] == BOX:
+            match["levels"] &= ~levels.STREET_NOT_LISTED
         if locality["has_point"]:
             match["latitude"], match["longitude"] = locality["latitude"], locality["longitude"]
             match["notes"] |= ROUGH_POINT * (locality["radius"] > ROUGH_KM)
-    if compare_types(query.place["postcode"], postcode) == DIFFERENT:
-        match["notes"] |= POSTCODE_DIFFERS
-    if compare_types(query.place["state"], locality["state"]) == DIFFERENT:
-        match["notes"] |= STATE_DIFFERS
-    return is_tie
+    match["notes"] |= _POSTCODE_DIFFERS * differ(query.place["postcode"], postcode)
+    match["notes"] |= _STATE_DIFFERS * differ(query.place["state"], locality["state"])
 
 
 @jit
-def _is_settled(query: Query, found: Records, total: float) -> bool:
-    """Tell whether the street was found as typed, so that no other spelling need be tried."""
+def _unsettled(query: Query, found: Records, total: float) -> int:
+    has_street = query.street["name"] == NO_NAME or query.street["type"] == BOX
+    has_corner, has_name = query.names["corner"] == NO_NAME, query.names["building"] == NONE
     for candidate in found:
-        notes = candidate["notes"]
-        is_home = not notes & (NEIGHBOURING_SUBURB | STREET_NOT_LISTED | STREET_TYPE_DIFFERS)
-        if candidate["level"] >= STREET and (is_home or candidate["weight"] > _CONVINCING * total):
-            return True
-    return bool(query.street["name"] == NO_NAME or query.street["type"] == BOX)
+        own, is_convincing = candidate["levels"], candidate["weight"] > _CONVINCING * total
+        if candidate["level"] >= STREET and not own & levels.STREET_DIFFERS:
+            has_street |= is_convincing or not own & _DOUBTFUL_STREET
+        is_site = candidate["level"] == SITE and is_convincing
+        has_corner |= is_site or candidate["notes"] & CORNER != 0
+        has_name |= is_site
+    unsettled = STREET_UNSETTLED * (not has_street) | CORNER_UNSETTLED * (not has_corner)
+    return unsettled | NAME_UNSETTLED * (not has_name)
 
 
 @jit
 def match_rows(
     tables: Tables,
+    weights: Weights,
     queries: Queries,
     rows: Offsets,
     cut: float,
+    reread: Records,
     workspace: Records,
     matches: Records,
     ties: Mask,
-    settled: Mask,
+    unsettled: Offsets,
 ) -> None:
-    """For each of `rows`, fill in its match and then its runners-up, `[rows, 1 + k]`."""
+    """For each of `rows`, fill in its match and then its runners-up, `[rows, 1 + k]`.
+
+    `workspace` has room for one row's candidates, or for each row's. A weight of 0 ends them.
+    """
     for row in rows:
+        ids = queries.ids[row]
         query = Query(
-            queries.places[row],
-            queries.streets[row],
-            queries.numbers[row],
-            queries.units[row],
-            queries.names[row],
+            queries.places[ids[0]],
+            queries.premises[ids[1]],
+            queries.sites[ids[2]],
+            queries.streets[ids[3]],
+            queries.cross_streets[ids[4]],
+            queries.names[ids[5]],
             queries.spellings[row],
+            reread,
+            weights,
         )
-        found, results = workspace[: search(tables, query, workspace)], matches[row]
+        room, results = workspace[row % len(workspace)], matches[row]
+        count, notes = search(tables, query, room)
+        found, room[count]["weight"] = room[:count], 0.0
         _sort(found, results)
-        total = math.exp(query.place["outside"] + unlisted_street_score(query))
+        total = 0.0
         for candidate in found:
-            total += candidate["weight"]
-            if candidate["street"] != NONE:
-                candidate["name"] = tables.streets[candidate["street"]]["full"]
-        total /= _CEILING
-        ties[row], settled[row] = _is_tie(found, total), _is_settled(query, found, total)
-        chosen, level = _choice(found, cut * total)
+            total += candidate["weight"] / _CEILING
+        ties[row], unsettled[row] = _is_tie(tables, found, total), _unsettled(query, found, total)
+        chosen, level, support = _choice(tables, found, cut * total)
         rival = 0
         for rank in range(len(results)):
             at, depth, result = chosen, level, results[rank]
             if rank:
                 while rival < len(found) and (
-                    found[rival]["level"] < SITE or (rival == chosen and level == SITE)
+                    found[rival]["level"] < SITE
+                    or (level == SITE and found[rival]["site"] == found[chosen]["site"])
                 ):
                     rival += 1
                 at, depth, rival = rival if rival < len(found) else NONE, SITE, rival + 1
             if at == NONE:
                 result["level"] = result["text"] = result["street"] = result["site"] = NONE
-                result["notes"] = 0
+                result["levels"] = result["notes"] = result["is_tie"] = 0
                 continue
             results[rank] = found[at]
-            support = found[at]["weight"] if rank else _support(found, at, depth)
-            result["confidence"] = support / total
-            is_tie = _complete(tables, query, result, depth)
-            ties[row] |= is_tie and not rank
+            result["confidence"] = (found[at]["weight"] if rank else support) / total
+            _complete(tables, query, result, depth)
+        ties[row] |= results[0]["is_tie"] > 0
+        results[0]["notes"] |= notes
