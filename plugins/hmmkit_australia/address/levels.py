@@ -55,6 +55,8 @@ NOTES = {
     "alias": "G-NAF lists this as another name for an address.",
     "below_cut": "Something more precise fits, but is not likely enough.",
     "rough_point": "The street or locality is so large that the point may be over 5 km out.",
+    "nearest_address": "The row is a point, and this is the nearest address.",
+    "no_address_near": "The row is a point, with no address near it.",
     "too_many_candidates": "So many streets have this name that only some were compared.",
 }
 LEVELS: list[Level] = []

@@ -173,12 +173,16 @@ def _premises(
 
 
 @lru_cache(CACHED_VALUES)
-def _site(plan: str, location: str | None, number: str, lot: str, box_type: str, box: str) -> Site:
+def _site(
+    positions: str, plan: str, location: str | None, number: str, lot: str, box_type: str, box: str
+) -> Site:
     if in_lot := _PLAN.search(lot.upper(), 1):
         plan, lot = f"{in_lot[1]} {number_key(in_lot[2])}", lot[: in_lot.start()]
     number, lot = number_key(number), number_key(lot)
     if location == "" and number:
         location, number = number, ""
+    if lot and _LOCATION.search(positions):
+        location, lot = lot, ""
     if location and not lot:
         lot = f"LOC {location}"
     box_type = type_key(standard_type("box_type", box_type)) or "POBOX"
@@ -194,6 +198,8 @@ def street_of(name: str, street_type: str, suffix: str) -> Street:
     """Give the standard parts of a street's three fields."""
     street_type = standard_type("street_type", street_type)
     suffix = standard_type("street_suffix", suffix)
+    if street_type and name.upper() == "THE":  # The Avenue
+        name, street_type = street_type, ""
     return Street(street_key(name), type_key(street_type), type_key(suffix))
 
 
@@ -222,13 +228,17 @@ def _corner(name: str, street_type: str, suffix: str, cross_street: str) -> str:
     return "&".join(sorted(street_key(" ".join(words)) for words in untyped))
 
 
+def _is_name(aside: _Asides) -> bool:
+    return not (aside.kind or aside.plan) and aside.location is None
+
+
 @lru_cache(CACHED_VALUES)
 def names_of(addressee: str, building: str) -> tuple[Name, ...]:
     """List a row's names, without those such as `Building B` that are part of its premises."""
     # The model's field runs several names together, and the addressee keeps them apart.
     own = "" if name_words(building) == name_words(addressee) else building
     texts = (text.removeprefix("ATTN ").removeprefix("C/- ") for text in _segments(own, addressee))
-    named = (_BLOCK.sub("", text) for text in texts if _aside(text)._replace(block="") == _Asides())
+    named = (_BLOCK.sub("", text) for text in texts if _is_name(_aside(text)))
     names = (Name(*venue_key(text)) for text in named if not _WING.fullmatch(text))
     return tuple(dict.fromkeys(name for name in names if name.key))
 
@@ -244,6 +254,7 @@ def parts_of(fields: Fields) -> Parts:
         combine(_premises, fields["positions"], asides, *map(fields.__getitem__, UNIT_FIELDS)),
         combine(
             _site,
+            fields["positions"],
             asides.map(attrgetter("plan")).merged(),
             asides.map(attrgetter("location")).merged(),
             *map(fields.__getitem__, numbers),

@@ -4,17 +4,15 @@ import warnings
 from collections.abc import Callable, Mapping
 from typing import IO, TYPE_CHECKING, ClassVar
 
-import numpy as np
 from pydantic import Field
 
-from hmmkit import Annotator, Counts, DataTable, Findings, HmmkitError, HmmkitWarning, Reading
+from hmmkit import Annotator, Counts, DataTable, Findings, HmmkitWarning, Reading
 from hmmkit_australia.matching.options import Names, ReferenceColumns
 
 if TYPE_CHECKING:
     from hmmkit_australia.matching.index.reader import Contents
 
 _TIE = "match_tie"
-_UNMATCHED_FLAGS = ("blank", "not_address", "foreign")
 _MOST_RUNNERS_UP = 50
 
 
@@ -41,23 +39,19 @@ class Match(Annotator, ReferenceColumns):
         return write_index(self.reference, self._columns, file, advance)
 
     def build(self, counts: Counts) -> Callable[[Reading], Findings]:
-        from hmmkit_australia.matching import keys
+        from hmmkit_australia.address.reading import AddressReader, usable_rows
         from hmmkit_australia.matching.loading import is_index, open_matcher
         from hmmkit_australia.matching.output import Output
 
-        if not set(keys.FIELDS) <= set(counts.labels):
-            raise HmmkitError("it needs the fields of au-address, or of a model taught from that.")
+        reader = AddressReader(counts)
         matcher = open_matcher(self.reference, self._columns)
         output = Output(matcher.index, self.carry)
         if (omissions := matcher.index.contents.omissions()) and not is_index(self.reference):
             warnings.warn(f"{self.reference.path}: {omissions}", HmmkitWarning, stacklevel=1)
 
         def annotate(reading: Reading) -> Findings:
-            wanted = np.ones(len(reading.confidence), np.bool_)
-            for flag in _UNMATCHED_FLAGS:
-                wanted &= ~reading.flags.get(flag, np.False_)
-            fields = keys.comparable(reading.fields, reading.normalized)
-            matches, ties = matcher.match(fields, wanted, self.min_confidence, self.k)
+            fields, wanted = reader.fields(reading), usable_rows(reading)
+            matches, ties, _ = matcher.match(fields, wanted, self.min_confidence, self.k)
             return Findings({_TIE: ties}, columns=output.columns(matches))
 
         return annotate

@@ -1,14 +1,15 @@
 """The columns of `match`."""
 
 from collections.abc import Sequence
-from functools import cache
+from functools import lru_cache
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from hmmkit import HmmkitError
-from hmmkit_australia.distinct import compacted, lists, numbers, strings
+from hmmkit_australia.address.levels import notes_of
+from hmmkit_australia.distinct import combine, compacted, lists, numbers, strings
 from hmmkit_australia.matching.index.reader import (
     KEY,
     OWN_CELLS,
@@ -17,17 +18,15 @@ from hmmkit_australia.matching.index.reader import (
     Index,
 )
 from hmmkit_australia.matching.index.tables import Records
+from hmmkit_australia.matching.reference.cells import scalar
 from hmmkit_australia.matching.reference.columns import column_named
-from hmmkit_australia.matching.reference.rows import scalar
-from hmmkit_australia.matching.search.candidates import LEVELS, NOTES, SITE, STREET
+from hmmkit_australia.matching.search.candidates import MATCH_LEVELS, SITE, STREET
 
 _OWN = ("level", "id", "principal_id", "address", "latitude", "longitude", "confidence", "notes")
 _DECIMALS = 5  # of a degree: a metre, which is all that a site's float32 holds
 
 
-@cache
-def _codes(bits: int) -> tuple[str, ...]:
-    return tuple(note for at, note in enumerate(NOTES) if bits >> at & 1)
+_codes = lru_cache(2**12)(notes_of)
 
 
 def _without_blanks(texts: pa.Array) -> pa.Array:
@@ -36,7 +35,7 @@ def _without_blanks(texts: pa.Array) -> pa.Array:
 
 class Output:
     def __init__(self, index: Index, carry: Sequence[str]) -> None:
-        self._index, self._levels = index, strings(list(LEVELS))
+        self._index, self._levels = index, strings(list(MATCH_LEVELS))
         columns = index.contents.columns
         try:
             carried = dict.fromkeys(column_named(name, columns) for name in carry)
@@ -83,7 +82,9 @@ class Output:
             degrees = np.where(has_id, matches[name], matches[name].round(_DECIMALS))
             columns[name] = numbers(degrees, is_found & ~np.isnan(degrees))
         columns["confidence"] = numbers(matches["confidence"], is_found)
-        return columns | {"notes": lists(compacted(matches["notes"]).map(_codes))}
+        return columns | {
+            "notes": lists(combine(_codes, *map(compacted, (matches["levels"], matches["notes"]))))
+        }
 
     def _with_localities(self, addresses: pa.Array, matches: Records) -> pa.Array:
         """Put each street's locality after it."""

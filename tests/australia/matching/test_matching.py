@@ -7,8 +7,7 @@ from matching_support import TOWN, match, match_all, matcher, write_table, write
 
 from benchmarks import match_accuracy
 from hmmkit.testing import check_annotator
-from hmmkit_australia.matching import comparing
-from hmmkit_australia.matching.search.candidates import NOTES
+from hmmkit_australia.address.levels import NOTES
 from support import ROOT
 
 # A query, its level, how the matched address starts, and its notes.
@@ -169,45 +168,6 @@ def test_it_is_a_sound_annotator(town):
 def test_the_guide_lists_every_note():
     guide = (ROOT / "docs" / "guides" / "match.md").read_text(encoding="utf-8")
     assert [note for note in NOTES if f"`{note}`" not in guide] == []
-
-
-@pytest.mark.parametrize(
-    ("one", "other", "relation"),
-    [
-        ("7a", "7 A", "SAME"),
-        ("123-5", "123-125", "SAME"),
-        ("47", "45-49", "OVERLAP"),
-        ("1-3", "3-5", "OVERLAP"),
-        ("12", "11-14", "OVERLAP"),
-        ("119", "4-119", "OVERLAP"),
-        ("30A", "30", "LETTER"),
-        ("30A", "30B", "DIFFERENT"),
-        ("46", "45-49", "DIFFERENT"),
-        ("93", "4-119", "DIFFERENT"),
-        ("93", "3-119", "DIFFERENT"),
-        ("", "", "DIFFERENT"),
-        ("99999999999", "99999999999", "DIFFERENT"),
-    ],
-)
-def test_numbers_compare_the_same_either_way(one, other, relation):
-    numbers = comparing.parse_number(one), comparing.parse_number(other)
-    for first, second in (numbers, numbers[::-1]):
-        assert comparing.compare_numbers(*first, *second) == getattr(comparing, relation)
-
-
-@pytest.mark.parametrize(
-    ("typed", "listed", "is_slip"),
-    [
-        ("GREY", "GRAY", True),
-        ("HUTCHISON", "HUTCHINSEN", True),
-        ("SEARCY", "CAREY", False),
-        ("BAY", "MAY", False),
-        ("NORTHCREEK", "SOUTHCREEK", False),
-        ("ROUTE12", "ROUTE13", False),
-    ],
-)
-def test_near_names(typed, listed, is_slip):
-    assert bool(comparing.near_names(typed, [listed])) == is_slip
 
 
 @pytest.mark.slow

@@ -2,7 +2,8 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Callable, Hashable, Iterable, Iterator
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
+from functools import partial
 from typing import IO, Any, TypeVar
 
 import numpy as np
@@ -12,23 +13,34 @@ from numpy.typing import NDArray
 
 from hmmkit import HmmkitError
 from hmmkit.columns import Ids, Mask, Offsets, from_numpy, present, strings, utf8
-from hmmkit_australia.distinct import Column
-from hmmkit_australia.matching import keys
-from hmmkit_australia.matching.comparing import NONE
+from hmmkit_australia.address import comparing
+from hmmkit_australia.address.comparing import NO_NAME, NONE, hash_of, records, street_record
+from hmmkit_australia.address.parts import (
+    PLACE_FIELDS,
+    STREET_FIELDS,
+    Fields,
+    Name,
+    Street,
+    names_of,
+    parts_of,
+    street_of,
+)
+from hmmkit_australia.address.spelling import locality_key
+from hmmkit_australia.distinct import Column, combine
 from hmmkit_australia.matching.index import tables
 from hmmkit_australia.matching.index.container import IndexWriter
 from hmmkit_australia.matching.index.links import Links
 from hmmkit_australia.matching.index.localities import Localities, group_places
 from hmmkit_australia.matching.index.reader import SEPARATOR, Contents
 from hmmkit_australia.matching.index.tables import Records
+from hmmkit_australia.matching.keys import MOST_NAMES, NAMES, keys_of
 from hmmkit_australia.matching.reference.cells import scalar
 from hmmkit_australia.matching.reference.release import Gazetteer
 from hmmkit_australia.matching.reference.rows import Reference, Rows, given_fields
-from hmmkit_australia.spelling import locality_key, name_key
 
 K = TypeVar("K", bound=Hashable)
 
-_SITE_KEYS = ("first", "last", "letters", "lot")
+_SITE_KEYS = ("first", "last", "letters", "lot", "plan")
 _ROWS_AT_ONCE = 2**20
 
 
@@ -79,6 +91,8 @@ class Builder:
         self._places: dict[tuple[str, str, str], int] = {}
         self._streets: dict[bytes, int] = {}
         self._street_texts: list[str] = []
+        self._premises: dict[bytes, int] = {}
+        self._names: dict[str, int] = {"": 0}  # the keys of buildings and corners
         self._links = Links() if contents.has_aliases else None
         self._listed_places: dict[int, tuple[float, float]] = {}
         self._locality_aliases: list[tuple[int, str]] = []  # a place, and another name for it
@@ -94,38 +108,46 @@ class Builder:
     def _column(self, name: str) -> NDArray[Any]:
         return np.concatenate(self._columns.pop(name, None) or [np.zeros(0, np.int32)])
 
-    def _street_ids(self, fields: keys.Fields, spelling: Column[str]) -> tuple[Ids, Records]:
+    def _street_ids(
+        self, streets: Column[Street], packed: Column[bytes], spelling: Column[str]
+    ) -> Ids:
         """A street is spelt as in the first row that has it."""
-        streets = keys.for_each(keys.street_record, fields, keys.STREET_FIELDS)
-        ids = _numbered(streets, self._streets)
+        ids = _numbered(packed, self._streets)
         new = np.flatnonzero(ids >= len(self._street_texts))
-        names = fields["street_name"]
         for row in new[np.unique(ids[new], return_index=True)[1]].tolist():
-            cells = spelling.values[spelling.ids[row]], name_key(names.values[names.ids[row]])
+            cells = spelling.values[spelling.ids[row]], streets.values[streets.ids[row]].name
             self._street_texts.append(_text_of(*cells))
-        return ids, keys.records(streets, keys.STREET)
+        return ids
+
+    def _listed_street_ids(self, listed: Mapping[str, pa.Array]) -> Ids:
+        fields, spelling = given_fields(listed)
+        streets = combine(street_of, *map(fields.__getitem__, STREET_FIELDS))
+        return self._street_ids(streets, streets.map(street_record), spelling)
 
     def add(self, rows: Rows) -> None:
-        street_ids, streets = self._street_ids(rows.fields, rows.spelling)
-        number, unit, names = keys.details(rows.fields)
-        places = _places_of(rows.fields)
-        has_street = streets["name"] != keys.NO_NAME
-        has_building = (names["building"] != keys.NO_NAME) & places.map(any).mask()
+        parts, places = parts_of(rows.fields), _places_of(rows.fields)
+        keys = keys_of(parts)
+        street_ids = self._street_ids(parts.street, keys.streets, rows.spelling)
+        number, names = records(keys.sites, comparing.SITE), records(keys.names, NAMES)
+        has_street = records(keys.streets, comparing.STREET)["name"] != NO_NAME
+        has_building = (names["first"] != NO_NAME) & places.map(any).mask()
         usable = self._usable(rows, has_street | has_building)
-        corners = np.where(names["cross"] != keys.NO_NAME, streets["name"] ^ names["cross_name"], 0)
-        site_names = keys.records(rows.site_names.map(keys.building_record), keys.NAMES)["building"]
         # Without a number, only its name tells one site from another on the same street.
-        name = np.where(names["building"] != keys.NO_NAME, names["building"], corners)
-        is_named = (number["first"] == NONE) & (number["lot"] == NONE) & (name != keys.NO_NAME)
+        name = np.where(names["first"] != NO_NAME, names["first"], names["corner"])
+        is_named = (number["first"] == NONE) & (number["lot"] == NONE) & (name != NO_NAME)
+        premises = np.frombuffer(b"".join(keys.premises.values), comparing.PREMISES)
+        units = np.where(
+            premises["first"] == premises["last"], premises["unit"], tables.SEVERAL_UNITS
+        )
         has_point = ~np.isnan(rows.latitudes + rows.longitudes)
         addresses = _table(
             tables.ADDRESS,
             latitude=np.where(has_point, rows.latitudes, math.nan),
             longitude=np.where(has_point, rows.longitudes, math.nan),
-            unit=unit["unit"],
-            unit_type=unit["type"],
-            level=unit["level"],
-            building=names["building"].astype(np.int32),
+            unit=units[keys.premises.ids],
+            premises=_numbered(keys.premises, self._premises),
+            building=names["building"],
+            names=names["whole"],
             is_alias=rows.is_alias,
         )[usable]
         texts = _row_texts(rows)
@@ -139,16 +161,25 @@ class Builder:
             "last": number["last"],
             "letters": np.where(is_named, name.astype(np.int32), number["letters"]),
             "lot": number["lot"],
+            "plan": number["plan"],
         }
         for column, values in columns.items():
             self._columns[column].append(values[usable])
         self._columns["address"].append(addresses)
-        for hashes in (names["building"][usable], site_names[usable], corners[usable]):
-            named = np.flatnonzero(hashes)
-            self._columns["name"].append(hashes[named])
-            self._columns["named_row"].append(named + self.contents.addresses)
+        crossing = records(keys.cross_streets, comparing.STREET)["name"][usable]
+        site_names = rows.site_names.map(lambda name: names_of("", name))
+        for own, rank in [(site_names, 0), *((parts.names, rank) for rank in range(MOST_NAMES))]:
+            self._add_names(own.map(partial(_name_at, rank)), usable, crossing)
+        self._add_names(parts.corner, usable, crossing)
         self.contents.addresses += len(addresses)
         self.contents.without_point += int(np.count_nonzero(usable & ~has_point))
+
+    def _add_names(self, names: Column[str], usable: Mask, crossing: Offsets) -> None:
+        ids = _numbered(names, self._names)[usable]
+        named = np.flatnonzero(ids)
+        self._columns["name"].append(ids[named])
+        self._columns["named_row"].append((named + self.contents.addresses).astype(np.int32))
+        self._columns["crossing"].append(crossing[named])
 
     def _usable(self, rows: Rows, has_address: Mask) -> Mask:
         usable: Mask = has_address & present(rows.ids)
@@ -170,7 +201,7 @@ class Builder:
         self._locality_aliases += zip(
             places[listed.aliased_localities].tolist(), names, strict=True
         )
-        streets = self._street_ids(*given_fields(listed.streets))[0]
+        streets = self._listed_street_ids(listed.streets)
         columns = {
             "neighbours": places[listed.neighbours].ravel(),
             "listed_place": places[listed.street_localities],
@@ -179,7 +210,7 @@ class Builder:
             "listed_longitude": listed.street_points[:, 1],
             "aliased_place": places[listed.street_localities[listed.aliased_streets]],
             "aliased_street": streets[listed.aliased_streets],
-            "street_alias": self._street_ids(*given_fields(listed.street_aliases))[0],
+            "street_alias": self._listed_street_ids(listed.street_aliases),
         }
         for column, values in columns.items():
             self._columns[column].append(values)
@@ -193,15 +224,15 @@ class Builder:
         localities = group_places(list(self._places), places, addresses, self._listed_places)
         street_keys = _pairs(localities.of_place[places], self._column("street"))
         site_columns = {name: self._column(name) for name in _SITE_KEYS}
-        # A lot's number tells sites apart only where they have no street number.
-        lots = np.where(site_columns["first"] == NONE, site_columns["lot"], NONE)
-        sort_keys = [street_keys, *(site_columns[name] for name in _SITE_KEYS[:-1]), lots]
-        # Each site's first address, which stands for it, should have a point and no unit.
-        is_plain = (addresses["unit"] == NONE) & ~np.isnan(addresses["latitude"])
-        order = np.lexsort([~is_plain, *reversed(sort_keys)])
+        # A lot and its plan tell sites apart only where they have no street number.
+        has_number = site_columns["first"] != NONE
+        sort_keys = [street_keys, *(site_columns[name] for name in _SITE_KEYS[:-2])]
+        sort_keys += [np.where(has_number, NONE, site_columns[name]) for name in _SITE_KEYS[-2:]]
+        within_site = [addresses[name] for name in ("building", "premises", "unit")]
+        order = np.lexsort([*within_site, *reversed(sort_keys)])
         starts = _starts(*(column[order] for column in sort_keys))
-        firsts = order[starts]
-        del sort_keys, lots, is_plain
+        del sort_keys, has_number, within_site
+        firsts = _representatives(addresses, order, starts)
         sites = _table(
             tables.SITE,
             start=starts,
@@ -213,6 +244,7 @@ class Builder:
         for name in ("latitude", "longitude"):
             sites[name] = addresses[name][firsts]
         streets, aliases = self._street_tables(street_keys[firsts], localities.of_place)
+        np.maximum.at(streets["widest"], *_ranges(sites, streets))
         site_of_row = np.empty(len(order), np.int32)
         site_of_row[order] = np.repeat(np.arange(len(sites)), sites["stop"] - sites["start"])
         neighbours = localities.of_place[self._column("neighbours")]
@@ -226,6 +258,7 @@ class Builder:
             "street_keys": [_street_keys(streets, *aliases)],
             "building_keys": [self._building_keys(site_of_row, streets)],
             "site_links": [self._site_links(site_of_row, streets)],
+            "premises": [np.frombuffer(b"".join(self._premises), comparing.PREMISES)],
             "sites": [sites],
             "addresses": _in_order(addresses, order),
             "offsets": self._offsets,
@@ -238,12 +271,12 @@ class Builder:
         self, street_of_site: Offsets, locality_of_place: Ids
     ) -> tuple[Records, tuple[Records, Offsets]]:
         """Give the streets, and their aliases with the street that each one stands for."""
-        spellings = np.frombuffer(b"".join(self._streets), keys.STREET)
+        spellings = np.frombuffer(b"".join(self._streets), comparing.STREET)
         texts = self._add_texts(strings(self._street_texts))
 
         def spell(table: Records, ids: Offsets) -> None:
             table["text"] = texts[ids]
-            for name in keys.STREET.names or ():
+            for name in comparing.STREET.names or ():
                 table[name] = spellings[name][ids]
 
         def streets_in(kind: str) -> Offsets:
@@ -289,9 +322,17 @@ class Builder:
         return _table(tables.LOCALITY_ALIAS, locality=[at for at, _ in found], text=texts)
 
     def _building_keys(self, site_of_row: Ids, streets: Records) -> Records:
-        names, site = self._column("name"), site_of_row[self._column("named_row")]
-        found = _table(tables.BUILDING_KEY, key=names, street=_street_of(site, streets), site=site)
-        found = found[np.lexsort([site, names])]
+        ids, site = self._column("name"), site_of_row[self._column("named_row")]
+        texts = self._add_texts(strings([_text_of("", key) for key in self._names]))
+        found = _table(
+            tables.BUILDING_KEY,
+            key=np.fromiter(map(hash_of, self._names), np.int64)[ids],
+            cross=self._column("crossing"),
+            street=_street_of(site, streets),
+            site=site,
+            text=texts[ids],
+        )
+        found = found[np.lexsort([site, found["key"]])]
         return found[_starts(found["key"], found["site"])]
 
     def _site_links(self, site_of_row: Ids, streets: Records) -> Records:
@@ -305,12 +346,30 @@ class Builder:
         return links[np.argsort(links["key"], kind="stable")]
 
 
-def _places_of(fields: keys.Fields) -> Column[tuple[str, str, str]]:
-    return keys.for_each(lambda *place: place, fields, keys.PLACE_FIELDS)
+def _name_at(rank: int, names: tuple[Name, ...]) -> str:
+    return names[rank].key if rank < len(names) else ""
+
+
+def _places_of(fields: Fields) -> Column[tuple[str, str, str]]:
+    return combine(lambda *place: place, *map(fields.__getitem__, PLACE_FIELDS))
 
 
 def _street_of(sites: NDArray[Any], streets: Records) -> Offsets:
     return np.searchsorted(streets["start"], sites, "right") - 1
+
+
+def _representatives(addresses: Records, order: Offsets, starts: Offsets) -> Offsets:
+    """Give the row that stands for each site: if possible, one with a point and no unit."""
+    rank = np.isnan(addresses["latitude"]) * np.int8(2) + (addresses["unit"] != NONE)
+    ranked = rank[order].astype(np.int64) << 32
+    ranked |= order
+    return np.asarray(np.minimum.reduceat(ranked, starts) % 2**32)
+
+
+def _ranges(sites: Records, streets: Records) -> tuple[Offsets, Ids]:
+    """Give the street and the width of each site that is a range."""
+    ranges = np.flatnonzero(sites["last"] > sites["first"])
+    return _street_of(ranges, streets), sites["last"][ranges] - sites["first"][ranges]
 
 
 def _neighbour_table(ones: Ids, others: Ids) -> Records:
@@ -327,7 +386,7 @@ def _in_order(table: Records, order: Offsets) -> Iterator[Records]:
 def _street_keys(streets: Records, aliases: Records, aliased: Offsets) -> Records:
     """List each street and each alias under its name, and under its name with its type."""
     every = np.concatenate([streets, aliases])
-    named = np.flatnonzero(every["name"] != keys.NO_NAME)
+    named = np.flatnonzero(every["name"] != NO_NAME)
     longer = np.flatnonzero(every["full"] != every["name"])
     ids = np.concatenate([named, longer])
     table = _table(
@@ -337,7 +396,7 @@ def _street_keys(streets: Records, aliases: Records, aliased: Offsets) -> Record
         locality=every["locality"][ids],
         alias=np.maximum(ids - len(streets), NONE),
     )
-    return table[np.argsort(table["key"], kind="stable")]
+    return table[np.lexsort([table["locality"], table["key"]])]
 
 
 def _text_of(spelling: str, key: str) -> str:

@@ -105,7 +105,7 @@ class Index:
     """An index of the present format version."""
 
     def __init__(self, file: IndexFile) -> None:
-        self.name, self._file = file.name, file
+        self.name, self.file = file.name, file
         self.contents = Contents.of(file)
         self.tables = Tables(*(file.section(*table) for table in TYPES.items()))
         self.cells = Texts(file).cells
@@ -127,14 +127,14 @@ class Index:
             (tables.street_keys["alias"] + 1, len(tables.street_aliases) + 1),
         ]
         if not all(_within(ids, limit) for ids, limit in links):
-            raise self._file.damaged()
+            raise self.file.damaged()
 
     def _check(self, table: str, starts: Ids, stops: Ids) -> None:
-        self._file.check(table, starts, stops, TYPES[table].itemsize)
+        self.file.check(table, starts, stops, TYPES[table].itemsize)
 
     def check_used(self, streets: Ids, sites: Ids) -> None:
         """Raise if the entries of these streets or sites are damaged. Negative ids are skipped."""
-        if not self._file.is_checked:
+        if not self.file.is_checked:
             used = self.tables.streets[streets[streets >= 0]]
             self._check("sites", used["start"], used["stop"])
             used = self.tables.sites[sites[sites >= 0]]

@@ -15,18 +15,17 @@ import pyarrow.compute as pc
 from rapidfuzz.distance import OSA
 
 from hmmkit.columns import Ids, from_numpy, strings, truths
+from hmmkit_australia.address.comparing import NONE, Records, record_type
+from hmmkit_australia.address.spelling import locality_key
 from hmmkit_australia.distinct import column_of
 from hmmkit_australia.localities.places import state_code
-from hmmkit_australia.matching.comparing import NONE
 from hmmkit_australia.matching.index.builder import Builder
 from hmmkit_australia.matching.index.container import IndexFile
 from hmmkit_australia.matching.index.reader import KEY, OWN_CELLS, SPELLING, Contents, Texts
-from hmmkit_australia.matching.index.tables import Records, record_type
 from hmmkit_australia.matching.options import ReferenceColumns
 from hmmkit_australia.matching.reference import gnaf
 from hmmkit_australia.matching.reference.cells import tidied, trimmed
 from hmmkit_australia.matching.reference.rows import GNAF_LAYOUT, Reference, Rows, parsed_fields
-from hmmkit_australia.spelling import locality_key
 
 _TYPES = {
     "localities": record_type(

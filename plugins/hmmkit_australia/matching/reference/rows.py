@@ -1,10 +1,10 @@
 """Reads a reference as batches of addresses, each with its fields, id and point."""
 
 import math
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import cache, lru_cache, partial
+from functools import cache
 from itertools import chain
 
 import numpy as np
@@ -12,21 +12,22 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 import hmmkit
-from hmmkit import DataTable, HmmkitError
+from hmmkit import Annotator, Counts, DataTable, Findings, HmmkitError, Reading
 from hmmkit.columns import Floats, Mask, Offsets, from_numpy, present, strings, truths
+from hmmkit_australia.address.parts import FIELDS, STREET_FIELDS, Fields
+from hmmkit_australia.address.reading import AddressReader
 from hmmkit_australia.distinct import Column, column_of, combine
 from hmmkit_australia.localities.places import state_code
-from hmmkit_australia.matching import keys
 from hmmkit_australia.matching.options import ReferenceColumns
 from hmmkit_australia.matching.reference import gnaf
 from hmmkit_australia.matching.reference.cells import degrees, joined, tidied, trimmed
-from hmmkit_australia.matching.reference.cells import scalar as scalar
 from hmmkit_australia.matching.reference.columns import Layout, find_layout
 from hmmkit_australia.matching.reference.release import STATES, Gazetteer, Release, opened_release
 
 GNAF_LAYOUT = "addresses in G-NAF"  # how the description of such a reference starts
 
 _SAMPLE_ROWS = 300
+_SPELT = (*STREET_FIELDS, "box_type")
 _AS_GIVEN = ("building_name", "suburb", "state", "postcode")
 
 
@@ -36,7 +37,7 @@ class Rows:
 
     numbers: Offsets  # each row's place in the table, from 1
     cells: Mapping[str, pa.Array]
-    fields: keys.Fields
+    fields: Fields
     spelling: Column[str]
     labels: pa.Array
     ids: pa.Array
@@ -52,6 +53,30 @@ class Rows:
 @cache
 def _labeller() -> hmmkit.Labeller:
     return hmmkit.load("au-address", smoother={"gazetteer": "bundled"})
+
+
+class _ReadFields(Annotator):
+    """Gives the address layer's fields as columns, and the street as it was typed."""
+
+    def build(self, counts: Counts) -> Callable[[Reading], Findings]:
+        reader = AddressReader(counts)
+
+        def annotate(reading: Reading) -> Findings:
+            typed = (column_of(reading.fields[name]) for name in _SPELT)
+            fields = {**reader.fields(reading), "spelling": combine(_street, *typed)}
+            return Findings(
+                columns={
+                    f"_{name}": strings(column.values).take(from_numpy(column.ids))
+                    for name, column in fields.items()
+                }
+            )
+
+        return annotate
+
+
+@cache
+def _parser() -> hmmkit.Labeller:
+    return hmmkit.load("au-address", smoother={"gazetteer": "bundled"}, annotators=[_ReadFields()])
 
 
 def _is_plain(kind: pa.DataType) -> bool:
@@ -80,7 +105,7 @@ def _one_line(parts: Mapping[str, pa.Array], lines: Sequence[pa.Array]) -> pa.Ar
     """Write the address on one line, without a building's name that has its own column."""
     blank = pa.nulls(len(parts["suburb"]), pa.string())
     lots = pc.if_else(parts["street_number"].is_valid(), blank, parts["lot_number"])
-    street = ("street_number", *keys.STREET_FIELDS, "box_number")
+    street = ("street_number", *STREET_FIELDS, "box_type", "box_number")
     codes = parts["postcode"].dictionary_encode()
     postcodes = pc.replace_substring_regex(codes.dictionary, "^([0-9]{3})$", r"0\1")
     return joined(
@@ -103,45 +128,29 @@ def _street(name: str, kind: str, suffix: str, box: str) -> str:
 
 
 def _every_part(parts: Mapping[str, pa.Array], rows: int) -> dict[str, pa.Array]:
-    return dict.fromkeys((*keys.FIELDS, "number_last"), pa.nulls(rows, pa.string())) | dict(parts)
+    return dict.fromkeys((*FIELDS, "number_last"), pa.nulls(rows, pa.string())) | dict(parts)
 
 
-def parsed_fields(
-    labels: pa.Array, parts: Mapping[str, pa.Array]
-) -> tuple[keys.Fields, Column[str]]:
-    """Parse whole addresses. Give their comparable fields, and each one's street as typed.
+def parsed_fields(labels: pa.Array, parts: Mapping[str, pa.Array]) -> tuple[Fields, Column[str]]:
+    """Parse whole addresses as a query is parsed. Give their fields, and each one's street.
 
     A building's name and a locality in `parts` outrank those that are parsed.
     """
-    table = pa.Table.from_arrays([labels], ["text"])
-    parsed = _labeller().label(table, "text", columns=["fields", "normalized"])
-    typed, normalized = (
-        dict(zip((field.name for field in struct.type), struct.flatten(), strict=True))
-        for struct in (parsed[name].combine_chunks() for name in ("fields", "normalized"))
-    )
-    for name in parts.keys() & _AS_GIVEN:
-        typed[name] = pc.coalesce(parts[name], typed[name])
-    streets = (column_of(typed[name]) for name in keys.STREET_FIELDS)
-    return keys.comparable(typed, normalized), combine(_street, *streets)
+    given = {
+        name: parts[name] for name in _AS_GIVEN if name in parts and present(parts[name]).any()
+    }
+    table = pa.Table.from_arrays([labels, *given.values()], ["text", *given])
+    known = {name: name for name in given}
+    parsed = _parser().label(table, "text", columns=["error"], known=known)
+    fields = {n: column_of(parsed[f"_{n}"].combine_chunks()) for n in (*FIELDS, "spelling")}
+    return fields, fields["spelling"]
 
 
-def given_fields(parts: Mapping[str, pa.Array]) -> tuple[keys.Fields, Column[str]]:
+def given_fields(parts: Mapping[str, pa.Array]) -> tuple[Fields, Column[str]]:
     """Like `parsed_fields`, for fields that need no parsing."""
     parts = _every_part(parts, len(next(iter(parts.values()))))
-    typed = {name: column_of(parts[name]) for name in keys.FIELDS}
-    standard = {
-        name: typed[name].map(partial(_standard_spelling, name)) for name in keys.NORMALIZED_FIELDS
-    }
-    return typed | standard, keys.for_each(_street, typed, keys.STREET_FIELDS)
-
-
-@lru_cache(keys.CACHED_VALUES)
-def _standard_spelling(field: str, value: str) -> str:
-    if not value:
-        return ""
-    table = pa.Table.from_arrays([strings([""]), strings([value])], ["text", "value"])
-    row = _labeller().label(table, "text", columns=["normalized"], known={field: "value"})
-    return str((row["normalized"][0].as_py() or {}).get(field) or value.upper())
+    fields = {name: column_of(parts[name]) for name in FIELDS}
+    return fields, combine(_street, *map(fields.__getitem__, _SPELT))
 
 
 def _chosen_states(given: ReferenceColumns) -> list[str]:

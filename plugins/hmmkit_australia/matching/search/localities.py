@@ -88,22 +88,13 @@ class _Verdict:
 _NO_CENTRE = _Option(NONE, NONE, (), (math.nan, math.nan)), CONTRADICTION
 
 
-def _by_key(keys: Iterable[str], localities: Iterable[int]) -> dict[str, list[int]]:
-    found: dict[str, list[int]] = {}
-    for key, locality in zip(keys, localities, strict=True):
-        found.setdefault(key, []).append(locality)
-    return found
-
-
 class Places:
     def __init__(self, index: Index) -> None:
         self._index, self._atlas, tables = index, atlas_of("bundled"), index.tables
-        self._named = _by_key(index.locality_keys, range(len(tables.localities)))
-        aliases = index.keys(tables.locality_aliases)
-        self._aliased = _by_key(
-            map(aliases.values.__getitem__, aliases.ids.tolist()),
-            tables.locality_aliases["locality"].tolist(),
-        )
+        self._named: dict[str, list[int]] = {}
+        for locality, key in enumerate(index.locality_keys):
+            self._named.setdefault(key, []).append(locality)
+        self._aliased = index.localities_of_alias
         self._names = Names(self._named | self._aliased)
         postcodes: list[list[int]] = [[] for _ in index.locality_keys]
         for postcode, locality in tables.postcodes.tolist():
@@ -203,8 +194,7 @@ class Places:
                 code = NONE if form.likeness == Likeness.FACILITY else postcode
                 options = self._with_listed([form.key], ())
                 if any(not self._misfit(option, state, code).levels for option in options):
-                    is_alike = form.likeness == Likeness.CENTRE or not listed
-                    return [form.key], listed, levels.SUBURB_TYPO * (is_alike or bool(listed))
+                    return [form.key], listed, levels.SUBURB_TYPO
         if keys or listed:
             return keys, listed, 0
         in_postcode = {locality_key(place.name): place for place in self._atlas.suburbs(postcode)}

@@ -63,7 +63,9 @@ def choose_address(tables: Tables, typed: Record, names: Record, candidate: Reco
             premises, size = addresses[at]["premises"], 1
             if attempt < len(units) + 2:
                 size = bisect(addresses[at:stop]["premises"], premises + 1)
-            found = compare_premises(typed, tables.premises[premises])
+            found = levels.PREMISES_DIFFER
+            if 0 <= premises < len(tables.premises):  # the index may be damaged
+                found = compare_premises(typed, tables.premises[premises])
             if found != levels.PREMISES_DIFFER:
                 offset, is_named, is_tie = _by_name(addresses[at : at + size], names)
                 score = weight_of(_PREFERENCE, found) + is_named / 64

@@ -72,7 +72,9 @@ def _unlisted_premises(typed: Record) -> int:
     """Give the levels of a candidate with no address, which lists no more than a bare site does."""
     found = levels.UNIT_NOT_LISTED * (typed["unit"] != NONE)
     found |= levels.LEVEL_NOT_LISTED * (typed["level"] != NONE)
-    return int(found | levels.PART_NOT_LISTED * (typed["block"] != NONE or typed["position"] != NONE))
+    return int(
+        found | levels.PART_NOT_LISTED * (typed["block"] != NONE or typed["position"] != NONE)
+    )
 
 
 @jit
@@ -174,7 +176,13 @@ def _sites_to_compare(query: Query, street: Record, sites: Records) -> slice:
 
 @jit
 def _add_street(
-    tables: Tables, query: Query, at: int, found_levels: int, common: float, found: Records, count: int
+    tables: Tables,
+    query: Query,
+    at: int,
+    found_levels: int,
+    common: float,
+    found: Records,
+    count: int,
 ) -> int:
     """Add the street's sites that fit the number, and the street itself unless one is exact."""
     street, typed = tables.streets[at], query.site
@@ -211,7 +219,10 @@ def _add_street(
     added = draft(found, count, home, at, found_levels | _unlisted_premises(query.premises))
     added["latitude"], added["longitude"] = street["latitude"], street["longitude"]
     if len(sites):
-        added["latitude"], added["longitude"] = sites[nearest]["latitude"], sites[nearest]["longitude"]
+        added["latitude"], added["longitude"] = (
+            sites[nearest]["latitude"],
+            sites[nearest]["longitude"],
+        )
     if not _place(tables, query, added, added, common):
         return count
     if not _has_number(query):
