@@ -57,6 +57,8 @@ NOTES = {
     "rough_point": "The street or locality is so large that the point may be over 5 km out.",
     "nearest_address": "The row is a point, and this is the nearest address.",
     "no_address_near": "The row is a point, with no address near it.",
+    "decided": "A person decided this row.",
+    "decision_lapsed": "The entry that a person chose has left the reference.",
     "too_many_candidates": "So many streets have this name that only some were compared.",
 }
 LEVELS: list[Level] = []

@@ -287,7 +287,8 @@ def compare_place(
     """Give the likeliest levels of a point in the locality `at`, or CONTRADICTION, and the feature
     `distance`. With a `reach`, do so for the nearest point within that many kilometres."""
     place, locality, weights = query.place, tables.localities[at], query.weights
-    if (home := home_of(place, at)) != NONE:
+    home = home_of(place, at)
+    if home != NONE:
         return int(place["home_levels"][home]), 0.0
     best, feature = CONTRADICTION, 0.0
     if not differ(place["state"], locality["state"]):
