@@ -177,7 +177,9 @@ class _Listed(NamedTuple):
     point: tuple[float, float]
 
 
-def _in_the_next_suburb(kept: Sequence[_Listed], random: Random) -> Iterator[tuple[_Listed, _Parts]]:
+def _in_the_next_suburb(
+    kept: Sequence[_Listed], random: Random
+) -> Iterator[tuple[_Listed, _Parts]]:
     """Give addresses near a boundary, each with the suburb across it."""
     cells: dict[tuple[int, int], list[_Listed]] = {}
     for row in kept:
@@ -199,7 +201,9 @@ def retyped(target: Path) -> Job:
     plain: dict[str | None, list[_Listed]] = {}
     for row, removal in zip(rows, removals, strict=True):
         if found := _PLAIN.fullmatch(row["address"]):
-            listed = _Listed(_Parts(*found.groups()), row["site"], (row["latitude"], row["longitude"]))
+            listed = _Listed(
+                _Parts(*found.groups()), row["site"], (row["latitude"], row["longitude"])
+            )
             plain.setdefault(removal, []).append(listed)
     kept, typed = plain.pop(None), []
     for kind, retype in _retypings(random).items():

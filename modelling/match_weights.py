@@ -110,7 +110,9 @@ class Trial:
         ]
         bits = found["levels"][:, None] >> np.arange(len(LEVELS)) & 1
         sizes = Counter(case.kind for case in cases)
-        worth = [_RETYPED_WORTH.get(case.kind, sizes[case.kind]) / sizes[case.kind] for case in cases]
+        worth = [
+            _RETYPED_WORTH.get(case.kind, sizes[case.kind]) / sizes[case.kind] for case in cases
+        ]
         features = np.column_stack([bits, *(found[name] for name in FEATURES)])
         return Evidence(features, found["offset"], rows, np.array(is_right), np.array(worth))
 
@@ -145,7 +147,9 @@ def fit(evidence: Sequence[Evidence]) -> dict[str, float]:
 
     bounds = [(0, None) if name in _FOR else (None, max(w, -0.1)) for name, w in STARTING.items()]
     found = minimize(penalised, start, jac=True, method="L-BFGS-B", bounds=bounds).x
-    return {name: round(weight, 2) + 0.0 for name, weight in zip(STARTING, found.tolist(), strict=True)}
+    return {
+        name: round(weight, 2) + 0.0 for name, weight in zip(STARTING, found.tolist(), strict=True)
+    }
 
 
 def _row(name: str, cases: Sequence[Case], confidence: Floats, is_right: Mask) -> list[str]:

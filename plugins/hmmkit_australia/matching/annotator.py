@@ -11,6 +11,7 @@ from hmmkit_australia.matching.options import Names, ReferenceColumns
 
 if TYPE_CHECKING:
     from hmmkit_australia.matching.index.reader import Contents
+    from hmmkit_australia.matching.search.matcher import Matcher
 
 _TIE = "match_tie"
 _MOST_RUNNERS_UP = 50
@@ -38,13 +39,19 @@ class Match(Annotator, ReferenceColumns):
 
         return write_index(self.reference, self._columns, file, advance)
 
+    def matcher(self) -> "Matcher":
+        """Open the reference, which stays open for later calls."""
+        from hmmkit_australia.matching.loading import open_matcher
+
+        return open_matcher(self.reference, self._columns)
+
     def build(self, counts: Counts) -> Callable[[Reading], Findings]:
         from hmmkit_australia.address.reading import AddressReader, usable_rows
-        from hmmkit_australia.matching.loading import is_index, open_matcher
+        from hmmkit_australia.matching.loading import is_index
         from hmmkit_australia.matching.output import Output
 
         reader = AddressReader(counts)
-        matcher = open_matcher(self.reference, self._columns)
+        matcher = self.matcher()
         output = Output(matcher.index, self.carry)
         if (omissions := matcher.index.contents.omissions()) and not is_index(self.reference):
             warnings.warn(f"{self.reference.path}: {omissions}", HmmkitWarning, stacklevel=1)

@@ -118,7 +118,7 @@ def draft(found: Records, count: int, locality: int, street: int, levels: int) -
 
 @jit
 def keep(weights: Weights, found: Records, count: int) -> int:
-    """Add the draft unless it is negligible, and give the new count. A full list drops its worst."""
+    """Add the draft unless it is negligible, and give the count. A full list drops its worst."""
     score = score_of(weights, found[count])
     if not score > NEGLIGIBLE:
         return count

@@ -69,7 +69,7 @@ def _put_between(match: Record, one: Record, other: Record, fraction: float) -> 
 
 @jit
 def closest_pair(sites: Records, others: Records) -> tuple[int, int, float]:
-    """Find where two streets with sites come nearest. The distance is NaN if either has no point."""
+    """Find where two streets with sites come nearest. Without points, the distance is NaN."""
     best, least = 0, math.inf
     for at in range(0, len(others), _step(others)):
         near = _nearest(sites, others[at]["latitude"], others[at]["longitude"])

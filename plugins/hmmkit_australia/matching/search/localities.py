@@ -183,7 +183,7 @@ class Places:
         return _Misfit(has_other_state, not is_near, has_other_state, True)
 
     def _spelt(self, suburb: str, state: int, postcode: int) -> tuple[list[str], list[Place], int]:
-        """Give the reference's keys and the listed places that a suburb may mean, and its levels."""
+        """Give the reference's keys and the listed places that a suburb may mean, with levels."""
         forms, listed_forms = self._names.forms(suburb), self._atlas.names.forms(suburb)
         keys = [form.key for form in forms if form.likeness <= Likeness.OTHER_FORM]
         surest = [form.key for form in listed_forms if form.likeness <= Likeness.OTHER_FORM][:1]

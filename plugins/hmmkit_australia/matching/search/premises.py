@@ -2,7 +2,7 @@
 
 from hmmkit.kernels import jit
 from hmmkit_australia.address import levels
-from hmmkit_australia.address.comparing import NONE, Record, Records, compare_premises
+from hmmkit_australia.address.comparing import NONE, Record, Records, compare_premises, differ
 from hmmkit_australia.matching.index.tables import SEVERAL_UNITS, Tables
 from hmmkit_australia.matching.search.candidates import (
     Weights,
@@ -20,7 +20,7 @@ _MOST_NAMESAKES = 16  # among the addresses of one premises
 
 @jit
 def _by_name(addresses: Records, names: Record) -> tuple[int, bool, bool]:
-    """Choose among addresses with equal premises. Tell if its name is the typed one, and of a tie."""
+    """Choose among addresses with equal premises. Also tell if it has the name, and if it ties."""
     named = run_of(addresses["building"], names["building"])
     is_named = named.stop > named.start
     start, stop = (named.start, named.stop) if is_named else (0, len(addresses))
@@ -49,7 +49,7 @@ def choose_address(tables: Tables, typed: Record, names: Record, candidate: Reco
     candidate["address"] = NONE
     for attempt in range(len(units) + 3):
         if attempt < len(units):
-            if attempt and units[attempt] in (typed["unit"], NONE):
+            if attempt and not differ(units[attempt], typed["unit"]):
                 continue
             run = run_of(addresses["unit"], units[attempt])
         elif attempt < len(units) + 2:

@@ -46,6 +46,7 @@ TOO_MANY = note_bit("too_many_candidates")
 _WIDEST_GAP = 12  # between a number that is not listed and a close one
 _FEWEST_LOCALITIES = 2000  # in a smaller reference, a street that is listed once may yet be common
 _RUNS_ON_KM, _RUNS_ON_RADII = 0.3, 0.25  # the most between two parts of one street
+_KM_PER_NUMBER = 0.01
 _MOST_LINKS = 16
 
 _LETTER = levels.LETTER_ADDED | levels.LETTER_DROPPED
@@ -205,11 +206,11 @@ def _add_street(
             continue
         added = draft(found, count, home, at, found_levels)
         added["site"] = street["start"] + offset
-        if _place(tables, query, added, site, common):
-            if _settle_address(tables, query, added, number_levels):
-                is_exact |= not number_levels
-                has_unit |= not number_levels and not added["levels"] & _NO_UNIT
-                count = keep(query.weights, found, count)
+        is_placed = _place(tables, query, added, site, common)
+        if is_placed and _settle_address(tables, query, added, number_levels):
+            is_exact |= not number_levels
+            has_unit |= not number_levels and not added["levels"] & _NO_UNIT
+            count = keep(query.weights, found, count)
     for candidate in found[before:count]:
         is_beaten = has_unit or (is_exact and candidate["levels"] & _NO_UNIT)
         if is_beaten and candidate["levels"] & (_LETTER | _RANGE):
@@ -398,7 +399,7 @@ def _add_named_sites(tables: Tables, query: Query, found: Records, count: int) -
 
 @jit
 def _is_namesake(tables: Tables, query: Query, found: Records, candidate: Record) -> bool:
-    """Tell whether the typed suburb has a street of this name that does not run on into this one."""
+    """Tell whether the typed suburb has a street of this name that does not run into it."""
     street, is_namesake = tables.streets[candidate["street"]], False
     for other in found:
         if other["street"] == NONE or home_of(query.place, other["locality"]) == NONE:
@@ -407,8 +408,12 @@ def _is_namesake(tables: Tables, query: Query, found: Records, candidate: Record
         sites, others = tables.sites[children(street)], tables.sites[children(own)]
         if own["full"] == street["full"] and len(sites) and len(others):
             radius = tables.localities[other["locality"]]["radius"]
-            apart = closest_pair(sites, others)[2]
-            is_namesake = apart > max(_RUNS_ON_KM, _RUNS_ON_RADII * radius)
+            # A list may lack the numbers between the two parts.
+            numbers = max(
+                sites[0]["first"] - others[-1]["last"], others[0]["first"] - sites[-1]["last"]
+            )
+            most = max(_RUNS_ON_KM, _RUNS_ON_RADII * radius, _KM_PER_NUMBER * numbers)
+            is_namesake = closest_pair(sites, others)[2] > most
             break
     return is_namesake
 
