@@ -17,6 +17,7 @@ BESIDE_REPEAT = 2  # it differs, and other tokens of its row are a REPEAT
 MENTION = 3  # it helps to spell the value, among other words, as in `12 Perth St`
 REPEAT = 4  # it helps to spell the value, which ends the row or stands between punctuation
 
+_HYPHEN = ord("-")
 # Each byte as it is compared; 0 for those that are ignored.
 _FOLDED = np.array(
     [byte if byte > 127 else ord(chr(byte).lower()) * chr(byte).isalnum() for byte in range(256)],
@@ -81,6 +82,15 @@ def _mark_beside_repeats(kinds: Bytes) -> None:
 
 
 @jit
+def _joins_words(data: Bytes, starts: Offsets, ends: Offsets, token: int) -> bool:
+    """Return whether a token is a hyphen that touches both its neighbours."""
+    if not 0 < token < len(starts) - 1 or ends[token] != starts[token] + 1:
+        return False
+    is_glued = ends[token - 1] == starts[token] and ends[token] == starts[token + 1]
+    return bool(is_glued and data[starts[token]] == _HYPHEN)
+
+
+@jit
 def _mark_repeats(data: Bytes, starts: Offsets, ends: Offsets, kinds: Bytes) -> None:
     """Find one row's mentions that no other word follows, or that have a part to themselves."""
     part = 0  # the first token after the latest punctuation
@@ -88,7 +98,9 @@ def _mark_repeats(data: Bytes, starts: Offsets, ends: Offsets, kinds: Bytes) -> 
     for token in range(len(starts)):
         if _is_mentioned(kinds, token):
             continue
-        if _skip_ignored(data, starts[token], ends[token]) < ends[token]:
+        if _skip_ignored(data, starts[token], ends[token]) < ends[token] or _joins_words(
+            data, starts, ends, token
+        ):
             after_words = token + 1
             continue
         if after_words <= part:
