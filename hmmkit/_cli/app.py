@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from hmmkit._cli.commands import evaluate, export, label, parse, plugins, review, run, train
+from hmmkit._cli.commands import evaluate, export, label, parse, plugins, review, run, train, warm
 from hmmkit._cli.plugin_commands import PluginGroup
 from hmmkit._version import __version__
 
@@ -23,6 +23,7 @@ app.command()(train.train)
 app.command("eval")(evaluate.evaluate)
 app.command()(export.export)
 app.command()(plugins.plugins)
+app.command()(warm.warm)
 
 
 def _show_version(wanted: bool) -> None:

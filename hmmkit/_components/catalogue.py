@@ -34,6 +34,7 @@ KINDS: dict[str, type] = {
     "sink": Sink,
     "model": Path,
     "alphabet": FunctionType,
+    "warmer": FunctionType,
 }
 
 # A name, or a mapping of `name` and options.
@@ -185,7 +186,7 @@ def _entries_of(module: object, plugin: str) -> Iterator[Entry]:
                 if isinstance(target, type):
                     fits = issubclass(target, base)
                 else:
-                    fits = callable(target) if kind in ("tokenizer", "alphabet") else base is Path
+                    fits = callable(target) if base in (Tokenizer, FunctionType) else base is Path
                 if not fits:
                     raise TypeError(f"its {kind} {name!r} is not a {base.__name__} subclass")
                 yield Entry(kind, str(name), plugin, target)

@@ -66,3 +66,8 @@ def hmmkit_models() -> Mapping[str, Path] | None:
 @hookspec
 def hmmkit_alphabets() -> Mapping[str, Alphabet] | None:
     """Name functions that give a token's symbol and word class, for the models that name them."""
+
+
+@hookspec
+def hmmkit_warmers() -> Mapping[str, Callable[[Path], None]] | None:
+    """Name functions for `hmmkit warm`. Each gets an empty folder, and calls its own kernels."""

@@ -16,14 +16,21 @@ from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
 import numpy as np
-from numba.core.caching import FunctionCache, NullCache
+from numba import config
+from numba.core.caching import CompileResultCacheImpl, FunctionCache, IndexDataCacheFile
 
 
 @cache
-def _announce_compiling() -> None:
-    logging.getLogger("hmmkit").info(
-        "compiling kernels; later runs reuse them if a cache folder is writable"
-    )
+def _announce_compiling(is_unwritable: bool) -> None:
+    log = logging.getLogger("hmmkit")
+    if is_unwritable:  # Python shows a warning even where logging is not set up
+        log.warning(
+            "hmmkit is compiling kernels, as it will at each start: no cache folder is writable, "
+            "and none holds them for this processor. Run `hmmkit warm` while building the image, "
+            "or point NUMBA_CACHE_DIR at a writable folder."
+        )
+    else:
+        log.info("compiling kernels; later runs reuse them")
 
 
 @cache
@@ -62,20 +69,52 @@ def _ingredients(value: Any, names: list[str], seen: set[int]) -> Iterator[bytes
             yield from _ingredients(value.__globals__.get(name), used, seen)
 
 
+_GIVEN, _BESIDE_SOURCE, _USERS_OWN = CompileResultCacheImpl._locator_classes[:3]
+
+
+class _Unwritable(_BESIDE_SOURCE):  # type: ignore[misc,valid-type]
+    """The last resort. Saving there fails, but the cache can still be read."""
+
+    def ensure_cache_path(self) -> None:
+        pass
+
+
+class _Locating(CompileResultCacheImpl):  # type: ignore[misc]
+    _locator_classes = (*CompileResultCacheImpl._locator_classes, _Unwritable)
+
+
 class _ContentCache(FunctionCache):  # type: ignore[misc]
+    _impl_class = _Locating
+
+    def _folders(self) -> list[str]:
+        """Numba uses only the first folder that is writable. Another may have been warmed."""
+        kinds = [*[_GIVEN] * bool(config.CACHE_DIR), _BESIDE_SOURCE, _USERS_OWN]
+        source = self._py_func.__code__.co_filename
+        folders = [kind(self._py_func, source).get_cache_path() for kind in kinds]
+        passed_over = (
+            folders[: folders.index(self.cache_path)] if self.cache_path in folders else []
+        )
+        return [*(folders if self._is_unwritable else passed_over), self.cache_path]
+
+    @property
+    def _is_unwritable(self) -> bool:
+        return isinstance(self._impl.locator, _Unwritable)
+
     def load_overload(self, signature: Any, context: Any) -> Any:
         parts = [_digest_of(str(Path(__file__).with_name("_jit.py")))]  # the compiler's options
         parts += _ingredients(self._py_func, [], set())
-        self._cache_file._source_stamp = hashlib.sha256(b"\0".join(parts)).digest()
-        # Numba's own method first imports all of its compiler, which doubles the start-up time.
-        # Kernels that do not allocate need none of it.
-        try:
-            if loaded := self._load_overload(signature, context):
-                return loaded
-        except Exception:  # damaged pickles raise nearly anything
-            with suppress(OSError):
-                self.flush()
-        _announce_compiling()
+        stamp = hashlib.sha256(b"\0".join(parts)).digest()
+        for folder in self._folders():  # our own is last, so that saving goes there
+            self._cache_file = IndexDataCacheFile(folder, self._impl.filename_base, stamp)
+            # Numba's own method first imports all of its compiler, which doubles the start-up
+            # time. Kernels that do not allocate need none of it.
+            try:
+                if loaded := self._load_overload(signature, context):
+                    return loaded
+            except Exception:  # damaged pickles raise nearly anything
+                with suppress(OSError):
+                    self.flush()
+        _announce_compiling(self._is_unwritable)
         return None
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
@@ -83,19 +122,13 @@ class _ContentCache(FunctionCache):  # type: ignore[misc]
             super().save_overload(signature, compiled)
 
 
-class _NoCache(NullCache):  # type: ignore[misc]
-    def load_overload(self, signature: Any, context: Any) -> None:
-        _announce_compiling()
-
-
 def use_content_cache(kernel: Any) -> None:
     """Raise AttributeError, and change nothing, if Numba lacks any member that this relies on."""
     _digest_of(kernel.py_func.__code__.co_filename)  # as imported, whatever is saved later
     try:
         content_cache = _ContentCache(kernel.py_func)
-    except RuntimeError:  # no folder is writable
-        kernel._cache = _NoCache()
+    except RuntimeError:  # it has no source file
         return
-    attrgetter("_py_func", "_load_overload", "_cache_file._source_stamp")(content_cache)
+    attrgetter("_py_func", "_load_overload", "_cache_file", "_impl.filename_base")(content_cache)
     attrgetter("_cache.load_overload")(kernel)
     kernel._cache = content_cache

@@ -13,6 +13,7 @@ from hmmkit_australia.matching.annotator import Match
 from hmmkit_australia.parsing.smoother import AuAddressSmoother
 from hmmkit_australia.parsing.symbols import key_and_shape
 from hmmkit_australia.parsing.tokenizer import AuAddressTokenizer
+from hmmkit_australia.warming import warm
 
 
 @hookimpl
@@ -45,3 +46,8 @@ def hmmkit_models() -> dict[str, Path]:
 @hookimpl
 def hmmkit_alphabets() -> dict[str, Callable[[str], tuple[str, str]]]:
     return {"au-address": key_and_shape}
+
+
+@hookimpl
+def hmmkit_warmers() -> dict[str, Callable[[Path], None]]:
+    return {"australia": warm}

@@ -61,6 +61,31 @@ def test_a_damaged_cache_is_mended(plugin, tmp_path, ending):
     assert [plugin(), plugin()] == [(12, True), (12, False)]
 
 
+READ_ONLY = """
+import runpy, sys, tempfile
+
+def refuse(dir, usual=tempfile.TemporaryFile):
+    if dir.startswith(tuple(sys.argv[2:])):
+        raise PermissionError(13, "read-only")
+    return usual(dir=dir)
+
+tempfile.TemporaryFile = refuse  # by which Numba tries a folder; permissions would not stop root
+runpy.run_path(sys.argv[1])
+"""
+
+
+@pytest.mark.slow
+def test_a_warmed_cache_that_is_read_only_is_used(plugin, tmp_path):
+    def said(*read_only):
+        env = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache"), "PYTHONPATH": str(tmp_path)}
+        command = [sys.executable, "-B", "-c", READ_ONLY, tmp_path / "main.py", *read_only]
+        return subprocess.run(command, env=env, capture_output=True, text=True, check=True).stderr
+
+    assert said(tmp_path / "cache") == said(os.sep) == ""
+    (tmp_path / "constants.py").write_text("EXTRA = 20")
+    assert "WARNING:hmmkit:hmmkit is compiling kernels, as it will at each start" in said(os.sep)
+
+
 @jit
 def _member(pair, at):
     return pair[at]
