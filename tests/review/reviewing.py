@@ -1,12 +1,21 @@
 """Makes review pages, and works them as a person would."""
 
 import json
+import os
 import re
+import shlex
+import shutil
+import subprocess
+import sys
+import time
+from contextlib import chdir
 from pathlib import Path
 
 import pyarrow as pa
 import pyarrow.parquet as pq
+from typer.testing import CliRunner
 
+from hmmkit._cli.app import app
 from hmmkit._cli.commands.review import review
 from support import ADDRESSES as SAMPLE_LINES
 
@@ -20,6 +29,37 @@ def make_page(folder, table, **flags):
     page = folder / "page.html"
     review(str(folder / "rows.parquet"), str(page), columns=table.column_names[:1], **flags)
     return page
+
+
+def paste(command, folder):
+    """Run a command in this process, and give all that it printed."""
+    program, *words = shlex.split(command)
+    assert program == "hmmkit"
+    with chdir(folder):
+        result = CliRunner().invoke(app, words, catch_exceptions=False)
+    assert result.exit_code == 0, result.output
+    return result.output
+
+
+def paste_in_shell(command, folder):
+    path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
+    options = {"cwd": folder, "env": os.environ | {"PATH": path}, "timeout": 600}
+    result = subprocess.run(command, shell=True, capture_output=True, text=True, **options)
+    assert result.returncode == 0, result.stderr
+    return result.stdout + result.stderr
+
+
+def review_command(printed):
+    [command] = re.findall(r"hmmkit review .*", printed)
+    return command
+
+
+def wait_for(file, pause=time.sleep):
+    deadline = time.monotonic() + 30
+    while not (file.exists() and file.stat().st_size):
+        assert time.monotonic() < deadline, list(file.parent.iterdir())
+        pause(0.05)
+    return file
 
 
 def data_of(page):
@@ -73,9 +113,23 @@ class Page:
 
     def download(self, act=None):
         with self.tab.expect_download() as download:
-            (act or self.tab.get_by_role("button", name="Save corrections").click)()
+            (act or self.tab.locator("#save").click)()
         assert download.value.suggested_filename == self.tab.locator("#notice b").inner_text()
         return Path(download.value.path())
+
+    def save_in(self, folder):
+        """Save, put the file in this folder, and give its path and the page's commands."""
+        download = self.download()
+        return Path(shutil.copy(download, folder / self.text("#notice b"))), self.commands()
+
+    def save_to_downloads(self, downloads):
+        """Click Save in a browser that names its own downloads, and wait for the file."""
+        self.tab.locator("#save").click()
+        file = downloads / self.text("#notice b")
+        return wait_for(file, lambda seconds: self.tab.wait_for_timeout(1000 * seconds))
+
+    def commands(self):
+        return self.tab.locator("#messages code:visible").all_inner_texts()
 
     def saved(self, act=None):
         return list(map(json.loads, self.download(act).read_text("utf-8").splitlines()))

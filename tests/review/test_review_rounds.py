@@ -1,15 +1,10 @@
 """From a spreadsheet to a better spreadsheet, round after round, as the page directs."""
 
-import os
-import subprocess
-import sys
-import time
 from itertools import product
-from pathlib import Path
 
 import openpyxl
 import pytest
-from reviewing import Page
+from reviewing import Page, paste_in_shell
 
 from support import ADDRESSES
 
@@ -43,26 +38,6 @@ def right_rows(path, expected):
     return sum(fields.items() <= records[text].items() for text, fields in expected.items())
 
 
-def run(command, folder):
-    """Paste a command into a shell."""
-    path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
-    options = {"cwd": folder, "env": os.environ | {"PATH": path}, "timeout": 300}
-    result = subprocess.run(command, shell=True, capture_output=True, text=True, **options)
-    assert result.returncode == 0, result.stderr
-    return result
-
-
-def save(page, downloads):
-    """Click Save, and wait for the file that the page names."""
-    page.tab.get_by_role("button", name="Save corrections").click()
-    file = downloads / page.tab.locator("#notice b").inner_text()
-    deadline = time.monotonic() + 30
-    while not (file.exists() and file.stat().st_size):
-        assert time.monotonic() < deadline, list(downloads.iterdir())
-        page.tab.wait_for_timeout(50)
-    return file
-
-
 def correct(page, text, fields):
     page.tab.get_by_label("Find text").fill(text)
     page.relabel(text, text.split()[0], text.split()[-1], "note")
@@ -82,27 +57,27 @@ def test_three_rounds_keep_every_correction(browser_with_downloads, tmp_path):
     labelled = work / "customers.labelled.xlsx"
 
     review = "hmmkit review customers.xlsx -o review.html"
-    assert review in run("hmmkit label customers.xlsx", work).stderr
+    assert review in paste_in_shell("hmmkit label customers.xlsx", work)
     assert all(right_rows(labelled, rows) < len(rows) / 2 for rows in layouts)
 
     folder, corrected = work, {}
     for rows in layouts:
-        run(review, folder)
+        paste_in_shell(review, folder)
         tab.goto((work / "review.html").as_uri())
         page = Page(tab)
         assert tab.locator(".row:not([data-status=unchecked])").count() == len(corrected)
         for text in list(rows)[:: len(rows) // CORRECTED_EACH_ROUND]:
             correct(page, text, rows[text])
             corrected[text] = rows[text]
-            saved = save(page, downloads)  # often, as a careful person does
+            saved = page.save_to_downloads(downloads)  # often, as a careful person does
         assert len(saved.read_text().splitlines()) == len(corrected)
 
-        train, label, review = tab.locator("#messages code").all_inner_texts()
+        train, label, review = page.commands()
         assert f"train {saved.name} --base au-address -o" in train
         assert not (downloads / train.split(" -o ")[1].split()[0]).exists()
         folder, count = downloads, len(corrected)
-        assert f"{count} of {count} corrections are now right" in run(train, folder).stdout
-        run(label, folder)
+        assert f"{count} of {count} corrections are now right" in paste_in_shell(train, folder)
+        paste_in_shell(label, folder)
         assert right_rows(labelled, corrected) == count
 
     assert len(list(downloads.glob("*.jsonl"))) == len(corrected)

@@ -102,6 +102,7 @@ function decisionsFile() {
 function showHeadings(filterBy) {
   const counts = new Map();
   for (const { heading } of data.rows) counts.set(heading, (counts.get(heading) ?? 0) + 1);
+  if (counts.size < 2) return;
   addFilters("Showing", [...counts.keys()].map((heading) => [`heading:${heading}`, heading]));
   const chips = [...counts].map(([heading, count]) => {
     const chip = make("button", {}, `${heading} `, make("b", {}, number(count)));

@@ -56,7 +56,7 @@ function cardOf(row) {
     make(
       "div",
       { class: "verdict" },
-      isUnsaved(row) && make("span", { class: "unsaved" }, "● not saved"),
+      isUnsaved(row) && make("span", { class: "unsaved", title: "Not saved" }, "●", make("span", {}, " not saved")),
       make("span", { class: "status" }, STATUS_NAMES[status]),
       row.chosen ? make("button", { class: "reset" }, "Reset") : make("button", { class: "accept" }, subject.accept),
     ),
