@@ -145,6 +145,7 @@ def _comparing(command: CommandLine) -> list[Flag]:
 
 def with_cards(annotators: Sequence[Chosen[Any]]) -> Chosen[Annotator] | None:
     """Return the last annotator that has cards."""
+    chosen: Chosen[Annotator]
     for chosen in reversed(annotators):
         is_annotator = isinstance(chosen.component, Annotator)
         if is_annotator and type(chosen.component).build_cards is not Annotator.build_cards:

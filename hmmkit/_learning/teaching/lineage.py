@@ -103,25 +103,23 @@ def _relative(path: Path, model_file: Path) -> str:
 
 
 def corrections_files(
-    parts: Iterable[object], target: Location | None, origin: Origin
+    base: object, parts: Iterable[object], target: Location | None, origin: Origin
 ) -> dict[str, list[str]]:
-    """Return the `files` of a `taught_from`, if there are any."""
-    paths = [_local_path(part, origin) for part in parts]
+    """Return the `files` of a `taught_from`, if there are any: the base's, and then these."""
+    paths = [_local_path(part, origin) for part in [*files_that_taught(base), *parts]]
     saved = [path for path in paths if path and path.suffix == ".jsonl" and path.is_file()]
     if saved and isinstance(target, Path):
         with suppress(ValueError):  # on another drive
-            return {"files": [_relative(path, target) for path in saved]}
+            return {"files": list(dict.fromkeys(_relative(path, target) for path in saved))}
     return {}
 
 
-def files_that_taught(name: str) -> list[str]:
+def files_that_taught(name: object) -> list[str]:
     """Name the files of corrections that a model remembers, if they are still there."""
-    if _is_bundled(name) or not (path := _local_path(name, Origin())) or not path.is_file():
+    if _is_bundled(name) or not (model := _local_path(name, Origin())) or not model.is_file():
         return []
-    files = (read_model(name, Origin()).taught_from or {}).get("files")
-    paths = (
-        [os.path.normpath(path.parent / str(file)) for file in files if file]
-        if isinstance(files, list)
-        else []
-    )
-    return [path for path in paths if path.endswith(".jsonl") and Path(path).is_file()]
+    files = (read_model(model, Origin()).taught_from or {}).get("files")
+    if not isinstance(files, list):
+        return []
+    paths = (os.path.normpath(model.parent / str(file)) for file in files)
+    return [path for path in paths if path.endswith(".jsonl") and os.path.isfile(path)]  # noqa: PTH113

@@ -1,10 +1,15 @@
-"""Corrections from a flat table that `hmmkit label` wrote, and a person then edited."""
+"""Corrections from a flat table that `hmmkit label` wrote, and a person then edited.
+
+A row's `risk` cell shows what happened to it. It is empty in a row that was typed in afterwards,
+and it is no longer the model's risk where the text was edited. Such rows are nobody's correction.
+"""
 
 import logging
-from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from itertools import chain
+from decimal import Decimal, InvalidOperation
+from itertools import chain, groupby
 
 import numpy as np
 import pyarrow as pa
@@ -19,15 +24,14 @@ from hmmkit._labelling.batch.record_batches import BatchLabeller, Request
 from hmmkit._labelling.inputs.cells import filled
 from hmmkit._labelling.inputs.selection import column_key, find_column
 from hmmkit._labelling.stages.stages import Stages
-from hmmkit._learning.teaching.corrections import Correction
+from hmmkit._learning.teaching.corrections import Correction, Fields
 from hmmkit._learning.teaching.sheet_columns import (
     Sample,
     added_columns,
     recorded_columns,
     recorded_request,
 )
-from hmmkit._learning.teaching.unchecked_rows import fits_its_text, is_same_risk, warn_of_rows
-from hmmkit._learning.teaching.values import agrees, same
+from hmmkit._learning.teaching.values import agrees, plain, same
 from hmmkit._tables.parts import Part
 from hmmkit._tables.reader import Chunk
 
@@ -37,6 +41,8 @@ _SAMPLE_ROWS = 300
 _GUARDED_FORMULA = r"^'([\s\pZ]*[=+\-@＝＋－＠]|[\t\r])"
 _NUMBER = r"^\d+\.?\d*(?:[eE][+-]?\d+)?$"
 _SAME_RISK, _MOST_OTHER_RISKS = 0.01, 0.1
+_RELATIVE_ERROR = 1e-4  # between machines
+_MOST_RANGES = 50
 
 
 @dataclass(frozen=True)
@@ -261,4 +267,43 @@ class Sheet:
             text if isinstance(text, str) else tuple(token or "" for token in text),
             fields,
             known={name: v for name, cells in known.items() if (v := cells[row].as_py())},
+        )
+
+
+def is_same_risk(cell: str, risk: float | None) -> bool:
+    """Compare to the digits that the cell has, since a spreadsheet may save fewer."""
+    try:
+        number = Decimal(cell.replace(",", ".").removesuffix("%")).scaleb(-2 * cell.endswith("%"))
+        last_digit = 10.0 ** int(number.as_tuple().exponent)
+    except (InvalidOperation, ValueError, OverflowError):
+        return False
+    return risk is not None and abs(float(number) - risk) <= last_digit / 2 + _RELATIVE_ERROR * risk
+
+
+def _characters(values: Iterable[str | None]) -> Counter[str]:
+    return Counter("".join(plain(value or "").lstrip("0") for value in values))
+
+
+def fits_its_text(correction: Correction, predicted: Fields) -> bool:
+    """Tell whether the cells hold all that the model finds in the text, and nothing it lacks."""
+    cells = _characters(correction.fields.values())
+    text = Counter(plain("".join([*correction.text, *correction.known.values()])))
+    return _characters(map(predicted.get, correction.fields)) <= cells <= text
+
+
+def _ranges(numbers: Sequence[int]) -> str:
+    """Write 2, 3, 4 and 7 as `2-4, 7`."""
+    groups = groupby(enumerate(numbers), lambda pair: pair[1] - pair[0])
+    runs = [[number for _, number in group] for _, group in groups]
+    shown = [f"{run[0]}-{run[-1]}" if run[1:] else str(run[0]) for run in runs[:_MOST_RANGES]]
+    more = sum(map(len, runs[_MOST_RANGES:]))
+    return ", ".join(shown) + f" and {more:,} more" * (more > 0)
+
+
+def warn_of_rows(file: str, rows: Mapping[str, Sequence[int]], which: str, advice: str) -> None:
+    """List rows that were left out. `rows` has their numbers, under what the file calls a row."""
+    for unit, numbers in rows.items():
+        warn(
+            f"{file}: left out {len(numbers):,} row(s) {which}: "
+            f"{unit}{'s' * (len(numbers) > 1)} {_ranges(numbers)}. {advice}"
         )

@@ -18,8 +18,7 @@ from hmmkit._learning.corpus import listed
 from hmmkit._learning.in_memory import Corpus, corpus_parts
 from hmmkit._learning.teaching.alignment import align_all
 from hmmkit._learning.teaching.corrections import Text, answers, is_right
-from hmmkit._learning.teaching.estimation.baum_welch import unlabelled_counts
-from hmmkit._learning.teaching.estimation.extra_counts import plus, with_counts
+from hmmkit._learning.teaching.estimation.extra_counts import plus, unlabelled_counts, with_counts
 from hmmkit._learning.teaching.estimation.fitting import Fitting
 from hmmkit._learning.teaching.forms import Columns
 from hmmkit._learning.teaching.inputs import Inputs
@@ -139,7 +138,7 @@ def teach(
     texts = [one.correction.text for one in usable]
     # The first base has not seen the unlabelled text, so corrections alone cannot start from it.
     record = lineage(None if plain_parts else base, before.model, texts, target, origin)
-    record |= corrections_files(parts, target, origin)
+    record |= corrections_files(base, parts, target, origin)
     after = Stages(replace(after.model, taught_from=record), *after.components)
     if compared is None and unchanged:
         compared = [(some.texts, some.known) for some in untouched]

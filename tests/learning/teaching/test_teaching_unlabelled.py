@@ -5,7 +5,7 @@ import hmmkit
 from benchmarks.teaching import wrong_rows
 from hmmkit import HmmkitError, kernels
 from hmmkit._base import arrays
-from hmmkit._learning.teaching import unlabelled
+from hmmkit._learning.teaching import inputs
 from hmmkit._learning.teaching.teach import teach
 from support import ADDRESSES, SAMPLE_MODEL, SAMPLES
 
@@ -61,7 +61,7 @@ def test_a_tagger_learns_from_lists_of_tokens(tmp_path):
 
 
 def test_a_large_file_is_sampled_from_end_to_end(tmp_path, monkeypatch):
-    monkeypatch.setattr(unlabelled, "_MOST_ROWS", 100)
+    monkeypatch.setattr(inputs, "_MOST_ROWS", 100)
     lines = [f"{at} Wren St, {'Tarlow' if at < 500 else 'Belga'}" for at in range(1000)]
     (tmp_path / "plain.txt").write_text("\n".join(["", *lines]))
     result = teach("au-address", (), None, unlabelled=tmp_path / "plain.txt", settings={})

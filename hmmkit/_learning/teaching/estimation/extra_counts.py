@@ -1,4 +1,4 @@
-"""Adds counts and states to a model."""
+"""Adds counts and states to a model, and finds the counts that unlabelled text adds."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -7,8 +7,16 @@ import numpy as np
 
 from hmmkit._base.arrays import Floats, Ids, Offsets
 from hmmkit._base.limits import MAX_COUNT, MAX_STATES
+from hmmkit._components.tokens import Tokens
 from hmmkit._labelling.stages.stages import Stages
 from hmmkit._model.counts import TAUGHT, Counts, merged_emissions, split_transitions
+from hmmkit.kernels._forward_backward import expected_counts
+
+# An unlabelled row's, as a fraction of the base's rows. All together weigh no more than those.
+_ROW_WEIGHT = 1e-3
+# Counting a rarer word would only confirm the model's first guess, so its word class is counted.
+_FEWEST_OCCURRENCES = 6
+_NEGLIGIBLE = 0.01
 
 
 @dataclass(frozen=True, eq=False)
@@ -129,3 +137,29 @@ def plus(counts: Counts, extra: ExtraCounts) -> Counts:
 
 def with_counts(stages: Stages, counts: Counts) -> Stages:
     return Stages(replace(stages.model, counts=counts), *stages.components)
+
+
+def unlabelled_counts(stages: Stages, tokens: Tokens) -> tuple[ExtraCounts, int]:
+    """Run one iteration of Baum-Welch, since a second was measured to add nothing.
+
+    Return the expected counts, weighted, and the number of rows that have a possible path.
+    """
+    lattice, counted = stages.score(tokens), base_rows(stages.counts)
+    weight = min(max(_ROW_WEIGHT * counted, 1), counted / lattice.rows)
+    pairs = list(map(stages.counted_as, tokens.distinct.to_pylist()))
+    _, symbol_of = np.unique(np.array([own for own, _ in pairs], object), return_inverse=True)
+    recurs = (np.bincount(symbol_of[tokens.ids]) >= _FEWEST_OCCURRENCES)[symbol_of]
+    symbols = [
+        own if often else word_class or own
+        for (own, word_class), often in zip(pairs, recurs, strict=True)
+    ]
+    expected = expected_counts(lattice, tokens.ids, len(pairs))
+    times = weight * expected.emissions
+    which, states = np.nonzero(times > _NEGLIGIBLE)
+    extra = ExtraCounts(
+        weight * expected.transitions,
+        [symbols[at] for at in which.tolist()],
+        states.astype(np.int32),
+        times[which, states],
+    )
+    return extra, int((expected.log_likelihoods > -np.inf).sum())

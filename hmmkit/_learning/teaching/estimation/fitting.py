@@ -15,7 +15,7 @@ from hmmkit._learning.teaching.estimation.extra_counts import (
     with_counts,
 )
 from hmmkit._learning.teaching.estimation.inference import Row, inferred
-from hmmkit._learning.teaching.estimation.phrases import Phrase, with_phrases
+from hmmkit._learning.teaching.estimation.new_states import Phrase, with_phrases
 from hmmkit._learning.teaching.estimation.styles import in_a_style
 from hmmkit._learning.teaching.estimation.unknowns import omits_absent_fields, without_guesses
 from hmmkit._learning.teaching.estimation.weighting import (

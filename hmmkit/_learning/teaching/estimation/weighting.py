@@ -14,14 +14,13 @@ from hmmkit._learning.teaching.estimation.extra_counts import (
     normalized,
     plus,
 )
-from hmmkit._learning.teaching.estimation.gaps import with_gap_states
 from hmmkit._learning.teaching.estimation.inference import (
     Row,
     between_labels,
     rare_transitions,
     similarity,
 )
-from hmmkit._learning.teaching.estimation.phrases import Phrase
+from hmmkit._learning.teaching.estimation.new_states import Phrase, with_gap_states
 from hmmkit._learning.teaching.estimation.styles import with_style
 from hmmkit._model.counts import Counts
 

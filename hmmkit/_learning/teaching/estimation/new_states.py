@@ -1,27 +1,32 @@
-"""New states for gaps: runs of tokens in no field, such as a separator or a reference code.
+"""New states for gaps and for phrases.
 
-A gap often says which field comes next. States shared with other uses would forget that, so a gap's
-token gets a state named after its kind and after what came before it. Its kind is its own symbol,
-if that is a mark or a keyword, and otherwise any number or any word.
+A gap is a run of tokens in no field, such as a separator or a reference code, and often says which
+field comes next. States shared with other uses would forget that, so a gap's token gets a state
+named after its kind and after what came before it. Its kind is its own symbol, if that is a mark or
+a keyword, and otherwise any number or any word.
+
+A phrase is memorised where counts could teach it only by changing how all other text is read.
 """
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
-from itertools import groupby
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import groupby, pairwise
 from statistics import median
+from typing import NamedTuple
 
 import numpy as np
 
 from hmmkit._base.arrays import Ids, Mask
-from hmmkit._learning.teaching.estimation.extra_counts import NewStates
+from hmmkit._learning.teaching.estimation.extra_counts import ExtraCounts, NewStates, plus
 from hmmkit._learning.teaching.estimation.inference import Row, rare_transitions
 from hmmkit._model.counts import Counts
 from hmmkit._model.model import BEGIN, Model
 
-_MOST_NEW_STATES = 48
+_MOST_GAP_STATES = 48
 _FEWEST_USES = 2
 # A keyword is in this many gaps, and in this fraction of the rows that have a gap.
 _FEWEST_FOR_A_KEYWORD, _FRACTION_FOR_A_KEYWORD = 3, 0.25
+_MOST_PHRASE_STATES = 160  # each one slows labelling a little
 
 
 class _GapFinder:
@@ -86,9 +91,36 @@ def with_gap_states(model: Model, rows: Sequence[Row], styled: Mask) -> tuple[Co
     uses = Counter(state for chain in chains for state in set(chain))
     typical_uses = [median(map(uses.__getitem__, chain)) for chain in chains]
 
-    states, paths = NewStates(model.counts, _MOST_NEW_STATES), [row.states.copy() for row in rows]
+    states, paths = NewStates(model.counts, _MOST_GAP_STATES), [row.states.copy() for row in rows]
     for used, (at, gap), chain in sorted(zip(typical_uses, gaps, chains, strict=True))[::-1]:
         if numbers := states.numbered(chain, may_add=used >= _FEWEST_USES or styled[at]):
             paths[at][gap] = numbers
     counts, ids = states.added()
     return counts, [ids[path] for path in paths]
+
+
+class Phrase(NamedTuple):
+    symbols: list[str]
+    labels: list[int]
+    before: int  # a state, or -1 for BEGIN
+    after: int  # or for END
+
+
+def with_phrases(counts: Counts, phrases: Iterable[Phrase], weight: float) -> Counts:
+    """Give each phrase a chain of states that emit only its words. The shortest get room first."""
+    states, chains = NewStates(counts, _MOST_PHRASE_STATES), []
+    for phrase in sorted(phrases, key=lambda phrase: len(phrase.symbols)):
+        words = " ".join(phrase.symbols)
+        described = [(label, f"{words} #{at}") for at, label in enumerate(phrase.labels, 1)]
+        if chain := states.numbered(described):
+            chains.append((phrase, chain))
+    if not chains:
+        return counts
+    wider, ids = states.added()
+    transitions = np.zeros((len(ids), len(ids)))
+    for phrase, chain in chains:
+        for step in pairwise(ids[[phrase.before, *chain, phrase.after]]):
+            transitions[step] += weight
+    symbols = [symbol for phrase, _ in chains for symbol in phrase.symbols]
+    emitting = ids[[state for _, chain in chains for state in chain]]
+    return plus(wider, ExtraCounts(transitions, symbols, emitting, np.full(len(symbols), weight)))
