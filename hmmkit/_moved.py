@@ -1,4 +1,4 @@
-"""Where the names in release 0.1.0's pickles live now. Later pickles hold only public names."""
+"""Where the private classes that earlier releases' pickles name live now."""
 
 import sys
 from collections.abc import Callable
@@ -27,6 +27,15 @@ _MOVED = {
     "hmmkit_builtin._pattern_unk": "hmmkit_builtin.smoothers.pattern_unk",
     "hmmkit_builtin._suffix": "hmmkit_builtin.smoothers.suffix",
     "hmmkit_builtin._tokenizers": "hmmkit_builtin.tokenizers.general",
+    "hmmkit_builtin.australia": "hmmkit_australia",
+    **{
+        f"hmmkit_builtin.australia.{module}": f"hmmkit_australia.{module}"
+        for module in (
+            *("cleaning", "deduplicating", "flags", "matching", "parsing"),
+            *("cleaning.annotator", "deduplicating.annotator", "flags.annotator"),
+            *("matching.annotator", "matching.options", "parsing.smoother", "parsing.tokenizer"),
+        )
+    },
 }
 _NOW_A_FOLDER = "hmmkit._model"
 

@@ -27,6 +27,13 @@ class Options(BaseModel):
 
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, defer_build=True)
 
+    def __setstate__(self, state: dict[Any, Any]) -> None:
+        """Give the options that were added since a pickle was made their defaults."""
+        super().__setstate__(state)
+        for name, option in type(self).model_fields.items():
+            if name not in vars(self) and not option.is_required():
+                vars(self)[name] = option.get_default(call_default_factory=True)
+
 
 class FileOption:
     """An option that names a file. It serialises as a fingerprint, so no model file can hold it."""

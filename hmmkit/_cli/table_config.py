@@ -1,6 +1,5 @@
 """From the flags of a command that takes a table to a pipeline's config."""
 
-import re
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
@@ -78,7 +77,7 @@ def settings_and_sample(
     check_fields(config.input.known, table.model.fields)
     if config.input.path == STANDARD_STREAM:  # it can be read only once
         return settings, None
-    with naming_flags(_flag_for), _with_keys(), _opened(settings, table) as opened:
+    with naming_flags(_flag_for), _opened(settings, table) as opened:
         if all(part.reader.is_empty for part in opened.files):
             raise HmmkitError(f"{opened.files[0].reader.name}: is empty. Check the file.")
         _check_names(config, opened)
@@ -102,15 +101,6 @@ def settings_and_sample(
             if hint := table.hint(sample, sources, config.input):
                 say(hint)
     return settings, sample
-
-
-@contextmanager
-def _with_keys() -> Iterator[None]:
-    try:
-        yield
-    except HmmkitError as error:
-        error.keys = error.keys or tuple(re.findall(r"[Ss]et (input\.[a-z_]+)", str(error)))
-        raise
 
 
 def _flag_for(key: str) -> str | None:
