@@ -73,9 +73,8 @@ class Transaction(ABC):
 
     __module__ = "hmmkit"
 
-    # For `Sink.open_partitioned`. Start with the text that the last commit stored, unless someone
-    # has changed the rows since. hmmkit sets it before `commit`, which stores it with the rows.
-    receipt: str = ""
+    # For `Sink.open_partitioned`: what the last commit stored, unless the rows have changed since.
+    stamp: str = ""
 
     @abstractmethod
     def write(self, batch: "pa.RecordBatch") -> None:
@@ -89,8 +88,8 @@ class Transaction(ABC):
     def abort(self) -> None:
         """Leave the table as it was. This is also called after `write` or `commit` has failed."""
 
-    def keep(self, partitions: Sequence[Mapping[str, str | None]]) -> None:
-        """For `Sink.open_partitioned`: spare these partitions. It comes before any `write`."""
+    def keep(self, partitions: Sequence[Mapping[str, str | None]], stamp: str) -> None:
+        """For `Sink.open_partitioned`, before any `write`: spare these, and commit this stamp."""
         raise NotImplementedError
 
 
@@ -110,5 +109,5 @@ class Sink(Connector):
         """Begin a write of batches that have this schema."""
 
     def open_partitioned(self, schema: "pa.Schema", by: Sequence[str]) -> Transaction:
-        """Begin a write for `keep_partitions`, of a table partitioned by these columns."""
+        """Begin a write for `keep_partitions`. Only a sink that has a `marker` may offer this."""
         raise HmmkitError("this kind of table has no partitions. Remove output.keep_partitions.")

@@ -28,7 +28,7 @@ def by_partition(source: Source, by_file: Mapping[str, Tally]) -> dict[str, Tall
         partition = "/".join(hive_folders(names) or names)
         tally = by_file.get(file, Tally())  # an empty file was not read
         tallies[partition] = tallies[partition] + tally if partition in tallies else tally
-    return tallies
+    return tallies | dict.fromkeys(source.found.empty_partitions, Tally())
 
 
 def with_stable_schema(source: Source) -> Source:

@@ -1,7 +1,7 @@
 """Runs a pipeline."""
 
 import os
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from functools import partial
 from itertools import chain
@@ -33,7 +33,6 @@ from hmmkit._pipeline.tally import QUALITY_COLUMNS
 from hmmkit._pipeline.target import Target
 from hmmkit._pipeline.trimming import Trim
 from hmmkit._pipeline.work import Advance, Work
-from hmmkit._tables.connectors import Link
 from hmmkit._tables.data_table import DataTable
 from hmmkit._tables.detection import open_reader
 from hmmkit._tables.formats.table import WRITERS
@@ -89,7 +88,7 @@ def run_config(
         inspections = _inspections(settings, target, fresh)
         opener = inspections.open_reader if inspections else open_reader
         with settings.input.open(origin, opener) as source:
-            target.protect(source, protected, _links_read_by(stages))
+            target.protect(source, protected, [table._link for table in _tables_read_by(stages)])
             if settings.output.keep_partitions:
                 source = partitions.with_stable_schema(source)
             work = _work(settings, stages, source, target)
@@ -123,15 +122,15 @@ def files_read_by(stages: Stages, settings: Config, origin: Origin) -> list[Loca
     for _, value in chain.from_iterable(chosen.component for chosen in stages.components):
         if isinstance(value, DataFile):
             files.append(location_of(value.path))
-        # A grouper reads last time's output whole before it writes, so a run may replace that.
-        elif isinstance(value, DataTable) and value.key != "previous":
-            files += value._files()
-    return files
+    return files + [file for table in _tables_read_by(stages) for file in table._files()]
 
 
-def _links_read_by(stages: Stages) -> Iterator[Link[Any] | None]:
+def _tables_read_by(stages: Stages) -> list[DataTable]:
+    """A grouper reads last time's output whole before it writes, so a run may replace that."""
     options = chain.from_iterable(chosen.component for chosen in stages.components)
-    return (value._link for _, value in options if isinstance(value, DataTable))
+    return [
+        value for _, value in options if isinstance(value, DataTable) and value.key != "previous"
+    ]
 
 
 def _work(settings: Config, stages: Stages, source: Source, target: Target) -> Work:

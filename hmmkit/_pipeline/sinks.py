@@ -26,6 +26,7 @@ from hmmkit._tables.reader import StoredColumns
 from hmmkit._tables.source import Source
 from hmmkit._tables.writer import Encoded, Write, Writer
 
+_RECEIPTS = "_hmmkit"
 _Values = tuple[str | None, ...]  # of a partition's columns
 
 
@@ -125,25 +126,33 @@ def _prepared(link: Link[Sink]) -> Iterator[target.Sink]:
 
 
 class _Partitions:
-    """The input's files by partition, and the partitions that an earlier commit labelled."""
+    """The input's files by partition, and the partitions that the table already has right.
 
-    def __init__(self, source: Source, settings: str, receipt: str, is_numbered: bool) -> None:
-        by = source.partition_columns
+    The table's last commit holds a stamp, which names a file of receipts in the table's folder.
+    """
+
+    def __init__(
+        self, work: Work, source: Source, settings: str, folder: Location, stamp: str
+    ) -> None:
+        self._folder, source_keys = folder / _RECEIPTS, source.partition_columns
         self.files: dict[_Values, list[Part]] = {}
         for file in source.files:
             # A table cannot tell an empty value from a null one.
-            values = tuple(file.keys.get(name) or None for name in by)
+            values = tuple(file.keys.get(name) or None for name in source_keys)
             self.files.setdefault(values, []).append(replace(file, checks_keys=True))
-        earlier = json.loads(receipt or "{}")
+        earlier = {}
+        with suppress(FileNotFoundError, ValueError):  # then every partition is labelled
+            earlier = json.loads((self._folder / stamp).read_bytes()) if stamp.isalnum() else {}
         self._hashes = Hashes([earlier])
         of_files = fingerprints({file.reader.name: file for file in source.files}, "", self._hashes)
         # A row's number depends on all the rows before it.
-        shared = [settings, list(of_files.values()) if is_numbered else None]
+        is_numbered = work.labeller.stages.annotators.numbered
+        shared = digest_of([settings, is_numbered and list(of_files.values())])
         self._sources = {
             values: digest_of([shared, values, [of_files[file.reader.name] for file in files]])
             for values, files in self.files.items()
         }
-        tallies = earlier.get("tallies", {})
+        self.stamp, tallies = digest_of(self._sources), earlier.get("tallies", {})
         self.kept = {
             values: Tally(**tallies[made_from])
             for values, made_from in self._sources.items()
@@ -153,15 +162,23 @@ class _Partitions:
     def changed(self) -> list[Part]:
         return [file for at, files in self.files.items() if at not in self.kept for file in files]
 
-    def receipt(self, by_file: dict[str, Tally]) -> str:
-        """Leave out the example of an error, since a table's log outlives its rows."""
+    def write_receipts(self, by_file: dict[str, Tally]) -> None:
+        """Leave out the example of an error, which quotes a row."""
         tallies = {
             self._sources[values]: sum(
                 (by_file.get(file.reader.name, Tally()) for file in files), Tally()
             ).counts()
             for values, files in self.files.items()
         }
-        return json.dumps({"tallies": tallies, **self._hashes.note()})
+        with writing(self._folder):
+            if isinstance(self._folder, Path):
+                self._folder.mkdir(exist_ok=True)
+            receipts = json.dumps({"tallies": tallies, **self._hashes.note()})
+            (self._folder / self.stamp).write_bytes(receipts.encode())
+
+    def drop_other_receipts(self) -> None:
+        with suppress(OSError, HmmkitError):  # the commit stands
+            remove(self._folder, keep=[self._folder / self.stamp])
 
 
 def write_table(
@@ -180,19 +197,23 @@ def write_table(
     writer = work.writer
     assert isinstance(writer, SinkWriter)
     link, by = writer.link, source.partition_columns if settings else []
+    parts = None
     with _prepared(link) as scratch, _transaction(link, writer.schema, by) as transaction:
-        engine = engine_for(replace(work, writer=replace(writer, transaction=transaction)))
-        if not (by and settings):
-            by_file, reused = engine.write_whole(source, scratch), 0
-        else:
-            is_numbered = work.labeller.stages.annotators.numbered
-            parts = _Partitions(source, settings, "" if fresh else transaction.receipt, is_numbered)
+        by_file, changed = {}, source
+        if by and settings and link.location:
+            stamp = "" if fresh else transaction.stamp
+            parts = _Partitions(work, source, settings, link.location, stamp)
             with link.explained():
-                transaction.keep([dict(zip(by, values, strict=True)) for values in parts.kept])
+                transaction.keep([dict(zip(by, at, strict=True)) for at in parts.kept], parts.stamp)
             by_file = {parts.files[at][0].reader.name: tally for at, tally in parts.kept.items()}
             advance(sum(tally.rows for tally in by_file.values()))
-            if changed := parts.changed():
-                by_file |= engine.write_whole(replace(source, files=changed), scratch)
-            transaction.receipt, reused = parts.receipt(by_file), len(parts.kept)
+            changed = replace(source, files=parts.changed())
+        if changed.files:
+            engine = engine_for(replace(work, writer=replace(writer, transaction=transaction)))
+            by_file |= engine.write_whole(changed, scratch)
         source.check_unchanged()
-        approve(by_file, reused)
+        approve(by_file, len(parts.kept) if parts else 0)
+        if parts:
+            parts.write_receipts(by_file)
+    if parts:
+        parts.drop_other_receipts()

@@ -65,6 +65,21 @@ def table_url(path: str, table: str | None) -> str:
     return f"{path}{'&' if '?' in without_password(path) else '?'}table={escaped(table, safe='')}"
 
 
+def table_settings(file: str, output: str | None, table: str | None, suffix: str) -> dict[str, str]:
+    """Give the keys that --table sets: the input's table, or else the output's.
+
+    Between two databases, the output's table is the input's with `suffix`.
+    """
+    if table is None:
+        return {}
+    writes = bool(output and is_database(output) and not _TABLE.search(output))
+    if is_database(file):
+        return {"input.table": table} | ({"output.table": f"{table}_{suffix}"} if writes else {})
+    if not writes:
+        raise HmmkitError("--table goes with a database, such as sqlite:///crm.db. Remove it.")
+    return {"output.table": table}
+
+
 def absolute_path(path: str, folder: Path = Path()) -> str:
     """Give a path or a URL that names the same table from any folder, without its password."""
     if not (entry := _by_scheme(path, "source") or _by_scheme(path, "sink")):

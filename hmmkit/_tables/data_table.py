@@ -52,7 +52,7 @@ class DataTable(FileOption):
     @classmethod
     def _read(cls, value: object, info: ValidationInfo) -> "DataTable":
         if isinstance(value, cls):
-            return replace(value)  # which forgets the hash of its rows
+            return replace(value)  # which forgets its version
         key = info.field_name or cls.key
         if _is_table(value):
             from hmmkit._labelling.inputs.user_tables import as_table
@@ -75,7 +75,7 @@ class DataTable(FileOption):
             raise TypeError("not a DataTable")
         is_file = self._rows is None and not self._link
         name = self._location.name if is_file else self.path.rpartition("/")[2]
-        return {"file": name, **self.options, "version": self.version()}
+        return {"file": name, **self.options, "version": self._first_version}
 
     @property
     def _location(self) -> Location:
@@ -99,13 +99,27 @@ class DataTable(FileOption):
             return [link.location] if link.location else []
         access = self.storage_options and dict(self.storage_options)
         with self._naming_own_keys():
-            return list(find_files(self.path, Path(), self.options.get("format"), access).keys)
+            return list(find_files(self.path, Path(), None, access, every_format=True).keys)
 
     def version(self) -> str:
         """Give a text that changes whenever the table does.
 
         Files are not read for this. A table that has no version is read once, and hashed.
         """
+        now = self._current_version()
+        vars(self).setdefault("_first_version", now)
+        return now
+
+    @cached_property
+    def _first_version(self) -> str:
+        """Give the version to record. One from after the table was read could be a newer one's."""
+        return self.version()
+
+    def __getstate__(self) -> dict[str, Any]:
+        cached = "_first_version", "_hash_of_rows"
+        return {name: value for name, value in vars(self).items() if name not in cached}
+
+    def _current_version(self) -> str:
         states: list[object] = []
         if link := self._link:
             from hmmkit._tables.snapshots import snapshot_readers

@@ -3,11 +3,9 @@
 from hmmkit._base.errors import HmmkitError
 from hmmkit._base.storage import Location, open_binary
 from hmmkit._tables.formats.lines import LinesReader
-from hmmkit._tables.formats.table import FORMATS, extension, format_of
+from hmmkit._tables.formats.table import FORMATS, SIGNATURE_BYTES, extension, format_of
 from hmmkit._tables.options import ReadOptions
 from hmmkit._tables.reader import Reader
-
-_SIGNATURE_BYTES = 6
 
 
 def open_reader(
@@ -32,6 +30,6 @@ def _format(path: Location, name: str) -> str:
             keys=["input.format"],
         )
     with open_binary(path, name) as file:
-        start = file.read(_SIGNATURE_BYTES)
+        start = file.read(SIGNATURE_BYTES)
     marked = (kind for kind, entry in FORMATS.items() if start.startswith(entry.signatures))
     return next(marked, named or "text")

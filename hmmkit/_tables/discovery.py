@@ -2,19 +2,32 @@
 
 import glob
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
+from functools import reduce
+from operator import truediv
 from pathlib import Path
 from urllib.parse import unquote
 
 from hmmkit._base.drivers import StorageOptions
 from hmmkit._base.errors import HmmkitError, reading, warn
-from hmmkit._base.storage import Location, for_each, is_system_file, location_of, names_within
+from hmmkit._base.storage import (
+    Location,
+    for_each,
+    is_system_file,
+    location_of,
+    names_within,
+    open_binary,
+)
 from hmmkit._base.urls import Url
-from hmmkit._tables.formats.table import FORMATS, format_of
+from hmmkit._tables.formats.table import FORMATS, SIGNATURE_BYTES, format_of
+from hmmkit._tables.grid import listed
 
 SUCCESS, RECEIPTS = "_SUCCESS", "_hmmkit_parts"  # beside the parts of a folder output
 HIVE_NULL = "__HIVE_DEFAULT_PARTITION__"
+_NULLS = (HIVE_NULL, "NULL")  # the second is DuckDB's
+_TABLE_MARKERS = {"_delta_log": "Delta", ".hoodie": "Hudi"}
 _WILDCARD = re.compile(r"[*?\[]")
 _Names = tuple[str, ...]
 
@@ -25,6 +38,7 @@ class Found:
     would_include: Callable[[Location], bool]  # whether a file written there would be read
     root: Location | None = None  # the folder that was searched, unless one file was named
     search: Callable[[], list[Location]] | None = None  # lists the files again, as they are now
+    empty_partitions: Sequence[str] = ()  # the key=value folders that have no data file
 
 
 def _in_natural_order(paths: Iterable[Location]) -> list[Location]:
@@ -56,7 +70,7 @@ def hive_folders(names: _Names) -> _Names:
 
 def _hive_keys(names: _Names) -> dict[str, str | None]:
     pairs = (name.split("=", 1) for name in hive_folders(names))
-    return {unquote(key): None if value == HIVE_NULL else unquote(value) for key, value in pairs}
+    return {unquote(key): None if value in _NULLS else unquote(value) for key, value in pairs}
 
 
 def _matches(names: _Names, pattern: _Names) -> bool:
@@ -69,23 +83,35 @@ def _matches(names: _Names, pattern: _Names) -> bool:
 
 
 def _glob(root: Path, pattern: _Names) -> list[Location]:
-    # Path.glob would not follow links to folders.
-    names = glob.glob(str(Path(*pattern)), root_dir=root, recursive=True)  # noqa: PTH207
-    matched = [root / name for name in names]
+    """List the files that match, and the folders and dead links that the pattern leads through."""
+
+    def matching(names: _Names) -> set[Path]:
+        # Path.glob would not follow links to folders.
+        found = glob.glob(str(Path(*names)), root_dir=root, recursive=True)  # noqa: PTH207
+        return {root / name for name in found}
+
+    matched = matching(pattern)
     if pattern[-1] != "**":
-        matched += [inner for outer in matched if outer.is_dir() for inner in outer.rglob("*")]
-    return [path for path in set(matched) if path.is_file()]
+        matched |= {inner for outer in matched if outer.is_dir() for inner in outer.rglob("*")}
+    # In **/dt=2/*, the other days are left out on purpose.
+    ends = [
+        end
+        for end in range(1, len(pattern))
+        if "**" not in pattern[:end] or "=" not in "".join(pattern[end:])
+    ]
+    passed = (path for end in ends for path in matching(pattern[:end]))
+    return [*matched, *(path for path in passed if not path.is_file())]
 
 
 def _glob_store(root: Url, pattern: _Names) -> list[Location]:
     if pattern[0] == "**":
-        listed = root.files()
+        files = root.files()
     else:  # a bucket may hold much else, so go down only where the first name matches
         top = [entry for entry in root.iterdir() if _matches((entry.name,), pattern[:1])]
         folders = [entry for entry in top if entry.size is None]
-        listed = [entry for entry in top if entry.size is not None]
-        listed += [file for files in for_each(Url.files, folders) for file in files]
-    return [file for file in listed if _matches(_below(file, root), pattern)]
+        files = [entry for entry in top if entry.size is not None]
+        files += [file for inner in for_each(Url.files, folders) for file in inner]
+    return [file for file in files if _matches(_below(file, root), pattern)]
 
 
 def _search(root: Location, pattern: _Names) -> list[Location]:
@@ -104,8 +130,83 @@ def _split_glob(path: Location, given: str) -> tuple[Location, _Names]:
     return root, parts[first:]
 
 
+def _refuse_dead_links(paths: Iterable[Location]) -> None:
+    for path in paths:
+        may_be_data = "=" in path.name or not path.suffix or format_of(path)
+        if may_be_data and isinstance(path, Path) and path.is_symlink() and not path.exists():
+            raise HmmkitError(
+                f"{path}: is a link to {path.readlink()}, which is not there, so rows would be "
+                "missing. Any earlier output is untouched. Restore its target, or remove the link."
+            )
+
+
+def _empty_partitions(
+    root: Location, folders: Iterable[_Names], files: list[Location]
+) -> list[str]:
+    """Name the key=value folders that hold no data, leaving out those that only hold others."""
+
+    def with_outer(partitions: Iterable[_Names]) -> set[_Names]:
+        return {names[:end] for names in partitions for end in range(len(names))}
+
+    filled = {hive_folders(_below(file, root)) for file in files}
+    seen = {hive_folders((*names, "")) for names in folders if _visible(names)}
+    empty = seen - filled - with_outer(filled | seen) - {()}
+    return sorted("/".join(names) for names in empty)
+
+
+def _table_format(names: _Names) -> tuple[str, _Names] | None:
+    """If these names lead to a table format's own records, give its name and the table's folder."""
+    for at, name in enumerate(names):
+        if name in _TABLE_MARKERS:
+            return _TABLE_MARKERS[name], names[:at]
+    is_iceberg = names[-2:-1] == ("metadata",) and ".metadata.json" in names[-1]
+    return ("Iceberg", names[:-2]) if is_iceberg else None
+
+
+def _records_in(folder: Location) -> Iterator[_Names]:
+    with suppress(OSError, HmmkitError):  # we may not be allowed above the input
+        names = {entry.name for entry in folder.iterdir()}
+        yield from ((name,) for name in names & _TABLE_MARKERS.keys())
+        if "metadata" in names:
+            yield from (("metadata", entry.name) for entry in (folder / "metadata").iterdir())
+
+
+def _refuse_tables(root: Location, matched: list[Location], is_listed: bool) -> None:
+    """Refuse the files of a Delta, Iceberg or Hudi table, where only its log says which count.
+
+    With `is_listed`, `matched` has every file below `root`, even the hidden ones.
+    """
+    outer = root = root.absolute()
+    folders = set()
+    while "=" in outer.name or outer.name == "data":
+        folders.add(outer := outer.parent)
+    records = [(root, _below(file.absolute(), root)) for file in matched]
+    if not is_listed:
+        inner = {names[:end] for _, names in records for end in range(len(names))}
+        plain = (names for names in inner if not hive_folders((*names, "")))
+        folders |= {reduce(truediv, names, root) for names in plain}
+    records += [
+        (folder, names) for folder in folders if folder.name for names in _records_in(folder)
+    ]
+    for folder, names in records:
+        if found := _table_format(names):
+            kind, table = found[0], reduce(truediv, found[1], folder)
+            advice = "Export it to Parquet, or read it in Python and label that"
+            if kind == "Delta":
+                advice = "Give that folder itself as the path, with the format delta"
+            raise HmmkitError(
+                f"{table}: this is {'a' + 'n' * (kind == 'Iceberg')} {kind} table, whose files may "
+                f"hold deleted or replaced rows, so they are not read as plain files. {advice}."
+            )
+
+
 def find_files(
-    given: str, folder: Path, kind: str | None, storage_options: StorageOptions | None = None
+    given: str,
+    folder: Path,
+    kind: str | None,
+    storage_options: StorageOptions | None = None,
+    *,
+    every_format: bool = False,
 ) -> Found:
     path = location_of(given, storage_options, folder)
     with reading(path):
@@ -113,9 +214,13 @@ def find_files(
             file = (path.seen() or path) if isinstance(path, Url) else path
             return Found({file: {}}, lambda other: False)
         root, pattern = (path, ("**",)) if path.is_dir() else _split_glob(path, given)
-        matched = _search(root, pattern)
+        entries = _search(root, pattern)
+        matched = [entry for entry in entries if isinstance(entry, Url) or entry.is_file()]
+        others = sorted(e for e in set(entries) - set(matched) if _visible(_below(e, root)))
+        _refuse_dead_links(others)
+        _refuse_tables(root, matched, is_listed=isinstance(root, Url) and root == path)
     files = _in_natural_order(file for file in matched if _visible(_below(file, root)))
-    if root == path:
+    if root == path and not every_format:
         if root / RECEIPTS in matched and root / SUCCESS not in matched:
             warn(f"{path}: has no {SUCCESS}, so it may be half replaced. Run its pipeline again.")
         files = _of_one_format(path, files, kind)
@@ -131,13 +236,29 @@ def find_files(
         return names is not None and _visible(names) and _matches(names, pattern)
 
     keys = {file: _hive_keys(_below(file, root)) for file in files}
-    return Found(keys, would_include, root, lambda: _search(root, pattern))
+    if isinstance(root, Url) and root == path and any(keys.values()):
+        others = [entry for entry in root.iterdir() if entry.size is None]
+    folders = [_below(other, root) for other in others]
+    folders += [_below(file, root)[:-1] for file in matched]
+    empty = _empty_partitions(root, folders, files)
+    return Found(keys, would_include, root, lambda: _search(root, pattern), empty)
+
+
+def _format_by_content(file: Location) -> str | None:
+    """Hive and Trino give their files no extension. Only Parquet and Arrow can be told so."""
+    with open_binary(file) as opened:
+        start = opened.read(SIGNATURE_BYTES)
+    marked = (name for name in ("parquet", "arrow") if start.startswith(FORMATS[name].signatures))
+    return next(marked, None)
 
 
 def _of_one_format(folder: Location, files: list[Location], kind: str | None) -> list[Location]:
-    formats = sorted(set(filter(None, map(format_of, files))))
-    if kind and kind not in formats:
+    found = {file: format_of(file) for file in files}
+    if kind and kind not in found.values():
         return files  # their extensions say nothing
+    bare = [file for file in files if not file.suffix]
+    found |= dict(zip(bare, for_each(_format_by_content, bare), strict=True))
+    formats = sorted(set(filter(None, found.values())))
     formats = [name for name in formats if not FORMATS[name].gives_way] or formats
     if not kind and len(formats) > 1:
         raise HmmkitError(
@@ -146,6 +267,13 @@ def _of_one_format(folder: Location, files: list[Location], kind: str | None) ->
             keys=["input.format"],
         )
     wanted = [kind] if kind else formats
-    if skipped := [file for file in files if format_of(file) not in wanted]:
-        warn(f"{folder}: skipped {len(skipped)} file(s) of another format, such as {skipped[0]}.")
-    return [file for file in files if format_of(file) in wanted]
+    if skipped := [file for file in files if found[file] not in wanted]:
+        unnamed = [str(file) for file in skipped if not file.suffix]
+        if unnamed:
+            warn(
+                f"{listed(unnamed)}: skipped, having no extension. If that is data, add one, or "
+                "give a glob that matches it and set input.format."
+            )
+        if others := [file for file in skipped if file.suffix]:
+            warn(f"{folder}: skipped {len(others)} file(s) of another format, such as {others[0]}.")
+    return [file for file in files if found[file] in wanted]

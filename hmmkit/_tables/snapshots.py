@@ -32,13 +32,18 @@ def _joined(batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
         yield pa.concat_batches(held)
 
 
+def _folder_name(value: str | None) -> str:
+    """Escape even the text NULL, which a reader of the output would take for a null."""
+    return HIVE_NULL if value is None else "%4EULL" if value == "NULL" else quote(value, safe="")
+
+
 class SnapshotReader(Reader):
     def __init__(self, link: Link[Source], snapshot: Snapshot, options: ReadOptions) -> None:
         self._link, self.snapshot = link, snapshot
         self.table = link.name.rpartition("/")[2]
         self._spool: Path | None = None
         self.folders = tuple(
-            f"{quote(key, safe='')}={HIVE_NULL if value is None else quote(value, safe='')}"
+            f"{quote(key, safe='')}={_folder_name(value)}"
             for key, value in snapshot.partition.items()
         )
         super().__init__(link.place, "/".join([link.name, *self.folders]), options)

@@ -136,6 +136,8 @@ def open_source(
             found, names[copy] = Found({copy: {}}, lambda path: False), "standard input"
         else:
             found = find_files(given, folder, kind, storage_options)
+            if found.empty_partitions:
+                warn(f"{found.root}: no data file is in {listed(found.empty_partitions)}.")
             for path in found.keys:
                 name = str(path)
                 if isinstance(path, Path) and not path.is_file():

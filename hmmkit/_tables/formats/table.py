@@ -46,6 +46,7 @@ FORMATS = {
     "conllu": Format(".conllu", ConlluReader, ConlluWriter),
 }
 WRITERS = {name: entry.writer for name, entry in FORMATS.items() if entry.writer}
+SIGNATURE_BYTES = 6
 _ONLY_READ = (".xlsm", ".psv")  # we write no macros, and no cells between bars
 
 
