@@ -63,6 +63,10 @@ class Summary:
     # With its option `previous`: how many groups are `kept`, `new`, `merged`, `split` and `gone`.
     group_changes: dict[str, int] = field(default_factory=dict, hash=False)
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """An earlier release's pickle lacks the later fields, which take their defaults."""
+        vars(self).update(vars(Summary(**state)))
+
     def __str__(self) -> str:
         said = f"{count_of(self.rows, 'row')}, {count_of(self.errors, 'error')}"
         said += f", {self.seconds:.1f} s"
