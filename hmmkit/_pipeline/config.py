@@ -34,7 +34,14 @@ _MOST_DEFAULT_WORKERS = 8
 class Input(ReadOptions, TableOptions):
     separator: str = DEFAULT_SEPARATOR
     known: dict[str, str] = Field(default_factory=dict)
+    sequence: Names | None = None
+    order: str | None = None
     format: Annotated[str, AfterValidator(readable)] | None = None
+
+    @property
+    def is_long(self) -> bool:
+        """Tell whether each row is one step of a sequence."""
+        return self.sequence is not None or self.order is not None
 
     def open(self, origin: Origin, opener: Opener = open_reader) -> AbstractContextManager[Source]:
         return open_table(self, self, origin, ("input",), opener)

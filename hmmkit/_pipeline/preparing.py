@@ -10,6 +10,7 @@ from hmmkit._labelling.grouping.groups import labeller_for
 from hmmkit._labelling.loading import assemble, read_model
 from hmmkit._labelling.stages.stages import Stages
 from hmmkit._pipeline.config import Config
+from hmmkit._pipeline.long_tables.decoding import check_rows_are_sequences
 from hmmkit._pipeline.tally import QUALITY_COLUMNS
 from hmmkit._tables.source import Source
 
@@ -37,6 +38,7 @@ def _unwritten_columns(config: Config, stages: Stages) -> list[str]:
 
 def batch_labeller(config: Config, stages: Stages, source: Source) -> BatchLabeller:
     given, wanted = config.input, config.output
+    check_rows_are_sequences(given, stages, source)
     request = Request(
         source.columns(given.column),
         given.separator,

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from functools import partial
 from itertools import chain
 from typing import TYPE_CHECKING, Any
@@ -22,6 +22,7 @@ from hmmkit._pipeline.config import Config, checked_config, read_config
 from hmmkit._pipeline.folder import Folder
 from hmmkit._pipeline.grouping import find_groups, groups_digest, summed_up
 from hmmkit._pipeline.local_engine import LocalEngine
+from hmmkit._pipeline.long_tables.decoding import LongTableLabeller, states_digest
 from hmmkit._pipeline.overrides import overridden
 from hmmkit._pipeline.preparing import batch_labeller, stages_for
 from hmmkit._pipeline.progress import progress_bar
@@ -87,7 +88,7 @@ def run_config(
         protected = [*protected, *files_read_by(stages, settings, origin)]
         inspections = _inspections(settings, target, fresh)
         opener = inspections.open_reader if inspections else open_reader
-        with settings.input.open(origin, opener) as source:
+        with settings.input.open(origin, opener) as source, ExitStack() as stack:
             target.protect(source, protected, [table._link for table in _tables_read_by(stages)])
             if settings.output.keep_partitions:
                 source = partitions.with_stable_schema(source)
@@ -96,6 +97,8 @@ def run_config(
             audit.prepare(stages, source, target.place, protected)
             if isinstance(work.labeller, GroupLabeller):
                 source.make_repeatable()
+            if isinstance(work.labeller, LongTableLabeller):
+                stack.enter_context(work.labeller.decoding(settings.input, source, progress))
             is_shared = settings.engine.name != "local"
             find_groups(work, source, target, partial(_engine, settings), is_shared, progress)
             groups = summed_up(work.labeller, source)
@@ -134,7 +137,8 @@ def _tables_read_by(stages: Stages) -> list[DataTable]:
 
 
 def _work(settings: Config, stages: Stages, source: Source, target: Target) -> Work:
-    output, labeller = settings.output, batch_labeller(settings, stages, source)
+    make = LongTableLabeller if settings.input.is_long else batch_labeller
+    output, labeller = settings.output, make(settings, stages, source)
     keys = partitions.key_columns(source) if output.keep_partitions and target.folder else []
     trim = Trim([*keys, *labeller.replaced], output.drop_where)
     try:
@@ -211,5 +215,6 @@ def _fingerprint(settings: Config, work: Work) -> str:
             settings.output._further,
             settings.on_error,
             *groups_digest(work.labeller),
+            *states_digest(work.labeller),
         ]
     )
