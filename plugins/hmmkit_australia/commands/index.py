@@ -41,6 +41,6 @@ def index(
     annotator = checked(Match, settings)
     with naming_the_flag("--"), output_file(file, annotator.reference, output, ".index") as made:
         contents = annotator.write_index(made.file, made.advance)
-    if omissions := contents.omissions():
-        warn(f"{file}: {omissions}")
+    for caution in filter(None, (contents.omissions(), *contents.cautions)):
+        warn(f"{file}: {caution}")
     say(f"{made.name}: {contents}")

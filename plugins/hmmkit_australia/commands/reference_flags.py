@@ -1,12 +1,10 @@
 """What `match` and `index` share: the flags that say how to read a reference."""
 
-import re
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
+from contextlib import AbstractContextManager
 from typing import Any
 
-from hmmkit import HmmkitError
-from hmmkit.commands import known_fields, options_of
+from hmmkit.commands import known_fields, naming_flags, options_of
 
 HELP = {
     "column": "The reference's address column, or several to join. Default: found.",
@@ -17,6 +15,7 @@ HELP = {
     "state": "Of G-NAF, keep only this state. Repeatable.",
     "set": "How to read the reference, such as sheet=Stores. Repeatable.",
 }
+_VALUES = {"known": "FIELD=NAME", "state": "STATE"}
 
 
 def reference_settings(
@@ -31,16 +30,12 @@ def reference_settings(
     return {key: value for key, value in settings.items() if value is not None}
 
 
-@contextmanager
-def naming_the_flag(prefix: str) -> Iterator[None]:
+def naming_the_flag(prefix: str) -> AbstractContextManager[None]:
     """The annotator's advice names its options, which here are flags that start with `prefix`."""
-    try:
-        yield
-    except HmmkitError as error:
-        message = re.sub(r"^annotator '\w+' \(plugin [^)]*\): ", "", str(error))
-        advice = re.findall(r"[Ss]et (?:(column|latitude|longitude)\b|reference\.(\w+))", message)
-        flags = [
-            f"{prefix}{flag} NAME" if flag else f"{prefix}set {key}=VALUE" for flag, key in advice
-        ]
-        ending = f" Here, that is {' and '.join(dict.fromkeys(flags))}." if flags else ""
-        raise HmmkitError(message + ending) from error.__cause__
+
+    def flag_for(key: str) -> str | None:
+        if key.startswith("reference."):
+            return f"{prefix}set {key.removeprefix('reference.')}=VALUE"
+        return f"{prefix}{key} {_VALUES.get(key, 'NAME')}" if key in HELP else None
+
+    return naming_flags(flag_for)

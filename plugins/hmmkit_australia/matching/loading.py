@@ -4,12 +4,11 @@ import logging
 import re
 import tempfile
 import threading
-import warnings
 from collections.abc import Callable
 from typing import IO
 
-from hmmkit import DataTable, HmmkitError, HmmkitWarning
-from hmmkit.commands import shell_command
+from hmmkit import DataTable, HmmkitError
+from hmmkit.commands import shell_command, warn
 from hmmkit_australia.matching.index.builder import build_index
 from hmmkit_australia.matching.index.container import MAGIC, VERSION, IndexFile
 from hmmkit_australia.matching.index.reader import Contents, Index
@@ -54,7 +53,8 @@ def write_index(
         stored = _index_file(table, given)
         if stored.version == VERSION:
             raise HmmkitError(f"{table.path}: this is an index already. Give the table instead.")
-        return upgrade(stored, file, advance)
+        with stored.reading():
+            return upgrade(stored, file, advance)
     try:
         with opened_reference(table, given) as reference:
             return build_index(reference, file, advance)
@@ -63,31 +63,38 @@ def write_index(
         raise error if is_placed else error.at(table.path) from None
 
 
-def _open_index(table: DataTable, given: ReferenceColumns) -> Index:
+def _present_format(table: DataTable, given: ReferenceColumns) -> IndexFile:
+    """Open an index, or build a temporary one."""
     if is_index(table):
         stored = _index_file(table, given)
         if stored.version == VERSION:
-            return Index(stored)
+            return stored
         command = shell_command(["hmmkit", "index", table.path, "-o", "NEW.index"])
         message = (
             f"{table.path}: this index has an earlier format, so each run first converts it. To "
             f"do that once, run `{command}`."
         )
         if Contents.of(stored).addresses > _QUICK_TO_CONVERT:
-            warnings.warn(message, HmmkitWarning, stacklevel=1)
+            warn(message)
         else:
             _LOG.info("%s", message)
     with tempfile.TemporaryFile(prefix="hmmkit-") as file:
         write_index(table, given, file)
-        return Index(IndexFile(file, table.path))
+        return IndexFile(file, table.path)
 
 
 def open_matcher(table: DataTable, given: ReferenceColumns) -> Matcher:
     key = repr((table, table.version(), given))
     with _lock:
         if key not in _opened:
-            _opened[key] = Matcher(_open_index(table, given))
+            file = _present_format(table, given)
+            with file.reading():
+                _opened[key] = Matcher(Index(file))
             _LOG.info("%s: %s", table.path, _opened[key].index.contents)
             for old in list(_opened)[:-_KEPT_OPEN]:
                 del _opened[old]
-        return _opened[key]
+        matcher = _opened[key]
+    if matcher.index.contents.cautions and not is_index(table):
+        for caution in matcher.index.contents.cautions:
+            warn(f"{table.path}: {caution}")
+    return matcher

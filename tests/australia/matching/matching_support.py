@@ -3,6 +3,9 @@
 import csv
 
 import hmmkit
+from hmmkit_australia.matching.annotator import Match
+from hmmkit_australia.matching.loading import open_matcher
+from hmmkit_australia.matching.options import ReferenceColumns
 
 # Thirty-seven degrees south, 0.001 of a degree is about 100 m.
 TOWN = [
@@ -77,6 +80,16 @@ def write_table(path, header, rows):
 def write_town(path):
     rows = [(f"T{at}", *row) for at, row in enumerate(TOWN, 1)]
     return write_table(path, ["id", "address", "latitude", "longitude"], rows)
+
+
+def build(table, path, **options):
+    with path.open("w+b") as file:
+        Match(reference=table, **options).write_index(file, lambda rows: None)
+    return path
+
+
+def opened(index):
+    return open_matcher(hmmkit.DataTable(str(index)), ReferenceColumns()).index
 
 
 def matcher(reference, **options):

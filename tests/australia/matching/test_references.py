@@ -1,22 +1,17 @@
-"""Reading a reference: any table, G-NAF Core, and an index."""
+"""Reading a reference: any table, or G-NAF Core."""
 
 import logging
-import re
 import zipfile
-from types import SimpleNamespace
 
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
-from matching_support import GNAF_COLUMNS, TOWN, match, match_all, write_table, write_town
+from matching_support import GNAF_COLUMNS, build, match, match_all, write_table, write_town
 
 import hmmkit
 from hmmkit import HmmkitError, HmmkitWarning
-from hmmkit_australia.matching.annotator import Match
-from hmmkit_australia.matching.index import container
-from hmmkit_australia.matching.index.tables import TYPES
-from hmmkit_australia.matching.keys import FIELDS
-from support import FIXTURES, SAMPLE_MODEL
+from hmmkit_australia.matching.reference import rows as reference_rows
+from support import SAMPLE_MODEL
 
 QUERY = "3/41 Wattle Cres, Darwin City NT 0800"
 OTHER = "9 Heron St, Coburg VIC 3058"
@@ -69,12 +64,6 @@ LAYOUTS = {
 }
 
 
-def build(table, path, **options):
-    with path.open("w+b") as file:
-        Match(reference=table, **options).write_index(file, lambda rows: None)
-    return path
-
-
 @pytest.mark.parametrize("name", LAYOUTS)
 def test_columns_are_found_by_their_names_and_values(tmp_path, name):
     header, wanted, other, key = LAYOUTS[name]
@@ -111,6 +100,90 @@ def test_a_table_without_addresses_is_refused(tmp_path, content, message):
     (tmp_path / "stores.csv").write_text(content)
     with pytest.raises(HmmkitError, match=rf"stores\.csv: .*{message}"):
         match(tmp_path / "stores.csv", QUERY)
+
+
+def heron_street(path, header, cells, count=10):
+    """Write numbers 1 and up, each with the other cells that a function gives for it."""
+    rows = [[f"{at} Heron St, Coburg VIC 3058", *cells(at)] for at in range(1, count + 1)]
+    return write_table(path / "street.csv", ["address", *header], rows)
+
+
+def point_of(reference, number):
+    found = match(reference, f"{number} Heron St, Coburg VIC 3058")
+    return found["latitude"], found["longitude"]
+
+
+def test_a_unique_id_outranks_one_that_repeats_only_outside_the_sample(tmp_path):
+    header = ["owner_id", "property_id"]
+    street = heron_street(tmp_path, header, lambda at: [f"O{at // 2 if at < 4 else at}", at], 900)
+    assert match(street, "7 Heron St, Coburg")["id"] == "7"
+    with pytest.warns(HmmkitWarning, match="ids repeat, in 1 row after the first"):
+        assert match(street, "7 Heron St, Coburg", id="owner_id")["id"] == "O7"
+
+
+@pytest.mark.parametrize(
+    "latitude", ["(37.7)", "37.7-", "S37.7", "'-37.7", " -37.7 ", "37,7 s", "-3.77e1"]
+)
+def test_a_latitude_is_read_however_its_minus_is_written(tmp_path, latitude):
+    street = heron_street(tmp_path, ["lat", "lon"], lambda at: [latitude, 144.9])
+    assert point_of(street, 3) == (-37.7, 144.9)
+
+
+@pytest.mark.parametrize("header", [["lat", "lon"], ["a", "b"]])
+@pytest.mark.parametrize(
+    ("fault", "rows"), [([37.701, 144.901], {3}), ([144.901, -37.701], {3, 6, 9})]
+)
+def test_a_missing_minus_or_a_swap_is_mended_and_counted(tmp_path, header, fault, rows):
+    street = heron_street(tmp_path, header, lambda at: fault if at in rows else [-37.702, 144.902])
+    with pytest.warns(HmmkitWarning, match=f"mended .* in {len(rows)} rows?, such as row 3"):
+        assert point_of(street, 3) == (-37.701, 144.901)
+
+
+@pytest.mark.parametrize("fault", [[40.7, -74.0], [-37.7, ""], ["near the park", 144.9], [1, 1]])
+def test_a_point_outside_australia_is_dropped_and_counted(tmp_path, fault):
+    points = {3: fault, 4: [0, 0], 5: ["", "NULL"]}
+    street = heron_street(tmp_path, ["lat", "lon"], lambda at: points.get(at, [-37.7, 144.9]))
+    with pytest.warns(HmmkitWarning, match="left out points .* in 1 row, such as row 3"):
+        assert point_of(street, 3) == (None, None)
+
+
+def test_points_in_other_units_cost_a_warning(tmp_path):
+    street = heron_street(tmp_path, ["X", "Y"], lambda at: [320_000.5 + at, 5_820_000.5])
+    with pytest.warns(HmmkitWarning, match="not decimal degrees in Australia, in 10 rows"):
+        assert point_of(street, 3) == (None, None)
+
+
+def test_points_may_start_after_the_rows_that_are_looked_at(tmp_path, monkeypatch):
+    monkeypatch.setattr(reference_rows, "_ROWS_LOOKED_AT", 1)
+    (folder := tmp_path / "parts").mkdir()
+    write_table(folder / "1.csv", ["address", "lat", "lon"], [[OTHER, "", ""]])
+    write_table(folder / "2.csv", ["address", "lat", "lon"], [[QUERY, *POINT]])
+    assert match(folder, QUERY)["latitude"] == POINT[0]
+
+
+@pytest.mark.parametrize(
+    "header",
+    [
+        [["Store", "Where", "", "Location", ""], ["ID", "Address", "Suburb", "Lat", "Long"]],
+        [["ID", "Address", "Suburb", "Position", "Position"], ["", "", "", "Lat", "Long"]],
+        [["ID", "Address", "Suburb", "Lat", "Long"], ["key", "street", "town", "deg", "deg"]],
+    ],
+)
+@pytest.mark.filterwarnings("ignore:.*the header is row 2")
+def test_a_header_may_have_two_rows(tmp_path, header):
+    rows = [["a", "9 Heron St", "Coburg", -37.7, 144.9], ["b", "4 Wren St", "Darwin", *POINT]]
+    stores = write_table(tmp_path / "stores.csv", header[0], [header[1], *rows])
+    found = match(stores, "4 Wren St, Darwin")
+    assert (found["id"], found["latitude"], found["longitude"]) == ("b", *POINT)
+
+
+def test_an_unused_column_that_looks_like_a_part_costs_a_warning(tmp_path):
+    header = ["House number suffix", "Street type", "Phone number", "Postal suburb"]
+    street = heron_street(
+        tmp_path, header, lambda at: ["B" * (at == 2), "Street", 9000 + at, "Teal"], 900
+    )
+    with pytest.warns(HmmkitWarning, match=r"csv: 'House number suffix' may hold a part"):
+        match(street, OTHER)
 
 
 def test_a_model_of_other_fields_is_refused(tmp_path):
@@ -200,48 +273,3 @@ def test_a_broken_row_or_zip_of_gnaf(tmp_path):
     for name, message in (("other.zip", "does not hold G-NAF Core"), ("cut.zip", "damaged")):
         with pytest.raises(HmmkitError, match=f"{name}: .*{message}"):
             match(tmp_path / name, QUERY)
-
-
-def test_an_index_of_version_1_matches_as_its_table_does(tmp_path):
-    """The fixture is TOWN through `hmmkit index`. Never build it again."""
-    texts = [row[0] for row in TOWN] + ["9 Grey St, Cobrug", "Teal Hall, Coburg", "Heron St, 3058"]
-    expected = match_all(write_town(tmp_path / "town.csv"), texts, carry="id")
-    assert match_all(FIXTURES / "town-1.index", texts, carry="id") == expected
-    assert all(row["level"] for row in expected)
-
-
-def test_a_damaged_or_newer_index_is_refused(tmp_path):
-    whole = (FIXTURES / "town-1.index").read_bytes()
-    counts = SimpleNamespace(labels=FIELDS)
-    flipped = [
-        whole[:at] + bytes([whole[at] ^ 1]) + whole[at + 1 :]
-        for at in (*range(0, len(whole), 97), *range(len(whole) - 20, len(whole)))
-    ]
-    for at, content in enumerate([b"", whole[:20], whole[:-1], whole + b"\n", *flipped]):
-        (path := tmp_path / f"{at}.index").write_bytes(content)
-        with pytest.raises(HmmkitError, match=rf"{at}\.index: this index is damaged"):
-            Match(reference=path).build(counts)
-    (tmp_path / "newer").write_bytes(whole[:12] + b"\7" + whole[13:])
-    with pytest.raises(HmmkitError, match=r"version 7.*Upgrade hmmkit"):
-        match(tmp_path / "newer", QUERY)
-
-
-def test_a_large_index_is_checked_where_it_is_read(tmp_path, monkeypatch):
-    monkeypatch.setattr(container, "_CHECKED_WHOLE", 0)
-    texts = [
-        f"{at} {name} St, Coburg VIC 3058" for name in ("Heron", "Ibis") for at in range(1, 4000)
-    ]
-    table = write_table(tmp_path / "long.csv", ["address"], zip(texts))
-    whole = build(table, tmp_path / "whole.index").read_bytes()
-    sections = {
-        name: int(start)
-        for name, start in re.findall(r'"(\w+)": \[(\d+), ', whole[-999:].decode("latin-1"))
-    }
-    sites, addresses = (
-        sections[name] + 6000 * TYPES[name].itemsize for name in ("sites", "addresses")
-    )
-    for at in (whole.index(b"2002 Ibis"), sites, addresses):
-        (path := tmp_path / f"{at}.index").write_bytes(whole[:at] + b"\x7f" + whole[at + 1 :])
-        assert match(path, texts[0])["id"] == "1"
-        with pytest.raises(HmmkitError, match="damaged"):
-            match(path, texts[6000])

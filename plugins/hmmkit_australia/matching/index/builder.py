@@ -13,8 +13,16 @@ from numpy.typing import NDArray
 
 from hmmkit import HmmkitError
 from hmmkit.columns import Ids, Mask, Offsets, from_numpy, present, strings, utf8
+from hmmkit.commands import count_of
 from hmmkit_australia.address import comparing
-from hmmkit_australia.address.comparing import NO_NAME, NONE, hash_of, records, street_record
+from hmmkit_australia.address.comparing import (
+    NO_NAME,
+    NONE,
+    Records,
+    hash_of,
+    records,
+    street_record,
+)
 from hmmkit_australia.address.parts import (
     PLACE_FIELDS,
     STREET_FIELDS,
@@ -32,11 +40,11 @@ from hmmkit_australia.matching.index.container import IndexWriter
 from hmmkit_australia.matching.index.links import Links
 from hmmkit_australia.matching.index.localities import Localities, group_places
 from hmmkit_australia.matching.index.reader import SEPARATOR, Contents
-from hmmkit_australia.matching.index.tables import Records
 from hmmkit_australia.matching.keys import MOST_NAMES, NAMES, keys_of
 from hmmkit_australia.matching.reference.cells import scalar
+from hmmkit_australia.matching.reference.fields import given_fields
 from hmmkit_australia.matching.reference.release import Gazetteer
-from hmmkit_australia.matching.reference.rows import Reference, Rows, given_fields
+from hmmkit_australia.matching.reference.rows import Reference, Rows
 
 K = TypeVar("K", bound=Hashable)
 
@@ -93,7 +101,7 @@ class Builder:
         self._street_texts: list[str] = []
         self._premises: dict[bytes, int] = {}
         self._names: dict[str, int] = {"": 0}  # the keys of buildings and corners
-        self._links = Links() if contents.has_aliases else None
+        self._links = Links()
         self._listed_places: dict[int, tuple[float, float]] = {}
         self._locality_aliases: list[tuple[int, str]] = []  # a place, and another name for it
 
@@ -152,8 +160,7 @@ class Builder:
         )[usable]
         texts = _row_texts(rows)
         addresses["text"] = self._add_texts(texts.take(from_numpy(np.flatnonzero(usable))))
-        if self._links:
-            self._links.add(rows, usable)
+        self._links.add(rows, usable)
         columns = {
             "street": street_ids,
             "place": _numbered(places, self._places),
@@ -265,6 +272,11 @@ class Builder:
         }
         for name, pieces in sections.items():
             self._writer.append(name, pieces)
+        if repeats := self._links.repeats:
+            self.contents.cautions.append(
+                f"ids repeat, in {count_of(repeats, 'row')} after the first, so an id may stand "
+                "for several addresses. Name another column with the option id."
+            )
         self._writer.finish(self.contents.model_dump())
 
     def _street_tables(
@@ -337,7 +349,7 @@ class Builder:
 
     def _site_links(self, site_of_row: Ids, streets: Records) -> Records:
         found = [np.zeros(0, tables.SITE_LINK)]
-        for kind, sources, targets in self._links.pairs() if self._links else ():
+        for kind, sources, targets in self._links.pairs():
             sources, targets = site_of_row[sources], site_of_row[targets]
             key, site = np.divmod(np.unique(_pairs(sources, targets)[sources != targets]), 2**32)
             street = _street_of(site, streets)
@@ -424,6 +436,6 @@ def build_index(reference: Reference, file: IO[bytes], advance: Callable[[int], 
         raise HmmkitError("it has no current rows in the chosen states. Check the file.")
     for gazetteer in reference.gazetteers:
         builder.add_gazetteer(gazetteer)
-    contents.retired = reference.retired
+    contents.retired, contents.cautions = reference.retired, list(reference.cautions())
     builder.finish()
     return contents

@@ -2,9 +2,15 @@
 
 import json
 import mmap
+import os
+import signal
 import struct
+import sys
+import time
+import weakref
 import zlib
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext, suppress
 from functools import partial
 from typing import IO, Any
 
@@ -20,8 +26,9 @@ _START = struct.Struct("<12sI")  # MAGIC and the version
 _END = struct.Struct("<QQI")  # where the checksums and the header start, and a checksum of both
 _BLOCK = 2**16
 _ALIGNMENT = 64
-# A larger file is checked as it is read, since checking it whole would delay a small run.
+# A larger file is mapped, and checked as it is used, since reading it would delay a small run.
 _CHECKED_WHOLE = 2**27
+_WAITS_FOR_A_WRITER, _WAIT_SECONDS = 100, 0.01
 
 
 class IndexWriter:
@@ -51,34 +58,99 @@ class IndexWriter:
         self._file.flush()
 
 
-class IndexFile:
-    """A memory-mapped index. Call `check` on whatever is read from it."""
+class _Mapping:
+    """A memory-mapped file, which would change or vanish under its reader if it were overwritten.
+
+    On Linux, a lease makes a writer wait until the reader has finished its batch. Only the file's
+    owner can have one. Without it, a change is still noticed before and after each batch.
+    """
 
     def __init__(self, file: IO[bytes], name: str) -> None:
-        self.name = name
-        if file.seek(0, 2) < _START.size + _END.size:
+        self._name, self._descriptor = name, os.dup(file.fileno())
+        weakref.finalize(self, os.close, self._descriptor)
+        self._stamp = self._stamp_now()
+        self._can_lease = not file.writable()  # a temporary file of our own needs none
+        self.data = memoryview(mmap.mmap(self._descriptor, 0, access=mmap.ACCESS_READ))
+
+    def _stamp_now(self) -> tuple[int, int]:
+        """Leave out the time of the last change of status, which a harmless rename sets too."""
+        status = os.fstat(self._descriptor)
+        return status.st_size, status.st_mtime_ns
+
+    def _check_unchanged(self) -> None:
+        if self._stamp_now() != self._stamp:
+            raise HmmkitError(
+                f"{self._name}: this index was overwritten while it was in use. Start again. To "
+                "replace one that is in use, write the new file beside it, and rename that."
+            )
+
+    def _lease(self, stack: ExitStack) -> None:
+        if sys.platform != "linux" or not self._can_lease:
+            return
+        import fcntl
+
+        with suppress(OSError):
+            # A lease belongs to one opening of the file, so each thread needs its own.
+            own = os.open(f"/proc/self/fd/{self._descriptor}", os.O_RDONLY)
+            stack.callback(os.close, own)
+            # A waiting writer raises a signal. SIGIO would end the process, but this is ignored.
+            fcntl.fcntl(own, fcntl.F_SETSIG, signal.SIGURG)
+            for _ in range(_WAITS_FOR_A_WRITER):
+                with suppress(BlockingIOError):  # it is open for writing
+                    fcntl.fcntl(own, fcntl.F_SETLEASE, fcntl.F_RDLCK)
+                    return
+                self._check_unchanged()
+                time.sleep(_WAIT_SECONDS)
+        self._can_lease = False
+
+    @contextmanager
+    def reading(self) -> Iterator[None]:
+        with ExitStack() as stack:
+            self._lease(stack)
+            self._check_unchanged()
+            try:
+                yield
+            finally:
+                self._check_unchanged()
+
+
+class IndexFile:
+    """An index's bytes. Use them inside `reading`, and call `check` on whatever is used."""
+
+    def __init__(self, file: IO[bytes], name: str) -> None:
+        self.name, size = name, file.seek(0, 2)
+        self.is_checked = size <= _CHECKED_WHOLE
+        self._mapping = None if self.is_checked else _Mapping(file, name)
+        file.seek(0)
+        with self.reading():
+            self._read_header(self._mapping.data if self._mapping else memoryview(file.read()))
+
+    def reading(self) -> AbstractContextManager[None]:
+        """Raise if the file has been overwritten. A small index is a private copy, and is safe."""
+        return self._mapping.reading() if self._mapping else nullcontext()
+
+    def _read_header(self, data: memoryview) -> None:
+        if len(data) < _START.size + _END.size:
             raise self.damaged()
-        self._data = memoryview(mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ))
-        magic, self.version = _START.unpack(self._data[: _START.size])
+        magic, self.version = _START.unpack(data[: _START.size])
         if magic == MAGIC and self.version > VERSION:
             raise HmmkitError(
-                f"{name}: this index has format version {self.version}, which is newer than "
+                f"{self.name}: this index has format version {self.version}, which is newer than "
                 f"this hmmkit reads ({VERSION}). Upgrade hmmkit, or build it again with "
                 "`hmmkit index`."
             )
-        size, header_start, checksum = _END.unpack(self._data[-_END.size :])
-        tail = self._data[size : -_END.size]
+        size, header_start, checksum = _END.unpack(data[-_END.size :])
+        tail = data[size : -_END.size]
         blocks = -(-size // _BLOCK)
         if not tail or zlib.crc32(tail) != checksum or header_start != size + 4 * blocks:
             raise self.damaged()
-        self._body = self._data[:size]
+        self._body = data[:size]
         self._checksums = np.frombuffer(tail, "<u4", blocks)
         try:
             self.header: dict[str, Any] = json.loads(bytes(tail[4 * blocks :]))
         except ValueError:
             raise self.damaged() from None
         self._checked = np.zeros(blocks, np.bool_)
-        self.is_checked = size <= _CHECKED_WHOLE
         self._check_blocks(0, blocks - 1 if self.is_checked else 0)
 
     def damaged(self) -> HmmkitError:

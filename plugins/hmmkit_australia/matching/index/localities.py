@@ -1,22 +1,23 @@
 """Groups a reference's spellings of suburb, state and postcode into localities."""
 
 import math
+import re
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from rapidfuzz.distance import OSA
 
 from hmmkit.columns import Ids
+from hmmkit_australia.address.comparing import NONE, Record, Records, code_of
+from hmmkit_australia.address.spelling import locality_key, name_key
 from hmmkit_australia.localities.atlas import atlas_of, km
 from hmmkit_australia.localities.places import state_code, states_of_postcode
-from hmmkit_australia.matching.comparing import NONE, code_of
 from hmmkit_australia.matching.index import tables
-from hmmkit_australia.matching.index.tables import Record, Records
 from hmmkit_australia.matching.keys import postcode_of
 from hmmkit_australia.matching.search.geocoding import KM_PER_DEGREE
-from hmmkit_australia.spelling import locality_key, name_key
 
 _ONE_LOCALITY_KM = 30.0  # between the centres of two of its postcodes
 _SITES_FOR_A_RADIUS = 50
@@ -55,6 +56,16 @@ class Localities:
         least = _LEAST_RADIUS_KM if len(sites) >= _SITES_FOR_A_RADIUS else _USUAL_RADIUS_KM
         locality["radius"] = max(least, distances[len(sites) * 9 // 10])
         locality["reach"], locality["has_point"] = distances[-1], True
+
+
+def suburb_and_state(spelling: str, key: str) -> tuple[str, str]:
+    """Split a locality's spelling. Its key tells Mount Victoria from a suburb and a state."""
+    words = re.sub(r"(^| )[0-9]{4}$", "", spelling).split()
+    splits = [(" ".join(words[:at]), " ".join(words[at:])) for at in range(len(words) + 1)]
+    return min(
+        splits,
+        key=lambda split: (OSA.distance(locality_key(split[0]), key), not state_code(split[1])),
+    )
 
 
 def _listed_point(suburb: str, state: str, postcode: int) -> tuple[float, float]:

@@ -9,9 +9,10 @@ import pyarrow.compute as pc
 from pydantic import BaseModel, ValidationError
 
 from hmmkit.columns import Ids, from_numpy
+from hmmkit_australia.address.comparing import Records
 from hmmkit_australia.distinct import Column, column_of
 from hmmkit_australia.matching.index.container import IndexFile
-from hmmkit_australia.matching.index.tables import TYPES, Records, Tables
+from hmmkit_australia.matching.index.tables import TYPES, Tables
 
 SEPARATOR = "\x1f"
 # A text's cells. An address's own are followed by the reference's columns.
@@ -31,6 +32,7 @@ class Contents(BaseModel):
     retired: int = 0
     unusable: int = 0
     examples: list[str] = []  # of the unusable rows
+    cautions: list[str] = []  # whatever else the user should know of the table
 
     @classmethod
     def of(cls, file: IndexFile) -> "Contents":
@@ -41,7 +43,7 @@ class Contents(BaseModel):
 
     def __str__(self) -> str:
         lacking = f" (missing for {self.without_point:,})"
-        is_partial = 0 < self.without_point < self.addresses
+        is_partial = self.without_point > 0 and not self.layout.endswith("no coordinates")
         retired = f"; {self.retired:,} retired left out" * bool(self.retired)
         return f"{self.addresses:,} {self.layout}{lacking * is_partial}{retired}"
 

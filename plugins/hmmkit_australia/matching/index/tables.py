@@ -7,7 +7,6 @@ parent, whose `start` and `stop` give its children. A change here needs a new fo
 from typing import NamedTuple
 
 from hmmkit_australia.address.comparing import PREMISES, record_type
-from hmmkit_australia.address.comparing import Record as Record
 from hmmkit_australia.address.comparing import Records as Records
 
 LOCALITY = record_type(

@@ -4,7 +4,6 @@ Its hashes were made with other spellings, so it is built again from what it sto
 the address, the id, the point, the locality and the reference's own cells.
 """
 
-import re
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from typing import IO
@@ -12,20 +11,19 @@ from typing import IO
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
-from rapidfuzz.distance import OSA
 
 from hmmkit.columns import Ids, from_numpy, strings, truths
 from hmmkit_australia.address.comparing import NONE, Records, record_type
-from hmmkit_australia.address.spelling import locality_key
 from hmmkit_australia.distinct import column_of
-from hmmkit_australia.localities.places import state_code
 from hmmkit_australia.matching.index.builder import Builder
 from hmmkit_australia.matching.index.container import IndexFile
+from hmmkit_australia.matching.index.localities import suburb_and_state
 from hmmkit_australia.matching.index.reader import KEY, OWN_CELLS, SPELLING, Contents, Texts
 from hmmkit_australia.matching.options import ReferenceColumns
 from hmmkit_australia.matching.reference import gnaf
 from hmmkit_australia.matching.reference.cells import tidied, trimmed
-from hmmkit_australia.matching.reference.rows import GNAF_LAYOUT, Reference, Rows, parsed_fields
+from hmmkit_australia.matching.reference.fields import parsed_fields
+from hmmkit_australia.matching.reference.rows import GNAF_LAYOUT, Reference, Rows
 
 _TYPES = {
     "localities": record_type(
@@ -45,16 +43,6 @@ def _parents(table: Records) -> Ids:
     return np.repeat(np.arange(len(table), dtype=np.int32), table["stop"] - table["start"])
 
 
-def _suburb_and_state(spelling: str, key: str) -> tuple[str, str]:
-    """Split a locality's spelling. Its key tells Mount Victoria from a suburb and a state."""
-    words = re.sub(r"(^| )[0-9]{4}$", "", spelling).split()
-    splits = [(" ".join(words[:at]), " ".join(words[at:])) for at in range(len(words) + 1)]
-    return min(
-        splits,
-        key=lambda split: (OSA.distance(locality_key(split[0]), key), not state_code(split[1])),
-    )
-
-
 class _Stored:
     def __init__(self, file: IndexFile) -> None:
         file.check_whole()
@@ -63,7 +51,7 @@ class _Stored:
             file.section(*table) for table in _TYPES.items()
         )
         cells = self._texts.cells(localities["text"], OWN_CELLS)
-        names = map(_suburb_and_state, cells[SPELLING].to_pylist(), cells[KEY].to_pylist())
+        names = map(suburb_and_state, cells[SPELLING].to_pylist(), cells[KEY].to_pylist())
         self._suburbs, self._states = (strings(list(texts)) for texts in zip(*names, strict=True))
         self._site_of_address, self._postcodes = _parents(sites), sites["postcode"]
         self._locality_of_site = streets["locality"][_parents(streets)]
@@ -85,7 +73,7 @@ class _Stored:
         north, east = addresses["latitude"], addresses["longitude"]
         if self._is_gnaf():
             batch = pa.RecordBatch.from_arrays(list(cells.values()), names)
-            self._gnaf = self._gnaf or Reference([batch], ReferenceColumns())
+            self._gnaf = self._gnaf or Reference(iter([batch]), ReferenceColumns())
             read = self._gnaf.rows(cells, numbers)
             return replace(read, ids=ids, latitudes=north, longitudes=east)
         sites = self._site_of_address[rows]

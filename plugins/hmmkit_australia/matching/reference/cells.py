@@ -1,17 +1,12 @@
-"""Reads the cells of a reference, however they were typed: text, numbers and coordinates."""
+"""Turns a reference's columns into text, and tidies and joins their cells."""
 
-import math
 from functools import cache, reduce
 
-import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from hmmkit.columns import Floats, strings
+from hmmkit.columns import strings
 
-_NUMBER = r"^[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]{1,2})?$"
-# A decimal comma, a typographic minus, a degree sign, and a hemisphere in place of a sign.
-_REWRITES = ((",", "."), ("[−–]", "-"), (r"[°\s]", ""), ("^-?(.*)[SW]$", r"-\1"), ("[NE]$", ""))
 _BLANK = r"(?i)^(null|n/a|nan|\\n|-)?$"
 
 
@@ -32,10 +27,14 @@ def tidied(texts: pa.Array) -> pa.Array:
     return texts if values.equals(encoded.dictionary) else values.take(encoded.indices)
 
 
+def blanks_as_null(texts: pa.Array) -> pa.Array:
+    is_blank = pc.equal(texts, scalar(""))
+    return pc.if_else(is_blank, scalar(None), texts) if is_blank.true_count else texts
+
+
 def trimmed(texts: pa.Array) -> pa.Array:
     """Trim each cell, and make a blank null. Cheaper than `tidied` where the cells all differ."""
-    texts = pc.utf8_trim_whitespace(texts)
-    return pc.if_else(pc.equal(texts, scalar("")), scalar(None), texts)
+    return blanks_as_null(pc.utf8_trim_whitespace(texts))
 
 
 def joined(separator: str, *columns: pa.Array) -> pa.Array:
@@ -46,18 +45,20 @@ def joined(separator: str, *columns: pa.Array) -> pa.Array:
         return pc.coalesce(both, left, right) if both.null_count else both
 
     filled = [column for column in columns if column.null_count < len(column)]
+    # Skipping nulls is quicker, but Arrow then loses any row that has nothing else.
+    if len(filled) > 1 and not all(column.null_count for column in filled):
+        return pc.binary_join_element_wise(*filled, scalar(separator), null_handling="skip")
     return reduce(join, filled or columns[:1])
 
 
-def degrees(texts: pa.Array) -> Floats:
-    """Give NaN for what is no number, and for 0, which stands for a missing point."""
-    is_number = pc.match_substring_regex(texts, _NUMBER)
-    if is_number.false_count:
-        for pattern, replacement in _REWRITES:
-            texts = pc.replace_substring_regex(texts, pattern, replacement)
-        is_number = pc.match_substring_regex(texts, _NUMBER)
-    parsed = pc.if_else(pc.and_kleene(texts.is_valid(), is_number), texts, scalar("nan")).cast(
-        pa.float64()
-    )
-    values = np.frombuffer(parsed.buffers()[1] or b"", np.float64, len(parsed))
-    return np.where(values != 0, values, math.nan)
+def as_text(column: pa.Array) -> pa.Array | None:
+    try:
+        return column.cast(pa.string())
+    except pa.ArrowException:  # lists, geometries and the like
+        return None
+
+
+def text_cells(batch: pa.RecordBatch) -> dict[str, pa.Array]:
+    """Give each column that can be read as text."""
+    cells = zip(batch.schema.names, map(as_text, batch.columns), strict=True)
+    return {name: texts for name, texts in cells if texts is not None}

@@ -1,45 +1,39 @@
 """Finds which of a reference's columns hold the address, the id and the coordinates."""
 
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
-from typing import TypeAlias
+from itertools import chain
 
+import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
-from hmmkit import HmmkitError, Labeller
-from hmmkit_australia.distinct import strings
+from hmmkit.columns import from_numpy, present
+from hmmkit_australia.address.spelling import name_key, standard_type
+from hmmkit_australia.address_columns import PARTS, Sample, find_address, words_of
+from hmmkit_australia.address_columns import column_named as column_named
+from hmmkit_australia.localities.places import state_code
 from hmmkit_australia.matching.options import ReferenceColumns
-from hmmkit_australia.matching.reference.cells import degrees
+from hmmkit_australia.matching.reference.cells import as_text, tidied, trimmed
+from hmmkit_australia.matching.reference.coordinates import find_point
 
-Sample: TypeAlias = Mapping[str, Sequence[str]]  # some rows of each column, with "" for a blank
-
-# For each part of an address, the names that its column may have, the likeliest first.
-_PARTS = {
-    "building_name": "buildingname building propertyname complexname",
-    "unit_type": "unittype flattype",
-    "unit_number": "unitnumber unitno flatnumber flatno unit flat apartment suite",
-    "level_type": "leveltype floortype",
-    "level_number": "levelnumber levelno floornumber floor",
-    "lot_number": "lotnumber lotno lot",
-    "street_number": "streetnumber streetno streetnum housenumber houseno numberfirst number no",
-    "number_last": "numberlast",
-    "street_name": "streetname roadname stname street road",
-    "street_type": "streettype roadtype sttype",
-    "street_suffix": "streetsuffix roadsuffix",
-    "box_type": "boxtype",
-    "box_number": "boxnumber",
-    "suburb": "suburb suburbname locality localityname town city",
-    "state": "state statecode region",
-    "postcode": "postcode postalcode pcode zipcode zip",
-}
-_VAGUE = ("number", "no", "unit", "flat", "region", "road", "building", "lot", "floor")
+_SAMPLE_ROWS, _ROWS_OF_A_SPARSE_COLUMN = 300, 3
 _ID_WORDS = ("id", "pid", "uid", "uuid", "guid", "key", "code", "ref", "number", "no", "num")
-_LATITUDE_WORDS = ("latitude", "lat", "y")
-_LONGITUDE_WORDS = ("longitude", "lon", "long", "lng", "x")
-# Australia with its islands.
-_LATITUDES, _LONGITUDES = (-56.0, -9.0), (72.0, 169.0)
+_CODE = re.compile(r"[A-Za-z]*[-_]?[0-9]+")  # a `Store` of S7 is an id, and not a name
 _MOSTLY = 0.8
+_HEADER_WORDS = {
+    *" ".join(PARTS.values()).split(),
+    *_ID_WORDS,
+    *("address", "name", "latitude", "lat", "longitude", "lon", "long", "lng", "x", "y"),
+}
+# The ending of a header, in words, that names some part of a street address.
+_PART_HEADER = re.compile(
+    r"(?:^| )(?:(?:unit|flat|level|floor|lot|house|street|st|road|number|num)(?: \w+)? "
+    r"(?:prefix|pre|suffix|suf|sfx|letter|alpha|type|number|num|no|first|last|from|to|end"
+    r"|direction|dir)(?: code| [12])?|suburb|locality(?: name)?|post ?code|state abbreviation)$"
+    r"|^(?:unit|flat|prefix|suffix)$"
+)
 
 
 @dataclass(frozen=True)
@@ -52,159 +46,151 @@ class Layout:
     latitude: str | None
     longitude: str | None
 
-    def __str__(self) -> str:
-        address = ", ".join(map(repr, dict.fromkeys((*self.address, *self.parts.values()))))
+    @property
+    def address_columns(self) -> list[str]:
+        return list(dict.fromkeys((*self.address, *self.parts.values())))
+
+    def ids_and_points(self) -> str:
         key = f"ids from {self.id!r}" if self.id else "row numbers as ids"
         point = f"coordinates from {self.latitude!r} and {self.longitude!r}"
-        return f"addresses from {address}; {key}; {point if self.latitude else 'no coordinates'}"
+        return f"{key}; {point if self.latitude else 'no coordinates'}"
+
+    def __str__(self) -> str:
+        address = ", ".join(map(repr, self.address_columns))
+        return f"addresses from {address}; {self.ids_and_points()}"
 
 
-def _words(name: str) -> list[str]:
-    return [word.lower() for word in re.findall(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+|[0-9]+", name)]
+def _is_header(cell: str) -> bool:
+    words = words_of(cell)
+    return len(words) <= 3 and not _HEADER_WORDS.isdisjoint((*words, "".join(words)))
 
 
-def column_named(name: str, names: Iterable[str]) -> str:
-    """Find a column that the user named, whatever its case."""
-    names = list(names)
-    found = [other for other in names if other.strip().lower() == name.strip().lower()]
-    if name not in names and len(found) != 1:
-        raise HmmkitError(f"there is no column {name!r}. It has {', '.join(map(repr, names))}.")
-    return name if name in names else found[0]
+def _second_header(batch: pa.RecordBatch, kept: Collection[str]) -> list[str] | None:
+    """Give the columns' names if the first row is more of the header, and otherwise None."""
+    texts = (as_text(column) for column in batch[:1].columns)
+    cells = [((text is not None and text[0].as_py()) or "").strip() for text in texts]
+    filled = list(filter(None, cells))
+    has_number = any(re.search(r"^\W*[0-9]|[0-9]{2}", cell) for cell in filled)
+    if has_number or sum(map(_is_header, filled)) < max(2, len(filled) / 2):
+        return None
+    names: list[str] = []
+    for top, cell in zip(batch.schema.names, cells, strict=True):
+        is_remark = _is_header(top) and not _is_header(cell)  # such as `degrees`
+        name = top if not cell or is_remark or top.strip().lower() in kept else cell
+        while name in names:
+            name = f"{top} {name}"
+        names.append(name)
+    return names
 
 
-def _share(truths: Sequence[bool]) -> float:
-    return sum(truths) / max(len(truths), 1)
+def under_one_header(
+    batches: Iterator[pa.RecordBatch], given: ReferenceColumns
+) -> Iterator[pa.RecordBatch]:
+    """Leave out empty batches. Of a header of two rows, take the lower names.
+
+    A column that the user chose by its upper name keeps that.
+    """
+    batches = filter(len, batches)
+    if (first := next(batches, None)) is None:
+        return
+    chosen = (*given.column, *given.known.values(), given.id, given.latitude, given.longitude)
+    names = _second_header(first, {name.strip().lower() for name in chosen if name})
+    for batch in filter(len, chain([first[1:] if names else first], batches)):
+        yield batch.rename_columns(names) if names else batch
 
 
-def _parse(labeller: Labeller, texts: Sequence[str]) -> list[dict[str, str | None]]:
-    """Give the fields of the texts that are not blank."""
-    table = pa.Table.from_arrays([strings(list(filter(None, texts)))], ["text"])
-    return list(labeller.label(table, "text", columns=["fields"])["fields"].to_pylist())
-
-
-def _is_delivery(fields: Mapping[str, str | None]) -> bool:
-    """A name alone, such as a shop's, may read as a street."""
-    detail = ("street_number", "lot_number", "cross_street", "postcode")
-    return bool(fields["box_number"] or (fields["street_name"] and any(map(fields.get, detail))))
-
-
-def _named_parts(sample: Sample) -> dict[str, str]:
-    """A name may have a prefix, as `Store suburb` has, unless it would then be vague."""
-    found: dict[str, str] = {}
-    words = {name: _words(name) for name, cells in sample.items() if any(cells)}
-    for part, spellings in _PARTS.items():
-        matches = [
-            (start > 0, rank, name)
-            for rank, spelling in enumerate(spellings.split())
-            for name in words
-            for start in range(1 if spelling in _VAGUE else len(words[name]))
-            if "".join(words[name][start:]) == spelling and name not in found.values()
-        ]
-        if matches:
-            found[part] = min(matches)[2]
-    return found
-
-
-def _address_columns(sample: Sample, labeller: Labeller) -> tuple[str, ...]:
-    counts = {
-        name: sum(map(_is_delivery, parsed))
-        for name, cells in sample.items()
-        if any(" " in cell for cell in cells)
-        and _share(list(map(_is_delivery, parsed := _parse(labeller, cells)))) > 1 / 3
+def sample_of(cells: Mapping[str, pa.Array]) -> Sample:
+    """Take rows at even steps, and a few more for each column that those leave blank."""
+    count = len(next(iter(cells.values()), ()))
+    is_taken = np.arange(count) % (count // _SAMPLE_ROWS + 1) == 0
+    for texts in cells.values():
+        filled = np.flatnonzero(present(trimmed(texts)))
+        if not is_taken[filled].any():
+            is_taken[filled[:_ROWS_OF_A_SPARSE_COLUMN]] = True
+    rows = from_numpy(np.flatnonzero(is_taken))
+    return {
+        name: [cell or "" for cell in tidied(texts.take(rows)).to_pylist()]
+        for name, texts in cells.items()
     }
-    rivals = [name for name in counts if counts[name] >= max(counts.values()) / 4]
-    stems = {re.sub(r"[\W_]*[0-9]$", "", name) for name in rivals}
-    if len(stems) > 1:
-        rivals = [name for name in rivals if not re.search("post|mail", name, re.I)] or rivals
-        stems = {re.sub(r"[\W_]*[0-9]$", "", name) for name in rivals}
-    if len(stems) > 1:
-        raise HmmkitError(
-            f"several columns look like addresses: {', '.join(map(repr, rivals))}. Set column to "
-            "one of them."
-        )
-    # Address 1 and Address 2 are lines of one address.
-    return tuple(name for name in sample if re.sub(r"[\W_]*[0-9]$", "", name) in stems)
 
 
-def _lacking(
-    parts: Mapping[str, str], address: Sequence[str], sample: Sample, labeller: Labeller
-) -> dict[str, str]:
-    """Keep the parts that the address columns do not already hold."""
-    texts = [", ".join(filter(None, row)) for row in zip(*map(sample.get, address), strict=True)]
-    parsed = _parse(labeller, texts)
-    kept = {}
-    for part, name in parts.items():
-        given = _share(list(map(bool, sample[name])))
-        held = _share([bool(fields.get(part)) for fields in parsed])
-        if name not in address and held < given / 2 and not part.startswith(("street", "number")):
-            kept[part] = name
-    return kept
+def find_id(cells: Mapping[str, pa.Array], taken: Collection[str | None] = ()) -> str | None:
+    """Find a column that is named like an id or stands first, and differs in every row.
 
-
-def _coordinate(
-    sample: Sample, words: Sequence[str], at_home: tuple[float, float], limit: float
-) -> str | None:
-    """Values count for more than names, so that swapped columns are read right."""
+    One named `id`, or with that word if there is no better, may repeat in a few rows.
+    """
     found = []
-    for name, cells in sample.items():
-        filled = [cell for cell in cells if cell.strip("0.")]  # 0 stands for no point
-        values = degrees(strings(filled)).tolist()
-        is_named = any(word in words for word in _words(name))
-        is_home = _share([at_home[0] < value < at_home[1] for value in values]) >= _MOSTLY
-        is_angle = _share([abs(value) <= limit for value in values]) >= _MOSTLY
-        is_precise = _share([round(value, 2) != value for value in values]) >= 1 / 2
-        if (is_home and (is_named or is_precise)) or (is_named and is_angle):
-            found.append((not is_home, not is_named, name))
-    return min(found)[2] if found else None
-
-
-def _id_column(sample: Sample, taken: Iterable[str | None]) -> str | None:
-    """An id is different in every row, and has a name like one or stands first."""
-    found = []
-    for at, (name, cells) in enumerate(sample.items()):
-        words, filled = _words(name), list(filter(None, cells))
-        is_unique = min(len(filled), len(set(filled))) >= _MOSTLY * len(cells)
-        if name in taken or not is_unique or {"row", "phone", "fax", "post"} & set(words):
-            continue
+    for at, (name, texts) in enumerate(cells.items()):
+        words = words_of(name)
         ranks = [rank for rank, word in enumerate(_ID_WORDS) if word in words]
-        if at == 0 and all(re.fullmatch(r"\S*[0-9]\S*", cell) for cell in filled):
+        if name in taken or not (ranks or at == 0) or {"row", "phone", "fax", "post"} & set(words):
+            continue
+        filled = trimmed(texts).drop_null()
+        distinct = len(filled.unique())
+        if at == 0 and not pc.match_substring_regex(filled, r"^\S*[0-9]\S*$").false_count:
             ranks.append(_ID_WORDS.index("key"))
-        if ranks and (len(set(filled)) == len(filled) or min(ranks) == 0):
-            found.append((min(ranks), at, name))
-    return min(found)[2] if found else None
+        repeats = distinct < len(filled)
+        if ranks and distinct >= _MOSTLY * len(texts) and (not repeats or min(ranks) == 0):
+            found.append((repeats, min(ranks), at, name))
+    best = min(found, default=None)
+    if best and best[1] > _ID_WORDS.index("guid"):  # such as `Licence no`
+        best = next((other for other in found if words_of(other[-1]) == ["id"]), best)
+    return best[-1] if best else None
 
 
-def find_layout(sample: Sample, given: ReferenceColumns, labeller: Labeller) -> Layout:
-    """Complete what the user chose."""
-    if unknown := [field for field in given.known if field not in _PARTS]:
-        raise HmmkitError(f"unknown field {unknown[0]!r}. Valid: {', '.join(_PARTS)}.")
-    known = {field: column_named(name, sample) for field, name in given.known.items()}
-    key, latitude, longitude = (
-        column_named(name, sample) if name else None
-        for name in (given.id, given.latitude, given.longitude)
+def find_layout(
+    cells: Mapping[str, pa.Array], given: ReferenceColumns, parts: Mapping[str, str] | None = None
+) -> Layout:
+    """Complete what the user chose, from the table's first rows. `parts` need no completing."""
+    sample = sample_of(cells)
+    key, *point = (
+        name and column_named(name, sample) for name in (given.id, given.latitude, given.longitude)
     )
-    chosen = {key, latitude, longitude, *known.values()}
-    free = {name: cells for name, cells in sample.items() if name not in chosen}
-    parts = _named_parts(free)
-    address = tuple(column_named(name, sample) for name in given.column)
-    if not address and "street_name" not in known:
-        address = _address_columns(free, labeller)
-    if address:
-        parts = _lacking(parts, address, sample, labeller)
-    parts |= known
-    if not address and "street_name" not in parts:
-        raise HmmkitError(
-            f"no column looks like an address. Set column to one of {', '.join(map(repr, sample))}."
-        )
-    free = {name: free[name] for name in free if name not in (*address, *parts.values())}
-    latitude = latitude or _coordinate(free, _LATITUDE_WORDS, _LATITUDES, 90)
-    free.pop(latitude or "", None)
-    longitude = longitude or _coordinate(free, _LONGITUDE_WORDS, _LONGITUDES, 180)
-    if not (latitude and longitude):
-        if given.latitude or given.longitude:
-            raise HmmkitError("only one coordinate was found. Set latitude and set longitude.")
-        latitude = longitude = None
+    address: tuple[str, ...] = ()
+    if not parts:
+        # The id may well be the address itself.
+        named = {column_named(name, sample) for name in (*given.column, *given.known.values())}
+        free = {name: sample[name] for name in sample if name in named or name not in (key, *point)}
+        address, parts = find_address(free, given.column, given.known)
+        names = sample.get(parts.get("building_name", ""), ())
+        if "building_name" not in given.known and all(map(_CODE.fullmatch, filter(None, names))):
+            parts = {part: name for part, name in parts.items() if part != "building_name"}
+    used = {*address, *parts.values(), key} - set(point)
+    others = {name: sample[name] for name in sample if name not in used}
+    latitude, longitude = find_point(others, *point) or (None, None)
     if given.id is None:
-        key = _id_column(sample, (*address, *parts.values(), latitude, longitude))
-    ordered = {part: parts[part] for part in _PARTS if part in parts}
-    return Layout(address, ordered, key, latitude, longitude)
+        key = find_id(cells, {*used, latitude, longitude})
+    return Layout(address, parts, key or None, latitude, longitude)
+
+
+def _is_held(cell: str, address: str) -> bool:
+    forms = cell, state_code(cell), standard_type("street_type", cell)
+    words = address.replace(",", " ").split()
+    spelt_out = [standard_type("street_type", word) for word in words]
+    keys = name_key(address), name_key(" ".join(spelt_out))
+    if len(cell) == 1:  # the A of 12A
+        return bool(re.search(rf"(?i)(?<![a-z]){re.escape(cell)}(?![a-z])", address))
+    return any(name_key(form) in key for form in forms if form for key in keys)
+
+
+def unused_parts(cells: Mapping[str, pa.Array], layout: Layout, read: Collection[str]) -> list[str]:
+    """List the columns, other than those `read`, that seem to hold more of the address."""
+    taken = {*read, *layout.address_columns, layout.id}
+    # A second suburb or postcode is a rival that lost, and not a further part.
+    rivals = " ".join(PARTS[part] for part in layout.parts.keys() & {"suburb", "postcode"}).split()
+    names = [
+        name
+        for name in cells
+        if name not in taken
+        and (header := _PART_HEADER.search(" ".join(words_of(name))))
+        and not re.search("(?i)postal|mail|bill|class", name)
+        and header[0].replace(" ", "") not in rivals
+    ]
+    sample = sample_of({name: cells[name] for name in (*layout.address_columns, *names)})
+    addresses = list(map(" ".join, zip(*map(sample.get, layout.address_columns), strict=True)))
+    unused = []
+    for name in names:
+        pairs = zip(sample[name], addresses, strict=True)
+        held = [_is_held(cell, address) for cell, address in pairs if cell]
+        unused += [name] * (sum(held) < len(held) / 2)
+    return unused

@@ -37,6 +37,10 @@ _PARTS = {
 }
 # Outside G-NAF Core, each of these has its letters in two more columns.
 NUMBERS = ("FLAT_NUMBER", "LEVEL_NUMBER", "LOT_NUMBER", "NUMBER_FIRST", "NUMBER_LAST")
+ADDRESS_COLUMNS = {
+    *(name for names in _PARTS.values() for name in names),
+    *(f"{number}_{affix}" for number in NUMBERS for affix in ("PREFIX", "SUFFIX")),
+}
 
 _REQUIRED = {"street_number", "street_name", "suburb"}
 _BLOCK_BYTES = 2**23

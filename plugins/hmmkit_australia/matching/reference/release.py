@@ -4,24 +4,25 @@ Each state's tables are joined into rows with G-NAF Core's columns, and into a `
 """
 
 import re
-import warnings
 import zipfile
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import IO, TypeAlias
+from typing import IO, NamedTuple, TypeAlias
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from hmmkit import DataTable, HmmkitError, HmmkitWarning
-from hmmkit.columns import Floats, Ids, Mask, from_numpy, present, strings
-from hmmkit_australia.matching.comparing import NONE
+from hmmkit import DataTable, HmmkitError
+from hmmkit.columns import Floats, Ids, Mask, Offsets, from_numpy, present, strings
 from hmmkit_australia.matching.reference import gnaf
-from hmmkit_australia.matching.reference.cells import degrees, scalar
+from hmmkit_australia.matching.reference.cells import scalar
+from hmmkit_australia.matching.reference.coordinates import read_points
+from hmmkit_australia.matching.reference.ids import ABSENT, hashes, rows_of
 
 Columns: TypeAlias = Mapping[str, pa.Array]
 _Opener: TypeAlias = Callable[[], AbstractContextManager[IO[bytes]]]
@@ -37,6 +38,13 @@ _STREET = ("STREET_NAME", "STREET_TYPE_CODE", "STREET_SUFFIX_CODE")
 _DETAILS = (
     *(_LOCALITY_ID, _SITE_ID, "DATE_CREATED", "BUILDING_NAME", "FLAT_TYPE_CODE", "LEVEL_TYPE_CODE"),
     *("POSTCODE", "LEGAL_PARCEL_ID", gnaf.ALIAS, "PRIMARY_SECONDARY"),
+)
+_CORE_ORDER = (
+    *(gnaf.ID, "DATE_CREATED", gnaf.SITE_NAME, "BUILDING_NAME", "FLAT_TYPE", "FLAT_NUMBER"),
+    *("LEVEL_TYPE", "LEVEL_NUMBER", "NUMBER_FIRST", "NUMBER_LAST", "LOT_NUMBER", "STREET_NAME"),
+    *("STREET_TYPE", "STREET_SUFFIX", "LOCALITY_NAME", "STATE", "POSTCODE", "LEGAL_PARCEL_ID"),
+    *("MB_CODE", gnaf.ALIAS, gnaf.PRINCIPAL_ID, "PRIMARY_SECONDARY", gnaf.PRIMARY_ID),
+    *("GEOCODE_TYPE", gnaf.LONGITUDE, gnaf.LATITUDE),
 )
 _BATCH_ROWS = 2**17
 _DEEPEST_FOLDER = 4
@@ -61,15 +69,27 @@ class Gazetteer:
     aliased_streets: Ids
 
 
+class _Joined(NamedTuple):
+    """Columns that are joined to the addresses."""
+
+    by: str  # the addresses' column
+    keys: Offsets  # each row's hash of that
+    columns: Columns
+
+
+def _keyed(table: Columns, key: str, by: str = gnaf.ID) -> _Joined:
+    return _Joined(by, hashes(table[key]), {name: table[name] for name in table if name != key})
+
+
 def _rows_of(keys: pa.Array, listed: pa.Array) -> Ids:
-    """Give each key's first row in `listed`, or NONE."""
-    found = pc.index_in(keys, listed, skip_nulls=True)
-    rows = np.frombuffer(found.buffers()[1] or b"", np.int32, len(found))
-    return np.where(present(found), rows, np.int32(NONE))
+    """Give each key's first row in `listed`, or ABSENT."""
+    return rows_of(hashes(keys), hashes(listed))
 
 
 def _at(values: pa.Array, rows: Ids) -> pa.Array:
-    return values.take(from_numpy(rows, rows != NONE))
+    if values.null_count == len(values):
+        return pa.nulls(len(rows), values.type)
+    return values.take(from_numpy(rows, rows != ABSENT))
 
 
 def _taken(table: Columns, rows: Ids) -> dict[str, pa.Array]:
@@ -107,10 +127,12 @@ class Release:
         ]:
             raise HmmkitError(
                 f"this G-NAF release lacks {', '.join(missing)}. Add what is missing, or set "
-                "state to the states that are whole."
+                "state to the states that are whole.",
+                keys=["state"],
             )
         self.gazetteers: list[Gazetteer] = []  # filled as the states are read
         self.retired = 0
+        self.cautions: list[str] = []
 
     def census_year(self, state: str) -> str | None:
         """Give the year of the newest mesh blocks that a state has both tables of."""
@@ -140,8 +162,9 @@ class Release:
                 blanks = dict.fromkeys(optional, pa.nulls(len(batch), pa.string()))
                 yield blanks | dict(zip(wanted, batch.columns, strict=True))
         if broken and table != "ADDRESS_DETAIL":  # whose rows are counted as unusable
-            message = f"{path}: {broken:,} of its rows cannot be read, and were left out."
-            warnings.warn(message, HmmkitWarning, stacklevel=1)
+            self.cautions.append(
+                f"{path}: {broken:,} of its rows cannot be read, and were left out."
+            )
 
     def read(
         self, state: str, table: str, *needed: str, optional: Sequence[str] = (), full: str = ""
@@ -163,9 +186,18 @@ class Release:
             state = _State(self, name)
             self.retired += len(state.retired)
             self.gazetteers.append(state.gazetteer())
-            yield from state.batches()
+            yield from _read_ahead(state.batches())
             del state
             pa.default_memory_pool().release_unused()
+
+
+def _read_ahead(batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+    """Make each batch on another thread, while the one before it is indexed."""
+    with ThreadPoolExecutor(1, "hmmkit-release") as pool:
+        upcoming = pool.submit(next, batches, None)
+        while batch := upcoming.result():
+            upcoming = pool.submit(next, batches, None)
+            yield batch
 
 
 def _filtered(table: Columns, is_kept: Mask) -> dict[str, pa.Array]:
@@ -186,12 +218,16 @@ class _State:
         self._localities = self._all("LOCALITY", _LOCALITY_ID, "LOCALITY_NAME")
         self._streets = self._all("STREET_LOCALITY", _STREET_ID, _LOCALITY_ID, *_STREET)
         self._street_fields = self._fields_of(self._streets)
-        self._addresses, self.retired = self._details()
+        # Unzipping and parsing release the GIL, and the other tables are as large as this one.
+        with ThreadPoolExecutor(1, "hmmkit-release") as pool:
+            details = pool.submit(self._details)
+            self._others = self._other_tables()
+            self._addresses, self.retired = details.result()
         self._street_rows = _rows_of(self._addresses.pop(_STREET_ID), self._streets[_STREET_ID])
         self._street_localities = self._locality_rows(self._streets[_LOCALITY_ID])
         own = self._locality_rows(self._addresses.pop(_LOCALITY_ID))
-        of_street = np.append(self._street_localities, np.int32(NONE))[self._street_rows]
-        self._address_localities: Ids = np.where(own != NONE, own, of_street)
+        of_street = np.append(self._street_localities, np.int32(ABSENT))[self._street_rows]
+        self._address_localities: Ids = np.where(own != ABSENT, own, of_street)
 
     def _all(self, table: str, *needed: str) -> Columns:
         optional = gnaf.RETIRED, "PRIMARY_POSTCODE"
@@ -220,73 +256,78 @@ class _State:
             current.append(_filtered(row, ~is_retired))
         return _whole(current), pa.concat_arrays(retired)
 
-    def _joined(self, table: Columns, key: str, by: str = gnaf.ID) -> Callable[[Ids], Columns]:
-        """Give a function from some of the addresses to their rows of another table."""
-        rows = _rows_of(self._addresses[by], table[key])
-        values = {name: table[name] for name in table if name != key}
-        return lambda batch: _taken(values, rows[batch])
-
-    def _links(self, table: str, own: str, other: str) -> Callable[[Ids], Columns]:
-        links = self._read(table, own, other)
-        is_current = _rows_of(links[other], self.retired) == NONE
-        return self._joined(_taken(links, _where(is_current)), own)
-
-    def _points(self) -> Callable[[Ids], Columns]:
+    def _points(self) -> _Joined:
         point, kind = (gnaf.LONGITUDE, gnaf.LATITUDE), "GEOCODE_TYPE_CODE"
         table = dict(self._read("ADDRESS_DEFAULT_GEOCODE", gnaf.ID, *point, optional=[kind]))
         kinds = table.pop(kind).dictionary_encode()
         names = self._release.spelt_out(kinds.dictionary, "GEOCODE_TYPE")
         named = pa.DictionaryArray.from_arrays(kinds.indices, names)
-        return self._joined({"GEOCODE_TYPE": named} | table, gnaf.ID)
+        return _keyed({"GEOCODE_TYPE": named} | table, gnaf.ID)
 
-    def _mesh_blocks(self) -> Callable[[Ids], Columns]:
+    def _mesh_blocks(self) -> _Joined:
         year = self._release.census_year(self._name)
         key, code = f"MB_{year}_PID", f"MB_{year}_CODE"
         links = self._read(f"ADDRESS_MESH_BLOCK_{year}", gnaf.ID, key)
         blocks = self._read(f"MB_{year}", key, code)
         rows = _rows_of(links[key], blocks[key])
-        codes = pa.DictionaryArray.from_arrays(from_numpy(rows, rows != NONE), blocks[code])
-        return self._joined({gnaf.ID: links[gnaf.ID], "MB_CODE": codes}, gnaf.ID)
+        codes = pa.DictionaryArray.from_arrays(from_numpy(rows, rows != ABSENT), blocks[code])
+        return _keyed({gnaf.ID: links[gnaf.ID], "MB_CODE": codes}, gnaf.ID)
 
-    def batches(self) -> Iterator[pa.RecordBatch]:
-        release, addresses = self._release, self._addresses
+    def _other_tables(self) -> list[_Joined]:
         sites = self._read("ADDRESS_SITE", _SITE_ID, gnaf.SITE_NAME, full=gnaf.SITE_NAME)
-        joins = [
-            self._joined(sites, _SITE_ID, _SITE_ID),
-            self._links("ADDRESS_ALIAS", "ALIAS_PID", gnaf.PRINCIPAL_ID),
-            self._links("PRIMARY_SECONDARY", "SECONDARY_PID", gnaf.PRIMARY_ID),
+        tables = [
+            _keyed(sites, _SITE_ID, _SITE_ID),
+            _keyed(self._read("ADDRESS_ALIAS", "ALIAS_PID", gnaf.PRINCIPAL_ID), "ALIAS_PID"),
+            _keyed(
+                self._read("PRIMARY_SECONDARY", "SECONDARY_PID", gnaf.PRIMARY_ID), "SECONDARY_PID"
+            ),
             self._points(),
         ]
-        if any(map(release.census_year, release.states)):
-            joins.append(self._mesh_blocks())
-        del addresses[_SITE_ID]
+        has_mesh_blocks = any(map(self._release.census_year, self._release.states))
+        return [*tables, self._mesh_blocks()] if has_mesh_blocks else tables
+
+    def _joins(self) -> Iterator[tuple[Columns, Ids]]:
+        """Give each other table's columns, and each address's row in it."""
+        own = {
+            gnaf.ID: hashes(self._addresses[gnaf.ID]),
+            _SITE_ID: hashes(self._addresses.pop(_SITE_ID)),
+        }
+        while self._others:
+            by, keys, columns = self._others.pop(0)
+            for link in columns.keys() & {gnaf.PRINCIPAL_ID, gnaf.PRIMARY_ID}:
+                current = _where(_rows_of(columns[link], self.retired) == ABSENT)
+                keys, columns = keys[current], _taken(columns, current)
+            yield columns, rows_of(own[by], keys)
+
+    def batches(self) -> Iterator[pa.RecordBatch]:
+        joins, addresses = list(self._joins()), self._addresses
         for kind in ("FLAT_TYPE", "LEVEL_TYPE"):
-            addresses[kind] = release.spelt_out(addresses.pop(f"{kind}_CODE"), kind)
+            addresses[kind] = self._release.spelt_out(addresses.pop(f"{kind}_CODE"), kind)
         streets = {name.upper(): values for name, values in self._street_fields.items()}
-        # In this order a batch has few streets, and each street's spelling is worked out once.
-        order = np.lexsort([self._street_rows, self._address_localities]).astype(np.int32)
+        joins += [(streets, self._street_rows)]
+        joins += [({"LOCALITY_NAME": self._localities["LOCALITY_NAME"]}, self._address_localities)]
+        # A batch then has few localities and streets, and each is worked out about once.
+        order = np.argsort(self._address_localities.astype(np.uint16), kind="stable")
         for start in range(0, len(order), _BATCH_ROWS):
-            batch = order[start : start + _BATCH_ROWS]
+            batch = np.sort(order[start : start + _BATCH_ROWS]).astype(np.int32)
             columns = _taken(addresses, batch)
-            columns |= _taken(streets, self._street_rows[batch])
-            localities = self._address_localities[batch]
-            columns["LOCALITY_NAME"] = _at(self._localities["LOCALITY_NAME"], localities)
-            columns["STATE"] = pa.repeat(scalar(self._name), len(localities))
-            for join in joins:
-                columns |= {name: values.cast(pa.string()) for name, values in join(batch).items()}
-            yield pa.RecordBatch.from_arrays(list(columns.values()), list(columns))
+            columns["STATE"] = pa.repeat(scalar(self._name), len(batch))
+            for table, rows in joins:
+                columns |= _taken(table, rows[batch])
+            names = sorted(columns, key=_CORE_ORDER.index)
+            yield pa.RecordBatch.from_arrays([columns[n].cast(pa.string()) for n in names], names)
 
     def _listed_points(self, table: str, key: str, ids: pa.Array) -> Floats:
         points = self._read(table, key, gnaf.LATITUDE, gnaf.LONGITUDE)
         rows = _rows_of(ids, points[key])
-        pair = (degrees(_at(points[name], rows)) for name in (gnaf.LATITUDE, gnaf.LONGITUDE))
-        return np.column_stack(list(pair))
+        found = read_points(_at(points[gnaf.LATITUDE], rows), _at(points[gnaf.LONGITUDE], rows))
+        return np.column_stack([found.latitudes, found.longitudes])
 
     def _postcodes(self) -> pa.Array:
         """Give each locality the postcode of one of its addresses, since few have their own."""
         postcodes = self._addresses["POSTCODE"]
         given = _where(present(postcodes))
-        rows = np.full(len(self._localities[_LOCALITY_ID]) + 1, NONE, np.int32)
+        rows = np.full(len(self._localities[_LOCALITY_ID]) + 1, ABSENT, np.int32)
         rows[self._address_localities[given]] = given
         return pc.coalesce(_at(postcodes, rows[:-1]), self._localities["PRIMARY_POSTCODE"])
 
@@ -298,7 +339,7 @@ class _State:
         names = self._localities["LOCALITY_NAME"]
         is_used = np.bincount(self._address_localities + 1, minlength=len(names) + 1)[1:] > 0
         firsts = _rows_of(names, names)
-        is_unique = (firsts != NONE) & (np.bincount(firsts + 1)[firsts + 1] == 1)
+        is_unique = (firsts != ABSENT) & (np.bincount(firsts + 1)[firsts + 1] == 1)
         return _where(is_used | (is_unique & ~present(self._localities[gnaf.RETIRED])))
 
     def gazetteer(self) -> Gazetteer:
@@ -311,7 +352,7 @@ class _State:
         }
         homes = _rows_of(self._streets[_LOCALITY_ID], ids)
         is_current = ~present(self._streets[gnaf.RETIRED])
-        streets = _where(is_current & (homes != NONE) & present(self._streets[_STREET[0]]))
+        streets = _where(is_current & (homes != ABSENT) & present(self._streets[_STREET[0]]))
         street_ids = _at(self._streets[_STREET_ID], streets)
 
         aliases = self._read("LOCALITY_ALIAS", _LOCALITY_ID, "NAME", full="NAME")
@@ -323,14 +364,14 @@ class _State:
         return Gazetteer(
             localities,
             self._listed_points("LOCALITY_POINT", _LOCALITY_ID, ids),
-            {"suburb": _at(aliases["NAME"], _where(aliased != NONE))},
-            aliased[aliased != NONE],
-            pairs[(pairs != NONE).all(axis=1)],
+            {"suburb": _at(aliases["NAME"], _where(aliased != ABSENT))},
+            aliased[aliased != ABSENT],
+            pairs[(pairs != ABSENT).all(axis=1)],
             _taken(self._street_fields, streets),
             homes[streets],
             self._listed_points("STREET_LOCALITY_POINT", _STREET_ID, street_ids),
-            _taken(self._fields_of(others), _where(renamed != NONE)),
-            renamed[renamed != NONE],
+            _taken(self._fields_of(others), _where(renamed != ABSENT)),
+            renamed[renamed != ABSENT],
         )
 
 

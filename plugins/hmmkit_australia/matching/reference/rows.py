@@ -1,34 +1,32 @@
 """Reads a reference as batches of addresses, each with its fields, id and point."""
 
-import math
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import cache
 from itertools import chain
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-import hmmkit
-from hmmkit import Annotator, Counts, DataTable, Findings, HmmkitError, Reading
-from hmmkit.columns import Floats, Mask, Offsets, from_numpy, present, strings, truths
-from hmmkit_australia.address.parts import FIELDS, STREET_FIELDS, Fields
-from hmmkit_australia.address.reading import AddressReader
-from hmmkit_australia.distinct import Column, column_of, combine
+from hmmkit import DataTable, HmmkitError
+from hmmkit.columns import Floats, Mask, Offsets, from_numpy, present, truths
+from hmmkit.commands import count_of
+from hmmkit_australia.address.parts import STREET_FIELDS, Fields
+from hmmkit_australia.distinct import Column, column_of
 from hmmkit_australia.localities.places import state_code
 from hmmkit_australia.matching.options import ReferenceColumns
 from hmmkit_australia.matching.reference import gnaf
-from hmmkit_australia.matching.reference.cells import degrees, joined, tidied, trimmed
-from hmmkit_australia.matching.reference.columns import Layout, find_layout
+from hmmkit_australia.matching.reference.cells import joined, text_cells, tidied, trimmed
+from hmmkit_australia.matching.reference.columns import find_layout, under_one_header, unused_parts
+from hmmkit_australia.matching.reference.coordinates import read_points
+from hmmkit_australia.matching.reference.fields import every_part, given_fields
+from hmmkit_australia.matching.reference.fields import parsed_fields as parsed_fields
 from hmmkit_australia.matching.reference.release import STATES, Gazetteer, Release, opened_release
 
 GNAF_LAYOUT = "addresses in G-NAF"  # how the description of such a reference starts
 
-_SAMPLE_ROWS = 300
-_SPELT = (*STREET_FIELDS, "box_type")
-_AS_GIVEN = ("building_name", "suburb", "state", "postcode")
+_ROWS_LOOKED_AT = 2**17  # to find the columns
 
 
 @dataclass(frozen=True)
@@ -50,46 +48,10 @@ class Rows:
     site_names: Column[str]
 
 
-@cache
-def _labeller() -> hmmkit.Labeller:
-    return hmmkit.load("au-address", smoother={"gazetteer": "bundled"})
-
-
-class _ReadFields(Annotator):
-    """Gives the address layer's fields as columns, and the street as it was typed."""
-
-    def build(self, counts: Counts) -> Callable[[Reading], Findings]:
-        reader = AddressReader(counts)
-
-        def annotate(reading: Reading) -> Findings:
-            typed = (column_of(reading.fields[name]) for name in _SPELT)
-            fields = {**reader.fields(reading), "spelling": combine(_street, *typed)}
-            return Findings(
-                columns={
-                    f"_{name}": strings(column.values).take(from_numpy(column.ids))
-                    for name, column in fields.items()
-                }
-            )
-
-        return annotate
-
-
-@cache
-def _parser() -> hmmkit.Labeller:
-    return hmmkit.load("au-address", smoother={"gazetteer": "bundled"}, annotators=[_ReadFields()])
-
-
 def _is_plain(kind: pa.DataType) -> bool:
     """Tell whether values of this type can be turned into text and back."""
     checks = pa.types.is_integer, pa.types.is_floating, pa.types.is_boolean, pa.types.is_date32
     return any(check(kind) for check in checks)
-
-
-def _as_text(column: pa.Array) -> pa.Array | None:
-    try:
-        return column.cast(pa.string())
-    except pa.ArrowException:  # lists, geometries and the like
-        return None
 
 
 def _titled(title: str, kinds: pa.Array, values: pa.Array) -> pa.Array:
@@ -118,41 +80,6 @@ def _one_line(parts: Mapping[str, pa.Array], lines: Sequence[pa.Array]) -> pa.Ar
     )
 
 
-def _degrees(texts: pa.Array, limit: float) -> Floats:
-    values = degrees(texts)
-    return np.where(abs(values) <= limit, values, math.nan)
-
-
-def _street(name: str, kind: str, suffix: str, box: str) -> str:
-    return " ".join(filter(None, (name, kind, suffix))) if name else box
-
-
-def _every_part(parts: Mapping[str, pa.Array], rows: int) -> dict[str, pa.Array]:
-    return dict.fromkeys((*FIELDS, "number_last"), pa.nulls(rows, pa.string())) | dict(parts)
-
-
-def parsed_fields(labels: pa.Array, parts: Mapping[str, pa.Array]) -> tuple[Fields, Column[str]]:
-    """Parse whole addresses as a query is parsed. Give their fields, and each one's street.
-
-    A building's name and a locality in `parts` outrank those that are parsed.
-    """
-    given = {
-        name: parts[name] for name in _AS_GIVEN if name in parts and present(parts[name]).any()
-    }
-    table = pa.Table.from_arrays([labels, *given.values()], ["text", *given])
-    known = {name: name for name in given}
-    parsed = _parser().label(table, "text", columns=["error"], known=known)
-    fields = {n: column_of(parsed[f"_{n}"].combine_chunks()) for n in (*FIELDS, "spelling")}
-    return fields, fields["spelling"]
-
-
-def given_fields(parts: Mapping[str, pa.Array]) -> tuple[Fields, Column[str]]:
-    """Like `parsed_fields`, for fields that need no parsing."""
-    parts = _every_part(parts, len(next(iter(parts.values()))))
-    fields = {name: column_of(parts[name]) for name in FIELDS}
-    return fields, combine(_street, *map(fields.__getitem__, _SPELT))
-
-
 def _chosen_states(given: ReferenceColumns) -> list[str]:
     """A value may list several states, with commas between them."""
     names = [name.strip() for listed in given.state for name in listed.split(",")]
@@ -162,25 +89,47 @@ def _chosen_states(given: ReferenceColumns) -> list[str]:
     return states
 
 
+@dataclass
+class _Tally:
+    """Counts the rows that have some fault, and remembers the first."""
+
+    rows: int = 0
+    first: int = 0
+
+    def add(self, numbers: Offsets) -> None:
+        if len(numbers):
+            self.rows, self.first = self.rows + len(numbers), self.first or int(numbers[0])
+
+    def __str__(self) -> str:
+        return f"{count_of(self.rows, 'row')}, such as row {self.first}"
+
+
+def _first_batches(batches: Iterator[pa.RecordBatch]) -> list[pa.RecordBatch]:
+    first: list[pa.RecordBatch] = []
+    while sum(map(len, first)) < _ROWS_LOOKED_AT and (batch := next(batches, None)):
+        first.append(batch)
+    if not first:
+        raise HmmkitError("it has no rows. Check the file.")
+    return first
+
+
 class Reference:
     """A table's rows, and which columns hold what. Iterate over it once."""
 
     def __init__(
         self,
-        batches: Iterable[pa.RecordBatch],
+        batches: Iterator[pa.RecordBatch],
         given: ReferenceColumns,
         release: Release | None = None,
     ) -> None:
         self._release, self._states, self._retired = release, _chosen_states(given), 0
-        batches = filter(len, batches)
-        first = next(batches, None)
-        if first is None:
-            raise HmmkitError("it has no rows. Check the file.")
-        self._batches = chain([first], batches)
+        self._mended, self._dropped = _Tally(), _Tally()
+        batches = under_one_header(batches, given)
+        first = _first_batches(batches)
+        self._batches = chain(first, batches)
+        types = {name: first[0].schema.field(name).type for name in text_cells(first[0])}
         self.columns = {
-            field.name: str(field.type) if _is_plain(field.type) else "string"
-            for field, column in zip(first.schema, first.columns, strict=True)
-            if _as_text(column) is not None
+            name: str(kind) if _is_plain(kind) else "string" for name, kind in types.items()
         }
         self._upper = {name.strip().upper(): name for name in self.columns}
         known = {} if given.column or given.known else gnaf.part_columns(self._upper)
@@ -191,24 +140,37 @@ class Reference:
         if self.is_gnaf:
             named = {"id": gnaf.ID, "latitude": gnaf.LATITUDE, "longitude": gnaf.LONGITUDE}
             usual = {key: name for key, name in named.items() if name in self._upper}
-            given = ReferenceColumns(
-                **usual | given.model_dump(exclude_none=True) | {"known": known}
-            )
-        cells = self._cells(first[:: len(first) // _SAMPLE_ROWS + 1])
-        sample = {
-            name: [cell or "" for cell in tidied(texts).to_pylist()]
-            for name, texts in cells.items()
-        }
-        self.layout: Layout = find_layout(sample, given, _labeller())
+            given = ReferenceColumns(**usual | given.model_dump(exclude_none=True))
+        pieces = list(map(self._cells, first))
+        cells = {name: pa.concat_arrays([piece[name] for piece in pieces]) for name in self.columns}
+        parts = {part: self._upper[name] for part, name in known.items()}
+        self.layout = find_layout(cells, given, parts)
+        read = [
+            name for upper, name in self._upper.items() if known and upper in gnaf.ADDRESS_COLUMNS
+        ]
+        self._unused = unused_parts(cells, self.layout, read)
 
     def __str__(self) -> str:
-        if self._release:
-            return f"{GNAF_LAYOUT}'s release for {', '.join(self._release.states)}; {self._ending}"
-        return f"{GNAF_LAYOUT}'s own fields; {self._ending}" if self.is_gnaf else str(self.layout)
+        if not self.is_gnaf:
+            return str(self.layout)
+        source = f"release for {', '.join(self._release.states)}" if self._release else "own fields"
+        return f"{GNAF_LAYOUT}'s {source}; {self.layout.ids_and_points()}"
 
-    @property
-    def _ending(self) -> str:
-        return str(self.layout).partition("; ")[2]
+    def cautions(self) -> Iterator[str]:
+        """Say what was doubtful in the rows that were read."""
+        yield from self._release.cautions if self._release else ()
+        if self._unused:
+            yield (
+                f"{', '.join(map(repr, self._unused))} may hold a part of the address, but was "
+                "not used, so matches may be wrong. Name its field with the option known, or "
+                "join it to the rest of the address."
+            )
+        if self._mended.rows:
+            yield f"mended a latitude with no minus, or swapped coordinates, in {self._mended}."
+        if self._dropped.rows:
+            yield (
+                f"left out points that are not decimal degrees in Australia, in {self._dropped}."
+            )
 
     @property
     def retired(self) -> int:
@@ -221,19 +183,27 @@ class Reference:
         return self._release.gazetteers if self._release else ()
 
     def _cells(self, batch: pa.RecordBatch) -> dict[str, pa.Array]:
-        cells = dict(zip(batch.schema.names, map(_as_text, batch.columns), strict=True))
-        blank = pa.nulls(len(batch), pa.string())
-        return {name: blank if cells[name] is None else cells[name] for name in self.columns}
+        cells, blank = text_cells(batch), pa.nulls(len(batch), pa.string())
+        return {name: cells.get(name, blank) for name in self.columns}
 
     def _of_gnaf(self, cells: Mapping[str, pa.Array]) -> dict[str, pa.Array]:
         """Give G-NAF's cells under their names in capitals, and none of any other table."""
         return {upper: cells[name] for upper, name in self._upper.items() if self.is_gnaf}
 
-    def __iter__(self) -> Iterator[Rows]:
+    def numbered_batches(self) -> Iterator[tuple[pa.RecordBatch, Offsets]]:
+        """Give the table as it is, with each row's number. This is in place of iterating."""
         first = 1
         for batch in self._batches:
-            cells, numbers = self._cells(batch), np.arange(first, first + len(batch))
+            yield batch, np.arange(first, first + len(batch))
             first += len(batch)
+
+    def ids(self, cells: Mapping[str, pa.Array], numbers: Offsets) -> pa.Array:
+        key = self.layout.id
+        return trimmed(cells[key]) if key else from_numpy(numbers).cast(pa.string())
+
+    def __iter__(self) -> Iterator[Rows]:
+        for batch, numbers in self.numbered_batches():
+            cells = self._cells(batch)
             is_kept = self._kept(cells, len(batch))
             if not is_kept.all():
                 kept = from_numpy(np.flatnonzero(is_kept))
@@ -254,7 +224,7 @@ class Reference:
     def rows(self, cells: Mapping[str, pa.Array], numbers: Offsets) -> Rows:
         layout, of_gnaf = self.layout, self._of_gnaf(cells)
         blank = pa.nulls(len(numbers), pa.string())
-        parts = _every_part({}, len(numbers))
+        parts = every_part({}, len(numbers))
         for part, name in layout.parts.items():
             upper = name.strip().upper()
             is_affixed = self.is_gnaf and upper in gnaf.NUMBERS
@@ -268,7 +238,12 @@ class Reference:
         if labels.null_count:
             text = _one_line(parts, lines) if layout.parts else joined(", ", *map(trimmed, lines))
             labels = pc.coalesce(labels, text)
-        ids = trimmed(cells[layout.id]) if layout.id else from_numpy(numbers).cast(pa.string())
+        north, east = (
+            cells[name] if name else blank for name in (layout.latitude, layout.longitude)
+        )
+        points = read_points(north, east)
+        self._mended.add(numbers[points.is_mended])
+        self._dropped.add(numbers[points.is_dropped])
         principal_ids = gnaf_column(gnaf.PRINCIPAL_ID)
         is_marked = truths(pc.starts_with(gnaf_column(gnaf.ALIAS), "A"))  # or ALIAS, in full
         return Rows(
@@ -276,9 +251,9 @@ class Reference:
             cells,
             *(given_fields(parts) if self.is_gnaf else parsed_fields(labels, parts)),
             labels,
-            ids,
-            _degrees(cells[layout.latitude] if layout.latitude else blank, 90),
-            _degrees(cells[layout.longitude] if layout.longitude else blank, 180),
+            self.ids(cells, numbers),
+            points.latitudes,
+            points.longitudes,
             is_marked | truths(pc.not_equal(principal_ids, gnaf_column(gnaf.ID))),
             principal_ids,
             gnaf_column(gnaf.PRIMARY_ID),
