@@ -188,7 +188,7 @@ def test_an_unused_column_that_looks_like_a_part_costs_a_warning(tmp_path):
 
 def test_a_model_of_other_fields_is_refused(tmp_path):
     annotator = {"name": "match", "reference": write_town(tmp_path / "town.csv")}
-    with pytest.raises(HmmkitError, match="needs the fields of au-address"):
+    with pytest.raises(HmmkitError, match="needs a model of Australian addresses"):
         hmmkit.load(SAMPLE_MODEL, annotators=[annotator]).label([QUERY])
 
 
