@@ -1,10 +1,17 @@
-"""What `match` and `index` share: the flags that say how to read a reference."""
+"""What `match` and `index` share: the flags that concern the reference."""
 
-from collections.abc import Sequence
+import re
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import AbstractContextManager
-from typing import Any
+from typing import TYPE_CHECKING, Annotated, Any
 
-from hmmkit.commands import known_fields, naming_flags, options_of
+import typer
+
+from hmmkit import HmmkitError
+from hmmkit.commands import checked, count_of, known_fields, naming_flags, options_of, say
+
+if TYPE_CHECKING:
+    from hmmkit import Summary
 
 HELP = {
     "column": "The reference's address column, or several to join. Default: found.",
@@ -16,6 +23,11 @@ HELP = {
     "set": "How to read the reference, such as sheet=Stores. Repeatable.",
 }
 _VALUES = {"known": "FIELD=NAME", "state": "STATE"}
+
+Unmatched = Annotated[
+    str | None,
+    typer.Option(metavar="FILE", help="Write the reference's rows that nothing matched."),
+]
 
 
 def reference_settings(
@@ -39,3 +51,39 @@ def naming_the_flag(prefix: str) -> AbstractContextManager[None]:
         return f"{prefix}{key} {_VALUES.get(key, 'NAME')}" if key in HELP else None
 
     return naming_flags(flag_for)
+
+
+def _sides(rows: int, unmatched: int) -> str:
+    return f"{rows - unmatched:,} of {count_of(rows, 'row')} matched, {unmatched:,} not"
+
+
+def unmatched_writer(
+    path: str, settings: Mapping[str, Any], assignments: Sequence[str] | None, *others: str | None
+) -> "Callable[[Summary], None]":
+    """Check `--unmatched` now, and give a function that writes its file after the run.
+
+    `others` are the run's own files. The annotator needs the option `count_ids`.
+    """
+    from hmmkit.commands import side_table
+    from hmmkit_australia.matching.annotator import Match
+    from hmmkit_australia.matching.options import ReferenceColumns
+
+    keys = "|".join(["reference", *ReferenceColumns.model_fields])
+    if any(re.match(rf" *annotators\.([0-9]+\.)?({keys})\b", pair) for pair in assignments or ()):
+        raise HmmkitError("with --unmatched, say how to read the reference by the --to- flags.")
+    annotator = checked(Match, settings)
+    kept = [annotator.reference, *filter(None, others)]
+    side_table(path, kept)
+
+    def write(summary: "Summary") -> None:
+        from hmmkit_australia.matching.unmatched import write_unmatched
+
+        if summary.rows and "match_id" not in summary.counted:
+            raise HmmkitError("--unmatched needs match_id among the output's columns.")
+        matched = summary.counted.get("match_id", {})
+        writer = side_table(path, [*kept, str(summary.output or "-")])
+        rows, unmatched = write_unmatched(annotator.reference, annotator._columns, matched, writer)
+        say(f"Input: {_sides(summary.rows, summary.rows - sum(matched.values()))}.")
+        say(f"Reference: {_sides(rows, unmatched)} -> {path}")
+
+    return write

@@ -98,3 +98,10 @@ def open_matcher(table: DataTable, given: ReferenceColumns) -> Matcher:
         for caution in matcher.index.contents.cautions:
             warn(f"{table.path}: {caution}")
     return matcher
+
+
+def warn_of_faults(table: DataTable, contents: Contents) -> None:
+    """Pass on what was doubtful in a table. For an index, that was said when it was built."""
+    cautions = list(filter(None, (contents.omissions(), *contents.cautions)))
+    for caution in cautions if cautions and not is_index(table) else ():
+        warn(f"{table.path}: {caution}")

@@ -134,6 +134,11 @@ class Index:
     def _check(self, table: str, starts: Ids, stops: Ids) -> None:
         self.file.check(table, starts, stops, TYPES[table].itemsize)
 
+    def check_addresses(self) -> None:
+        """Raise if any site or address is damaged. This is for work that scans them all."""
+        for name in Tables._fields[-2:]:
+            self._check(name, np.array([0]), np.array([len(getattr(self.tables, name))]))
+
     def check_used(self, streets: Ids, sites: Ids) -> None:
         """Raise if the entries of these streets or sites are damaged. Negative ids are skipped."""
         if not self.file.is_checked:
