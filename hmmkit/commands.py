@@ -23,6 +23,7 @@ from hmmkit._cli.presets import (
     output_file,
     run_preset,
 )
+from hmmkit._cli.side_table import side_table
 from hmmkit._cli.table_flags import Columns, KnownFields, ModelOption, TableFile
 from hmmkit._cli.terminal import count_of, naming_flags, say
 
@@ -48,5 +49,6 @@ __all__ = [
     "run_preset",
     "say",
     "shell_command",
+    "side_table",
     "warn",
 ]

@@ -18,7 +18,13 @@ from hmmkit.commands import (
     say,
 )
 from hmmkit_australia.commands.clean import CleanToo, show_changes
-from hmmkit_australia.commands.reference_flags import HELP, naming_the_flag, reference_settings
+from hmmkit_australia.commands.reference_flags import (
+    HELP,
+    Unmatched,
+    naming_the_flag,
+    reference_settings,
+    unmatched_writer,
+)
 from hmmkit_australia.geography import flags as geography
 
 _LEVELS = ("address", "site", "street", "locality")
@@ -27,7 +33,7 @@ _LEVELS = ("address", "site", "street", "locality")
 def match(
     file: TableFile,
     to: Annotated[
-        str, typer.Option(metavar="REFERENCE", help="A table of addresses, or an index of one.")
+        str, typer.Option(metavar="REFERENCE", help="A table of addresses, G-NAF, or an index.")
     ],
     output: Annotated[
         str | None, typer.Option("--output", "-o", help="Default: NAME.matched.EXT.")
@@ -40,6 +46,7 @@ def match(
         float | None, typer.Option(min=0, max=1, help="The least for a match. Default: 0.5.")
     ] = None,
     k: Annotated[int | None, typer.Option("-k", min=0, help="List this many runners-up.")] = None,
+    unmatched: Unmatched = None,
     regions: geography.RegionFiles = None,
     regions_set: geography.RegionOptions = None,
     nearest: geography.NearestTables = None,
@@ -79,6 +86,10 @@ def match(
         state=to_state,
     )
     options = {"carry": carry, "min_confidence": min_confidence, "k": k}
+    write_unmatched = None
+    if unmatched and not print_config:
+        write_unmatched = unmatched_writer(unmatched, annotator, assignments, file, output, report)
+        options["count_ids"] = True
     given = {key: value for key, value in options.items() if value is not None}
     places = geography.annotators(annotator, regions, regions_set, nearest, nearest_set)
     matching = {"name": "match", **annotator, **given}
@@ -109,4 +120,6 @@ def match(
         counts["no match"] = summary.rows - sum(counts.values())
         said = ", ".join(f"{level} {rows:,}" for level, rows in counts.items())
         say(f"Rows by match_level: {said}.")
+        if write_unmatched:
+            write_unmatched(summary)
         geography.show_regions(summary, places)
