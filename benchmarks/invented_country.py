@@ -21,6 +21,7 @@ _TYPES = ("STREET", "ROAD", "AVENUE", "COURT", "DRIVE", "PLACE", "CRESCENT", "LA
 _SHORT_TYPES = ("ST", "RD", "AV", "CT", "DR", "PL", "CR", "LANE")
 _SLIPS, _ABSENT = 0.1, 0.05
 _ROWS_IN_A_BLOCK, _ROWS_FOR_AN_ALIAS, _ROWS_FOR_A_RETIRED = 45, 20, 100
+_ROWS_FOR_A_NAME, _MEAN_LOT = 25, 100
 _DETAIL_COLUMNS = """ADDRESS_DETAIL_PID DATE_CREATED DATE_LAST_MODIFIED DATE_RETIRED BUILDING_NAME
     LOT_NUMBER_PREFIX LOT_NUMBER LOT_NUMBER_SUFFIX FLAT_TYPE_CODE FLAT_NUMBER_PREFIX FLAT_NUMBER
     FLAT_NUMBER_SUFFIX LEVEL_TYPE_CODE LEVEL_NUMBER_PREFIX LEVEL_NUMBER LEVEL_NUMBER_SUFFIX
@@ -207,6 +208,7 @@ class Country:
 
     def _details(self, rows: NDArray[Any]) -> _Piece:
         parts, streets = self._parts(rows), np.searchsorted(self._stops, rows, "right")
+        names = self._words.take(self._random.integers(_NAMES, size=len(rows)))
         return dict.fromkeys(_DETAIL_COLUMNS.split(), "") | {
             **{name: parts[name] for name in ("FLAT_NUMBER", "NUMBER_FIRST", "POSTCODE")},
             "ADDRESS_DETAIL_PID": _ids("GAXYZ", rows),
@@ -217,7 +219,8 @@ class Country:
             "LOCALITY_PID": _ids("loc", self._towns[streets]),
             "ALIAS_PRINCIPAL": pc.if_else(rows % _ROWS_FOR_AN_ALIAS == 1, "A", "P"),
             "LEGAL_PARCEL_ID": _join(parts["NUMBER_FIRST"], "/", _text(streets)),
-            "LOT_NUMBER": parts["NUMBER_FIRST"],
+            "LOT_NUMBER": _text(self._random.geometric(1 / _MEAN_LOT, len(rows))),
+            "BUILDING_NAME": pc.if_else(rows % _ROWS_FOR_A_NAME == 3, _join(names, " HOUSE"), ""),
             "CONFIDENCE": pc.if_else(rows % _ROWS_FOR_A_RETIRED == 2, "-1", "2"),
             "ADDRESS_SITE_PID": _ids("4", rows),
         }

@@ -8,6 +8,7 @@ import pytest
 from matching_support import build, match, match_all, opened, write_table
 
 from hmmkit import HmmkitError, HmmkitWarning
+from hmmkit_australia.matching.index import builder
 from hmmkit_australia.matching.index.reader import OWN_CELLS, SPELLING
 from hmmkit_australia.matching.index.tables import PRINCIPAL, SECONDARY
 
@@ -169,6 +170,12 @@ def test_only_three_tables_are_required(tmp_path):
         with pytest.raises(HmmkitError, match=rf"{missing}\.zip: .* lacks {missing}_psv\.psv\."):
             ids_found(release := write_release(tmp_path / f"{missing}.zip", tables))
         assert match(release, "91 Wren St, Darwin City", state="nt")["id"] == "N1"
+
+
+def test_sorting_a_locality_at_a_time_gives_the_same_index(tmp_path, index, monkeypatch):
+    monkeypatch.setattr(builder, "_ROWS_AT_ONCE", 1)
+    again = build(write_release(tmp_path / "release.zip"), tmp_path / "again.index")
+    assert again.read_bytes() == index.read_bytes()
 
 
 def test_states_can_be_chosen(tmp_path, index):

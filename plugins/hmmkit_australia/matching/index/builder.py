@@ -1,9 +1,9 @@
 """Builds an index. Texts stream into the file, and only a few numbers a row stay in memory."""
 
 import math
-from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
 from functools import partial
+from itertools import pairwise
 from typing import IO, Any, TypeVar
 
 import numpy as np
@@ -49,7 +49,7 @@ from hmmkit_australia.matching.reference.rows import Reference, Rows
 K = TypeVar("K", bound=Hashable)
 
 _SITE_KEYS = ("first", "last", "letters", "lot", "plan")
-_ROWS_AT_ONCE = 2**20
+_ROWS_AT_ONCE = 2**17
 
 
 def _numbered(column: Column[K], ids: dict[K, int]) -> Ids:
@@ -95,7 +95,7 @@ class Builder:
         self.contents = contents
         self._offsets = [np.zeros(1, np.int64)]
         self._texts = 0
-        self._columns: dict[str, list[NDArray[Any]]] = defaultdict(list)
+        self._columns: dict[str, tuple[bytearray, np.dtype[Any]]] = {}
         self._places: dict[tuple[str, str, str], int] = {}
         self._streets: dict[bytes, int] = {}
         self._street_texts: list[str] = []
@@ -113,8 +113,15 @@ class Builder:
         self._texts += len(texts)
         return np.arange(self._texts - len(texts), self._texts, dtype=np.int32)
 
+    def _extend(self, name: str, values: NDArray[Any]) -> None:
+        """Add to a column. It grows in place, since joining pieces would hold it twice."""
+        data, kind = self._columns.setdefault(name, (bytearray(), values.dtype))
+        data.extend(np.ascontiguousarray(values, kind).view(np.uint8).data)
+
     def _column(self, name: str) -> NDArray[Any]:
-        return np.concatenate(self._columns.pop(name, None) or [np.zeros(0, np.int32)])
+        """Take a column away. One that was never added to is empty."""
+        data, kind = self._columns.pop(name, (bytearray(), np.dtype(np.int32)))
+        return np.frombuffer(data, kind)
 
     def _street_ids(
         self, streets: Column[Street], packed: Column[bytes], spelling: Column[str]
@@ -171,8 +178,8 @@ class Builder:
             "plan": number["plan"],
         }
         for column, values in columns.items():
-            self._columns[column].append(values[usable])
-        self._columns["address"].append(addresses)
+            self._extend(column, values[usable])
+        self._extend("address", addresses)
         crossing = records(keys.cross_streets, comparing.STREET)["name"][usable]
         site_names = rows.site_names.map(lambda name: names_of("", name))
         for own, rank in [(site_names, 0), *((parts.names, rank) for rank in range(MOST_NAMES))]:
@@ -184,9 +191,9 @@ class Builder:
     def _add_names(self, names: Column[str], usable: Mask, crossing: Offsets) -> None:
         ids = _numbered(names, self._names)[usable]
         named = np.flatnonzero(ids)
-        self._columns["name"].append(ids[named])
-        self._columns["named_row"].append((named + self.contents.addresses).astype(np.int32))
-        self._columns["crossing"].append(crossing[named])
+        self._extend("name", ids[named])
+        self._extend("named_row", (named + self.contents.addresses).astype(np.int32))
+        self._extend("crossing", crossing[named])
 
     def _usable(self, rows: Rows, has_address: Mask) -> Mask:
         usable: Mask = has_address & present(rows.ids)
@@ -220,7 +227,7 @@ class Builder:
             "street_alias": self._listed_street_ids(listed.street_aliases),
         }
         for column, values in columns.items():
-            self._columns[column].append(values)
+            self._extend(column, values)
 
     def finish(self) -> None:
         if not self.contents.addresses:
@@ -229,31 +236,14 @@ class Builder:
             )
         addresses, places = self._column("address"), self._column("place")
         localities = group_places(list(self._places), places, addresses, self._listed_places)
-        street_keys = _pairs(localities.of_place[places], self._column("street"))
-        site_columns = {name: self._column(name) for name in _SITE_KEYS}
-        # A lot and its plan tell sites apart only where they have no street number.
-        has_number = site_columns["first"] != NONE
-        sort_keys = [street_keys, *(site_columns[name] for name in _SITE_KEYS[:-2])]
-        sort_keys += [np.where(has_number, NONE, site_columns[name]) for name in _SITE_KEYS[-2:]]
-        within_site = [addresses[name] for name in ("building", "premises", "unit")]
-        order = np.lexsort([*within_site, *reversed(sort_keys)])
-        starts = _starts(*(column[order] for column in sort_keys))
-        del sort_keys, has_number, within_site
-        firsts = _representatives(addresses, order, starts)
-        sites = _table(
-            tables.SITE,
-            start=starts,
-            stop=np.append(starts[1:], len(order)),
-            postcode=localities.postcode_of_place[places[firsts]],
-        )
-        for name in _SITE_KEYS:
-            sites[name] = site_columns.pop(name)[firsts]
-        for name in ("latitude", "longitude"):
-            sites[name] = addresses[name][firsts]
-        streets, aliases = self._street_tables(street_keys[firsts], localities.of_place)
+        order, sites, street_of_site = self._site_table(addresses, places, localities)
+        streets, aliases = self._street_tables(street_of_site, localities.of_place)
+        del places, street_of_site
         np.maximum.at(streets["widest"], *_ranges(sites, streets))
         site_of_row = np.empty(len(order), np.int32)
-        site_of_row[order] = np.repeat(np.arange(len(sites)), sites["stop"] - sites["start"])
+        site_of_row[order] = np.repeat(
+            np.arange(len(sites), dtype=np.int32), sites["stop"] - sites["start"]
+        )
         neighbours = localities.of_place[self._column("neighbours")]
         sections: dict[str, Iterable[NDArray[Any]]] = {
             "localities": [self._locality_table(localities, streets, sites)],
@@ -278,6 +268,41 @@ class Builder:
                 "for several addresses. Name another column with the option id."
             )
         self._writer.finish(self.contents.model_dump())
+
+    def _site_table(
+        self, addresses: Records, places: Ids, localities: Localities
+    ) -> tuple[Ids, Records, Offsets]:
+        """Sort the addresses into sites. Give their order, the sites, and each site's street.
+
+        A few localities are sorted at a time, which is quicker and takes less memory.
+        """
+        columns = {name: self._column(name) for name in ("street", *_SITE_KEYS)}
+        homes = localities.of_place[places]
+        order = np.sort(_pairs(homes, np.arange(len(homes), dtype=np.int32))).astype(np.int32)
+        ends = np.cumsum(np.bincount(homes))
+        cuts = [0, *ends[_starts(ends // _ROWS_AT_ONCE)].tolist(), len(order)]
+        for start, stop in pairwise(sorted(set(cuts))):
+            rows = order[start:stop]
+            own, part = {name: values[rows] for name, values in columns.items()}, addresses[rows]
+            keys = [_pairs(homes[rows], own["street"]), *(own[name] for name in _SITE_KEYS[:-2])]
+            # A lot and its plan tell sites apart only where they have no street number.
+            keys += [np.where(own["first"] != NONE, NONE, own[name]) for name in _SITE_KEYS[-2:]]
+            within_site = [part[name] for name in ("building", "premises", "unit")]
+            ranked = np.lexsort([*within_site, *reversed(keys)])
+            starts = _starts(*(key[ranked] for key in keys))
+            firsts = _representatives(part, ranked, starts)
+            sites = _table(
+                tables.SITE,
+                start=start + starts,
+                stop=np.append(start + starts[1:], stop),
+                postcode=localities.postcode_of_place[places[rows[firsts]]],
+                **{name: own[name][firsts] for name in _SITE_KEYS},
+                **{name: part[name][firsts] for name in ("latitude", "longitude")},
+            )
+            self._extend("site", sites)
+            self._extend("street_of_site", keys[0][firsts])
+            order[start:stop] = rows[ranked]
+        return order, self._column("site"), self._column("street_of_site")
 
     def _street_tables(
         self, street_of_site: Offsets, locality_of_place: Ids
@@ -390,7 +415,7 @@ def _neighbour_table(ones: Ids, others: Ids) -> Records:
     return _table(tables.NEIGHBOUR, key=key, locality=locality)[key != locality]
 
 
-def _in_order(table: Records, order: Offsets) -> Iterator[Records]:
+def _in_order(table: Records, order: Ids) -> Iterator[Records]:
     for start in range(0, len(order), _ROWS_AT_ONCE):
         yield table.take(order[start : start + _ROWS_AT_ONCE])
 
