@@ -130,16 +130,16 @@ class Annotator(Options):
     def doubt(self, columns: Mapping[str, pa.Array]) -> Floats | None:
         """Score how much each row of a batch needs a person's decision, from 0 (not at all) to 1.
 
-        `columns` has `risk`, `flags` and every annotator's columns. They are null for a row that
-        could not be labelled. A row that was decided already must score 0. None, the default,
-        means that this annotator has no cards.
+        `columns` has `risk`, `flags`, and the columns of this and the earlier annotators. They are
+        null for a row that could not be labelled. A row that was decided already must score 0.
+        None, the default, means that this annotator has no cards.
         """
         return None
 
     def build_cards(self, counts: Counts) -> Callable[[Reading], Sequence[Card]]:
         """Like `build`, but the function gives a card for each row that the review page lists.
 
-        Its reading has every annotator's columns. For a `Grouper`, it has each distinct row of
+        Its reading has this annotator's columns too. For a `Grouper`, it has each distinct row of
         every listed group.
         """
         raise NotImplementedError(f"{type(self).__name__} does not define build_cards")

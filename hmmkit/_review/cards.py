@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import closing
 from dataclasses import dataclass, replace
-from itertools import groupby
+from itertools import groupby, takewhile
 from typing import Any, TypeVar
 
 import numpy as np
@@ -17,6 +17,7 @@ from hmmkit._base.errors import HmmkitError
 from hmmkit._base.options import Origin
 from hmmkit._components.annotating import Annotator, Card, Choice
 from hmmkit._components.catalogue import Chosen, expect
+from hmmkit._components.grouping import Grouper
 from hmmkit._labelling.batch.flow import decode_piece, label_rows
 from hmmkit._labelling.batch.record_batches import BatchLabeller
 from hmmkit._labelling.grouping.groups import GroupLabeller
@@ -257,16 +258,18 @@ def _page_rows(
 def write_cards_page(config: Config, origin: Origin, command: CommandLine, most: int) -> Totals:
     """`command` gave this config, and the page's commands are made from it."""
     target, stages = config.output.location(origin), stages_for(config, origin)
-    if not (chosen := with_cards(stages.components)):
-        raise HmmkitError(
-            f"--of {command.name}: that command has nothing to decide. To review how the rows are "
-            "labelled, leave out --of and that command's flags."
-        )
+    if not (chosen := with_cards(stages.components, command.name)):
+        raise HmmkitError(f"--of {command.name}: none of its annotators has anything to decide.")
+    protected = files_read_by(stages, config, origin)
+    needed = takewhile(lambda other: other is not chosen, stages.components)
+    stages = Stages(
+        stages.model, *(c for c in needed if not isinstance(c.component, Grouper)), chosen
+    )
     tables = [value for _, value in chosen.component if isinstance(value, DataTable)]
     decisions = next((table for table in tables if isinstance(table, DecisionTable)), None)
     earlier = decisions.read()._rows() if decisions else []
     with config.input.open(origin) as source:
-        refuse_overwriting(target, [*source.found.keys, *files_read_by(stages, config, origin)])
+        refuse_overwriting(target, [*source.found.keys, *protected])
         with replacing(target) as staged:
             passes = _Passes(config, stages, source, chosen)
             labeller = passes.labeller

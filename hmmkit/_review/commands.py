@@ -32,6 +32,7 @@ class CommandLine:
     file: str
     flags: Sequence[Flag] = ()
     output: str | None = None
+    takes_decisions: bool = False
 
     def without(self, *names: str) -> "CommandLine":
         return replace(self, flags=[flag for flag in self.flags if flag.name not in names])
@@ -43,7 +44,7 @@ class CommandLine:
         """Make every path absolute, so that the command works in any folder."""
         flags = [flag._replace(value=_absolute_value(flag)) for flag in self.flags]
         output = self.output and absolute(self.output)
-        return CommandLine(self.name, absolute(self.file), flags, output)
+        return replace(self, file=absolute(self.file), flags=flags, output=output)
 
     def to_run(self) -> str:
         output = [Flag("-o", self.output)] if self.output else []
@@ -143,14 +144,16 @@ def _comparing(command: CommandLine) -> list[Flag]:
     ]
 
 
-def with_cards(annotators: Sequence[Chosen[Any]]) -> Chosen[Annotator] | None:
-    """Return the last annotator that has cards."""
-    chosen: Chosen[Annotator]
-    for chosen in reversed(annotators):
-        is_annotator = isinstance(chosen.component, Annotator)
-        if is_annotator and type(chosen.component).build_cards is not Annotator.build_cards:
-            return chosen
-    return None
+def with_cards(components: Sequence[Chosen[Any]], command: str) -> Chosen[Annotator] | None:
+    """Return the annotator with cards that has the command's name, or else the last with cards."""
+    found = [
+        chosen
+        for chosen in components
+        if isinstance(chosen.component, Annotator)
+        and type(chosen.component).build_cards is not Annotator.build_cards
+    ]
+    named = [chosen for chosen in found if chosen.name == command]
+    return (named or found)[-1] if found else None
 
 
 def after_decisions(command: CommandLine, page: str, most: int) -> dict[str, Any]:

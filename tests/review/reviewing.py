@@ -1,5 +1,6 @@
 """Makes review pages, and works them as a person would."""
 
+import csv
 import json
 import os
 import re
@@ -29,6 +30,16 @@ def make_page(folder, table, **flags):
     page = folder / "page.html"
     review(str(folder / "rows.parquet"), str(page), columns=table.column_names[:1], **flags)
     return page
+
+
+def write_table(path, rows, header=("Address",)):
+    with path.open("w", newline="") as file:
+        csv.writer(file).writerows([header, *([r] if isinstance(r, str) else r for r in rows)])
+
+
+def read_table(path):
+    with path.open(encoding="utf-8-sig", newline="") as file:
+        return list(csv.DictReader(file))
 
 
 def paste(command, folder):

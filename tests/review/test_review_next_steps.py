@@ -1,11 +1,10 @@
 """What `label`, `review` and `train` tell each other, so that no round loses the one before."""
 
-import csv
 import json
 import re
 
 import pytest
-from reviewing import ADDRESSES, data_of, paste, review_command, text_of
+from reviewing import ADDRESSES, data_of, paste, read_table, review_command, text_of, write_table
 
 import hmmkit
 from benchmarks.teaching import write_rows
@@ -13,16 +12,6 @@ from benchmarks.teaching import write_rows
 ASTRAY = [f"{number} Wren St, Coburg NSW 3058" for number in range(1, 5)]
 NORTH = "86 Wren Street North Hobart TAS 7000"
 AS_SUFFIX = {"text": NORTH, "fields": {"street_suffix": "North", "suburb": "Hobart"}}
-
-
-def write_table(path, rows, header=("Address",)):
-    with path.open("w", newline="") as file:
-        csv.writer(file).writerows([header, *([r] if isinstance(r, str) else r for r in rows)])
-
-
-def read_table(path):
-    with path.open(encoding="utf-8-sig", newline="") as file:
-        return list(csv.DictReader(file))
 
 
 def accepted(text):

@@ -11,7 +11,14 @@ from typer.core import TyperCommand
 from hmmkit._base.defaults import DEFAULT_MODEL
 from hmmkit._base.errors import HmmkitError, warn
 from hmmkit._cli.flags import Assignments, Report
-from hmmkit._cli.reviewing import DEFAULT_PAGE, invoked, label_command, page_writer, setting
+from hmmkit._cli.reviewing import (
+    DEFAULT_PAGE,
+    invoked,
+    label_command,
+    page_writer,
+    setting,
+    takes_decisions,
+)
 from hmmkit._cli.table_flags import Columns, KnownFields, ModelOption, TableFile
 from hmmkit._cli.terminal import count_of, say
 
@@ -156,9 +163,10 @@ def _review_results(
     _check_name(output)
     # The command needs an output even for a folder, though it will write none.
     name, command, args = ctx.parent.command.resolve_command(ctx.parent, [of, *args, "-o", output])
-    if not any(param.name == "print_config" for param in command.params):
+    if not takes_decisions(command):
         raise HmmkitError(
-            f"--of {of}: that command adds no columns to a table, so it has nothing to decide."
+            f"--of {of}: that command takes no --decisions, so it has nothing to decide. To review "
+            "how the rows are labelled, leave out --of and that command's flags."
         )
     with setting(page_writer, write_page), command.make_context(name, args, ctx.parent) as theirs:
         command.invoke(theirs)

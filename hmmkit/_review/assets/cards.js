@@ -19,7 +19,9 @@ const piecesView = (pieces, marks) =>
 const notesView = (notes) => notes.length > 0 && make("span", { class: "notes" }, notes.join(" · "));
 
 function typedView(member, marks) {
-  const known = knownViews(member.known, (value, field) => marked(value, marks[field]));
+  const known = Object.entries(member.known).map(([field, value]) =>
+    make("bdi", { class: "known", title: `${field}, from its own column` }, marked(value, marks[field])),
+  );
   return make("span", { class: "typed" }, piecesView(member.pieces, marks), known);
 }
 
@@ -152,7 +154,6 @@ const subject = {
     find("#about").append(`hmmkit ${data.command} read “${data.columns.join("” + “")}” in ${counted(data.counts.rows, "row")}${decided}.`);
     if (data.counts.an_error) find("#about").after(make("p", { class: "problem" }, `Some rows have errors, such as ${data.counts.an_error}.`));
     find("#digits").append(data.grouped ? "take out" : "pick");
-    document.body.classList.toggle("grouped", data.grouped);
     showHeadings(filterBy);
   },
   coverage(filter) {

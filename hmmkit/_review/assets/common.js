@@ -50,13 +50,6 @@ function placeView({ place, repeats, numbers }) {
   return make("span", more ? { title: numbers.join(", ") } : {}, place, more);
 }
 
-// `marked` may wrap a field's value.
-function knownViews(known, marked = (value) => value) {
-  return Object.entries(known).map(([field, value]) =>
-    make("span", { class: "known" }, `known ${field}: `, make("bdi", {}, marked(value, field))),
-  );
-}
-
 function addFilters(title, options) {
   const views = options.map(([value, name]) => make("option", { value }, name));
   if (views.length) find("#filter").append(make("optgroup", { label: title }, views));

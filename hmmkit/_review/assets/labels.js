@@ -78,7 +78,10 @@ function factsOf(row) {
   // A risk just under the threshold must not be rounded up to it.
   const risk = isDoubtful(row) ? row.risk : Math.min(row.risk, data.doubtful_risk - 0.01);
   const earlier = row.earlier && make("span", {}, "from an earlier round");
-  return [make("b", {}, `risk ${percent(risk)}`), placeView(row), earlier, knownViews(row.known)];
+  const known = Object.entries(row.known).map(([field, value]) =>
+    make("span", { class: "known" }, `known ${field}: `, make("bdi", {}, value)),
+  );
+  return [make("b", {}, `risk ${percent(risk)}`), placeView(row), earlier, known];
 }
 
 function reasonsView(row) {
