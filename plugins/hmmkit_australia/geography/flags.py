@@ -1,4 +1,4 @@
-"""The flags `--regions` and `--nearest` of `hmmkit match`, and what they add to its summary."""
+"""The flags of `hmmkit match` for regions, places and points, and their part of its summary."""
 
 import re
 from collections import Counter
@@ -13,6 +13,12 @@ from hmmkit.commands import count_of, options_of, say
 if TYPE_CHECKING:
     from hmmkit import Summary
 
+Within = Annotated[
+    float | None,
+    typer.Option(
+        metavar="METRES", min=0, help="How far from a row that is a point to look. Default: 200."
+    ),
+]
 RegionFiles = Annotated[
     list[str] | None,
     typer.Option(

@@ -10,10 +10,10 @@ import hmmkit
 from hmmkit import DataTable, HmmkitError
 from hmmkit.columns import Floats, Mask, from_numpy, present
 from hmmkit.commands import count_of, warn
-from hmmkit_australia.address.comparing import record_type
 from hmmkit_australia.address_columns import column_named, words_of
 from hmmkit_australia.geography.annotators import matched_points, require_geo
 from hmmkit_australia.geography.point_tree import PointTree
+from hmmkit_australia.matching.index.tables import ADDRESS
 from hmmkit_australia.matching.options import ReferenceColumns
 from hmmkit_australia.matching.reference.cells import text_cells, trimmed
 from hmmkit_australia.matching.reference.columns import find_id, sample_of, under_one_header
@@ -21,7 +21,6 @@ from hmmkit_australia.matching.reference.coordinates import find_point, read_poi
 from hmmkit_australia.matching.reference.rows import Reference
 
 _LOG = logging.getLogger("hmmkit")
-_PLACE = record_type(f8="latitude longitude", i4="is_alias")
 _MAP_ENDINGS = (".geojson", ".geoparquet", ".geo.parquet", ".gpkg", ".shp", ".zip")
 _MOST_EXAMPLES = 5
 
@@ -93,7 +92,7 @@ def _read(
     match: Mapping[str, object] | None,
 ) -> tuple[pa.Array, PointTree]:
     count = len(next(iter(cells.values())))
-    places = np.zeros(count, _PLACE)
+    places = np.zeros(count, ADDRESS)
     places["latitude"] = places["longitude"] = np.nan
     point = find_point(sample_of(cells), given.latitude, given.longitude)
     if point:

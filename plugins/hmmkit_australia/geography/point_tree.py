@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from hmmkit.columns import Floats, Offsets
 from hmmkit.kernels import jit
+from hmmkit_australia.address.comparing import NONE
 
 EARTH_METRES = 6_371_008.8  # the mean radius
 METRES_PER_DEGREE = math.radians(EARTH_METRES)
@@ -20,6 +21,7 @@ _SOUTH, _NORTH, _WEST, _EAST = range(4)
 _NO_BOX = (math.inf, -math.inf, math.inf, -math.inf)
 _MOST_LEVELS = 64
 _GRID_BITS = 24
+_TIE = 1e-12  # a fraction of a haversine, far below a millimetre
 
 
 @jit
@@ -92,6 +94,8 @@ def _search(
                     north, east = points[at]["latitude"], points[at]["longitude"]
                     across = cosine * math.cos(math.radians(north)) * _haversine(east - longitude)
                     haversine = _haversine(north - latitude) + across
+                    if points[at]["unit"] != NONE:
+                        haversine += haversine * _TIE + _TIE**2
                     if haversine <= apart[row, -1] and not points[at]["is_alias"]:
                         keep_least(found[row], apart[row], at, haversine)
                 continue
@@ -114,9 +118,9 @@ def _z_order(boxes: Floats) -> Offsets:
 
 
 class PointTree:
-    """`points` are records with a `latitude` and a `longitude`, which are NaN for no point.
+    """`points` are records like an index's addresses, with NaN for no point.
 
-    Those with `is_alias` are never found, since another record stands for the same place.
+    A building is found before a `unit` at the same point, and one that `is_alias` is never found.
     `starts` has the first point of each run that lies close together, and then the number of
     points. Without it, each point is a run.
     """

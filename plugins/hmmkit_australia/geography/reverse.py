@@ -1,15 +1,23 @@
 """Reverse look-up: from a point, typed as text or not, to the nearest addresses of an index."""
 
 import threading
+from collections.abc import Sequence
+from typing import Any
 from weakref import WeakKeyDictionary
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from hmmkit import Reading
 from hmmkit.columns import Floats, Offsets, from_numpy, strings, to_numpy, truths
+from hmmkit_australia.address.comparing import NONE, Records
+from hmmkit_australia.address.levels import note_bit
+from hmmkit_australia.address_columns import Sample, has_street
 from hmmkit_australia.geography.point_tree import PointTree
 from hmmkit_australia.matching.index.reader import Index
+from hmmkit_australia.matching.reference.coordinates import find_point
+from hmmkit_australia.matching.search.candidates import ADDRESS
 
 _LEAF_ADDRESSES = 32
 _MINUS = "-−–"
@@ -64,7 +72,7 @@ def address_tree(index: Index) -> PointTree:
     """Give the tree of an index's addresses, which is built when it is first needed."""
     with _lock:
         if index not in _trees:
-            index.check_whole()
+            index.check_addresses()
             tables = index.tables
             # An address is close to the next one, unless that is on another street.
             is_start = np.zeros(len(tables.addresses) + 1, np.bool_)
@@ -73,3 +81,47 @@ def address_tree(index: Index) -> PointTree:
             is_start[tables.sites["start"][first_sites]] = True
             _trees[index] = PointTree(tables.addresses, np.flatnonzero(is_start))
         return _trees[index]
+
+
+def _candidates(index: Index, nearest: Offsets, kind: np.dtype[Any]) -> Records:
+    """Give these addresses, where -1 is none, as the matcher gives its own."""
+    is_found, found = nearest >= 0, np.zeros(nearest.shape, kind)
+    addresses = index.tables.addresses[nearest]
+    found[["locality", "street", "site"]] = NONE
+    for name, values in (("level", ADDRESS), ("address", nearest), ("text", addresses["text"])):
+        found[name] = np.where(is_found, values, NONE)
+    found["latitude"], found["longitude"] = addresses["latitude"], addresses["longitude"]
+    found["confidence"] = np.nan  # the metres are all that is known
+    found["notes"] = np.where(is_found, *map(note_bit, ("nearest_address", "no_address_near")))
+    return found
+
+
+def match_points(
+    index: Index, reading: Reading, within: float, matches: Records
+) -> tuple[Floats, dict[str, pa.Array]]:
+    """Put the nearest addresses in `matches`, for each row that is a point.
+
+    Give the risks, as such a row has no fields to get wrong, and the column of metres.
+    """
+    risk, metres = reading.risk.copy(), np.full(len(matches), np.nan)
+    rows, north, east = typed_points(reading.tokens.texts)
+    if len(rows):
+        with index.file.reading():
+            nearest, apart = address_tree(index).nearest(north, east, matches.shape[1], within)
+            matches[rows] = _candidates(index, nearest, matches.dtype)
+        risk[rows], metres[rows] = 0, apart[:, 0].round(1)
+    return risk, {"match_metres": from_numpy(metres, ~np.isnan(metres))}
+
+
+def point_columns(sample: Sample) -> list[str]:
+    """Name the two columns of coordinates, or the one of points, of a table with no addresses."""
+    found: Sequence[str] = (
+        find_point(sample)
+        or [
+            name
+            for name, cells in sample.items()
+            if len(typed_points(strings(list(cells)))[0]) > sum(map(bool, cells)) / 2
+        ][:1]
+    )
+    others = {name: cells for name, cells in sample.items() if name not in found}
+    return list(found) if found and not has_street(others) else []
