@@ -26,7 +26,7 @@ from hmmkit_australia.address.comparing import NONE, Records
 from hmmkit_australia.address.levels import FEATURES, LEVELS
 from hmmkit_australia.matching.annotator import Match
 from hmmkit_australia.matching.index.reader import KEY, OWN_CELLS
-from hmmkit_australia.matching.reference.rows import parsed_fields
+from hmmkit_australia.matching.reference.fields import parsed_fields
 from hmmkit_australia.matching.search.candidates import (
     LOCALITY,
     SITE,

@@ -1,12 +1,11 @@
 """The annotator `match`. The rest of this folder is imported only when it is used."""
 
-import warnings
 from collections.abc import Callable, Mapping
-from typing import IO, TYPE_CHECKING, ClassVar
+from typing import IO, TYPE_CHECKING
 
 from pydantic import Field
 
-from hmmkit import Annotator, Counts, DataTable, Findings, HmmkitWarning, Reading
+from hmmkit import Annotator, Counts, DataTable, Findings, Reading
 from hmmkit_australia.matching.options import Names, ReferenceColumns
 
 if TYPE_CHECKING:
@@ -20,12 +19,15 @@ _MOST_RUNNERS_UP = 50
 class Match(Annotator, ReferenceColumns):
     """Find each Australian address in a reference table or an index, with its id and point."""
 
-    counted: ClassVar[tuple[str, ...]] = ("match_level", "match_notes")
-
     reference: DataTable
     carry: Names = ()
     min_confidence: float = Field(default=0.5, ge=0, le=1)
     k: int = Field(default=0, ge=0, le=_MOST_RUNNERS_UP)  # runners-up
+    count_ids: bool = False  # whether a run's summary counts the rows that got each id
+
+    @property
+    def counted(self) -> tuple[str, ...]:  # type: ignore[override]
+        return "match_level", "match_notes", *["match_id"] * self.count_ids
 
     @property
     def _columns(self) -> ReferenceColumns:
@@ -47,19 +49,19 @@ class Match(Annotator, ReferenceColumns):
 
     def build(self, counts: Counts) -> Callable[[Reading], Findings]:
         from hmmkit_australia.address.reading import AddressReader, usable_rows
-        from hmmkit_australia.matching.loading import is_index
+        from hmmkit_australia.matching.loading import warn_of_faults
         from hmmkit_australia.matching.output import Output
 
         reader = AddressReader(counts)
         matcher = self.matcher()
         output = Output(matcher.index, self.carry)
-        if (omissions := matcher.index.contents.omissions()) and not is_index(self.reference):
-            warnings.warn(f"{self.reference.path}: {omissions}", HmmkitWarning, stacklevel=1)
+        warn_of_faults(self.reference, matcher.index.contents)
 
         def annotate(reading: Reading) -> Findings:
             fields, wanted = reader.fields(reading), usable_rows(reading)
-            matches, ties, _ = matcher.match(fields, wanted, self.min_confidence, self.k)
-            return Findings({_TIE: ties}, columns=output.columns(matches))
+            with matcher.index.file.reading():
+                matches, ties, _ = matcher.match(fields, wanted, self.min_confidence, self.k)
+                return Findings({_TIE: ties}, columns=output.columns(matches))
 
         return annotate
 

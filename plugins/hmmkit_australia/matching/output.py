@@ -8,7 +8,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from hmmkit import HmmkitError
+from hmmkit_australia.address.comparing import Records
 from hmmkit_australia.address.levels import notes_of
+from hmmkit_australia.address_columns import column_named
 from hmmkit_australia.distinct import combine, compacted, lists, numbers, strings
 from hmmkit_australia.matching.index.reader import (
     KEY,
@@ -17,9 +19,7 @@ from hmmkit_australia.matching.index.reader import (
     SPELLING,
     Index,
 )
-from hmmkit_australia.matching.index.tables import Records
-from hmmkit_australia.matching.reference.cells import scalar
-from hmmkit_australia.matching.reference.columns import column_named
+from hmmkit_australia.matching.reference.cells import blanks_as_null, scalar
 from hmmkit_australia.matching.search.candidates import MATCH_LEVELS, SITE, STREET
 
 _OWN = ("level", "id", "principal_id", "address", "latitude", "longitude", "confidence", "notes")
@@ -27,10 +27,6 @@ _DECIMALS = 5  # of a degree: a metre, which is all that a site's float32 holds
 
 
 _codes = lru_cache(2**12)(notes_of)
-
-
-def _without_blanks(texts: pa.Array) -> pa.Array:
-    return pc.if_else(pc.equal(texts, scalar("")), scalar(None), texts)
 
 
 class Output:
@@ -57,7 +53,7 @@ class Output:
             texts = np.where(matches["level"][:, 0] >= SITE, matches["text"][:, 0], -1)
             cells = self._index.cells(texts, self._cells)
             for name, (cell, kind) in self._carried.items():
-                columns[name] = _without_blanks(cells[cell]).cast(kind)
+                columns[name] = blanks_as_null(cells[cell]).cast(kind)
         if matches.shape[1] > 1:
             is_filled = matches["level"][:, 1:] >= 0
             members = self._own(matches[:, 1:][is_filled])
@@ -76,7 +72,7 @@ class Output:
             addresses = self._with_localities(addresses, matches)
         columns = {"level": self._levels.take(numbers(levels, is_found)), "id": ids}
         if self._index.contents.has_aliases:
-            columns["principal_id"] = pc.coalesce(_without_blanks(cells[PRINCIPAL_ID]), ids)
+            columns["principal_id"] = pc.coalesce(blanks_as_null(cells[PRINCIPAL_ID]), ids)
         columns["address"] = addresses
         for name in ("latitude", "longitude"):
             degrees = np.where(has_id, matches[name], matches[name].round(_DECIMALS))
@@ -93,5 +89,5 @@ class Output:
             return addresses
         texts = self._index.tables.localities["text"][matches["locality"] * is_street]
         localities = self._index.cells(np.where(is_street, texts, -1), OWN_CELLS)[SPELLING]
-        both = pc.binary_join_element_wise(addresses, _without_blanks(localities), scalar(", "))
+        both = pc.binary_join_element_wise(addresses, blanks_as_null(localities), scalar(", "))
         return pc.coalesce(both, addresses)
