@@ -454,12 +454,12 @@ def find_address(
     address = tuple(column_named(name, sample) for name in column)
     given = {field: column_named(name, sample) for field, name in (known or {}).items()}
     typed = {**_without_our_own(sample), **{n: sample[n] for n in (*address, *given.values())}}
-    if "clean_address" in sample and not (address or given or _has_street(typed)):
+    if "clean_address" in sample and not (address or given or has_street(typed)):
         return AddressColumns(("clean_address",), {})
     return _find(typed, address, given)
 
 
-def _has_street(sample: Sample) -> bool:
+def has_street(sample: Sample) -> bool:
     return bool(_addresses(sample)) or any(_header_rank("street_name", n) == 0 for n in sample)
 
 

@@ -47,6 +47,7 @@ def match(
     ] = None,
     k: Annotated[int | None, typer.Option("-k", min=0, help="List this many runners-up.")] = None,
     unmatched: Unmatched = None,
+    within: geography.Within = None,
     regions: geography.RegionFiles = None,
     regions_set: geography.RegionOptions = None,
     nearest: geography.NearestTables = None,
@@ -85,7 +86,7 @@ def match(
         longitude=to_longitude,
         state=to_state,
     )
-    options = {"carry": carry, "min_confidence": min_confidence, "k": k}
+    options = {"carry": carry, "min_confidence": min_confidence, "k": k, "within": within}
     write_unmatched = None
     if unmatched and not print_config:
         write_unmatched = unmatched_writer(unmatched, annotator, assignments, file, output, report)
