@@ -47,6 +47,10 @@ def match(
     ] = None,
     k: Annotated[int | None, typer.Option("-k", min=0, help="List this many runners-up.")] = None,
     unmatched: Unmatched = None,
+    decisions: Annotated[
+        str | None,
+        typer.Option(metavar="FILE", help="Your own matches, in the columns text and match_id."),
+    ] = None,
     within: geography.Within = None,
     regions: geography.RegionFiles = None,
     regions_set: geography.RegionOptions = None,
@@ -86,7 +90,13 @@ def match(
         longitude=to_longitude,
         state=to_state,
     )
-    options = {"carry": carry, "min_confidence": min_confidence, "k": k, "within": within}
+    options = {
+        "carry": carry,
+        "min_confidence": min_confidence,
+        "k": k,
+        "within": within,
+        "decisions": decisions,
+    }
     write_unmatched = None
     if unmatched and not print_config:
         write_unmatched = unmatched_writer(unmatched, annotator, assignments, file, output, report)
@@ -121,6 +131,11 @@ def match(
         counts["no match"] = summary.rows - sum(counts.values())
         said = ", ".join(f"{level} {rows:,}" for level, rows in counts.items())
         say(f"Rows by match_level: {said}.")
+        if decisions:
+            notes = summary.counted.get("match_notes", {})
+            decided, lapsed = notes.get("decided", 0), notes.get("decision_lapsed", 0)
+            lapses = f", and {lapsed:,} lapsed" if lapsed else ""
+            say(f"Rows that you decided: {decided:,}{lapses}.")
         if write_unmatched:
             write_unmatched(summary)
         geography.show_regions(summary, places)
