@@ -12,7 +12,7 @@ import numpy as np
 import pyarrow as pa
 
 import hmmkit
-from hmmkit import HmmkitError, HmmkitWarning, Labeller
+from hmmkit import HmmkitError, HmmkitWarning, Labeller, kernels
 from hmmkit._base.arrays import strings
 from hmmkit._components.catalogue import installed
 from hmmkit._labelling.columns.names import ALL_COLUMNS
@@ -73,7 +73,7 @@ def _bundled_models() -> None:
 
 def _hmms() -> None:
     generator = np.random.default_rng(0)
-    for states in 2, 20:
+    for states in 2, 12, 20, 28, 40:  # the kernels are compiled for each width of vector
         rows = generator.dirichlet(np.ones(states), 2 * states + 1)
         model = hmmkit.HMM(rows[0], rows[1 : states + 1], rows[states + 1 :])
         for length in 5, _LONG_ROW:
@@ -82,6 +82,10 @@ def _hmms() -> None:
                 method(symbols)
             model.fit(symbols, iterations=1)
             hmmkit.decode([generator.normal(size=(length, states))], k=2)
+        # The label 0 comes in two runs, which one decoder must repair.
+        lattice = hmmkit.HMM(rows[0], rows[1 : states + 1], np.eye(states))._lattice([[0, 1, 0]])
+        kernels.single_run_viterbi(lattice, [0])
+        kernels.score_labels(lattice, np.zeros(3, np.int32))
     counts = [generator.poisson(3, 30)]
     for emission in installed().names("emission"):
         with suppress(HmmkitError):

@@ -18,6 +18,7 @@ def annotator_columns(stages: Stages, *, named_only: bool = False) -> list[tuple
     if named_only and all(chosen.from_profile for chosen in stages.components[3:]):
         return []
     if not annotators.have_run:
+        annotators.build_named()  # before any kernel compiles
         label_rows(stages, arrays.strings([]), ["flags"])
     return [
         annotators.columns_of(at)

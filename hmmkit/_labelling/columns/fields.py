@@ -53,7 +53,7 @@ def _copy_runs(data: Bytes, runs: Ids, out: Bytes, at: Offsets, sizes: Ids, pres
 
 def cut_fields(tokens: Tokens, labels: Ids, field_of: Ids) -> list[pa.Array]:
     """Give a string array for each field. `field_of` has each label's field, or -1 for none."""
-    count = max(field_of.tolist()) + 1
+    count, labels = max(field_of.tolist()) + 1, arrays.frozen(labels, np.int32)
     runs, room = np.empty((len(labels) + 2, 4), np.int32), np.full(count, SLACK)
     found = find_runs(tokens.offsets, tokens.starts, tokens.ends, labels, field_of, runs, room)
     bases, rows = arrays.offsets_of(room), len(tokens.texts)

@@ -77,6 +77,13 @@ class Annotators:
                 self._built[at] = self.chosen[at].component.build(self._counts)
             return self._built[at]
 
+    def build_named(self) -> None:
+        """Build those that the user named, so that a mistake in their files shows at once."""
+        for at, chosen in enumerate(self.chosen):
+            if not chosen.from_profile:
+                with chosen.blamed():
+                    self._function(at)
+
     @property
     def have_run(self) -> bool:
         return len(self._column_names) == len(self.chosen)
