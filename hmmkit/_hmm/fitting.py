@@ -25,7 +25,7 @@ from hmmkit._hmm.parameters import Parameters
 from hmmkit._hmm.sequences import Encoded
 from hmmkit.kernels._forward_backward import expected_counts
 
-_BLOCK_STEPS = 2**14
+_BLOCK_STEPS = 2**15
 # A possible transition stays this likely. That changes no likelihood by more than rounding, and
 # keeps forward-backward away from underflow, where it is many times slower.
 _LEAST_PROBABILITY = 1e-30
@@ -42,9 +42,9 @@ class Block(NamedTuple):
 Loader = Callable[[], Block]
 
 
-def block_edges(offsets: Offsets, steps: int = _BLOCK_STEPS) -> Iterator[tuple[int, int]]:
-    """Cut sequences into blocks of about this many steps. Give the range of each one's numbers."""
-    cuts = offsets.searchsorted(np.arange(0, offsets[-1], steps))
+def block_edges(offsets: Offsets, least: int = 0) -> Iterator[tuple[int, int]]:
+    """Give each block's first sequence, and the next block's. `least` can make blocks longer."""
+    cuts = offsets.searchsorted(np.arange(0, offsets[-1], max(_BLOCK_STEPS, least)))
     return pairwise(np.unique([*cuts, len(offsets) - 1]).tolist())
 
 
@@ -52,7 +52,7 @@ def blocks_of(encoded: Encoded, known: Ids | None = None, symbols: int = 0) -> l
     """Cut sequences into blocks. Each block costs a table of all the symbols."""
     values, offsets = encoded
     blocks: list[Loader] = []
-    for first, stop in block_edges(offsets, max(_BLOCK_STEPS, 8 * symbols)):
+    for first, stop in block_edges(offsets, 8 * symbols):
         steps = slice(offsets[first], offsets[stop])
         own = Encoded(values[steps], offsets[first : stop + 1] - steps.start)
         blocks.append(partial(Block, own, None if known is None else known[steps], first))

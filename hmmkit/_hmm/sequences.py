@@ -15,6 +15,7 @@ from hmmkit._hmm.emissions.base import not_counts
 Sequences = Iterable[Any]
 
 UNLABELLED = -1
+_ARROW = pa.Array, pa.ChunkedArray
 _FEW = 4  # this many sequences of one step are probably the steps of one sequence
 _SPLIT_X = "If it is hmmlearn's X, pass [X], or np.split(X, np.cumsum(lengths)[:-1])."
 
@@ -28,12 +29,12 @@ class Encoded(NamedTuple):
 
 def rows_of(sequences: Sequences, name: str = "sequences") -> list[Any]:
     """List the sequences, refusing the shapes that would be misread."""
-    if isinstance(sequences, pa.Array | pa.ChunkedArray):
+    if isinstance(sequences, _ARROW):
         return rows_of(sequences.to_pylist(), name)
     is_many = isinstance(sequences, Iterable) and not isinstance(sequences, str | Mapping)
     rows = list(sequences) if is_many else [0]
     for at, row in enumerate(rows):
-        if isinstance(row, pa.Array | pa.ChunkedArray):
+        if isinstance(row, _ARROW):
             rows[at] = row.to_pylist()
         elif not (_is_sequence(row) or (row is None and name == "labels")):
             raise HmmkitError(
@@ -146,6 +147,8 @@ def _unmasked(row: Any) -> Any:
 
 
 def _as_numbers(row: Any) -> Floats:
+    if type(row) is np.ndarray and row.dtype.kind in "iuf":
+        return row.astype(np.float64, copy=False)
     if isinstance(row, np.ma.MaskedArray):
         row = _unmasked(row)
     elif isinstance(row, list | tuple) and len(row) and isinstance(row[0], np.ma.MaskedArray):

@@ -112,7 +112,9 @@ class BuiltIn(Emission):
         return type(self)(**self.parameters() | changes)
 
     def _shaped(self, observations: ArrayLike) -> Floats:
-        values = frozen(np.ma.filled(np.ma.asarray(observations, np.float64), np.nan), np.float64)
+        if isinstance(observations, np.ma.MaskedArray):
+            observations = observations.astype(np.float64).filled(np.nan)
+        values = frozen(observations, np.float64)
         values = values[:, None] if values.ndim == 1 else values
         if values.shape[1:] != (self.features,):
             raise HmmkitError(

@@ -1,7 +1,7 @@
 """Normal distributions. A missing feature is integrated out."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Self
 
 import numpy as np
@@ -12,7 +12,10 @@ from hmmkit._base.errors import HmmkitError, unknown_name
 from hmmkit._hmm import checks
 from hmmkit._hmm.emissions.base import NO_WEIGHT, BuiltIn, Rules, Statistics, averaged
 from hmmkit.kernels import jit
+from hmmkit.kernels.vectors import empty_table, full, load, store, width_of
 
+_LANES = 8
+_WIDTH = width_of(_LANES)
 _TILE = 2**12  # rows at a time, so that NumPy's copies stay in the cache
 _WORST_CONDITION = 1e12  # of a covariance matrix, in units of the floor
 
@@ -43,52 +46,63 @@ def _shape_of(kind: str, shapes: dict[str, tuple[int, ...]]) -> tuple[int, ...]:
     return shapes[kind]
 
 
+def _in_lanes(values: Floats) -> Floats:
+    """Turn `[states, features]` into `[features, states]`, padded to whole vectors."""
+    padded = np.zeros((values.shape[1], -(-len(values) // _LANES) * _LANES))
+    padded[:, : len(values)] = values.T
+    return padded
+
+
 @jit
 def _diagonal_log_density(
-    observations: Floats, means: Floats, precisions: Floats, peaks: Floats, out: Floats
+    observations: Floats, means: Floats, scales: Floats, peaks: Floats, out: Floats
 ) -> None:
-    for feature in range(observations.shape[1]):
-        for state in range(len(means)):
-            mean, peak = means[state, feature], peaks[state, feature]
-            scale = -0.5 * precisions[state, feature]
-            for t in range(len(observations)):
-                deviation = observations[t, feature] - mean
-                out[t, state] += 0.0 if math.isnan(deviation) else peak + scale * deviation**2
+    """Lanes past the last state spill into the next row of `out`, before that is written."""
+    for t in range(len(observations)):
+        for block in range(0, out.shape[1], _LANES):
+            logs = full(0.0, _WIDTH)
+            for feature in range(observations.shape[1]):
+                if not math.isnan(observations[t, feature]):
+                    deviation = load(means, feature, block, _WIDTH) - observations[t, feature]
+                    square = deviation * load(scales, feature, block, _WIDTH) * deviation
+                    logs += load(peaks, feature, block, _WIDTH) - square
+            store(out, t, block, logs)
 
 
 @jit
 def _diagonal_moments(observations: Floats, weights: Floats, means: Floats, out: Floats) -> None:
-    """Add to `out[k, state, feature]` the weighted sum of deviation ** k, for k up to 2."""
+    """Set `out[3 * feature + k, state]` to the weighted sum of deviation ** k, for k up to 2."""
     for feature in range(observations.shape[1]):
-        for state in range(len(means)):
-            mean, total, first, second = means[state, feature], 0.0, 0.0, 0.0
+        for block in range(0, weights.shape[1], _LANES):
+            mean = load(means, feature, block, _WIDTH)
+            total = first = second = full(0.0, _WIDTH)
             for t in range(len(observations)):
-                deviation = observations[t, feature] - mean
-                if not math.isnan(deviation):
-                    total += weights[t, state]
-                    first += weights[t, state] * deviation
-                    second += weights[t, state] * deviation * deviation
-            out[0, state, feature] += total
-            out[1, state, feature] += first
-            out[2, state, feature] += second
+                if not math.isnan(observations[t, feature]):
+                    weight = load(weights, t, block, _WIDTH)
+                    deviation = full(observations[t, feature], _WIDTH) - mean
+                    total += weight
+                    first += weight * deviation
+                    second += weight * deviation * deviation
+            store(out, 3 * feature, block, total)
+            store(out, 3 * feature + 1, block, first)
+            store(out, 3 * feature + 2, block, second)
 
 
-def _tiles(count: int) -> Iterator[slice]:
-    return (slice(first, first + _TILE) for first in range(0, count, _TILE))
+def _tiles(count: int) -> list[slice]:
+    return [slice(first, first + _TILE) for first in range(0, count, _TILE)]
 
 
-def _by_pattern(observations: Floats) -> Iterator[tuple[slice | Offsets, Mask, Floats]]:
-    """Group the rows by their observed features. Give the rows, those features, and `[f, rows]`."""
+def _by_pattern(observations: Floats) -> Iterator[tuple[Mask, Sequence[slice | Offsets]]]:
+    """Give each set of features that some rows have, and those rows, in tiles."""
     seen = ~np.isnan(observations)
     if seen.all():
-        for tile in _tiles(len(seen)):
-            yield tile, seen[0], observations[tile].T.copy()
+        yield np.ones(seen.shape[1], np.bool_), _tiles(len(seen))
         return
     packed = np.packbits(seen, axis=1)
     order = np.lexsort(packed.T)
     for rows in np.split(order, np.flatnonzero(np.diff(packed[order], axis=0).any(axis=1)) + 1):
-        for tile in _tiles(len(rows) if seen[rows[0]].any() else 0):
-            yield rows[tile], seen[rows[0]], observations[rows[tile]].T[seen[rows[0]]]
+        if seen[rows[0]].any():
+            yield seen[rows[0]], [rows[tile] for tile in _tiles(len(rows))]
 
 
 def _floored(matrices: Floats, floor: Floats) -> Floats:
@@ -152,33 +166,39 @@ class Gaussian(BuiltIn):
         spread = np.broadcast_to(spreads.get(covariance_type, np.diag(variances)), shape)
         return cls(means, spread, covariance_type).fit(observations, weights)
 
+    def _deviations(self, observations: Floats, seen: Mask) -> Floats:
+        """Give `[states, features, rows]`, since NumPy is quick only along a long last axis."""
+        return np.asarray(np.ascontiguousarray(observations.T)[seen] - self.means[:, seen, None])
+
     def _log_density(self, observations: Floats) -> Floats:
-        logs = np.zeros((len(observations), len(self.means)))
         if self._spread.ndim == 2:
-            terms = self.means, 1 / self._spread, -0.5 * np.log(math.tau * self._spread)
-            for tile in _tiles(len(logs)):
-                _diagonal_log_density(observations[tile], *terms, logs[tile])
+            logs = empty_table(len(observations), len(self.means), np.float64)
+            terms = self.means, 0.5 / self._spread, -0.5 * np.log(math.tau * self._spread)
+            _diagonal_log_density(observations, *map(_in_lanes, terms), logs)
             return logs
-        for rows, seen, values in _by_pattern(observations):
+        logs = np.zeros((len(observations), len(self.means)))
+        for seen, tiles in _by_pattern(observations):
             lower = np.linalg.cholesky(self._spread[:, seen][:, :, seen])
-            whitened = np.linalg.inv(lower) @ (values - self.means[:, seen, None])
-            log_volumes = np.log(math.tau * lower.diagonal(0, 1, 2) ** 2).sum(axis=1)
-            logs[rows] = -0.5 * (np.einsum("sft,sft->st", whitened, whitened).T + log_volumes)
+            whitening = np.linalg.inv(lower) * math.sqrt(0.5)
+            peaks = -0.5 * np.log(math.tau * lower.diagonal(0, 1, 2) ** 2).sum(axis=1)
+            for rows in tiles:
+                whitened = whitening @ self._deviations(observations[rows], seen)
+                logs[rows] = (peaks[:, None] - np.einsum("sft,sft->st", whitened, whitened)).T
         return logs
 
     def _statistics(self, observations: Floats, weights: Floats) -> Statistics:
         """Sum the weights, deviations and their squares. Sums of raw values would lose digits."""
         if self._spread.ndim == 2:
-            moments, weights = np.zeros((3, *self.means.shape)), frozen(weights, np.float64)
-            for tile in _tiles(len(weights)):
-                _diagonal_moments(observations[tile], weights[tile], self.means, moments)
-            return list(moments)
+            return self._diagonal_statistics(observations, weights)
         total, first = np.zeros((2, *self.means.shape))
         second = np.zeros(self._spread.shape)
-        for rows, seen, values in _by_pattern(observations):
-            own, deviations = weights[rows].T.copy(), values - self.means[:, seen, None]
-            weighted, weight = deviations * own[:, None], own.sum(axis=1)[:, None]
-            sums, products = weighted.sum(axis=2, keepdims=True), weighted @ deviations.mT
+        for seen, tiles in _by_pattern(observations):
+            weight = sums = products = np.zeros(1)
+            for rows in tiles:
+                own = weights[rows].T.copy()[:, None]
+                deviations = self._deviations(observations[rows], seen)
+                weight, sums = weight + own.sum(axis=2), sums + deviations @ own.mT
+                products = products + (deviations * own) @ deviations.mT
             if not seen.all():  # add what is expected of the missing features, given the others
                 across = self._spread[:, seen]
                 slopes = np.linalg.solve(across[:, :, seen], across).mT
@@ -186,6 +206,16 @@ class Gaussian(BuiltIn):
                 products += weight[:, :, None] * (self._spread - slopes @ across)
             total, first, second = total + weight, first + sums[:, :, 0], second + products
         return [total, first, second]
+
+    def _diagonal_statistics(self, observations: Floats, weights: Floats) -> Statistics:
+        states, means = len(self.means), _in_lanes(self.means)
+        moments, own = np.zeros((2, 3 * self.features, means.shape[1]))
+        copied = np.zeros((_TILE + _LANES, states))  # with room for the last row's lanes
+        for tile in _tiles(len(weights)):
+            copied[: len(weights[tile])] = weights[tile]
+            _diagonal_moments(observations[tile], copied, means, own)
+            moments[:, :states] += own[:, :states]
+        return [moments[power::3, :states].T for power in range(3)]
 
     def _estimated(self, statistics: Statistics, rules: Rules) -> Self:
         total, first, second = statistics

@@ -131,8 +131,17 @@ def _moments(texts: pa.Array) -> Orders:
         pc.replace_substring(part(zone, "Z"), "UTC", "Z"),
     ]
     whole = pc.binary_join_element_wise(*pieces, scalar(""))
-    moments = pc.strptime(whole, "%Y-%m-%dT%H:%M:%S%z", "s", error_is_null=True)
-    seconds = _floats(moments.view(pa.int64()))
+    seconds = _seconds(whole)
     seconds[np.isnan(seconds) | ~(has_date | filled(hour))] = np.inf
     kinds = (1 + has_date + (has_date & has_zone)).astype(np.int32)
     return Orders(seconds, _floats(part(fraction, "0")), kinds)
+
+
+def _seconds(moments: pa.Array) -> Floats:
+    """Give NaN for a date that does not exist. Arrow does not say which it is, so halve them."""
+    try:
+        return _floats(moments.cast(pa.timestamp("s", "UTC")).view(pa.int64()))
+    except pa.ArrowInvalid:
+        if not (half := len(moments) // 2):
+            return np.full(1, np.nan)
+        return np.append(_seconds(moments[:half]), _seconds(moments[half:]))

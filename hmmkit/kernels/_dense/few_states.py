@@ -131,18 +131,22 @@ def add_few_state_sums(lattice: Lattice, out: Sums) -> None:
     out_of, shift = _probabilities(transitions.between)
     start, start_shift = _probabilities(transitions.start)
     end, end_shift = _probabilities(transitions.end)
-    emissions, shifts = np.zeros((rows + _LANES, states)), np.empty(rows)
+    # In one piece, since the system takes as long to supply four as the sums take.
+    length = longest_row(lattice)
+    sizes = np.cumsum([(rows + _LANES) * states, rows, (length + _LANES) * states, length])
+    emissions, shifts, alpha, factors = np.split(np.empty(sizes[-1]), sizes[:-1])
+    emissions = emissions.reshape(-1, states)
+    emissions[rows:] = 0.0
     _lower(lattice.emissions, emissions, shifts)
     np.exp(emissions, out=emissions)
     shifts += shift
-    length = longest_row(lattice)
     buffers = _Buffers(
         np.vstack([out_of, start]),
         np.vstack([_probabilities(transitions.between.T)[0], end]),
         emissions,
         shifts,
-        np.empty((length + _LANES, states)),
-        np.empty(length),
+        alpha.reshape(-1, states),
+        factors,
         np.empty((2, _LANES)),
         np.zeros((states, _LANES)),
     )

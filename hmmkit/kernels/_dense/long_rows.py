@@ -1,6 +1,6 @@
 """Viterbi for very long rows, which keeps a bit for each transition of each step and no scores."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,9 +20,15 @@ from hmmkit.kernels._dense.layout import (
 )
 from hmmkit.kernels._jit import jit
 from hmmkit.kernels._ties import tie_margin
-from hmmkit.kernels.vectors import at_least, full, largest, load, maximum, store
+from hmmkit.kernels.vectors import at_least, largest, load, maximum, store
 
 _LONG_ROW = 2**12  # from here up, the trellis of the other kernels is too large for the caches
+
+
+class _Buffers(NamedTuple):
+    cells: Floats  # [1, state]: the scores of the last step
+    best_into: NDArray[Any]  # bit j of [t, i]: a best path into state j at step t comes from i
+    each_state: tuple[int, ...]  # a kernel is compiled for a tuple's length, so its loops unroll
 
 
 def has_long_rows(lattice: Lattice) -> bool:
@@ -34,18 +40,16 @@ def has_long_rows(lattice: Lattice) -> bool:
 
 
 @jit
-def _decode_row(
-    graph: Graph, batch: Batch, index: Ids, cells: Floats, best_into: NDArray[Any], labels: Ids
-) -> float:
-    """Bit j of `best_into[t, i]` says that a best path into state j at step t comes from i."""
-    states, width, total = best_into.shape[1], graph.width, 0.0
+def _decode_row(graph: Graph, batch: Batch, index: Ids, buffers: _Buffers, labels: Ids) -> float:
+    cells, best_into, states = buffers.cells, buffers.best_into, len(buffers.each_state)
+    width, total = graph.width, 0.0
     now = load(graph.out_of, states, 0, width) + load_unpadded(batch.emissions, index[0], 0, width)
     for t in range(1, len(index)):
         store(cells, 0, 0, now)
-        peak, reached = largest(now), full(-np.inf, width)
+        peak, reached = largest(now), load(graph.out_of, 0, 0, width) + cells[0, 0]
         if not abs(peak) < np.inf:
             return -np.inf
-        for state in range(states):
+        for state in range(1, states):
             reached = maximum(reached, load(graph.out_of, state, 0, width) + cells[0, state])
         total += peak
         least = reached - tie_margin(t + 1, total)
@@ -53,7 +57,7 @@ def _decode_row(
             arriving = load(graph.out_of, state, 0, width) + cells[0, state]
             best_into[np.uint64(t), state] = at_least(arriving, least)
         emitted = load_unpadded(batch.emissions, index[np.uint64(t)], 0, width)
-        now = reached - peak + emitted
+        now = reached + (emitted - peak)
     ending = now + load(graph.into, states, 0, width)
     best = float(largest(ending))
     if not abs(best) < np.inf:
@@ -70,13 +74,13 @@ def _decode_row(
 
 @jit
 def _decode_rows(
-    graph: Graph, batch: Batch, cells: Floats, best_into: NDArray[Any], labels: Ids, scores: Floats
+    graph: Graph, batch: Batch, buffers: _Buffers, labels: Ids, scores: Floats
 ) -> None:
     for row in range(len(scores)):
         tokens = slice(batch.offsets[row], batch.offsets[row + 1])
         index, scores[row] = batch.token_rows[tokens], graph.empty
         if len(index):
-            scores[row] = _decode_row(graph, batch, index, cells, best_into, labels[tokens])
+            scores[row] = _decode_row(graph, batch, index, buffers, labels[tokens])
 
 
 def long_viterbi(lattice: Lattice) -> tuple[Ids, Floats]:
@@ -84,5 +88,6 @@ def long_viterbi(lattice: Lattice) -> tuple[Ids, Floats]:
     states, graph = len(lattice.state_labels), graph_of(lattice.transitions)
     labels, scores = np.zeros(len(lattice.index), np.int32), np.empty(lattice.rows)
     best_into = np.empty((longest_row(lattice), states), np.min_scalar_type(2**states - 1))
-    _decode_rows(graph, batch_of(lattice), lane_table(1, states), best_into, labels, scores)
+    buffers = _Buffers(lane_table(1, states), best_into, (0,) * states)
+    _decode_rows(graph, batch_of(lattice), buffers, labels, scores)
     return labels, scores
