@@ -4,7 +4,7 @@ import logging
 import re
 import tempfile
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import IO
 
 from hmmkit import DataTable, HmmkitError
@@ -14,6 +14,7 @@ from hmmkit_australia.matching.index.container import MAGIC, VERSION, IndexFile
 from hmmkit_australia.matching.index.reader import Contents, Index
 from hmmkit_australia.matching.index.upgrading import upgrade
 from hmmkit_australia.matching.options import ReferenceColumns
+from hmmkit_australia.matching.reference.columns import carried_columns
 from hmmkit_australia.matching.reference.rows import opened_reference
 from hmmkit_australia.matching.search.matcher import Matcher
 
@@ -47,8 +48,12 @@ def write_index(
     given: ReferenceColumns,
     file: IO[bytes],
     advance: Callable[[int], None] = lambda rows: None,
+    carry: Sequence[str] = (),
 ) -> Contents:
-    """Index a table, or write an index of an earlier format in the present one."""
+    """Index a table, or write an index of an earlier format in the present one.
+
+    The columns to `carry` are looked for first, so that a typo wastes no work.
+    """
     if is_index(table):
         stored = _index_file(table, given)
         if stored.version == VERSION:
@@ -57,13 +62,14 @@ def write_index(
             return upgrade(stored, file, advance)
     try:
         with opened_reference(table, given) as reference:
+            carried_columns(carry, reference.columns)
             return build_index(reference, file, advance)
     except HmmkitError as error:
         is_placed = re.match(r"(\w+:)?[/\\]", str(error))  # the readers name the file themselves
         raise error if is_placed else error.at(table.path) from None
 
 
-def _present_format(table: DataTable, given: ReferenceColumns) -> IndexFile:
+def _present_format(table: DataTable, given: ReferenceColumns, carry: Sequence[str]) -> IndexFile:
     """Open an index, or build a temporary one."""
     if is_index(table):
         stored = _index_file(table, given)
@@ -79,15 +85,15 @@ def _present_format(table: DataTable, given: ReferenceColumns) -> IndexFile:
         else:
             _LOG.info("%s", message)
     with tempfile.TemporaryFile(prefix="hmmkit-") as file:
-        write_index(table, given, file)
+        write_index(table, given, file, carry=carry)
         return IndexFile(file, table.path)
 
 
-def open_matcher(table: DataTable, given: ReferenceColumns) -> Matcher:
+def open_matcher(table: DataTable, given: ReferenceColumns, carry: Sequence[str] = ()) -> Matcher:
     key = repr((table, table.version(), given))
     with _lock:
         if key not in _opened:
-            file = _present_format(table, given)
+            file = _present_format(table, given, carry)
             with file.reading():
                 _opened[key] = Matcher(Index(file))
             _LOG.info("%s: %s", table.path, _opened[key].index.contents)

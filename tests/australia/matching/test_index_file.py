@@ -10,7 +10,7 @@ import pytest
 from matching_support import TOWN, build, match, match_all, matcher, opened, write_table, write_town
 
 import hmmkit
-from hmmkit import HmmkitError
+from hmmkit import HmmkitError, HmmkitWarning
 from hmmkit_australia.address.parts import MODEL_FIELDS
 from hmmkit_australia.matching import loading
 from hmmkit_australia.matching.annotator import Match
@@ -27,6 +27,37 @@ def test_an_index_of_version_1_matches_as_its_table_does(tmp_path):
     expected = match_all(write_town(tmp_path / "town.csv"), texts, carry="id")
     assert match_all(FIXTURES / "town-1.index", texts, carry="id") == expected
     assert all(row["level"] for row in expected)
+
+
+def test_version_1_keeps_the_parts_that_had_columns_of_their_own():
+    """Its table had Code, Venue, Flat, Line, Town, Region, Zip, y, x and Staff."""
+    texts = ["Teal Hall, Coburg", "3/41 Wattle Cres, Coburg", "Wren Lodge, Mount Victoria NSW"]
+    found = match_all(FIXTURES / "stores-1.index", [*texts, "91 Egret St, 0800"], carry="Staff")
+    assert [(row["id"], row["Staff"], row["latitude"]) for row in found] == [
+        ("S1", "3", -37.743),
+        ("S2", None, -37.745),
+        ("S3", "7", -33.59),
+        ("S4", "1", -12.461),  # which was stored without its minus
+    ]
+    assert "suburb_spelling" not in found[2]["notes"]
+
+
+def test_version_1_of_gnaf_core_keeps_its_fields_and_aliases():
+    texts = ["Apartment 3, 45-49 Heron Hill", "2 Wren Street North", "Teal College"]
+    found = match_all(FIXTURES / "core-1.index", [f"{text}, Coburg VIC" for text in texts])
+    ids = [(row["id"], row["principal_id"]) for row in found]
+    assert ids == [("G2", "G2"), ("G3", "G1"), ("G1", "G1")]
+
+
+def test_version_1_can_be_upgraded_once(tmp_path, monkeypatch):
+    monkeypatch.setattr(loading, "_QUICK_TO_CONVERT", 0)
+    old = shutil.copy(FIXTURES / "town-1.index", tmp_path)
+    with pytest.warns(HmmkitWarning, match=r"run `hmmkit index \S+town-1\.index -o NEW\.index`"):
+        expected = match(old, QUERY, carry="latitude")
+    new = build(old, tmp_path / "new.index")
+    assert match(new, QUERY, carry="latitude") == expected
+    with pytest.raises(HmmkitError, match="an index already"):
+        build(new, tmp_path / "again.index")
 
 
 def test_a_damaged_or_newer_index_is_refused(tmp_path):

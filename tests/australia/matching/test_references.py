@@ -10,6 +10,7 @@ from matching_support import GNAF_COLUMNS, build, match, match_all, write_table,
 
 import hmmkit
 from hmmkit import HmmkitError, HmmkitWarning
+from hmmkit_australia.matching import loading
 from hmmkit_australia.matching.reference import rows as reference_rows
 from support import SAMPLE_MODEL
 
@@ -208,6 +209,12 @@ def test_carried_columns_keep_their_types_and_go_with_an_id(tmp_path):
     assert (street["level"], street["staff"]) == ("street", None)
     with pytest.raises(HmmkitError, match=r"cannot carry.*'staff'"):
         match(index, QUERY, carry="stuff")
+
+
+def test_a_column_to_carry_is_looked_for_before_the_table_is_indexed(tmp_path, monkeypatch):
+    monkeypatch.delattr(loading, "build_index")
+    with pytest.raises(HmmkitError, match=r"town\.csv: cannot carry.*'latitude'"):
+        match(write_town(tmp_path / "town.csv"), QUERY, carry="lattitude")
 
 
 def core_text():

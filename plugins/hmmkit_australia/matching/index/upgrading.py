@@ -22,6 +22,7 @@ from hmmkit_australia.matching.index.reader import KEY, OWN_CELLS, SPELLING, Con
 from hmmkit_australia.matching.options import ReferenceColumns
 from hmmkit_australia.matching.reference import gnaf
 from hmmkit_australia.matching.reference.cells import tidied, trimmed
+from hmmkit_australia.matching.reference.coordinates import in_australia
 from hmmkit_australia.matching.reference.fields import parsed_fields
 from hmmkit_australia.matching.reference.rows import GNAF_LAYOUT, Reference, Rows
 
@@ -70,7 +71,7 @@ class _Stored:
         stored = self._texts.cells(addresses["text"], OWN_CELLS + len(names))
         cells = {name: stored[OWN_CELLS + at] for at, name in enumerate(names)}
         labels, ids, numbers = stored[SPELLING], stored[KEY], addresses["text"] + np.int64(1)
-        north, east = addresses["latitude"], addresses["longitude"]
+        north, east = in_australia(addresses["latitude"], addresses["longitude"])
         if self._is_gnaf():
             batch = pa.RecordBatch.from_arrays(list(cells.values()), names)
             self._gnaf = self._gnaf or Reference(iter([batch]), ReferenceColumns())
@@ -93,7 +94,7 @@ class _Stored:
     def _is_gnaf(self) -> bool:
         """Format 1 took ADDRESS_VIEW for any table, and so lacks some of its parts."""
         upper = {name.strip().upper() for name in self.contents.columns}
-        is_view = "NUMBER_FIRST_SUFFIX" in upper and bool(gnaf.part_columns(upper))
+        is_view = gnaf.is_view(upper) and bool(gnaf.part_columns(upper))
         return is_view or self.contents.layout.startswith(GNAF_LAYOUT)
 
     def _buildings(

@@ -1,7 +1,7 @@
 """Finds which of a reference's columns hold the address, the id and the coordinates."""
 
 import re
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from itertools import chain
 
@@ -9,6 +9,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from hmmkit import HmmkitError
 from hmmkit.columns import from_numpy, present
 from hmmkit_australia.address.spelling import name_key, standard_type
 from hmmkit_australia.address_columns import PARTS, Sample, find_address, words_of
@@ -161,6 +162,13 @@ def find_layout(
     if given.id is None:
         key = find_id(cells, {*used, latitude, longitude})
     return Layout(address, parts, key or None, latitude, longitude)
+
+
+def carried_columns(carry: Iterable[str], columns: Collection[str]) -> list[str]:
+    try:
+        return list(dict.fromkeys(column_named(name, columns) for name in carry))
+    except HmmkitError as error:
+        raise HmmkitError(f"cannot carry that column, as {error}") from None
 
 
 def _is_held(cell: str, address: str) -> bool:

@@ -61,17 +61,24 @@ def _is_stated(texts: pa.Array) -> Mask:
     return truths(pc.match_substring_regex(tidied(texts), "[^-0., ]"))
 
 
-def read_points(latitudes: pa.Array, longitudes: pa.Array) -> Points:
-    """No latitude in Australia is also a longitude there, so a swap can be seen in any row."""
-    first, second = degrees(latitudes), degrees(longitudes)
+def in_australia(first: Floats, second: Floats) -> tuple[Floats, Floats]:
+    """Give the latitudes and longitudes, mended where they can be, and otherwise NaN.
+
+    No latitude in Australia is also a longitude there, so a swap can be seen in any row.
+    """
     is_swapped = _within(first, _LONGITUDES)
     north, east = -abs(np.where(is_swapped, second, first)), np.where(is_swapped, first, second)
     is_point = _within(north, _LATITUDES) & _within(east, _LONGITUDES)
-    is_dropped, others = np.zeros(len(first), np.bool_), np.flatnonzero(~is_point)
+    return np.where(is_point, north, math.nan), np.where(is_point, east, math.nan)
+
+
+def read_points(latitudes: pa.Array, longitudes: pa.Array) -> Points:
+    typed = degrees(latitudes)
+    north, east = in_australia(typed, degrees(longitudes))
+    is_dropped, others = np.zeros(len(typed), np.bool_), np.flatnonzero(np.isnan(north))
     for texts in (latitudes, longitudes):
         is_dropped[others] |= _is_stated(texts.take(from_numpy(others)))
-    north[others] = east[others] = math.nan
-    return Points(north, east, is_point & (north != first), is_dropped)
+    return Points(north, east, ~np.isnan(north) & (north != typed), is_dropped)
 
 
 def _column(sample: Sample, words: Sequence[str], limits: tuple[float, float]) -> str | None:

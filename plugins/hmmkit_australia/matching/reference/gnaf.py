@@ -55,6 +55,11 @@ def part_columns(columns: Collection[str]) -> dict[str, str]:
     return found if ID in columns and found.keys() >= _REQUIRED else {}
 
 
+def is_view(columns: Collection[str]) -> bool:
+    """Tell ADDRESS_VIEW from G-NAF Core."""
+    return "NUMBER_FIRST_SUFFIX" in columns
+
+
 def with_affixes(number: str) -> tuple[str, str, str]:
     return f"{number}_PREFIX", number, f"{number}_SUFFIX"
 

@@ -153,8 +153,10 @@ class Reference:
     def __str__(self) -> str:
         if not self.is_gnaf:
             return str(self.layout)
-        source = f"release for {', '.join(self._release.states)}" if self._release else "own fields"
-        return f"{GNAF_LAYOUT}'s {source}; {self.layout.ids_and_points()}"
+        source = "'s ADDRESS_VIEW" if gnaf.is_view(self._upper) else " Core's own fields"
+        if self._release:
+            source = f"'s release for {', '.join(self._release.states)}"
+        return f"{GNAF_LAYOUT}{source}; {self.layout.ids_and_points()}"
 
     def cautions(self) -> Iterator[str]:
         """Say what was doubtful in the rows that were read."""
