@@ -99,11 +99,7 @@ def open_matcher(table: DataTable, given: ReferenceColumns, carry: Sequence[str]
             _LOG.info("%s: %s", table.path, _opened[key].index.contents)
             for old in list(_opened)[:-_KEPT_OPEN]:
                 del _opened[old]
-        matcher = _opened[key]
-    if matcher.index.contents.cautions and not is_index(table):
-        for caution in matcher.index.contents.cautions:
-            warn(f"{table.path}: {caution}")
-    return matcher
+        return _opened[key]
 
 
 def warn_of_faults(table: DataTable, contents: Contents) -> None:

@@ -6,8 +6,7 @@ parent, whose `start` and `stop` give its children. A change here needs a new fo
 
 from typing import NamedTuple
 
-from hmmkit_australia.address.comparing import PREMISES, record_type
-from hmmkit_australia.address.comparing import Records as Records
+from hmmkit_australia.address.comparing import PREMISES, Records, record_type
 
 LOCALITY = record_type(
     f8="latitude longitude radius reach", i4="text state postcode start stop has_point"

@@ -12,8 +12,7 @@ import pyarrow.compute as pc
 from hmmkit import HmmkitError
 from hmmkit.columns import from_numpy, present
 from hmmkit_australia.address.spelling import name_key, standard_type
-from hmmkit_australia.address_columns import PARTS, Sample, find_address, words_of
-from hmmkit_australia.address_columns import column_named as column_named
+from hmmkit_australia.address_columns import PARTS, Sample, column_named, find_address, words_of
 from hmmkit_australia.localities.places import state_code
 from hmmkit_australia.matching.options import ReferenceColumns
 from hmmkit_australia.matching.reference.cells import as_text, tidied, trimmed
