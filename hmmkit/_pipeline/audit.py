@@ -29,15 +29,20 @@ class Audit:
     def prepare(
         self, stages: Stages, source: Source, output: Location | None, protected: Iterable[Location]
     ) -> None:
-        """Refuse checks and a report that cannot work. The report must spare `protected`."""
+        self.refuse_mistakes(stages, source, output, protected)
         self._stages, self._source, self._output = stages, source, output
+        self._stopwatch.finish("opening")
+
+    def refuse_mistakes(
+        self, stages: Stages, source: Source, output: Location | None, protected: Iterable[Location]
+    ) -> None:
+        """Refuse checks and a report that cannot work. The report must spare `protected`."""
         for name in self._checks.min_filled if self._checks else ():
             if name not in stages.model.fields:
                 problem = unknown_name("field", name, stages.model.fields)
                 raise self._origin.error(("checks", "min_filled", name), problem)
         if self._report:
             self._report.check(output, source, protected)
-        self._stopwatch.finish("opening")
 
     def approve(self, by_file: Mapping[str, Tally], parts_reused: int = 0) -> None:
         """Take a tally for each reader's name. If a check fails, report it and raise."""

@@ -7,6 +7,7 @@ from hmmkit._base.options import Origin
 from hmmkit._labelling.batch.record_batches import BatchLabeller, Request
 from hmmkit._labelling.batch.schemas import annotator_columns, check_columns, column_types
 from hmmkit._labelling.grouping.groups import labeller_for
+from hmmkit._labelling.inputs.selection import cell_column
 from hmmkit._labelling.loading import assemble, read_model
 from hmmkit._labelling.stages.stages import Stages
 from hmmkit._pipeline.config import Config
@@ -15,8 +16,27 @@ from hmmkit._pipeline.tally import QUALITY_COLUMNS
 from hmmkit._tables.source import Source
 
 
+def unbuilt_stages(config: Config, origin: Origin) -> Stages:
+    """Load the model and choose its components. No kernel compiles before `built`."""
+    return assemble(read_model(config.model, origin), dict(config), origin)
+
+
 def stages_for(config: Config, origin: Origin) -> Stages:
-    stages = assemble(read_model(config.model, origin), dict(config), origin)
+    return built(unbuilt_stages(config, origin), config, origin)
+
+
+def check_input_columns(config: Config, source: Source) -> None:
+    """Refuse a column that the config names and the input lacks."""
+    if config.input.column:
+        source.columns(config.input.column)
+    try:
+        for name in config.input.known.values():
+            cell_column(source.schema, name)
+    except HmmkitError as error:
+        raise error.at(source.files[0].reader.name) from None
+
+
+def built(stages: Stages, config: Config, origin: Origin) -> Stages:
     # Build the named annotators now, or an error of theirs would be put down to the input file.
     annotator_columns(stages, named_only=True)
     check_columns(stages, config.output.columns or (), origin, ("output", "columns"))

@@ -24,7 +24,7 @@ from hmmkit._pipeline.grouping import find_groups, groups_digest, summed_up
 from hmmkit._pipeline.local_engine import LocalEngine
 from hmmkit._pipeline.long_tables.decoding import LongTableLabeller, states_digest
 from hmmkit._pipeline.overrides import overridden
-from hmmkit._pipeline.preparing import batch_labeller, stages_for
+from hmmkit._pipeline.preparing import batch_labeller, built, check_input_columns, unbuilt_stages
 from hmmkit._pipeline.progress import progress_bar
 from hmmkit._pipeline.receipts import Earlier
 from hmmkit._pipeline.sinks import SinkWriter, write_table
@@ -84,7 +84,7 @@ def run_config(
     """Run a pipeline. Besides its inputs, it must not overwrite the files in `protected`."""
     with auditing(settings, origin) as audit:
         target = Target.of(settings.output, origin)
-        stages = stages_for(settings, origin)
+        stages = unbuilt_stages(settings, origin)
         protected = [*protected, *files_read_by(stages, settings, origin)]
         inspections = _inspections(settings, target, fresh)
         opener = inspections.open_reader if inspections else open_reader
@@ -92,8 +92,10 @@ def run_config(
             target.protect(source, protected, [table._link for table in _tables_read_by(stages)])
             if settings.output.keep_partitions:
                 source = partitions.with_stable_schema(source)
-            work = _work(settings, stages, source, target)
             protected += filter(None, [target.table and target.table.location])
+            check_input_columns(settings, source)
+            audit.refuse_mistakes(stages, source, target.place, protected)
+            work = _work(settings, built(stages, settings, origin), source, target)
             audit.prepare(stages, source, target.place, protected)
             if isinstance(work.labeller, GroupLabeller):
                 source.make_repeatable()
