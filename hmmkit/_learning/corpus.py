@@ -1,8 +1,9 @@
 """Labelled examples, for training and evaluation."""
 
+import json
 import unicodedata
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from dataclasses import dataclass
 from itertools import chain
 
@@ -13,6 +14,7 @@ from hmmkit._base import arrays
 from hmmkit._base.arrays import Mask, Offsets
 from hmmkit._base.errors import HmmkitError, quote, warn
 from hmmkit._base.options import Origin
+from hmmkit._base.passwords import without_password
 from hmmkit._base.storage import Location
 from hmmkit._base.text_arrays import as_text, is_list, is_text, list_offsets
 from hmmkit._base.textfiles import TextFile
@@ -24,6 +26,7 @@ from hmmkit._learning.corpora.opening import Layout
 from hmmkit._learning.corpora.rows import CorpusReader
 from hmmkit._learning.in_memory import InMemory
 from hmmkit._model.model import BEGIN, END
+from hmmkit._tables.connectors import is_database
 from hmmkit._tables.formats.conllu.reader import ConlluReader
 from hmmkit._tables.parts import Part
 from hmmkit._tables.reader import Chunk
@@ -45,14 +48,17 @@ def open_corpora(
     parts: Sequence[str | InMemory], layout: Layout, column: str, origin: Origin, stack: ExitStack
 ) -> Iterator[tuple[Source, Layout]]:
     """Open each corpus in whichever format it has, until `stack` closes."""
-    for path, own in layout.split([part for part in parts if isinstance(part, str)], origin):
+    paths = [part for part in parts if isinstance(part, str)]
+    tables = [(path, layout) for path in paths if is_database(path)]
+    for path, own in tables + layout.split([p for p in paths if not is_database(p)], origin):
         yield stack.enter_context(own.open(path, column, origin)), own
     yield from ((part.source(column), layout) for part in parts if isinstance(part, InMemory))
 
 
 def listed(parts: Sequence[str | InMemory], origin: Origin) -> str:
     """Name corpora in a message, without a URL's credentials."""
-    return ", ".join(str(origin.location(p) if isinstance(p, str) else p) for p in parts)
+    places = (p if not isinstance(p, str) or is_database(p) else origin.location(p) for p in parts)
+    return ", ".join(without_password(str(place)) for place in places)
 
 
 def read_examples(source: Source, tokens: str, labels: str) -> Iterator[Examples]:
@@ -74,6 +80,16 @@ def read_examples(source: Source, tokens: str, labels: str) -> Iterator[Examples
             warn(f"{file.reader.name}: skipped {unlabelled:,} row(s) whose labels are null.")
 
 
+def _from_json(column: pa.Array) -> pa.Array:
+    """SQLite and CSV have no lists, so they hold each as JSON. Give any other column as it is."""
+    if is_text(column.type):
+        with suppress(ValueError, TypeError, RecursionError):
+            cells = [json.loads(cell) if cell else None for cell in as_text(column).to_pylist()]
+            if all(cell is None or isinstance(cell, list) for cell in cells):
+                return pa.array(cells, pa.list_(pa.string()))
+    return column
+
+
 def _list_column(file: Part, chunk: Chunk, name: str, are_labels: bool = False) -> pa.Array:
     if problem := chunk.first_error(chunk.errors):
         raise HmmkitError(f"{problem}.")
@@ -85,7 +101,7 @@ def _list_column(file: Part, chunk: Chunk, name: str, are_labels: bool = False) 
             "`text` and its fields. For a token on each line, add --format conll (format= in "
             "Python); for a file of tokens and one of labels, --format parallel."
         ) from None
-    column = chunk.batch.column(at)
+    column = _from_json(chunk.batch.column(at))
     if are_labels:
         column = named_labels(column, file.reader.schema, chunk.batch.schema.names[at])
     if not is_list(column.type) or not is_text(column.type.value_type):
@@ -137,7 +153,7 @@ def query_files(
 ) -> tuple[Location, Location] | None:
     """Recognise Query_File with Query_Label: both, or the first beside the second, or a folder."""
     paths = [part for part in parts if isinstance(part, str)]
-    if len(paths) < len(parts):
+    if len(paths) < len(parts) or any(map(is_database, paths)):
         return None
     first, *others = map((origin or Origin()).location, paths)
     if len(paths) == 1 and (first / QUERY_FILE).is_file():

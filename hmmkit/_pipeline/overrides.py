@@ -65,6 +65,20 @@ def overridden(settings: Mapping[str, Any], overrides: Mapping[str, Any]) -> dic
     return result
 
 
+def name_table(arguments: dict[str, Any], table: str) -> None:
+    """Apply --table to the first of a command's databases that lacks one, inputs first."""
+    from hmmkit._tables.connectors import needs_table, with_table  # slow to import
+
+    assigned = {text.partition("=")[0].strip() for text in arguments.get("assignments") or ()}
+    for name in ["file"] * ("input.query" not in assigned) + ["corpus", "output", "to"]:
+        paths = given if isinstance(given := arguments.get(name), list | tuple) else [given]
+        if any(map(needs_table, paths)):
+            named = [with_table(path, table) if needs_table(path) else path for path in paths]
+            arguments[name] = named if paths is given else named[0]
+            return
+    raise HmmkitError("--table names a table of a database, such as sqlite:///crm.db. Remove it.")
+
+
 def component_settings(
     given: Mapping[str, str | None], assignments: Iterable[str]
 ) -> dict[str, Any]:

@@ -54,37 +54,30 @@ def is_database(path: str) -> bool:
     return any(entry and "table" in entry.options for entry in entries)
 
 
-def table_url(path: str, table: str | None) -> str:
-    """Name a database's table within its URL, for callers that take a path and no options."""
-    if table is None:
-        return path
-    if not is_database(path):
-        raise HmmkitError(f"{without_password(path)}: this is not a database, so it has no tables.")
+def split_table(url: str) -> tuple[str, str | None]:
+    """Take ?table=NAME off a database's URL. That names its table where no options can."""
+    if not (is_database(url) and (table := _TABLE.search(url))):
+        return url, None
+    return url[: table.start()] + table[1] * bool(table[3]) + url[table.end() :], unquote(table[2])
+
+
+def with_table(path: str, table: str) -> str:
+    """Do the reverse of `split_table`."""
     if not _URL.fullmatch(path) and (entry := _by_name(path, "source")):
         path = f"{entry.target.schemes[0]}:///{path}"
-    return f"{path}{'&' if '?' in without_password(path) else '?'}table={escaped(table, safe='')}"
+    joint = "&" if re.search(r"\?[^@]*$", path) else "?"
+    return f"{path}{joint}table={escaped(table, safe='')}"
 
 
-def table_settings(file: str, output: str | None, table: str | None, suffix: str) -> dict[str, str]:
-    """Give the keys that --table sets: the input's table, or else the output's.
-
-    Between two databases, the output's table is the input's with `suffix`.
-    """
-    if table is None:
-        return {}
-    writes = bool(output and is_database(output) and not _TABLE.search(output))
-    if is_database(file):
-        return {"input.table": table} | ({"output.table": f"{table}_{suffix}"} if writes else {})
-    if not writes:
-        raise HmmkitError("--table goes with a database, such as sqlite:///crm.db. Remove it.")
-    return {"output.table": table}
+def needs_table(path: object) -> bool:
+    return isinstance(path, str) and is_database(path) and split_table(path)[1] is None
 
 
 def absolute_path(path: str, folder: Path = Path()) -> str:
     """Give a path or a URL that names the same table from any folder, without its password."""
     if not (entry := _by_scheme(path, "source") or _by_scheme(path, "sink")):
         place = path if path == STANDARD_STREAM else location_of(path, None, folder).absolute()
-        return str(place) + "/" * path.endswith("/")
+        return str(place) + "/" * path.endswith(("/", os.sep))
     scheme, _, rest = without_password(path).partition("://")
     if entry.target.extensions and rest.startswith("/"):
         rest = f"/{location_of(rest[1:], None, folder).absolute()}"
@@ -216,10 +209,8 @@ class TableOptions(Options):
         if not ((url := _URL.fullmatch(path)) and _by_scheme(path, self.kind)):
             location = self.location(origin).absolute()
         else:
-            path = f"{url[1].lower()}://{url[2]}"
-            if table := _TABLE.search(path):
-                further.setdefault("table", unquote(table[2]))
-                path = path[: table.start()] + table[1] * bool(table[3]) + path[table.end() :]
+            path, table = split_table(f"{url[1].lower()}://{url[2]}")
+            further = further if table is None else {"table": table, **further}
             if entry.target.extensions:
                 location = self._file_of(path, origin, key)
         further |= {"path": str(location or path), "storage_options": self.access(origin) or {}}

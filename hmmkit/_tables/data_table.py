@@ -57,7 +57,8 @@ class DataTable(FileOption):
         if _is_table(value):
             from hmmkit._labelling.inputs.user_tables import as_table
 
-            return cls(_IN_MEMORY, key=key, _rows=as_table(value))
+            rows = value.collect() if hasattr(value, "collect") else value  # a LazyFrame
+            return cls(_IN_MEMORY, key=key, _rows=as_table(rows))
         settings = dict(value) if isinstance(value, Mapping) else {"path": value}
         if not isinstance(path := settings.get("path", Path()), str | Path):
             raise HmmkitError(f"{quote(path)} is not a path.")
