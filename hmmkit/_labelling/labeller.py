@@ -1,14 +1,11 @@
 """The object that users label text with."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
 from typing import Any, get_args
 
-import pyarrow as pa
-
 from hmmkit._base.drivers import StorageOptions
 from hmmkit._base.errors import HmmkitError, unknown_name
-from hmmkit._base.limits import BATCH_ROWS
 from hmmkit._base.options import PathLike
 from hmmkit._base.storage import location_of
 from hmmkit._labelling import pickling
@@ -16,15 +13,13 @@ from hmmkit._labelling.batch.record_batches import (
     DEFAULT_SEPARATOR,
     OnError,
     Request,
-    row_failure,
 )
 from hmmkit._labelling.columns.layouts import Layout
-from hmmkit._labelling.grouping.groups import table_labeller
-from hmmkit._labelling.inputs.user_tables import as_table
 from hmmkit._labelling.saving import saved_model
 from hmmkit._labelling.single.parser import Parser
 from hmmkit._labelling.single.result import Parse
 from hmmkit._labelling.stages.stages import Stages
+from hmmkit._labelling.streams import Job, is_lazy
 from hmmkit._model.model_file import write_model_file
 
 
@@ -76,25 +71,25 @@ class Labeller:
         on_error: OnError = "flag",
         known: Mapping[str, str] | None = None,
         layout: Layout = "nested",
-    ) -> pa.Table:
+        stream: bool = False,
+    ) -> Any:
         """Add the output columns to a pyarrow, pandas or Polars table, or to a list of texts.
 
-        The arguments mean what the config keys of the same names mean.
+        It gives a pyarrow Table. A Polars LazyFrame gives a LazyFrame. With `stream`, or for an
+        iterator of batches, it gives a RecordBatchReader that labels each batch when asked for it.
+        The other arguments mean what the config keys of the same names mean.
         """
         for name, value, kind in (("on_error", on_error, OnError), ("layout", layout, Layout)):
             if value not in get_args(kind):
                 raise HmmkitError(unknown_name(name, value, get_args(kind)))
         request = Request(column, separator, known or {}, columns, prefix, layout)
-        source = as_table(table)
-        labeller = table_labeller(self._stages, source, request)
-        batches, done = [], 0
-        for batch in source.to_batches(BATCH_ROWS):
-            labelled, errors, *_ = labeller.label(batch, {}, {}, done + 1)
-            if errors and on_error == "fail":
-                raise row_failure(f"row {done + min(errors) + 1}: {errors[min(errors)]}")
-            batches.append(labelled.cast(labeller.schema))
-            done += len(batch)
-        return pa.Table.from_batches(batches, labeller.schema)
+        job = Job(self._stages, request, on_error)
+        if is_lazy(table):
+            return job.lazily(table)
+        is_stream = stream or (
+            isinstance(table, Iterator) and not hasattr(table, "__arrow_c_stream__")
+        )
+        return job.streamed(table) if is_stream else job.whole(table)
 
     def save(self, path: PathLike, *, storage_options: StorageOptions | None = None) -> None:
         """Write the model file, with this Labeller's components as its defaults."""
