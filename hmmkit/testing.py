@@ -1,26 +1,30 @@
 """Conformance checks for plugin authors. Each raises AssertionError, saying what is wrong.
 
-Each takes what `hmmkit.load` takes: a name, a mapping of name and options, or an instance.
+Each takes what `hmmkit.load` takes: a name, a mapping of name and options, or an instance. A
+source or a sink may also be given as a config's `input` or `output` is.
 """
 
 import pickle
 import tempfile
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import replace
 from itertools import chain
-from typing import Any
+from pathlib import Path
+from typing import Any, ClassVar, TypeVar
 
 import numpy as np
+import pyarrow as pa
 
 from hmmkit import kernels
 from hmmkit._base import arrays
 from hmmkit._base.defaults import DEFAULT_MODEL
 from hmmkit._base.errors import HmmkitError
-from hmmkit._base.options import Origin
+from hmmkit._base.options import Origin, validate
 from hmmkit._components.annotating import Annotator
-from hmmkit._components.catalogue import Chosen, FunctionTokenizer, Spec
+from hmmkit._components.catalogue import Chosen, FunctionTokenizer, Spec, installed
+from hmmkit._components.connecting import Sink, Snapshot, Source
 from hmmkit._components.hooks import TokenizeFunction
 from hmmkit._components.interfaces import Decoder, Smoother, Tokenizer
 from hmmkit._components.training import Trainer
@@ -36,8 +40,20 @@ from hmmkit._model.counts import Counts, merged_emissions
 from hmmkit._model.model import Model
 from hmmkit._model.model_file import model_bytes, model_from_bytes
 from hmmkit._model.scheme import Scheme
+from hmmkit._tables.connectors import TableOptions
+from hmmkit._tables.json_text import to_text
 
-__all__ = ["check_annotator", "check_decoder", "check_smoother", "check_tokenizer", "check_trainer"]
+__all__ = [
+    "check_annotator",
+    "check_decoder",
+    "check_sink",
+    "check_smoother",
+    "check_source",
+    "check_tokenizer",
+    "check_trainer",
+]
+
+T = TypeVar("T")
 
 _TEXTS = (
     "8/23-35 Barker St., Kingsford, NSW 2032",
@@ -112,13 +128,18 @@ def _results(stages: Stages, texts: Sequence[str], first_row: int = 1) -> list[l
     return list(map(list, zip(*(column.to_pylist() for column in columns.values()), strict=True)))
 
 
+def _copied(original: T) -> T:
+    try:
+        copy: T = pickle.loads(pickle.dumps(original))
+    except (pickle.PicklingError, AttributeError, TypeError) as error:
+        raise AssertionError(f"it must pickle, so define it at module level ({error})") from error
+    return copy
+
+
 def _check_repeatable(stages: Stages) -> None:
     together = _results(stages, _TEXTS)
     _require(not _results(stages, []), "an empty batch must give no rows")
-    try:
-        copy = pickle.loads(pickle.dumps(stages))
-    except (pickle.PicklingError, AttributeError, TypeError) as error:
-        raise AssertionError(f"it must pickle, so define it at module level ({error})") from error
+    copy = _copied(stages)
     with ThreadPoolExecutor(4) as pool:
         alone = list(
             pool.map(lambda at: _results(copy, [_TEXTS[at]], at + 1)[0], range(len(_TEXTS)))
@@ -242,3 +263,124 @@ def check_trainer(trainer: Spec | Trainer) -> None:
             raise AssertionError("counting is no trainer; name one, as `hmmkit plugins` lists it")
         for corpus in _CORPORA:
             _check_training(chosen, *corpus)
+
+
+class _SinkOptions(TableOptions):
+    kind: ClassVar[str] = "sink"
+
+
+def _connector(given: Any, kind: type[TableOptions]) -> Any:
+    if isinstance(given, Source | Sink):
+        return given
+    settings = dict(given) if isinstance(given, Mapping) else {"path": given}
+    settings.setdefault("format", settings.pop("name", None))
+    link = validate(kind, settings, Origin()).link(Origin(), ())
+    if link is None:
+        raise AssertionError(f"no {kind.kind} claims this; name one, as `hmmkit plugins` lists it")
+    return link.connector
+
+
+def _rows_of(table: pa.Table) -> list[str]:
+    """Give the rows in a form that ignores their order."""
+    return sorted(map(repr, table.to_pylist()))
+
+
+def _snapshots(source: Source) -> list[Snapshot]:
+    opened = source.open()
+    return [opened] if isinstance(opened, Snapshot) else list(opened)
+
+
+def _read(snapshot: Snapshot) -> pa.Table:
+    batches, rule = list(snapshot.batches()), "each batch must fit the snapshot's schema"
+    _require(all(batch.schema.names == snapshot.schema.names for batch in batches), rule)
+    try:
+        return pa.Table.from_batches([b.cast(snapshot.schema) for b in batches], snapshot.schema)
+    except (pa.ArrowException, ValueError) as error:
+        raise AssertionError(f"{rule} ({error})") from error
+
+
+def check_source(source: str | Mapping[str, Any] | Source) -> None:
+    """Check a source on a small table of yours, which nothing changes meanwhile."""
+    with _as_assertions():
+        connector = _connector(source, TableOptions)
+        snapshots = _snapshots(connector)
+        partitions = {repr(snapshot.partition) for snapshot in snapshots}
+        _require(
+            len(partitions) == len(snapshots) > 0,
+            "it must give one snapshot, or one for each partition",
+        )
+        _require(
+            [one.version for one in snapshots] == [one.version for one in _snapshots(connector)],
+            "the version must stay the same while the table does",
+        )
+        for snapshot in snapshots:
+            table = _read(snapshot)
+            next(iter(snapshot.batches()), None)  # as when a sample is drawn
+            for again in (snapshot, _copied(snapshot)):
+                _require(
+                    _rows_of(_read(again)) == _rows_of(table),
+                    "each call of `batches` must give all the rows again",
+                )
+            for name, value in snapshot.partition.items():
+                own = table[name].chunks if name in table.schema.names else []
+                _require(
+                    {text for chunk in own for text in to_text(chunk).to_pylist()} <= {value},
+                    "a partition's rows must have its values",
+                )
+
+
+def _reader_for(sink: Sink) -> Callable[[], pa.Table]:
+    """Read with the source that takes the same path and options."""
+    for name in installed().names("source"):
+        kind = installed().find("source", name).target
+        claims = kind.schemes, kind.extensions, kind.marker
+        if any(claims) and claims == (sink.schemes, sink.extensions, sink.marker):
+            source = kind(**{key: value for key, value in sink if key in kind.model_fields})
+            return lambda: pa.concat_tables(map(_read, _snapshots(source)))
+    raise AssertionError("no source reads what it writes, so give `read`")
+
+
+def check_sink(
+    sink: str | Mapping[str, Any] | Sink,
+    read: Callable[[], pa.Table] | None = None,
+    table: pa.Table | None = None,
+) -> None:
+    """Check a sink by replacing the table that it names, several times.
+
+    `read` gives that table's rows; by default, the source of the same kind does. `table` has two
+    rows or more to write, if the sink needs certain columns. They must come back in its columns.
+    """
+    if table is None:
+        texts = [text.replace("\0", "") for text in _TEXTS]  # few databases can hold a NUL
+        table = pa.table({"id": range(len(texts) + 2), 'it\'s "text"': [*texts, "'); --", None]})
+    with _as_assertions():
+        connector = _connector(sink, _SinkOptions)
+        reader = read or _reader_for(connector)
+
+        def holds(rows: pa.Table) -> bool:
+            return _rows_of(reader().select(rows.schema.names).cast(rows.schema)) == _rows_of(rows)
+
+        old = None
+        for new, commits in (
+            (table, True),
+            (table[:1], False),
+            (table[1:], True),
+            (table[:0], True),
+        ):
+            if connector.is_file:  # hmmkit gives it a new file, and deletes that after an abort
+                Path(connector.path).unlink(missing_ok=True)
+                old = None
+            transaction = connector.open(table.schema)
+            try:
+                for batch in new.to_batches(3):
+                    transaction.write(batch)
+                _require(old is None or holds(old), "no row may be seen before the commit")
+            except BaseException:
+                transaction.abort()
+                raise
+            if commits:
+                transaction.commit()
+                _require(holds(old := new), "a commit must leave just the rows that were written")
+            else:
+                transaction.abort()
+                _require(old is None or holds(old), "an abort must leave the old rows")
