@@ -20,6 +20,15 @@ SPARK_ON_LOOPBACK = {
     "PYSPARK_SUBMIT_ARGS": "--master local[1] --conf spark.ui.enabled=false "
     "--conf spark.driver.host=127.0.0.1 --conf spark.driver.bindAddress=127.0.0.1 pyspark-shell",
 }
+OFFLINE = [
+    "--disable-background-networking",
+    "--disable-component-update",
+    "--disable-gpu",
+    "--disable-quic",
+    "--disable-sync",
+    "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
+    "--no-proxy-server",
+]
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=HealthCheck
@@ -121,3 +130,22 @@ def s3(s3_server):
     for bucket in ("source", "results"):
         s3_server.client.create_bucket(Bucket=bucket)
     return s3_server
+
+
+@pytest.fixture(scope="module")  # no longer, as Playwright holds this thread's event loop
+def chromium():
+    """Playwright's launcher, and the arguments for it."""
+    path = shutil.which("chromium") or shutil.which("chromium-browser")
+    if not (path and importlib.util.find_spec("playwright")):
+        missing = pytest.fail if os.environ.get("CI") else pytest.skip
+        missing("the page's tests need playwright, and chromium on PATH: apt-get install chromium")
+    from playwright.sync_api import sync_playwright
+
+    with sync_playwright() as playwright:
+        yield playwright.chromium, {"executable_path": path, "args": OFFLINE}
+
+
+@pytest.fixture(scope="module")
+def browser(chromium):
+    launcher, options = chromium
+    return launcher.launch(**options)
