@@ -28,6 +28,7 @@ from hmmkit._components.connecting import Sink, Snapshot, Source
 from hmmkit._components.hooks import TokenizeFunction
 from hmmkit._components.interfaces import Decoder, Smoother, Tokenizer
 from hmmkit._components.training import Trainer
+from hmmkit._hmm.conformance import check_emission
 from hmmkit._labelling.batch.flow import label_rows
 from hmmkit._labelling.batch.schemas import annotator_columns, column_types
 from hmmkit._labelling.loading import ModelSpec, assemble, read_model
@@ -46,6 +47,7 @@ from hmmkit._tables.json_text import to_text
 __all__ = [
     "check_annotator",
     "check_decoder",
+    "check_emission",
     "check_sink",
     "check_smoother",
     "check_source",
