@@ -20,6 +20,7 @@ LISTED, HAS_POSTCODES, FAVOURED = 1, 2, 4  # the parser reads a favoured name as
 
 _MIXER = np.uint64(0x2545F4914F6CDD1D)
 _A, _Z, _ZERO, _NINE = b"az09"
+_IGNORED = bytes(byte for byte in range(256) if not bytes([byte]).isalnum())
 
 
 @jit
@@ -34,46 +35,36 @@ def code_of(data: Bytes, start: int, stop: int) -> int:
 
 
 @jit
-def _slot(table: Offsets, code: int) -> int:
-    """Return the row that holds a code, or else the empty row in which it belongs."""
+def find(table: Offsets, code: int) -> int:
+    """Return the value that `table_of` stored for a code, or 0."""
     mask = len(table) - 1
     slot = (code ^ code >> 40) & mask
     while table[slot, 1] and table[slot, 0] != code:
         slot = (slot + 1) & mask
-    return slot
-
-
-@jit
-def find(table: Offsets, code: int) -> int:
-    """Return the value that `table_of` stored for a code, or 0."""
-    return int(table[_slot(table, code), 1])
-
-
-@jit
-def _fill_codes(data: Bytes, bounds: Offsets, out: Offsets) -> None:
-    for at in range(len(out)):
-        out[at] = code_of(data, bounds[at], bounds[at + 1])
+    return int(table[slot, 1])
 
 
 def codes_of_names(names: Iterable[str]) -> list[int]:
-    encoded = [name.encode() for name in names]
-    codes = np.empty(len(encoded), np.int64)
-    bounds = np.cumsum([0, *map(len, encoded)], dtype=np.int64)
-    _fill_codes(np.frombuffer(b"".join(encoded), np.uint8), bounds, codes)
-    return list(map(int, codes))
-
-
-@jit
-def _fill_table(codes: Offsets, values: Offsets, table: Offsets) -> None:
-    for at in range(len(codes)):
-        slot = _slot(table, codes[at])
-        table[slot, 0], table[slot, 1] = codes[at], values[at]
+    """Give `code_of` for each name. This and `table_of` use NumPy, so loading compiles nothing."""
+    kept = [name.encode().translate(None, _IGNORED).lower() for name in names]
+    letters = np.array(kept, np.bytes_)
+    codes = np.zeros(len(kept), np.uint64)
+    for column in letters.view(np.uint8).reshape(len(kept), letters.itemsize).T:
+        np.multiply(codes + column, _MIXER, out=codes, where=column > 0)
+    return list(map(int, (codes >> np.uint64(2)).tolist()))
 
 
 def table_of(values: Mapping[int, int]) -> Offsets:
-    """Make a hash table from codes to values, of which none may be 0."""
+    """Make a hash table for `find`, from codes to values, of which none may be 0."""
     table = np.zeros((1 << (2 * len(values)).bit_length(), 2), np.int64)
-    _fill_table(np.fromiter(values, np.int64), np.fromiter(values.values(), np.int64), table)
+    rows = np.column_stack([np.fromiter(each, np.int64) for each in (values, values.values())])
+    slots = rows[:, 0] ^ rows[:, 0] >> 40
+    while len(rows):  # each takes its slot if that is free and no other wins it, or tries the next
+        slots &= len(table) - 1
+        is_free = table[slots, 1] == 0
+        table[slots[is_free]] = rows[is_free]
+        is_left = table[slots, 0] != rows[:, 0]
+        rows, slots = rows[is_left], slots[is_left] + 1
     return table
 
 
