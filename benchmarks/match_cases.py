@@ -1,8 +1,10 @@
 """Queries whose answers are known, for measuring `match` and for fitting its weights."""
 
 import csv
+import io
 import json
 import re
+import zipfile
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from pathlib import Path
 from random import Random
@@ -137,6 +139,52 @@ def polling_places() -> Job:
             )
         )
     return Job("Polling places", FOLDER / "polling-2013.csv", cases)
+
+
+def _release_table(state: str, name: str) -> list[dict[str, str]]:
+    with zipfile.ZipFile(RELEASE) as archive:
+        [member] = [m for m in archive.namelist() if m.endswith(f"/{state}_{name}_psv.psv")]
+        return list(csv.DictReader(io.StringIO(archive.read(member).decode()), delimiter="|"))
+
+
+def renamed() -> Job:
+    """Type the release's houses with an alias of their suburb or street, or with a city."""
+    cases, random = [], Random(1)
+    for state in ("NSW", "VIC"):
+        suburbs = {r["LOCALITY_PID"]: r["LOCALITY_NAME"] for r in _release_table(state, "LOCALITY")}
+        streets = {r["STREET_LOCALITY_PID"]: r for r in _release_table(state, "STREET_LOCALITY")}
+        aliases: dict[str, list[dict[str, str]]] = {}
+        for row in _release_table(state, "LOCALITY_ALIAS"):
+            aliases.setdefault(row["LOCALITY_PID"], []).append(row)
+        for row in _release_table(state, "STREET_LOCALITY_ALIAS") if state == "VIC" else ():
+            aliases.setdefault(row["STREET_LOCALITY_PID"], []).append(row)
+        sites: dict[tuple[str, str, str], list[str]] = {}
+        for row in _release_table(state, "ADDRESS_DETAIL"):
+            is_current = row["CONFIDENCE"] != "-1" and not row["DATE_RETIRED"]
+            if is_current and row["NUMBER_FIRST"] and row["STREET_LOCALITY_PID"] in streets:
+                number = "".join(row[f"NUMBER_FIRST{end}"] for end in ("_PREFIX", "", "_SUFFIX"))
+                number += row["NUMBER_LAST"] and f"-{row['NUMBER_LAST']}"
+                key = number, row["STREET_LOCALITY_PID"], row["LOCALITY_PID"]
+                sites.setdefault(key, []).append(row["ADDRESS_DETAIL_PID"])
+        for (number, street, locality), ids in sites.items():
+            line, suburb = f"{number} {_street_text(streets[street])}", suburbs[locality]
+            typed = [
+                ("A street's alias", f"{number} {_street_text(alias)}, {suburb} {state}")
+                for alias in aliases.get(street, ())
+            ]
+            if locality in aliases and (state == "VIC" or random.random() < 0.1):
+                name = random.choice(aliases[locality])["NAME"]
+                kind = "another suburb's name" if name in suburbs.values() else "no other's name"
+                typed.append((f"A suburb's alias that is {kind}", f"{line}, {name} {state}"))
+            if state == "NSW" and random.random() < 0.02:
+                typed.append(("A suburb and its city", f"{line}, {suburb}, Sydney"))
+            cases += [Case(text, ids, kind, street, True) for kind, text in typed]
+    return Job("Renamed", RELEASE, cases)
+
+
+def _street_text(row: Mapping[str, str]) -> str:
+    parts = row["STREET_NAME"], row["STREET_TYPE_CODE"], row["STREET_SUFFIX_CODE"]
+    return " ".join(filter(None, parts))
 
 
 def _typo(word: str, random: Random) -> str:

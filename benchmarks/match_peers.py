@@ -14,7 +14,8 @@ from random import Random
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from benchmarks.match_accuracy import Row, percent, rows_of, scores, sites_of
+from benchmarks.match_accuracy import Row, percent, scores, sites_of
+from benchmarks.match_cases import rows_of
 from benchmarks.measuring import DATA, ROOT, print_table, seconds
 
 _PEERS = ("uk_address_matcher", "whereabouts")

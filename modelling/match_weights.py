@@ -21,16 +21,13 @@ from benchmarks import match_cases
 from benchmarks.match_cases import NO_LOCALITY, NO_SITE, NO_STREET, Case, Job
 from benchmarks.measuring import print_table
 from hmmkit.columns import Floats, Mask, Offsets, strings
-from hmmkit_australia.address import levels
 from hmmkit_australia.address.comparing import NONE, Records
 from hmmkit_australia.address.levels import FEATURES, LEVELS
 from hmmkit_australia.matching.annotator import Match
 from hmmkit_australia.matching.index.reader import KEY, OWN_CELLS
 from hmmkit_australia.matching.reference.fields import parsed_fields
 from hmmkit_australia.matching.search.candidates import (
-    LOCALITY,
     SITE,
-    STREET,
     WEIGHTS_PATH,
     Weights,
 )
@@ -39,7 +36,7 @@ STARTING = {level.name: level.weight for level in LEVELS} | FEATURES
 _FOLDS = 5
 _PULL = 0.5  # the precision of a normal prior around each starting weight
 _BANDS = (0, 0.5, 0.9, 0.99, 1)
-# Each kind of retyped row has 2,000 cases. They count as this many real ones, which is our guess
+# The cases of each retyped kind together count as this many real ones, which is our guess
 # at how often people make each mistake, and at how much a reference lacks.
 _RETYPED_WORTH = {
     "As listed": 1500,
@@ -54,11 +51,14 @@ _RETYPED_WORTH = {
     "The next suburb, with none": 40,
     NO_LOCALITY: 300,
     NO_STREET: 60,
-    NO_SITE: 120,
+    NO_SITE: 200,
+    "A suburb's alias that is another suburb's name": 30,
+    "A suburb's alias that is no other's name": 30,
+    "A suburb and its city": 30,
+    "A street's alias": 10,
 }
 # These may be evidence for a candidate. Every other level is a difference, and counts against it.
 _FOR = {name for name, weight in STARTING.items() if weight > 0}
-_MOVED = levels.with_notes("neighbouring_suburb", "suburb_differs", "street_spelling")
 
 
 class Evidence(NamedTuple):
@@ -103,10 +103,9 @@ class Trial:
         found, addresses = rooms[rows, places], self._matcher.index.tables.addresses
         has_id = found["level"] == SITE
         ids = self._ids(np.where(has_id, addresses["text"][found["address"]], NONE))
-        described = found[["level", "levels"]].tolist()
         is_right = [
-            _is_right(cases[row], key, *own)
-            for row, key, own in zip(rows.tolist(), ids, described, strict=True)
+            key in cases[row].right if key else not cases[row].is_due
+            for row, key in zip(rows.tolist(), ids, strict=True)
         ]
         bits = found["levels"][:, None] >> np.arange(len(LEVELS)) & 1
         sizes = Counter(case.kind for case in cases)
@@ -117,18 +116,8 @@ class Trial:
         return Evidence(features, found["offset"], rows, np.array(is_right), np.array(worth))
 
 
-def _is_right(case: Case, key: str | None, level: int, own: int) -> bool:
-    if level == SITE:
-        return key in case.right
-    if case.kind in (NO_SITE, "absent"):
-        return level == STREET and not own & (_MOVED | levels.TYPE_DIFFERS)
-    if case.kind == NO_STREET:
-        return level == LOCALITY
-    return level == NONE if case.kind == NO_LOCALITY else not case.is_due
-
-
 def _loss(weights: Floats, evidence: Evidence) -> tuple[float, Floats]:
-    """Give the negative log likelihood and its gradient. A case with no right candidate has none."""
+    """Give the negative log likelihood and its gradient, over cases with a right candidate."""
     features, offsets, cases, is_right, worth = evidence
     odds = np.exp(features @ weights + offsets)
     total, right = (np.bincount(cases, own, len(worth)) for own in (odds, odds * is_right))
@@ -186,7 +175,9 @@ def report(trials: Sequence[Trial], evidence: Sequence[Evidence]) -> None:
 
 def trials_in(folder: Path) -> list[Trial]:
     real = match_cases.typed_queries(), match_cases.sales(), match_cases.polling_places()
-    return list(map(Trial, (*real, match_cases.retyped(folder / "thinned.parquet"))))
+    return list(
+        map(Trial, (*real, match_cases.renamed(), match_cases.retyped(folder / "thinned.parquet")))
+    )
 
 
 def main() -> None:
