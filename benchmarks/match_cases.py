@@ -161,7 +161,8 @@ def renamed() -> Job:
         sites: dict[tuple[str, str, str], list[str]] = {}
         for row in _release_table(state, "ADDRESS_DETAIL"):
             is_current = row["CONFIDENCE"] != "-1" and not row["DATE_RETIRED"]
-            if is_current and row["NUMBER_FIRST"] and row["STREET_LOCALITY_PID"] in streets:
+            is_linked = row["STREET_LOCALITY_PID"] in streets and row["LOCALITY_PID"] in suburbs
+            if is_current and is_linked and row["NUMBER_FIRST"]:
                 number = "".join(row[f"NUMBER_FIRST{end}"] for end in ("_PREFIX", "", "_SUFFIX"))
                 number += row["NUMBER_LAST"] and f"-{row['NUMBER_LAST']}"
                 key = number, row["STREET_LOCALITY_PID"], row["LOCALITY_PID"]

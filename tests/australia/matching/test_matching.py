@@ -1,13 +1,16 @@
 """What `match` decides."""
 
+import json
 import pickle
 
 import pytest
 from matching_support import TOWN, match, match_all, matcher, write_table, write_town
 
-from benchmarks import match_accuracy
+from benchmarks import match_accuracy, match_cases
 from hmmkit.testing import check_annotator
 from hmmkit_australia.address.levels import NOTES
+from hmmkit_australia.matching.search.candidates import WEIGHTS_PATH
+from modelling import match_weights
 from support import ROOT
 
 # A query, its level, how the matched address starts, and its notes.
@@ -173,9 +176,53 @@ def test_the_guide_lists_every_note():
 @pytest.mark.slow
 def test_accuracy_on_real_queries(data):
     reference = data / "au-matching" / "reference.parquet"
-    queries = match_accuracy.rows_of(reference.with_name("queries.jsonl"))
+    queries = match_cases.rows_of(reference.with_name("queries.jsonl"))
     matches = match_accuracy.matched([query["text"] for query in queries], reference)
     found = match_accuracy.scores(queries, matches, match_accuracy.sites_of(reference))
     percent = {name: match_accuracy.percent(results) for name, results in found.items()}
     assert all(percent[name] >= floor for name, floor in match_accuracy.FLOORS.items()), percent
     assert all(percent[name] <= most for name, most in match_accuracy.CEILINGS.items()), percent
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("job", "kind", "recall", "precision"),
+    [
+        (match_cases.sales, "sale", 99, 99.5),
+        (match_cases.polling_places, "polling place", 99, 99.5),
+        (match_cases.renamed, "A suburb's alias that is no other's name", 90, 99),
+        (match_cases.renamed, "A suburb and its city", 99, 99),
+        (match_cases.renamed, "A street's alias", 95, 99),
+    ],
+)
+def test_accuracy_on_other_real_lists(data, job, kind, recall, precision):
+    found, right = map(match_accuracy.percent, match_accuracy.outcomes(job())[kind])
+    assert found >= recall
+    assert right >= precision
+
+
+@pytest.mark.slow
+def test_no_hard_case_is_matched_falsely(data):
+    is_right, false = match_accuracy.hard_cases()
+    assert false == []
+    assert match_accuracy.percent(is_right) >= 95
+
+
+@pytest.mark.slow
+def test_a_real_table_finds_every_row_in_itself(data):
+    rows = match_cases.polling_rows(2013)
+    texts = [", ".join(filter(None, map(row.get, match_cases.POLLING_LINES))) for row in rows]
+    known = {name: [row[own] for row in rows] for name, own in match_cases.POLLING_KNOWN.items()}
+    found = match_accuracy.matched(texts, data / "au-matching" / "polling-2013.csv", known)
+    cells = {row["id"]: list(row.values())[1:8] for row in rows}
+    matched = [cells.get(match["match_id"]) for match in found]
+    assert [row for row, own in zip(rows, matched, strict=True) if own != list(row.values())[1:8]] == []
+
+
+@pytest.mark.slow
+def test_the_weights_are_what_their_script_fits(data, tmp_path):
+    evidence = [
+        trial.evidence(match_weights.STARTING) for trial in match_weights.trials_in(tmp_path)
+    ]
+    stored = json.loads(WEIGHTS_PATH.read_text())
+    assert match_weights.fit(evidence) == pytest.approx(stored, abs=0.3)
