@@ -167,6 +167,11 @@ def renamed() -> Job:
                 number += row["NUMBER_LAST"] and f"-{row['NUMBER_LAST']}"
                 key = number, row["STREET_LOCALITY_PID"], row["LOCALITY_PID"]
                 sites.setdefault(key, []).append(row["ADDRESS_DETAIL_PID"])
+        same: dict[tuple[str, str, str], list[str]] = {}  # some streets are listed in two spellings
+        for (number, street, locality), ids in sites.items():
+            letters = re.sub(r"\W", "", _street_text(streets[street]))
+            same.setdefault((number, letters, locality), []).extend(ids)
+            sites[number, street, locality] = same[number, letters, locality]
         for (number, street, locality), ids in sites.items():
             line, suburb = f"{number} {_street_text(streets[street])}", suburbs[locality]
             typed = [

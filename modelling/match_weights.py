@@ -57,8 +57,10 @@ _RETYPED_WORTH = {
     "A suburb and its city": 30,
     "A street's alias": 10,
 }
-# These may be evidence for a candidate. Every other level is a difference, and counts against it.
-_FOR = {name for name, weight in STARTING.items() if weight > 0}
+# A level that starts as a difference must count against a candidate, and the others for it.
+_BOUNDS = {name: (0, None) if w > 0 else (None, max(w, -0.1)) for name, w in STARTING.items()}
+# The data has no two branches of one business in a suburb, which is when this level misleads.
+_BOUNDS["number_differs"] = None, -3.0
 
 
 class Evidence(NamedTuple):
@@ -134,7 +136,7 @@ def fit(evidence: Sequence[Evidence]) -> dict[str, float]:
         shift = weights - start
         return sum(losses) + _PULL / 2 * shift @ shift, sum(gradients) + _PULL * shift
 
-    bounds = [(0, None) if name in _FOR else (None, max(w, -0.1)) for name, w in STARTING.items()]
+    bounds = list(_BOUNDS.values())
     found = minimize(penalised, start, jac=True, method="L-BFGS-B", bounds=bounds).x
     return {
         name: round(weight, 2) + 0.0 for name, weight in zip(STARTING, found.tolist(), strict=True)

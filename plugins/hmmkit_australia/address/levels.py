@@ -111,7 +111,7 @@ NAME_TYPO =           _level("name_typo",           "name_spelling",         -1.
 COMMON_NAME =         _level("common_name",         "",                      -2.0, "the name is one such as Community Hall")
 OTHER_NAME =          _level("other_name",          "",                      -1.5, "both have a name, and the names differ")
 NAME_AS_STREET =      _level("name_as_street",      "building_name",         -2.0, "what was read as the street is a listed name")
-SAME_CORNER =         _level("same_corner",         "corner",                 3.0, "both are at the corner of the same streets")
+SAME_CORNER =         _level("same_corner",         "corner",                 5.0, "both are at the corner of the same streets")
 
 # The street, as `compare_streets` tests it, and as the search tests its name.
 STREET_TYPO =         _level("street_typo",         "street_spelling",       -3.0, "one edit, in a name of four letters or more")
@@ -150,7 +150,7 @@ NONE_LISTED =         _level("none_listed",         "no_locality",           -5.
 # "The address is in none of these localities" is a candidate too.
 COVERED =             _level("covered",             "",                      -5.0, "the reference has the typed locality")
 UNCOVERED =           _level("uncovered",           "",                       2.0, "it lacks it, or has it only with another state or postcode")
-ANYWHERE =            _level("anywhere",            "",                       8.0, "no locality is typed")
+ANYWHERE =            _level("anywhere",            "",                       0.0, "no locality is typed")
 # fmt: on
 
 # The weights of what is measured, and not only tested.

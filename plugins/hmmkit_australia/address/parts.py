@@ -166,6 +166,8 @@ def _premises(
         kind, unit = asides.kind, asides.unit
         inner = [text for text in inner if _aside(text)[2:4] != (kind, unit)]
     level_type, level = standard_type("level_type", level_type), level_key(level)
+    if level_type in _NUMBERLESS_UNITS and not (kind or unit):  # G-NAF has it as a level too
+        kind, unit, level_type, level = level_type, level, "", ""
     if level in ("G", "GF", "GROUND") and level_type in ("", "LEVEL"):
         level_type, level = "GROUND", ""
     level_type = level_type or (level and "LEVEL")

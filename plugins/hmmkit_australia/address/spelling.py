@@ -82,13 +82,14 @@ def type_spellings() -> Mapping[str, Mapping[str, str]]:
         written.upper().replace(" ", ""): standard.upper()
         for written, standard in combined_levels().items()
     }
+    # The codes that are added here are G-NAF's, and nobody types them.
     floors = dict.fromkeys(("FLOOR", "FL", "FLR"), "LEVEL")
     return {
         "unit_type": _standard_forms("unit"),
-        "level_type": combined | _standard_forms("level", "named_level") | floors,
+        "level_type": combined | _standard_forms("level", "named_level") | floors | {"PTHS": "PENTHOUSE"},
         "level_number": _standard_forms("ordinal", "cardinal"),
-        "street_type": _standard_forms("street"),
-        "street_suffix": _standard_forms("street_suffix"),
+        "street_type": _standard_forms("street") | {"NTH": "NORTH", "STH": "SOUTH"},
+        "street_suffix": _standard_forms("street_suffix") | {"ML": "MALL"},
         "box_type": _standard_forms("box", "care_of_post") | {"BOX": "PO BOX"},
         "state": _standard_forms("state"),
         "country": _standard_forms("country"),

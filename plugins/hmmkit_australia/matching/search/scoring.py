@@ -450,5 +450,7 @@ def search(tables: Tables, query: Query, found: Records) -> tuple[int, int]:
         if lacks_street:
             draft(found, count, locality, NONE, unlisted | home_levels)
             count = keep(query.weights, found, count)
+    if place["outside"] == levels.ANYWHERE:  # some other locality may well have the street
+        unlisted &= ~levels.STREET_NOT_LISTED
     draft(found, count, NONE, NONE, unlisted | place["outside"])["offset"] = place["offset"]
     return keep(query.weights, found, count), notes
