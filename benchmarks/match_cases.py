@@ -164,7 +164,7 @@ def renamed() -> Job:
             is_linked = row["STREET_LOCALITY_PID"] in streets and row["LOCALITY_PID"] in suburbs
             if is_current and is_linked and row["NUMBER_FIRST"]:
                 number = "".join(row[f"NUMBER_FIRST{end}"] for end in ("_PREFIX", "", "_SUFFIX"))
-                number += row["NUMBER_LAST"] and f"-{row['NUMBER_LAST']}"
+                number += f"-{row['NUMBER_LAST']}" * (row["NUMBER_LAST"] not in ("", number))
                 key = number, row["STREET_LOCALITY_PID"], row["LOCALITY_PID"]
                 sites.setdefault(key, []).append(row["ADDRESS_DETAIL_PID"])
         same: dict[tuple[str, str, str], list[str]] = {}  # some streets are listed in two spellings

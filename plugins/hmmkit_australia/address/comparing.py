@@ -274,7 +274,7 @@ def compare_streets(typed: Record, listed: Record) -> int:
         return CONTRADICTION
     found = levels.SUFFIX_MISSING * (typed["suffix"] != listed["suffix"])
     if differ(typed["type"], listed["type"]):
-        return int(found | levels.TYPE_DIFFERS | levels.RARE_TYPE_DIFFERS * typed["is_rare"])
+        return int(found | levels.TYPE_DIFFERS | levels.UNLIKELY_TYPE * typed["is_rare"])
     return int(found | levels.TYPE_MISSING * (typed["type"] != listed["type"]))
 
 

@@ -226,11 +226,9 @@ def _add_street(
         )
     if not _place(tables, query, added, added, common):
         return count
-    if not _has_number(query):
-        added["levels"] |= levels.RARE_TYPE_DIFFERS * (found_levels & levels.TYPE_DIFFERS != 0)
-    elif gap > _WIDEST_GAP:
+    if _has_number(query) and gap > _WIDEST_GAP:
         added["levels"] |= levels.FAR_FROM_ANY
-    else:
+    elif _has_number(query):
         # A street on a boundary has each side in another suburb.
         is_across = added["levels"] & levels.NEIGHBOUR and count == before
         added["levels"] |= levels.ACROSS_A_BOUNDARY if is_across else levels.IN_A_GAP
@@ -424,8 +422,9 @@ def search(tables: Tables, query: Query, found: Records) -> tuple[int, int]:
     count, notes = _add_streets(tables, query, found)
     if not _is_found(found[:count], _SLIGHT & ~levels.OTHER_NAME):
         count = _add_named_sites(tables, query, found, count)
-    is_at_a_site = False
+    is_at_a_site = has_street = False
     for candidate in found[:count]:
+        has_street |= not candidate["levels"] & (_OF_ANOTHER_STREET | levels.NEIGHBOUR)
         is_named = candidate["levels"] & (levels.SAME_CORNER | levels.NAMED)
         is_at_a_site |= is_named != 0 and not candidate["levels"] & levels.STREET_DIFFERS
     for candidate in found[:count]:
@@ -436,7 +435,8 @@ def search(tables: Tables, query: Query, found: Records) -> tuple[int, int]:
             own |= levels.STREETS_MEET * (is_corner and not (is_at_a_site or _has_number(query)))
         if own & levels.NEIGHBOUR and _is_namesake(tables, query, found[:count], candidate):
             own |= levels.NAMESAKE
-        candidate["levels"] = own
+        is_unlikely = own & levels.TYPE_DIFFERS != 0 and (has_street or not _has_number(query))
+        candidate["levels"] = own | levels.UNLIKELY_TYPE * is_unlikely
         candidate["weight"] = math.exp(score_of(query.weights, candidate))
     unlisted, place = _unlisted_premises(query.premises), query.place
     if query.street["name"] != NO_NAME:
