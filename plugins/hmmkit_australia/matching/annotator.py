@@ -1,11 +1,13 @@
 """The annotator `match`. The rest of this folder is imported only when it is used."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import IO, TYPE_CHECKING
 
+import pyarrow as pa
 from pydantic import Field
 
-from hmmkit import Annotator, Counts, DataTable, Findings, Reading
+from hmmkit import Annotator, Card, Counts, DataTable, DecisionTable, Findings, Reading
+from hmmkit.columns import Floats
 from hmmkit_australia.matching.options import Names, ReferenceColumns
 
 if TYPE_CHECKING:
@@ -23,6 +25,7 @@ class Match(Annotator, ReferenceColumns):
     carry: Names = ()
     min_confidence: float = Field(default=0.5, ge=0, le=1)
     k: int = Field(default=0, ge=0, le=_MOST_RUNNERS_UP)  # runners-up
+    decisions: DecisionTable | None = None
     count_ids: bool = False  # whether a run's summary counts the rows that got each id
 
     @property
@@ -49,21 +52,34 @@ class Match(Annotator, ReferenceColumns):
 
     def build(self, counts: Counts) -> Callable[[Reading], Findings]:
         from hmmkit_australia.address.reading import AddressReader, usable_rows
+        from hmmkit_australia.matching.decisions import MatchDecisions
         from hmmkit_australia.matching.loading import warn_of_faults
         from hmmkit_australia.matching.output import Output
 
-        reader = AddressReader(counts)
-        matcher = self.matcher()
+        reader, matcher = AddressReader(counts), self.matcher()
         output = Output(matcher.index, self.carry)
+        decisions = self.decisions and MatchDecisions(self.decisions, matcher.index)
         warn_of_faults(self.reference, matcher.index.contents)
 
         def annotate(reading: Reading) -> Findings:
             fields, wanted = reader.fields(reading), usable_rows(reading)
             with matcher.index.file.reading():
                 matches, ties, _ = matcher.match(fields, wanted, self.min_confidence, self.k)
+                if decisions:
+                    decisions.apply(reading, matches, ties)
                 return Findings({_TIE: ties}, columns=output.columns(matches))
 
         return annotate
 
     def explain(self, flag: str, fields: Mapping[str, str]) -> str | None:
         return "Several entries of the reference fit it about equally." if flag == _TIE else None
+
+    def doubt(self, columns: Mapping[str, pa.Array]) -> Floats:
+        from hmmkit_australia.matching.cards import doubts
+
+        return doubts(columns)
+
+    def build_cards(self, counts: Counts) -> Callable[[Reading], Sequence[Card]]:
+        from hmmkit_australia.matching.cards import Cards
+
+        return Cards(self.matcher(), counts, self.min_confidence, self.carry)

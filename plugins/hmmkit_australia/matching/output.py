@@ -22,7 +22,16 @@ from hmmkit_australia.matching.index.reader import (
 from hmmkit_australia.matching.reference.cells import blanks_as_null, scalar
 from hmmkit_australia.matching.search.candidates import MATCH_LEVELS, SITE, STREET
 
-_OWN = ("level", "id", "principal_id", "address", "latitude", "longitude", "confidence", "notes")
+OWN_COLUMNS = (
+    "level",
+    "id",
+    "principal_id",
+    "address",
+    "latitude",
+    "longitude",
+    "confidence",
+    "notes",
+)
 _DECIMALS = 5  # of a degree: a metre, which is all that a site's float32 holds
 
 
@@ -38,7 +47,7 @@ class Output:
         except HmmkitError as error:
             raise HmmkitError(f"{index.name}: cannot carry that column, as {error}") from None
         self._carried = {
-            f"match_{'reference_' * (name.lower() in (*_OWN, 'runners_up'))}{name}": (
+            f"match_{'reference_' * (name.lower() in (*OWN_COLUMNS, 'runners_up'))}{name}": (
                 OWN_CELLS + list(columns).index(name),
                 pa.type_for_alias(columns[name]),
             )

@@ -36,7 +36,7 @@ class Matches(NamedTuple):
 class Matcher:
     def __init__(self, index: Index) -> None:
         self.index = index
-        self._places = Places(index)
+        self.places = Places(index)
         self._spellings = Spellings(index)
 
     def match(
@@ -56,7 +56,7 @@ class Matcher:
         if not wanted.any():
             return Matches(best, ties, workspace)
         parts = parts_of(fields)
-        columns = self._places.records(fields), *keys_of(parts)
+        columns = self.places.records(fields), *keys_of(parts)
         distinct = [
             np.frombuffer(b"".join(column.values), kind)
             for column, kind in zip(columns, _KINDS, strict=True)
