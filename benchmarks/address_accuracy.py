@@ -17,6 +17,7 @@ from benchmarks.scoring import (
     Record,
     marked_record,
     records,
+    sales,
     scored,
     with_locality_repeated,
     with_locality_split_off,
@@ -62,6 +63,7 @@ def addresses() -> None:
         "Tidy, upper case without commas": [row for row in real if row["style"] == "upper"],
         "Typed": messy,
         "Typed, with the commas taken out": list(map(without_commas, messy)),
+        "Sales": sales(),
         "Faults": faults + records(ADDRESSES / "more-faults.jsonl"),
         "Rare kinds, held out": [marked_record(x) for kind in rare.values() for x in kind[1::2]],
     }

@@ -18,6 +18,11 @@ ADDRESSES = DATA / "au-addresses"
 _LOCALITY = ("suburb", "state", "postcode")
 _STREET = ("street_name", "street_type", "street_suffix")
 _SHORT_NAMES = dict(zip("b ut u lt l lot n s t x c bt bn sub st p co".split(), FIELDS, strict=True))  # noqa: SIM905
+_SALE = re.compile(
+    r"(?:(?P<building_name>\D.*), )?(?:(?P<unit_number>[^/,]+)/)?"
+    r"(?P<street_number>\d+(?: [A-Z]|-\d+)?) (?P<street>[^,]+), "
+    r"(?P<suburb>.+) (?P<state>NSW) (?P<postcode>\d{4})"
+)
 _MARKED = re.compile(rf"({'|'.join(_SHORT_NAMES)})\{{(.*?)\}}")
 
 
@@ -33,6 +38,16 @@ def is_right(fields: Mapping[str, str | None], expected: Mapping[str, str]) -> b
 
 def records(path: Path) -> list[Record]:
     return list(map(json.loads, path.read_text(encoding="utf-8").splitlines()))
+
+
+def sales(folder: Path = ADDRESSES) -> list[Record]:
+    """Return the NSW sales as records. Their text has one form, from which the fields follow."""
+    rows = (row["text"] for row in records(folder.with_name("au-matching") / "sales.jsonl"))
+    return [
+        {"text": text, "expected": found.groupdict("")}
+        for text in rows
+        if (found := _SALE.fullmatch(text))
+    ]
 
 
 def unmarked(marked: str) -> tuple[str, dict[str, str]]:

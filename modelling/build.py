@@ -9,15 +9,14 @@ from random import Random
 
 import numpy as np
 
-from hmmkit._model.counts import Counts, merged_emissions
-from hmmkit._model.model import Model, Profile
-from hmmkit._model.model_file import write_model_file
+import hmmkit
+from hmmkit import Counts
 from hmmkit_australia import MODEL_PATH
+from hmmkit_australia.address.normalizing import normalization
 from hmmkit_australia.parsing.states import NO_FIELD, STATES
 from hmmkit_australia.parsing.symbols import SHAPE_SIZES, key, shape
 from modelling.draft import Source, Token
 from modelling.grammar import any_text
-from modelling.normalization import normalization
 
 SEED = 4590
 SAMPLES = 600_000
@@ -110,6 +109,11 @@ def count(samples: int) -> Counts:
     matrix = np.zeros((len(state_ids), len(state_ids)))
     for (source, target), times in transitions.items():
         matrix[state_ids[source], state_ids[target]] = ceil(times)
+    entries = sorted(
+        (symbol_ids[symbol], state_ids[state], ceil(times))
+        for (symbol, state), times in emitted.items()
+        if times
+    )
     return Counts(
         tuple(states),
         LABELS,
@@ -119,26 +123,25 @@ def count(samples: int) -> Counts:
         matrix[:-1, :-1],
         matrix[:-1, -1],
         matrix[-1, -1],
-        *merged_emissions(
-            np.array([symbol_ids[symbol] for symbol, _ in emitted], np.int32),
-            np.array([state_ids[state] for _, state in emitted], np.int32),
-            np.ceil(list(emitted.values())),
-        ),
+        np.array([symbol for symbol, _, _ in entries], np.int32),
+        np.array([state for _, state, _ in entries], np.int32),
+        np.array([times for _, _, times in entries], np.float64),
     )
 
 
-def build(samples: int = SAMPLES) -> Model:
-    profile = {
-        "tokenizer": {"name": "au-address", "split_case": True},
-        "smoother": "au-address",
-        "annotators": ["au-address"],
-        "alphabet": "au-address",
-        "fields": FIELDS,
-        "background": "other",
-        "normalization": normalization(),
-        "credit": _CREDIT,
-    }
-    return Model(count(samples), Profile.model_validate(profile))
+def build(path: Path, samples: int = SAMPLES) -> None:
+    hmmkit.save_model(
+        count(samples),
+        path,
+        tokenizer={"name": "au-address", "split_case": True},
+        smoother="au-address",
+        annotators=["au-address"],
+        alphabet="au-address",
+        fields=FIELDS,
+        background="other",
+        normalization=normalization(),
+        credit=_CREDIT,
+    )
 
 
 if __name__ == "__main__":
@@ -146,4 +149,4 @@ if __name__ == "__main__":
     parser.add_argument("-o", "--output", type=Path, default=MODEL_PATH)
     parser.add_argument("--samples", type=int, default=SAMPLES)
     arguments = parser.parse_args()
-    write_model_file(build(arguments.samples), arguments.output)
+    build(arguments.output, arguments.samples)

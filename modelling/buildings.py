@@ -3,7 +3,7 @@
 from functools import cache
 
 from modelling.draft import Draft, Run, Town
-from modelling.vocabulary import localities, prose_in_names, rarer, words
+from modelling.vocabulary import localities, prose_in_names, rarer, state_names, words
 
 _NAME, _KIND, _HEAD = "building_name.name", "building_name.kind", "building_name.head"
 _LINK, _PLACE = "building_name.link", "building_name.place"
@@ -76,6 +76,9 @@ def _block(draft: Draft) -> None:
         if draft.chance(0.7):
             return
     draft.number("building_name.block_number", _NUMBER_LENGTHS, lettered=0.08)
+    if not draft.is_renaming and draft.chance(0.03):  # as in "Pier 8-9"
+        draft.say("building_name.years_dash", "-")
+        draft.number("building_name.years_number", {1: 2, 2: 1})
 
 
 def _in_brackets(draft: Draft) -> None:
@@ -108,6 +111,8 @@ def _tail(draft: Draft) -> None:
         )
     if draft.chance(0.5):
         draft.draw("building_name.tail", localities())
+    elif draft.chance(0.1):
+        draft.draw("building_name.tail", state_names())
     elif draft.chance(0.08):
         draft.spelling("building_name.tail", draft.pick({"state": 2, "country": 1}))
     else:
@@ -228,6 +233,14 @@ def residence(draft: Draft) -> None:
         draft.word(home, "residence_kind")
     draft.word("building_name.home_head", "residence_head")
     draft.pause("home")
+
+
+def remote_property(draft: Draft) -> None:
+    """As in "Lakeview Station via", where the town that follows is the only locality."""
+    _proper_name(draft)
+    draft.word(_HEAD, "property_head")
+    draft.pause("building", 0.6)
+    draft.say("note.early_opening", "via")
 
 
 def organisation(draft: Draft) -> None:
@@ -355,7 +368,9 @@ def _late_tail(draft: Draft, *, linked: bool) -> None:
     """As in "Academy of Lakeview". The place is often the very suburb that follows the comma."""
     if linked:
         draft.choose("building_name.late_of", {"of": 9, "-": 1, "&": 1, "and": 1, "for": 1})
-    if not linked or draft.chance(0.6):
+    if linked and draft.chance(0.1):
+        draft.draw("building_name.late_tail", state_names())
+    elif not linked or draft.chance(0.6):
         draft.draw("building_name.late_tail", localities())
     else:
         draft.name("building_name.late_tail")
@@ -395,8 +410,8 @@ def late_building(draft: Draft) -> None:
     if names and draft.chance(0.16):
         draft.separator("late_building")
         return
-    if names and draft.chance(0.04):
-        _late_tail(draft, linked=True)
+    if names and draft.chance(0.06):
+        _late_tail(draft, linked=draft.chance(0.65))
         return
     if names and draft.chance(0.06):
         draft.choose(kind, {"street": 3, "st": 1, "road": 2, "rd": 1})

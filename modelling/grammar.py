@@ -7,7 +7,8 @@ from modelling import buildings, localities, premises, remarks, streets
 from modelling.draft import Draft, Run
 
 # What comes before the street, in order: Building, Venue, Unit, Level, Way, Numbered building,
-# a shop's Code or its Sole number, and a Residence with a home's number.
+# a shop's Code or its Sole number, a Residence with a home's number, and an Early copy of the
+# street.
 _PREMISES = {
     "": 56,
     "B": 14,
@@ -45,7 +46,12 @@ def _unit(draft: Draft) -> None:
     if draft.chance(0.006):  # as in "Shop 1 & Shop 2"
         premises.typed_unit(draft)
         draft.choose("marker.also", {"&": 3, "and": 1})
+    elif draft.chance(0.004):  # as in "Shop 15, Shop 17"
+        premises.typed_unit(draft)
+        draft.pause("unit")
     _subaddress(draft, premises.typed_unit, "unit")
+    if draft.chance(0.001):
+        _subaddress(draft, premises.unit_again, "unit")
 
 
 def _level(draft: Draft) -> None:
@@ -77,6 +83,12 @@ def _lot(draft: Draft) -> None:
 
 def _box(draft: Draft) -> None:
     taken = any(token.state.startswith(("box", "street", "marker.care")) for token in draft.tokens)
+    if not taken and draft.chance(0.004):  # a reply paid number, as well as the box
+        draft.say("note.early_opening", "reply")
+        draft.say("note.early", "paid")
+        if draft.chance(0.6):
+            draft.number("note.early", {2: 1, 3: 2, 4: 3, 5: 4})
+        draft.pause("early")
     draft.one_of({premises.box: 98, premises.care_of_post: 0 if taken else 2})
     draft.pause("box")
 
@@ -91,6 +103,7 @@ _PARTS = {
     "W": buildings.way,
     "N": buildings.numbered_building,
     "R": _residence,
+    "E": streets.early_copy,
 }
 
 
@@ -126,6 +139,9 @@ def _premises(draft: Draft, parts: str) -> None:
 
 
 def _number(draft: Draft, *, inside: bool) -> None:
+    if draft.tokens and draft.tokens[-1].state == "separator.unit" and draft.chance(0.002):
+        streets.slashed_range(draft)
+        return
     if draft.chance(0.015 if inside else 0.12):
         premises.bare_unit(draft)
         draft.choose("separator.slash", {"/": 96, ",": 2, "": 1, "/ ,": 0.1})
@@ -152,16 +168,25 @@ def _street(draft: Draft, parts: str) -> None:
     has_lot = draft.chance(0.03)
     if has_lot:
         _subaddress(draft, _lot, "lot")
-    named, needs_number = "B" in parts or "V" in parts or "R" in parts, parts.endswith(("W", "N"))
+    named, needs_number = (
+        "B" in parts or "V" in parts or "R" in parts,
+        parts.endswith(("W", "N", "E")),
+    )
     if not needs_number and draft.chance(0.1 if named else 0.02):
         if draft.chance(0.04):
             _number(draft, inside=bool(parts))
         streets.corner(draft)
+        if draft.chance(0.003):
+            draft.separator("numbered")
+            streets.street_again(draft)
     elif needs_number or draft.chance(0.2 if has_lot else 0.65 if named else 0.93):
         if draft.chance(0.0003):
             streets.corner_word(draft)
         _number(draft, inside=bool(parts))
         streets.street(draft, numbered=True)
+        if draft.ends_in("street_type") and draft.chance(0.0003):
+            streets.word_suffix(draft)
+            return
         _after_a_numbered_street(draft)
     else:
         if draft.chance(0.015):
@@ -267,6 +292,8 @@ def _street_address(draft: Draft) -> None:
     if draft.chance(0.01):
         _box(draft)
     parts = draft.pick(_PREMISES)
+    if not draft.tokens and draft.chance(0.0001):
+        parts = draft.pick({"E": 4, "EU": 1})
     _premises(draft, parts)
     _street(draft, parts)
     if draft.chance(0.04):
@@ -298,9 +325,14 @@ def _postal_address(draft: Draft) -> None:
     _box(draft)
     if draft.chance(0.04):
         buildings.department(draft)
-    elif draft.chance(0.002):
-        draft.spelling(Run("note.middle_opening", "note.middle"), "box")
-        remarks.stray(draft, "middle")
+    elif draft.chance(0.004):
+        if draft.chance(0.5):
+            draft.spelling(Run("note.middle_opening", "note.middle"), "box")
+        else:
+            draft.say("note.middle_opening", "reply")
+            draft.say("note.middle", "paid")
+        if draft.chance(0.8):
+            draft.number("note.middle", {2: 1, 3: 2, 4: 3, 5: 4})
         draft.pause("street")
     elif draft.chance(0.005):
         _after_the_street(draft)
@@ -309,6 +341,10 @@ def _postal_address(draft: Draft) -> None:
 
 def _without_a_street(draft: Draft) -> None:
     """A campus, a centre or a lot needs no street. A name needs a suburb, or it is no address."""
+    if draft.chance(0.04):
+        buildings.remote_property(draft)
+        localities.locality(draft)
+        return
     parts = draft.pick(
         {
             "B": 30,
@@ -377,7 +413,7 @@ def _address(draft: Draft) -> None:
             _venue_alone: 0.3,
             _locality_alone: 2.5,
             localities.region: 0.2,
-            _backward_address: 0.03,
+            _backward_address: 0.06,
             _two_streets: 0.04,
             buildings.organisation: 0.06,
         }

@@ -4,7 +4,7 @@ from functools import cache
 
 from modelling import remarks
 from modelling.draft import Draft, Run
-from modelling.vocabulary import COMPASS, cities, foreign_countries, localities, words
+from modelling.vocabulary import COMPASS, cities, foreign_countries, islands, localities, words
 
 
 def _role(parts: list[str], at: int) -> str:
@@ -121,9 +121,32 @@ def _more_localities(draft: Draft) -> None:
                 _known_place(draft)
 
 
+def _island(draft: Draft) -> None:
+    """After a comma only, since "Lord Howe Island" is one name."""
+    draft.separator("suburb")
+    if draft.chance(0.5):
+        draft.draw(Run("note.island", last="note.city_closing"), islands())
+    else:
+        draft.name("note.island")
+        draft.choose("note.city_closing", {"island": 10, "peninsula": 2, "eylandt": 0.5, "is": 1})
+
+
+def _via(draft: Draft) -> None:
+    """The town through which a remote place gets its post."""
+    draft.pause("suburb", 0.4)
+    draft.say("note.through", "via")
+    if draft.chance(0.3):
+        city(draft)
+    else:
+        with draft.renamed(_as_note):
+            draft.one_of({_known_place: 80, _unseen_place: 20})
+
+
 def _after_the_suburb(draft: Draft) -> None:
     if draft.chance(0.05):
         _more_localities(draft)
+    elif draft.chance(0.008):
+        draft.one_of({_island: 1, _via: 2})
     if draft.chance(0.004):
         draft.pause("suburb", 0.1)
         remarks.aside(draft, "late", "suburb")
@@ -195,17 +218,21 @@ def region_then_suburb(draft: Draft) -> None:
 
 
 def leading_locality(draft: Draft) -> None:
-    """Before the street. Only a state and a postcode, or a known value, tell it from a building."""
-    if draft.chance(0.7):
-        draft.draw("suburb.leading", localities())
-    else:
-        draft.name("suburb.leading")
-    if draft.chance(0.7):
-        draft.pause("leading_suburb", 0.5)
-        draft.spelling("state.leading", "state")
-        draft.pause("leading_state", 0.2)
-        _postcode(draft, "leading")
-    draft.say("separator.leading", ",")
+    """Before the street. Only a state, a postcode or a known value tells it from a building."""
+    order = draft.pick({"lsp": 50, "l": 15, "ls": 8, "lp": 8, "spl": 8, "sl": 4, "pl": 4, "lps": 3})
+    for at, part in enumerate(order):
+        if at:
+            draft.pause("leading_suburb", 0.3)
+        if part == "s":
+            draft.spelling("state.leading", "state")
+        elif part == "p":
+            _postcode(draft, "leading")
+        elif draft.chance(0.7):
+            draft.draw("suburb.leading", localities())
+        else:
+            draft.name("suburb.leading")
+    if order != "lsp" or draft.chance(0.8):
+        draft.say("separator.leading", ",")
 
 
 def _country(draft: Draft) -> None:

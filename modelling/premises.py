@@ -7,6 +7,7 @@ from modelling.vocabulary import misspelt_types, number_words, short_levels
 
 _UNIT_LENGTHS = {1: 55.0, 2: 27, 3: 13, 4: 5, 5: 0.1}
 _LEVEL_LENGTHS = {1: 75.0, 2: 25, 3: 0.2}
+_NUMBER_SIGNS = {"no": 5.0, "#": 3, "number": 1, ",": 1, "-": 0.5, "no ,": 0.2, "/": 0.3}
 _JOINERS = {"-": 10.0, "&": 9, "and": 2, "/": 2.5, "+": 0.5, "to": 0.5, ", &": 0.1, ", and": 0.1}
 
 
@@ -20,11 +21,13 @@ def after_the_street(state: str) -> str:
         return f"marker.late_{role}"
     if label == "unit_type":
         return "unit_type.late"
-    if role in ("comma", "joiner", "dash"):
+    if label == "lot_number":
+        return "lot_number.late"
+    if role in ("comma", "joiner"):
         return f"{label}.late_joiner"
     if role.endswith("prefix"):
         return f"{label}.late_prefix"
-    if role in ("ordinal", "detached", "adjective", "short"):
+    if role in ("ordinal", "detached", "adjective", "short", "dash"):
         return f"{label}.late_leading"
     if role in ("named", "named_later", "after"):
         return f"{label}.late_closing"
@@ -33,7 +36,7 @@ def after_the_street(state: str) -> str:
 
 def _number_sign(draft: Draft, state: str, likelihood: float) -> None:
     if draft.chance(likelihood):
-        draft.choose(state, {"no": 5, "#": 3, "number": 1, ",": 1, "-": 0.5, "no ,": 0.2})
+        draft.choose(state, _NUMBER_SIGNS)
 
 
 def _prefix(draft: Draft, state: str) -> None:
@@ -98,6 +101,14 @@ def typed_unit(draft: Draft) -> None:
         _more_units(draft)
 
 
+def unit_again(draft: Draft) -> None:
+    """The second copy in "Shop 12, Shop 12/40". A cue tells it from another unit."""
+    draft.spelling("note.early_stray", "unit")
+    if draft.chance(0.12):
+        draft.word("note.early_number", "unit_prefix")
+    draft.number("note.early_number", _UNIT_LENGTHS, lettered=0.12)
+
+
 def shop_code(draft: Draft) -> None:
     """A unit with no type, as in K12 and #204."""
     if draft.chance(0.15):
@@ -117,6 +128,9 @@ def bare_unit(draft: Draft) -> None:
         draft.example("unit_number.bare", draft.letter(6))
     else:
         _unit_number(draft, "bare")
+        if draft.chance(0.02):  # as in 410 B/34
+            draft.example("unit_number.letter", draft.letter(6) * (1 + draft.chance(0.05)))
+            return
     more = draft.chance(0.03)
     while more:
         draft.choose("unit_number.bare_joiner", {"-": 2, "&": 2, "/": 0.7, ",": 0.7, "and": 0.4})
@@ -178,7 +192,9 @@ def _numbered_level(draft: Draft) -> None:
 
 def level(draft: Draft) -> None:
     form = draft.pick({"numbered": 70, "ordinal": 11, "named": 18, "described": 1.5, "short": 2})
-    if form == "named":
+    if draft.chance(0.006):  # G-NAF's code alone, as in "M 12 Finch St"
+        draft.choose("level_type.named", {"b": 1, "m": 1})
+    elif form == "named":
         draft.spelling(Run("level_type.named", "level_type.named_later"), "named_level")
     elif form == "short":
         layout = Run("level_type.short", "level_type.named_later", only="level_type.named")
@@ -196,6 +212,7 @@ def level(draft: Draft) -> None:
 
 def lot(draft: Draft) -> None:
     kinds = {"lot": 60, "lots": 3, "lt": 1, "allotment": 1, "portion": 0.5, "nt portion": 0.3}
+    kinds |= {"loc": 1.5, "location": 0.7, "locn": 0.2}
     draft.choose("marker.lot", kinds)
     _number_sign(draft, "marker.lot_sign", 0.02)
     lengths = {1: 35.0, 2: 30, 3: 25, 4: 10, 5: 0.5}

@@ -84,7 +84,10 @@ def remark(draft: Draft, place: str) -> None:
         draft.draw(opening, prose_alone())
     else:
         _any_token(draft, opening, _ODD_OPENING)
-    if draft.chance(0.93 if place == "early" else 0.8):  # "near" alone may stand before a suburb
+    if draft.chance(0.05):  # as in "near Gate 6"
+        draft.word(f"note.{place}", "building_block")
+        draft.number(f"note.{place}", {1: 2, 2: 1})
+    elif draft.chance(0.95 if place == "early" else 0.8):  # "near" alone may stand before a suburb
         stretch(draft, f"note.{place}", _REMARK)
 
 

@@ -20,6 +20,7 @@ from benchmarks.scoring import (
     ADDRESSES,
     Record,
     records,
+    sales,
     scored,
     street_line,
     with_locality_split_off,
@@ -34,7 +35,7 @@ OLDER_MODEL = Path(__file__).parents[1] / "tests/fixtures/release-0.1.0/au-addre
 FOLDS = 5
 _NAMES = (*SIGNS, *FLAGS, "older_model")
 # Typed rows are few, and count for more. The invented faults show that a rare form can be right.
-_FILES = {"real": 1.0, "messy": 3.0, "faults": 1.0, "more-faults": 1.0}
+_FILES = {"real": 1.0, "messy": 3.0, "faults": 1.0, "more-faults": 1.0, "sales": 1.0}
 # How a row is rewritten, and how much that reading counts.
 _WAYS: dict[str, tuple[Callable[[Record], Record | None], float]] = {
     "as written": (dict, 1.0),
@@ -84,7 +85,8 @@ def _surveyed(
 def _each_way(folder: Path) -> Iterator[Readings]:
     models = MODEL_PATH, OLDER_MODEL
     for model, file, (way, (rewrite, weight)) in product(models, _FILES, _WAYS.items()):
-        written = map(rewrite, records(folder / f"{file}.jsonl"))
+        source = sales(folder) if file == "sales" else records(folder / f"{file}.jsonl")
+        written = map(rewrite, source)
         places, rows = zip(*((at, row) for at, row in enumerate(written) if row), strict=True)
         gazetteer = folder / "geonames_AU.txt" if way == "with a gazetteer" else None
         survey, judged = _surveyed(model, gazetteer, list(rows))

@@ -7,12 +7,14 @@ from functools import cache
 
 from modelling.draft import Draft, Run, Town
 from modelling.vocabulary import (
+    WORD_SUFFIXES,
     common_streets,
     localities,
     misspelt_streets,
     number_words,
     rarer,
     spellings,
+    state_names,
     words,
 )
 
@@ -41,8 +43,12 @@ def street_number(draft: Draft) -> None:
         draft.example("street_number.first", f"0{draft.digits({1: 2, 2: 1})}")
     else:
         draft.number("street_number.first", _NUMBER_LENGTHS, lettered=0.05)
-    if draft.chance(0.003):
-        draft.say("street_number.letter", draft.letter(4))
+    if draft.chance(0.01):
+        draft.say("street_number.letter", draft.letter(draft.pick({4: 9, 8: 1})))
+    elif draft.chance(0.0006):
+        draft.say("street_number.bracket", "(")
+        draft.say("street_number.bracketed", f"{draft.letter(6)} )")
+        return
     elif draft.chance(0.0004):
         _fraction(draft)
     elif draft.chance(0.0002):  # a range that lost its dash; a cue makes it likelier
@@ -51,11 +57,18 @@ def street_number(draft: Draft) -> None:
     more = draft.chance(0.14)
     while more:
         draft.choose("street_number.joiner", {"-": 100, "&": 3, "to": 1, "and": 0.7, "+": 0.1})
-        if draft.chance(0.004):
-            draft.say("street_number.letter", draft.letter(4))
+        if draft.chance(0.008):
+            draft.say("street_number.letter", draft.letter(draft.pick({4: 9, 8: 1})))
         else:
             draft.number("street_number.last", _NUMBER_LENGTHS, lettered=0.03)
         more = draft.chance(0.01)
+
+
+def slashed_range(draft: Draft) -> None:
+    """The 47/49 of "Shop 1/47/49". A cue makes it likelier where the numbers are near."""
+    draft.number("street_number.before_slash", _NUMBER_LENGTHS, lettered=0.02)
+    draft.say("street_number.slash", "/")
+    draft.number("street_number.last", _NUMBER_LENGTHS, lettered=0.03)
 
 
 def late_number(draft: Draft) -> None:
@@ -70,7 +83,7 @@ def late_number(draft: Draft) -> None:
 
 def _counted_name(draft: Draft, role: str) -> None:
     """As in "Nine Mile", and "2 nd" with its ending apart."""
-    if draft.chance(0.35):
+    if role == "street_name.first" and draft.chance(0.35):  # only after a street number
         draft.number(f"{role}_miles", {1: 3, 2: 1})
         if draft.chance(0.8):
             draft.word(f"{role}_mile", "ordinal_ending")
@@ -90,6 +103,9 @@ def _name(draft: Draft, role: str) -> None:
     elif draft.chance(0.006):
         draft.word(f"{role}_prefix", "surname_prefix")
         first = f"{role}_later"
+    elif role == "street_name.first" and draft.chance(0.0005):  # a saint's St, wrongly spelt out
+        draft.say(f"{role}_prefix", "street")
+        first = f"{role}_later"
     elif draft.chance(0.003):  # initials
         for _ in range(1 + draft.chance(0.5)):
             draft.example(f"{role}_prefix", draft.letter(26))
@@ -104,7 +120,9 @@ def _name(draft: Draft, role: str) -> None:
         _counted_name(draft, role)
     elif first == "street_name.first" and draft.chance(0.0001):
         draft.say(first, "vic")  # a keyword, so never taken for an unseen name
-    elif first == role and draft.chance(0.0003):  # which is otherwise a kind of delivery
+    elif first == role and draft.chance(0.0004):
+        draft.draw(Run(f"{role}_prefix", last=f"{role}_later", only=first), state_names())
+    elif first == role and draft.chance(0.001):  # which is otherwise a kind of delivery
         draft.say(first, "post")
         draft.say(f"{role}_later", "office")
     else:
@@ -122,7 +140,7 @@ def _name(draft: Draft, role: str) -> None:
 
 
 def _type(draft: Draft, state: str, *, numbered: bool = False) -> None:
-    layout = Run(state, f"{state.partition('.')[0]}.type_later")
+    layout = Run(state, state if state.startswith("cross") else "street_type.type_later")
     if draft.chance(0.002):
         draft.draw(state, misspelt_streets())
     elif numbered and not draft.is_renaming and draft.chance(0.002):
@@ -134,27 +152,46 @@ def _type(draft: Draft, state: str, *, numbered: bool = False) -> None:
 
 
 def _typeless(draft: Draft, label: str) -> None:
+    adjective = "the_adjective" if label == "street_name" else "after_the"
     if draft.chance(0.65):
         draft.say(f"{label}.the", "the")
         if draft.chance(0.25):
             draft.name(f"{label}.after_the")
             return
         if draft.chance(0.1):
-            draft.word(f"{label}.the_adjective", "street_prefix")
+            draft.word(f"{label}.{adjective}", "street_prefix")
         draft.word(f"{label}.after_the", "street_after_the")
     elif draft.chance(0.6):
         draft.word(f"{label}.alone", "street_alone")
     else:
         draft.example(f"{label}.alone", draft.invented() + "way")
         return
-    if draft.chance(0.04):
+    if label == "street_name" and draft.chance(0.04):
         draft.choose(f"{label}.of", {"of": 2, "of the": 1})
         draft.name(f"{label}.after_the")
 
 
 def _suffix(draft: Draft, state: str) -> None:
     if draft.chance(0.022):
-        draft.spelling(Run(state, f"{state}_later"), "street_suffix")
+        later = state if state.startswith("cross") else f"{state}_later"
+        draft.spelling(Run(state, later), "street_suffix")
+
+
+def word_suffix(draft: Draft) -> None:
+    """A suffix such as G-NAF's ON, which only a comma after it tells from an ordinary word."""
+    draft.choose("street_suffix.word", dict.fromkeys(WORD_SUFFIXES, 1))
+    draft.say("separator.street", ",")
+
+
+def early_copy(draft: Draft) -> None:
+    """The first copy in "Finch Rd, 3/15 Finch Rd". A cue tells it from a building's name."""
+    for _ in range(1 + draft.chance(0.2)):
+        if draft.chance(0.7):
+            draft.name("note.early_street_name")
+        else:
+            draft.word("note.early_street_name", draft.pick({"street_word": 3, "street_prefix": 1}))
+    draft.spelling("note.early_street_type", "street")
+    draft.say("separator.way", ",")
 
 
 def _route(draft: Draft, *, numbered: bool) -> None:

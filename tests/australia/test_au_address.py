@@ -10,8 +10,8 @@ from benchmarks.scoring import records, scored, unmarked
 from hmmkit import HmmkitError
 from hmmkit._model.model_file import read_model_file
 from hmmkit_australia import MODEL_PATH
+from hmmkit_australia.address.spelling import TYPES
 from modelling.build import build
-from modelling.vocabulary import types
 from support import FIXTURES, SAMPLE_MODEL
 
 KINDS = tomllib.loads((FIXTURES / "addresses.toml").read_text(encoding="utf-8"))
@@ -29,9 +29,10 @@ PART_OF_A_NAME = {
     "beach",
     "hill",
     "park",
+    "river",
     "service way",
     "sub-basement",
-    "tower",
+    *("tower", "twr", "block", "blck", "blk", "building", "bldg"),
     "hall",
     "t",
 }
@@ -96,6 +97,7 @@ def test_marks_that_part_the_fields(labeller, mark):
     ("kind", "template", "field"),
     [
         ("street", "12 Quillback {}, Coburg VIC 3058", "street_type"),
+        ("street_suffix", "12 Quillback Rd {}, Coburg VIC 3058", "street_suffix"),
         ("unit", "{} 3, 12 Quillback St, Coburg VIC 3058", "unit_type"),
         ("level", "{} 3, 12 Quillback St, Coburg VIC 3058", "level_type"),
         ("named_level", "{}, 12 Quillback St, Coburg VIC 3058", "level_type"),
@@ -104,7 +106,9 @@ def test_marks_that_part_the_fields(labeller, mark):
     ],
 )
 def test_every_listed_type_and_spelling(labeller, kind, template, field):
-    spellings = [s for listed in types()[kind] for s in listed.spellings if s not in PART_OF_A_NAME]
+    spellings = [s for listed in TYPES[kind] for s in listed.spellings if s not in PART_OF_A_NAME]
+    if kind == "unit":
+        spellings.remove("bld")  # Building, though as a street's type it is Boulevard
     table = labeller.label(pa.table({"text": list(map(template.format, spellings))}))
     found = [fields[field] for fields in table["fields"].to_pylist()]
     assert [want for want, got in zip(spellings, found, strict=True) if want != got] == []
@@ -204,10 +208,13 @@ def test_misuse_is_explained(tmp_path):
 
 
 @pytest.mark.slow
-def test_the_model_is_small_credited_and_built_from_a_seed():
+def test_the_model_is_small_credited_and_built_from_a_seed(tmp_path):
     assert MODEL_PATH.stat().st_size < 5_000_000
     assert "GeoNames" in read_model_file(MODEL_PATH).profile.credit
-    assert build(2_000).digest == build(2_000).digest != build(2_001).digest
+    for name, samples in {"a": 2_000, "b": 2_000, "c": 2_001}.items():
+        build(tmp_path / name, samples)
+    a, b, c = ((tmp_path / name).read_bytes() for name in "abc")
+    assert a == b != c
 
 
 @pytest.mark.parametrize(

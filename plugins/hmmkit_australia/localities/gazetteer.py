@@ -12,11 +12,13 @@ from hmmkit.columns import Bytes, Offsets
 from hmmkit.kernels import jit
 from hmmkit_australia.address.spelling import name_words
 from hmmkit_australia.localities.listing import GazetteerOption, Listing, listing_of
-from hmmkit_australia.localities.names import centres, spellings, turned
+from hmmkit_australia.localities.names import VENUE, centres, spellings, turned
 from hmmkit_australia.localities.places import CITIES
 
 # What the table says of a name, as bits. A name's code plus a postcode plus 1 stands for that pair.
-LISTED, HAS_POSTCODES, FAVOURED = 1, 2, 4  # the parser reads a favoured name as the suburb
+# The parser reads a favoured name as the suburb. Before another locality it must be a settlement
+# too, since the list also has post offices such as Rundle Mall.
+LISTED, HAS_POSTCODES, FAVOURED, SETTLEMENT = 1, 2, 4, 8
 
 _MIXER = np.uint64(0x2545F4914F6CDD1D)
 _A, _Z, _ZERO, _NINE = b"az09"
@@ -73,6 +75,8 @@ def _entries(listing: Listing) -> Iterator[tuple[str, int, int]]:
     listed = set(zip(listing.keys, listing.postcodes, strict=True))
     for name, key, postcode in zip(listing.names, listing.keys, listing.postcodes, strict=True):
         bits = LISTED | HAS_POSTCODES * (postcode > 0)
+        if key not in CITIES and not VENUE.search(name):
+            bits |= SETTLEMENT
         yield name, postcode, bits | FAVOURED
         words = name_words(name)
         for spelling in spellings(words):

@@ -25,8 +25,14 @@ _FACILITY_NAMES = {
     ("MAIL", "CENTRE"): "MC",
     ("POST", "OFFICE"): "PO",
 }
+_FACILITIES_IN_FULL = {short: [" ".join(words)] for words, short in _FACILITY_NAMES.items()}
+# A list of postcodes also names post offices after the street or the venue that they are in.
+VENUE = re.compile(
+    r" (?:STREET|ROAD|AVENUE|PLAZA|SQUARE|FAIR|MALL|CENTRE|UNIVERSITY|HOSPITAL)\b", re.IGNORECASE
+)
 _PT = re.compile(r"\s*PT\b", re.IGNORECASE)
 _SHORTEST_WITH_A_TYPO, _LONGEST_END = 3, 4  # letters
+_ISLANDS, _LONGEST_ISLAND = {"ISLAND", "ISLANDS", "IS", "ISLE", "EYLANDT", "PENINSULA"}, 3  # words
 _MOST_WORDS = 6  # in a name whose short forms are all written out
 
 
@@ -62,6 +68,11 @@ def split_facility(words: Sequence[str]) -> tuple[Sequence[str], str]:
     if len(words) > 2 and (short := _FACILITY_NAMES.get((words[-2], words[-1]))):
         return words[:-2], short
     return words, ""
+
+
+def is_island(words: Sequence[str]) -> bool:
+    """Return whether a name is an island's or a peninsula's, which people add after a suburb."""
+    return 1 < len(words) <= _LONGEST_ISLAND and words[-1] in _ISLANDS
 
 
 def _end_size(length: int) -> int:
@@ -162,6 +173,7 @@ def spellings(words: Sequence[str]) -> Iterator[str]:
     forms = word_forms(words)
     if len(words) > 1:
         forms[0] = forms[0] + ["PT"] * (words[0] == "PORT")
+        forms[-1] = forms[-1] + _FACILITIES_IN_FULL.get(words[-1], [])
     return map(" ".join, product(*forms))
 
 

@@ -15,13 +15,15 @@ SAID_AGAIN = 7  # the first copy in "Box Hill, Box Hill"
 REPETITION = 8  # the second copy, where it has a number or no comma parts the two
 RANGE_START = 9  # the 41 of "41 45", two near numbers on the same side of a street
 AFTER_A_BRAND = 10  # the word after a coined name such as Toyworld
-COUNT = 11  # with 0, for no cue
+RANGE_SLASH = 11  # the slash of 47/49, two near numbers on the same side of a street
+EARLY_COPY = 12  # the first copy in "Finch Rd, 15 Finch Rd,"
+COUNT = 13  # with 0, for no cue
 STEP = 5  # a token's class is cue * STEP + its gazetteer match
 
 _TAB, _LINE_FEED, _RETURN, _SPACE, _DASH, _COMMA = b"\t\n\r -,"
 _A, _L, _O, _U, _Z, _ZERO, _NINE = b"alouz09"
 _WIDEST_RANGE = 4
-_AMPERSAND = ord("&")
+_AMPERSAND, _SLASH = b"&/"
 _SHORTEST_BRAND = 7  # bytes
 _BRAND_WORDS = (
     *("land", "world", "mart", "works", "ville", "town", "zone", "stop", "save", "barn", "orama"),
@@ -87,8 +89,14 @@ def _opens_a_range(data: Bytes, starts: Offsets, ends: Offsets, first: int, toke
     """Return whether this number and the next are a range with a space for its dash."""
     if token > first and data[starts[token - 1]] in (_DASH, _AMPERSAND):
         return False
-    low = _number(data, starts[token], ends[token])
-    width = _number(data, starts[token + 1], ends[token + 1]) - low
+    return _are_near(data, starts, ends, token, token + 1)
+
+
+@jit
+def _are_near(data: Bytes, starts: Offsets, ends: Offsets, one: int, other: int) -> bool:
+    """Return whether two tokens could be the first and the last number of one property."""
+    low = _number(data, starts[one], ends[one])
+    width = _number(data, starts[other], ends[other]) - low
     return low > 0 and 0 < width <= 10 + low // 5 and width % 2 == 0
 
 
@@ -122,9 +130,7 @@ def _mark_repeat(
     """If the tokens from `token` on repeat those just before it, mark them and return 1."""
     parted = data[starts[token - 1]] == _COMMA  # before a token, so within the data
     end = token - parted
-    for size in range(1, _LONGEST_REPEAT + 1):
-        if size > end - first or size > stop - token:
-            break
+    for size in range(min(_LONGEST_REPEAT, end - first, stop - token), 0, -1):
         matched, numbered = 0, False
         while matched < size and _are_equal(
             data, starts, ends, end - size + matched, token + matched
@@ -141,6 +147,23 @@ def _mark_repeat(
         for marked in range(opening, opening + size):
             out[marked] = out[marked] % STEP + cue * STEP
         return 1
+    return 0
+
+
+@jit
+def _mark_early_copy(
+    data: Bytes, starts: Offsets, ends: Offsets, first: int, token: int, stop: int, out: Ids
+) -> int:
+    """If the row's first part stands again between a number and a comma, mark it and return 1."""
+    if not _is_digit(data[starts[token - 1]]) or _is_digit(data[starts[token]]):
+        return 0
+    size = 0
+    while token + size < stop and _are_equal(data, starts, ends, first + size, token + size):
+        if ends[first + size] > starts[first + size] and data[starts[first + size]] == _COMMA:
+            for marked in range(first, first + size * (size > 1)):
+                out[marked] = out[marked] % STEP + EARLY_COPY * STEP
+            return 1
+        size += 1
     return 0
 
 
@@ -164,6 +187,9 @@ def mark(
                 cue = _gap(data, edge, start)
             elif opening == _DASH:
                 cue = _dash(data, starts, ends, token, stop)
+            elif opening == _SLASH:
+                is_range = token + 1 < stop and _are_near(data, starts, ends, token - 1, token + 1)
+                cue = RANGE_SLASH * is_range
             elif start == edge and size <= 2 and _is_digit(opening) and _is_letter(data[edge - 1]):
                 letter = data[edge - 1] | 0x20
                 cue = CODE_NUMBER * (size == 1 or letter != _O)  # No12 is a street number
@@ -183,5 +209,6 @@ def mark(
             bit = 1 << (((opening | 0x20) * 5 + size * 11 + (data[np.uint64(end - 1)] | 0x20)) & 63)
             if seen & bit and opening != _COMMA and all_cues:
                 found += _mark_repeat(data, starts, ends, first, token, stop, out)
+                found += _mark_early_copy(data, starts, ends, first, token, stop, out)
             seen |= bit
     return found

@@ -5,7 +5,14 @@ import numpy as np
 from hmmkit import Counts
 from hmmkit.columns import Bytes, Ids, Offsets
 from hmmkit.kernels import jit
-from hmmkit_australia.localities.gazetteer import FAVOURED, code_of, codes_of_names, find, table_of
+from hmmkit_australia.localities.gazetteer import (
+    FAVOURED,
+    SETTLEMENT,
+    code_of,
+    codes_of_names,
+    find,
+    table_of,
+)
 from hmmkit_australia.parsing import states
 
 # What a token is to the match: the first or a later word of a locality whose postcode the row
@@ -13,7 +20,7 @@ from hmmkit_australia.parsing import states
 FIRST, LATER, SURE_FIRST, SURE_LATER = range(1, 5)
 
 _MOST_TOKENS = 8  # in a locality's name
-_A, _Z, _ZERO, _DASH, _STOP = b"az0-."
+_A, _I, _V, _Z, _ZERO, _DASH, _STOP, _COMMA = b"aivz0-.,"
 
 
 def region_words(counts: Counts) -> Offsets:
@@ -64,6 +71,47 @@ def _longest(
 
 
 @jit
+def _is_via(data: Bytes, start: int, stop: int) -> bool:
+    if stop - start != len("via"):
+        return False
+    return bool(
+        data[start] | 32 == _V and data[start + 1] | 32 == _I and data[start + 2] | 32 == _A
+    )
+
+
+@jit
+def _is_comma(data: Bytes, starts: Offsets, ends: Offsets, token: int) -> bool:
+    return bool(token >= 0 and starts[token] < ends[token] and data[starts[token]] == _COMMA)
+
+
+@jit
+def _earlier(
+    localities: Offsets, data: Bytes, starts: Offsets, ends: Offsets, later: int, postcode: int
+) -> tuple[int, int, bool]:
+    """Find the X of "X via Darwin", or of "St, X, Bribie Island". Its last token is -1 if none.
+
+    Without `via`, it must follow a word and have the row's postcode, if the row has one.
+    """
+    has_via = later > 0 and _is_via(data, starts[later - 1], ends[later - 1])
+    last = later - 1 - has_via
+    is_parted = _is_comma(data, starts, ends, last)
+    last -= is_parted
+    if last < 0 or not (has_via or is_parted):
+        return 0, -1, False
+    first, is_sure = _longest(localities, data, starts, ends, last, postcode)
+    if first > last:
+        return 0, -1, False
+    fits = has_via or (
+        first > 1
+        and (is_sure or not postcode)
+        and _is_comma(data, starts, ends, first - 1)
+        and _is_word(data, starts[first - 2], ends[first - 2])
+    )
+    is_settlement = find(localities, code_of(data, starts[first], ends[last])) & SETTLEMENT
+    return first, last if fits and is_settlement else -1, is_sure
+
+
+@jit
 def _mark_row(
     localities: Offsets, regions: Offsets, data: Bytes, starts: Offsets, ends: Offsets, out: Ids
 ) -> int:
@@ -77,6 +125,11 @@ def _mark_row(
         if not number and not find(regions, code_of(data, starts[last], ends[last])):
             break
         postcode = postcode or number
+    while best_last >= 0:
+        first, last, is_sure = _earlier(localities, data, starts, ends, best_first, postcode)
+        if last < 0:
+            break
+        best_first, best_last, best_is_sure = first, last, is_sure
     for token in range(best_first, best_last + 1):
         out[token] = (FIRST if token == best_first else LATER) + 2 * best_is_sure
     return 1 if best_last >= 0 else 0
@@ -94,7 +147,8 @@ def mark(
 ) -> int:
     """Of each row's localities that only state, postcode and country follow, mark the best.
 
-    One that has the row's postcode is best, and then the one that starts first. Count the rows.
+    One that has the row's postcode is best, and then the one that starts first. Of two
+    localities in a row, the first is the suburb. Count the rows.
     """
     found = 0
     for row in range(len(offsets) - 1):

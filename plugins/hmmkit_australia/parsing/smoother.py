@@ -23,13 +23,15 @@ _CUE_PENALTIES = {
     cues.CODE_NUMBER: (8.0, states.STREET_NUMBER),
     cues.SPACED_DASH: (2.0, states.HYPHEN),
     cues.RANGE_DASH: (4.0, states.SEPARATOR),
-    cues.SAID_AGAIN: (4.0, states.LATE_NAME),
+    cues.SAID_AGAIN: (4.0, states.LATE_NAME | states.CROSS_STREET),
+    cues.RANGE_SLASH: (-6.0, states.RANGE_SLASH),  # so it speaks for them
     cues.REPETITION: (7.0, states.UNREPEATED),
 }
 _RARE_FORM_PENALTIES = {
     cues.RANGE_START: (6.0, states.LOOSE_NUMBER),
     cues.AFTER_A_BRAND: (3.0, states.SECOND_NAME),
 }
+_NEWEST_PENALTIES = {cues.EARLY_COPY: (7.0, states.UNREPEATED)}
 _MATCH_PENALTY, _SURE_MATCH_PENALTY = 2.0, 6.0
 
 
@@ -82,6 +84,8 @@ def _class_scores(counts: Counts) -> Floats:
     penalties = dict(_CUE_PENALTIES)
     if states.has_rare_forms(counts):
         penalties |= _RARE_FORM_PENALTIES
+    if states.is_newest(counts):
+        penalties |= _NEWEST_PENALTIES
     cued = np.zeros((cues.COUNT, len(opens)))
     for cue, (penalty, role) in penalties.items():
         cued[cue] = penalty * states.having(role, counts)

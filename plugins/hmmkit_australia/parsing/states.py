@@ -88,7 +88,13 @@ _RARE_FORMS = _states(
     marker="late_care_of",
     separator="before_region centre home lot_bracket parted",
 )
-STATES = _CONTINUING | _OTHERS | _RARE_FORMS
+_SINCE_0_4 = _states(
+    street_number="before_slash bracket bracketed slash",
+    street_suffix="word",
+    note="early_street_name early_street_type island through",
+)
+# Some states above are only in the models of earlier releases, which must still open.
+STATES = _CONTINUING | _OTHERS | _RARE_FORMS | _SINCE_0_4
 
 # Only the model of release 0.1.0 has these.
 _RETIRED_CONTINUING = _states(suburb="salvaged_later", note="via_type")
@@ -123,6 +129,9 @@ LOOSE_NUMBER = _states(
     level_number="last",
     note="early_number early_stray",
 )
+# What the first copy in "Yam Island, Yam Island" is not, besides a building's name.
+CROSS_STREET = _states(cross_street="first first_later first_ending first_prefix type parted")
+RANGE_SLASH = _states(street_number="slash")
 SECOND_NAME = _states(street_name="corner_later")
 ABROAD = _states(country="foreign foreign_opening foreign_closing")
 # A street with no number may repeat the name before it, as in "Lakeview Park Lakeview Park Drive".
@@ -150,6 +159,10 @@ def is_older(counts: Counts) -> bool:
 
 def has_rare_forms(counts: Counts) -> bool:
     return not _RARE_FORMS.isdisjoint(counts.states)
+
+
+def is_newest(counts: Counts) -> bool:
+    return not _SINCE_0_4.isdisjoint(counts.states)
 
 
 def having(role: frozenset[str], counts: Counts) -> Floats:

@@ -28,6 +28,7 @@ _PLAIN = str.maketrans(
     | dict.fromkeys("‘’ʼ`´", "'")
     | {"\xad": ""}
 )
+LINE_BREAK = re.compile(r"</?br[ /]*>", re.IGNORECASE)
 _DECIMAL = re.compile(r"[0-9]+\.[0-9]+[a-z]?")
 
 # In order of precedence: the symbol, its pattern, and how many keys are taken to have that shape.
@@ -61,6 +62,8 @@ def key(token: str) -> str:
     text = token.lower()
     if text.isascii() and text.isalnum():
         return text
+    if LINE_BREAK.fullmatch(text):
+        return ","
     decomposed = unicodedata.normalize("NFKD", text.translate(_PLAIN))
     text = "".join(c for c in decomposed if not unicodedata.combining(c)).strip("'.")
     return text if _DECIMAL.fullmatch(text) else text.replace(".", "") or ","

@@ -20,9 +20,9 @@ from hmmkit.kernels.tokenizing import (
 )
 from hmmkit_australia.parsing.symbols import MARKS
 
-_DIGIT, _STOP, _CAPITAL = 3, 4, 5
+_DIGIT, _STOP, _CAPITAL, _TAG = 3, 4, 5, 6
 _INVISIBLE = "\u200b\u200c\u200d\u200e\u200f\u202a\u202b\u202c\u2060\ufeff\0"
-_A, _F, _L, _Z, _DOT = b"aflz."
+_A, _B, _F, _L, _R, _Z, _DOT, _BLANK, _SLASH, _CLOSE = b"abflrz. />"
 
 # What two letters say of a break after them, as bits.
 _ORDINAL, _SHORT_TYPE, _MC, _SHORT_PREFIX, _LONG_PREFIX = (1 << bit for bit in range(5))
@@ -113,7 +113,21 @@ def _word_end(data: Bytes, classes: Bytes, at: int, stop: int) -> int:
 
 
 @jit
+def _tag_end(data: Bytes, at: int, stop: int) -> int:
+    """HTML's line break, such as `<br/>`, is one token. Any other `<` is a token by itself."""
+    end = at + 1 + (at + 1 < stop and data[at + 1] == _SLASH)
+    if end + 2 >= stop or data[end] | 32 != _B or data[end + 1] | 32 != _R:
+        return at + 1
+    end += 2
+    while end < stop and (data[end] == _BLANK or data[end] == _SLASH):
+        end += 1
+    return end + 1 if end < stop and data[end] == _CLOSE else at + 1
+
+
+@jit
 def _token_end(data: Bytes, classes: Bytes, at: int, stop: int) -> int:
+    if classes[data[np.uint64(at)]] == _TAG:
+        return _tag_end(data, at, stop)
     if classes[data[np.uint64(at)]] == _DIGIT:
         return _number_end(data, classes, at, stop)
     return _word_end(data, classes, at, stop)
@@ -130,7 +144,7 @@ def _split(
 def _classes(split_case: bool) -> Bytes:
     members = {SPACE: WHITE_SPACE + _INVISIBLE + "_" * split_case, MARK: "".join(MARKS), _STOP: "."}
     capitals = string.ascii_uppercase if split_case else ""
-    return character_classes(members | {_DIGIT: string.digits, _CAPITAL: capitals})
+    return character_classes(members | {_DIGIT: string.digits, _CAPITAL: capitals, _TAG: "<"})
 
 
 class AuAddressTokenizer(KernelTokenizer):
