@@ -1,118 +1,257 @@
 """Reads a labelled batch as addresses: its fields, what they leave out, and its localities."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import lru_cache, partial
 from operator import attrgetter
+from typing import NamedTuple
 
 import numpy as np
 
 from hmmkit import Counts, HmmkitError, Reading
-from hmmkit.columns import Mask
-from hmmkit_australia.address import asides
-from hmmkit_australia.address.asides import MARKER, TEXT, Heading
-from hmmkit_australia.address.parts import MODEL_FIELDS, Fields, Parts, parts_of
+from hmmkit.columns import Bytes, Ids, Mask, Offsets, present, utf8
+from hmmkit.kernels import jit
+from hmmkit_australia.address import asides, changes, untangling
+from hmmkit_australia.address.asides import MARKER, TEXT, Heading, Remarks
+from hmmkit_australia.address.normalizing import normalizer
+from hmmkit_australia.address.parts import (
+    MODEL_FIELDS,
+    PLACE_FIELDS,
+    STREET_FIELDS,
+    UNIT_FIELDS,
+    Fields,
+    Parts,
+    parts_of,
+)
+from hmmkit_australia.address.spelling import (
+    CACHED_VALUES,
+    COMMON_TYPES,
+    near_names,
+    type_of_cross_street,
+)
 from hmmkit_australia.distinct import Column, column_of, combine
-from hmmkit_australia.localities.atlas import atlas_of
+from hmmkit_australia.localities.atlas import Atlas, atlas_of
+from hmmkit_australia.localities.listing import GazetteerOption
 from hmmkit_australia.localities.resolving import Localities, Resolver
 
-_NORMALIZED = (
-    *("unit_type", "unit_number", "level_type", "level_number", "lot_number"),
-    *("street_number", "street_name", "street_type", "street_suffix", "cross_street"),
-    *("box_type", "box_number", "state"),
-)
-_REPEATED = ("street_number", "street_name", "street_type", "suburb", "postcode")
-_UNUSABLE = ("blank", "not_address", "foreign")
+_AS_TYPED = ("building_name", "suburb", "postcode")
+_IN_ORDER = (*UNIT_FIELDS, "street_number", *STREET_FIELDS, *PLACE_FIELDS)
 # Other boxes, such as a roadside mail box, are on a street's round and have its postcode.
 _AT_A_POST_OFFICE = {"PO BOX", "GPO BOX", "LPO BOX", "LOCKED BAG", "PRIVATE BAG", "BAG"}
+_COMMON_TYPES = sorted(COMMON_TYPES)
+_A, _Z, _TAG = b"az<"
+
+
+class Typed(NamedTuple):
+    """What a batch's own text and columns say."""
+
+    fields: Fields  # the columns that `parts_of` takes, with types and numbers normalized
+    headings: Column[Heading]
+    positions: Column[Sequence[str]]
+    changes: Ids  # bits of `changes.py`
 
 
 @dataclass(frozen=True, eq=False)
 class Addresses:
-    fields: Mapping[str, Column[str]]
+    fields: Fields
     parts: Parts
     headings: Column[Heading]
     remarks: Column[str]
     localities: Localities
     positions: Column[Sequence[str]]
+    changes: Ids
     usable: Mask  # false for what is no address, or a foreign one
     has_box: Mask
     has_number: Mask
 
 
+@jit
+def _inspect(
+    data: Bytes,
+    offsets: Offsets,
+    starts: Offsets,
+    labels: Ids,
+    field_bits: Offsets,
+    separator: int,
+    is_repeated: Mask,
+    has_filler: Mask,
+) -> None:
+    """Mark the rows in which a field has two runs, and those in which a separator is a word."""
+    for row in range(len(offsets) - 1):
+        seen = again = 0
+        before, is_word = -1, False
+        for token in range(offsets[row], offsets[row + 1]):
+            label = labels[token]
+            again |= seen & field_bits[label] * (label != before)
+            seen, before = seen | field_bits[label], label
+            if label == separator and starts[token] < len(data):
+                byte = data[starts[token]]
+                is_word |= (_A <= byte | 0x20 <= _Z) | (byte == _TAG)
+        is_repeated[row], has_filler[row] = again != 0, is_word
+
+
+@lru_cache(CACHED_VALUES)
+def _corrected_type(street_type: str) -> str:
+    """Return the one common street type that an unlisted one is a typo of, or ""."""
+    if not street_type or type_of_cross_street(street_type.replace(" ", "")):
+        return ""
+    near = [_COMMON_TYPES[at] for at, _ in near_names(street_type, _COMMON_TYPES)]
+    return near[0] if len(near) == 1 and near[0][0] == street_type[0] else ""
+
+
 class AddressReader:
     """Turns a `Reading` into `Addresses`. It may be called from several threads."""
 
-    def __init__(self, counts: Counts) -> None:
-        if missing := [name for name in MODEL_FIELDS if name not in counts.labels]:
+    def __init__(self, counts: Counts, gazetteer: GazetteerOption | None = None) -> None:
+        labels, self._gazetteer = counts.labels, gazetteer
+        if missing := [name for name in MODEL_FIELDS if name not in labels]:
             raise HmmkitError(
                 f"it needs a model of Australian addresses, and this one has no {missing[0]}. "
                 "Use au-address, or a model that was taught from it."
             )
-        self._headings = asides.openers_of(counts.labels, {"marker": MARKER, "building_name": TEXT})
-        self._notes = asides.openers_of(counts.labels, {"note": TEXT, "other": TEXT})
+        self._headings = asides.openers_of(labels, {"marker": MARKER, "building_name": TEXT})
+        self._notes = asides.openers_of(labels, {"note": TEXT, "other": TEXT})
+        self._all_runs = asides.openers_of(labels, untangling.OPENERS)
+        bits = {name: 1 << at for at, name in enumerate(untangling.FIELDS)}
+        self._field_bits = np.array([bits.get(label, 0) for label in labels], np.int64)
+        self._separator = labels.index("separator") if "separator" in labels else -1
         self._resolver: Resolver | None = None
 
-    def _resolver_for(self, reading: Reading) -> Resolver:
-        """Take the smoother's list if it has one, so that parsing and correcting agree."""
+    def resolver(self, reading: Reading) -> Resolver:
+        """Without a list of its own, use the smoother's, so that parsing and correcting agree."""
         if self._resolver is None:
-            source = getattr(reading.smoother, "gazetteer", None) or "bundled"
+            source = self._gazetteer or getattr(reading.smoother, "gazetteer", None) or "bundled"
             self._resolver = Resolver(atlas_of(source))
         return self._resolver
 
-    def _asides(
-        self, reading: Reading, fields: Fields
-    ) -> tuple[Column[Heading], Column[Sequence[str]], Fields]:
-        """Give each row's heading and positions, and the columns of `ASIDES`."""
-        atlas, tokens, labels = self._resolver_for(reading).atlas, reading.tokens, reading.labels
-        runs = asides.cut(tokens, labels, self._headings)
-        headings = combine(asides.heading, runs, fields["building_name"])
-        remarks = asides.cut(tokens, labels, self._notes).map(partial(asides.remarks, atlas))
-        has_remarks = remarks.map(attrgetter("kept")).mask()
-        repeated = (fields[name].where(has_remarks) for name in _REPEATED)
+    def fields(self, reading: Reading) -> Fields:
+        """Return the columns that `parts_of` takes. This resolves no locality."""
+        return self.typed(reading).fields
+
+    def typed(self, reading: Reading) -> Typed:
+        atlas, tokens, labels = self.resolver(reading).atlas, reading.tokens, reading.labels
+        fields = {name: column_of(reading.fields[name]) for name in MODEL_FIELDS}
+        is_tangled, changed = self._inspected(reading)
+        notes = asides.cut(tokens, self._notes[labels])
+        remarks = notes.map(partial(asides.remarks, atlas))
+        if is_tangled.any():
+            remarks = self._untangle(reading, is_tangled, fields, remarks, changed)
+        for name, column in fields.items():
+            if name not in _AS_TYPED:
+                fields[name] = column.map(normalizer(name))
+        corrected = fields["street_type"].map(_corrected_type)
+        if any(corrected.values):
+            fields["street_type"] = fields["street_type"].unless(corrected.mask(), corrected)
+            changed[corrected.mask()] |= changes.STREET_TYPE_CORRECTED
+
+        headings = self._read_headings(reading, atlas, fields)
+        if any(map(attrgetter("kept"), remarks.values)):
+            has_remarks = remarks.map(attrgetter("kept")).mask()
+            said = (fields[name].where(has_remarks) for name in _IN_ORDER)
+            remarks = combine(asides.without_repeats, remarks, *said)
         both = (column.map(attrgetter("positions")).merged() for column in (headings, remarks))
         positions: Column[Sequence[str]] = combine(tuple.__add__, *both)
-        columns = {
+        for column in headings, remarks:
+            changed |= column.map(attrgetter("changes")).numbers()
+        fields |= {
             "addressee": headings.map(attrgetter("addressee")),
-            "remarks": combine(asides.without_repeats, remarks, *repeated),
+            "remarks": remarks.map(lambda found: ", ".join(found.kept)).merged(),
             "positions": positions.map(" ".join),
             "city": remarks.map(attrgetter("city")).merged(),
         }
-        return headings, positions, columns
+        return Typed(fields, headings, positions, changed)
 
-    def fields(self, reading: Reading) -> Fields:
-        """Give the columns that `parts_of` takes, as typed. This resolves no locality."""
-        fields = {name: column_of(reading.fields[name]) for name in MODEL_FIELDS}
-        return {**fields, **self._asides(reading, fields)[2]}
+    def _inspected(self, reading: Reading) -> tuple[Mask, Ids]:
+        """Return the rows to untangle, and the changes that the labels alone show."""
+        tokens = reading.tokens
+        is_tangled, has_filler = np.empty((2, len(reading.confidence)), np.bool_)
+        text = utf8(tokens.texts)[0], tokens.offsets, tokens.starts, reading.labels
+        _inspect(*text, self._field_bits, self._separator, is_tangled, has_filler)
+        if reading.known:
+            for code in "known_conflict", "no_street", "not_address":
+                is_tangled |= reading.flags.get(code, np.False_)
+        changed = has_filler * np.int32(changes.FILLER_REMOVED)
+        for name in reading.fields.keys() - MODEL_FIELDS:  # the country, and any taught field
+            if (values := reading.fields[name]).null_count < len(values):
+                bit = changes.COUNTRY_REMOVED if name == "country" else changes.FIELD_REMOVED
+                changed[present(values)] |= bit
+        return is_tangled, changed
+
+    def _untangle(
+        self,
+        reading: Reading,
+        rows: Mask,
+        fields: dict[str, Column[str]],
+        remarks: Column[Remarks],
+        changed: Ids,
+    ) -> Column[Remarks]:
+        """Update `fields` and `changed` in these rows, and return the new remarks."""
+        atlas, tokens = self.resolver(reading).atlas, reading.tokens
+        openers = self._all_runs[reading.labels] * np.repeat(rows, np.diff(tokens.offsets))
+        names = tuple(reading.known)
+        found = combine(
+            lambda runs, *values: untangling.untangled(runs, names, *values),
+            asides.cut(tokens, openers),
+            *(column_of(values).where(rows) for values in reading.known.values()),
+        )
+        for name in {name for one in found.values for name in one.fields}:
+            values = Column([one.fields.get(name) for one in found.values], found.ids)
+            is_given = values.map(lambda value: value is not None).mask()
+            fields[name] = fields[name].unless(is_given, values.map(lambda value: value or ""))
+        changed |= found.map(attrgetter("changes")).numbers()
+        new = found.map(lambda one: asides.remarks(atlas, one.notes, one.keeps_places))
+        return remarks.unless(rows, new)
+
+    def _read_headings(self, reading: Reading, atlas: Atlas, fields: Fields) -> Column[Heading]:
+        runs = asides.cut(reading.tokens, self._headings[reading.labels])
+        if (known := reading.known.get("building_name")) is None:
+            headings = runs.map(asides.heading)
+        else:
+            headings = combine(asides.heading, runs, column_of(known))
+        is_doubtful = headings.map(lambda one: asides.may_repeat(atlas, one.addressee)).mask()
+        if known is not None:  # a name in its own column is meant as one
+            is_doubtful = is_doubtful & ~present(known)
+        if not is_doubtful.any():
+            return headings
+        said = (
+            fields[name].where(is_doubtful) for name in ("street_name", "street_type", "suburb")
+        )
+        return combine(asides.without_repeated_names, headings, *said)
 
     def __call__(self, reading: Reading) -> Addresses:
-        typed = {name: column_of(reading.fields[name]) for name in MODEL_FIELDS}
-        fields = typed | {name: column_of(reading.normalized[name]) for name in _NORMALIZED}
-        headings, positions, more = self._asides(reading, fields)
-        localities = self._resolver_for(reading).resolve(
-            fields["suburb"],
-            fields["state"],
-            fields["postcode"],
-            more["city"],
-            fields["street_name"],
-            fields["box_type"].map(_AT_A_POST_OFFICE.__contains__).mask(),
+        return self.addresses(reading, self.typed(reading))
+
+    def addresses(
+        self, reading: Reading, typed: Typed, is_settled: Mask | None = None
+    ) -> Addresses:
+        """Resolve the localities, but for those of any rows that are settled as they stand."""
+        fields = typed.fields
+        has_box = fields["box_type"].mask() | fields["box_number"].mask()
+        localities = self.resolver(reading).resolve(
+            *(fields[name] for name in PLACE_FIELDS),
+            city=fields["city"],
+            street=fields["street_name"].where(~has_box),
+            is_box=fields["box_type"].map(_AT_A_POST_OFFICE.__contains__).mask(),
+            is_settled=is_settled,
         )
         return Addresses(
             fields,
-            parts_of({**typed, **more}),
-            headings,
-            more["remarks"],
+            parts_of(fields),
+            typed.headings,
+            fields["remarks"],
             localities,
-            positions,
+            typed.positions,
+            typed.changes | localities.changes,
             usable_rows(reading),
-            fields["box_type"].mask() | fields["box_number"].mask(),
+            has_box,
             fields["street_number"].mask(),
         )
 
 
 def usable_rows(reading: Reading) -> Mask:
-    """Tell which rows were not flagged as blank, foreign or no address."""
-    usable = np.ones(len(reading.confidence), np.bool_)
-    for code in _UNUSABLE:
-        usable &= ~reading.flags.get(code, np.False_)
-    return usable
+    """Return the rows that are not foreign, and have an address's text or a known value."""
+    flags, none = reading.flags, np.zeros(len(reading.confidence), np.bool_)
+    usable: Mask = ~(flags.get("blank", none) | flags.get("not_address", none))
+    for values in reading.known.values():
+        usable |= present(values)
+    return usable & ~flags.get("foreign", none)

@@ -7,12 +7,15 @@ from operator import attrgetter
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from hmmkit.columns import strings
 from hmmkit_australia.address.reading import Addresses
+from hmmkit_australia.address.spelling import CACHED_VALUES, POSTAL_TYPES
 from hmmkit_australia.address.spelling import COMMON_TYPES as COMMON_TYPES
-from hmmkit_australia.address.spelling import POSTAL_TYPES
-from hmmkit_australia.distinct import Column, combine, joined, marked, strings
+from hmmkit_australia.distinct import Column, combine, joined, marked
 
 _COMMA = strings([", "])[0]
+# These are read among the positions, and stand in the place of LOT.
+_KINDS_OF_LOT = {"LOC", "LOCN", "LOCATION", "NT", "PORTION"}
 
 
 def _words(*words: str) -> str:
@@ -30,7 +33,7 @@ def _cross_street(street: str) -> str:
     return street
 
 
-@lru_cache(2**14)
+@lru_cache(CACHED_VALUES)
 def _premises(
     positions: Sequence[str],
     unit_type: str,
@@ -48,7 +51,11 @@ def _premises(
         level_type += " FLOOR"
     unit_type = unit_type or (unit and "UNIT")
     level_type = level_type or (level and "LEVEL")
-    return _words(*positions, unit_type, unit, level_type, level, lot and "LOT", lot)
+    lot_kind = [word for word in positions if lot and word in _KINDS_OF_LOT]
+    positions = [word for word in positions if word not in lot_kind]
+    return _words(
+        *positions, unit_type, unit, level_type, level, *(lot_kind or [lot and "LOT"]), lot
+    )
 
 
 def _street(addresses: Addresses) -> list[Column[str]]:

@@ -34,6 +34,15 @@ def clean(
     output: Annotated[
         str | None, typer.Option("--output", "-o", help="Default: NAME.clean.EXT.")
     ] = None,
+    index: Annotated[
+        str | None,
+        typer.Option(
+            metavar="FILE", help="An index from `hmmkit index`, by which to correct streets too."
+        ),
+    ] = None,
+    decisions: Annotated[
+        str | None, typer.Option(metavar="FILE", help="What was decided on the review page.")
+    ] = None,
     columns: Columns = None,
     known: KnownFields = None,
     model: ModelOption = DEFAULT_MODEL,
@@ -42,9 +51,13 @@ def clean(
     print_config: PrintConfig = False,
 ) -> None:
     """Correct and complete addresses, with postal lines and a key."""
+    files = {key: path for key, path in {"index": index, "decisions": decisions}.items() if path}
+    preset = _PRESET | {"annotators": {"name": "clean", **files}}
+    if index and index.lower().endswith(".index"):
+        preset["smoother.gazetteer"] = index  # so that the parser and the flags know its localities
     summary = run_preset(
         "clean",
-        _PRESET,
+        preset,
         file=file,
         output=output,
         columns=columns,
@@ -59,7 +72,6 @@ def clean(
 
 
 def show_changes(summary: "Summary") -> None:
-
     changes = sorted(summary.counted.get("changes", {}).items(), key=lambda pair: -pair[1])
     listed = ", ".join(f"{code.replace('_', ' ')} in {rows:,}" for code, rows in changes)
     said = f"Changes: {listed or 'none'}."

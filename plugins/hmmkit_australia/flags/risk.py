@@ -55,7 +55,7 @@ _FAULTS = (
 )
 _NO_PLACE = flagging.NO_STREET | flagging.NO_SUBURB
 _LOST_STREET = flagging.NO_STREET | flagging.LEFTOVER_TEXT
-_GUESS_RISK = 0.2  # the least for a row whose reading rests on too little
+GUESS_RISK = 0.2  # the least for a row whose reading rests on too little, or that the list doubts
 
 
 class Survey(NamedTuple):
@@ -133,12 +133,14 @@ def _least_risk(fields: Fields, row: int, flags: int, kinds: int) -> float:
         return 1.0
     if flags & _FAULTS or flags & _NO_PLACE == _NO_PLACE:
         return FAULT_RISK
+    if flags & flagging.SUBURB_POSTCODE:
+        return GUESS_RISK
     if flags & _LOST_STREET == _LOST_STREET and not kinds & (flagging.BUILDING | flagging.NUMBER):
-        return _GUESS_RISK
+        return GUESS_RISK
     # With no number, comma or postcode, "Finch Motors Ballarat" may be only a name.
     if kinds & (flagging.NUMBER | flagging.SEPARATOR) or flagging.has_postcode(fields, row):
         return 0.0
-    return _GUESS_RISK if kinds & flagging.SUBURB else 0.0
+    return GUESS_RISK if kinds & flagging.SUBURB else 0.0
 
 
 @jit

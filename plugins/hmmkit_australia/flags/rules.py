@@ -168,10 +168,13 @@ def _names_a_place_abroad(rules: Rules, text: Text, row: int) -> bool:
 
 @jit
 def is_foreign(rules: Rules, text: Text, fields: Fields, row: int, kinds: int) -> bool:
-    """Decide by the country, else by the state if all text is in fields, else by place names."""
+    """Decide by the country, else by a state or a listed locality, else by place names."""
     if _has(fields, _COUNTRY, row):
         return find(rules.names, _value(fields, _COUNTRY, row)) != HOME
     if _has(fields, _STATE, row) and not kinds & (NOTE | UNREAD):
+        return False
+    postcode = _postcode(fields, row)
+    if postcode > 0 and find(rules.localities, _value(fields, _SUBURB, row) + postcode + 1):
         return False
     return _names_a_place_abroad(rules, text, row)
 

@@ -5,7 +5,6 @@ postcodes are for boxes. Both are worked out here, for each name when it is firs
 """
 
 import math
-import re
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from functools import cache, lru_cache
@@ -13,11 +12,10 @@ from statistics import median
 from typing import NamedTuple
 
 from hmmkit_australia.localities.listing import GazetteerOption, Listing, listing_of
-from hmmkit_australia.localities.names import Names, split_facility
+from hmmkit_australia.localities.names import VENUE, Names, split_facility
 from hmmkit_australia.localities.places import BOX_POSTCODES, CITIES
 from hmmkit_australia.localities.weighing import KM_PER_DEGREE
 
-_POST_OFFICE = re.compile(r" (?:STREET|ROAD|AVENUE|PLAZA|SQUARE|FAIR|MALL|CENTRE)\b", re.IGNORECASE)
 _NEARBY_KM = 25.0
 _TOWN_KM = 20.0
 _MANY_PLACES, _MOST_IN_A_TOWN = 15, 80  # in one postcode
@@ -53,9 +51,13 @@ def _is_for_boxes(postcode: int) -> bool:
     return any(postcode in span for span in BOX_POSTCODES)
 
 
-@lru_cache(maxsize=4)
 def atlas_of(source: GazetteerOption) -> "Atlas":
-    return Atlas(listing_of(source))
+    return _atlas(listing_of(source))
+
+
+@lru_cache(maxsize=4)
+def _atlas(listing: Listing) -> "Atlas":
+    return Atlas(listing)
 
 
 class Atlas:
@@ -78,7 +80,7 @@ class Atlas:
         """Give a postcode's places, without mail centres or post offices named after a street."""
         named = (place for key in self.within(postcode) for place in self.named(key))
         places = [place for place in named if postcode in place.postcodes]
-        return [place for place in places if not _POST_OFFICE.search(place.name)] or places
+        return [place for place in places if not VENUE.search(place.name)] or places
 
     def _find_within(self, postcode: int) -> list[str]:
         listing = self.listing

@@ -1,4 +1,4 @@
-"""A list of localities, bundled or a user's own, read once for each process."""
+"""A list of localities, bundled, a user's own or an index's, read once for each process."""
 
 import csv
 import gzip
@@ -11,7 +11,7 @@ from typing import Annotated, Literal, NamedTuple, TypeAlias
 
 from pydantic import BeforeValidator, TypeAdapter, ValidationInfo
 
-from hmmkit import DataFile, HmmkitError
+from hmmkit import DataFile, DataTable, HmmkitError
 from hmmkit_australia import MODEL_PATH
 from hmmkit_australia.address.spelling import name_key
 from hmmkit_australia.localities.places import state_code, states_of_postcode
@@ -35,15 +35,17 @@ def _bundled_or_file(value: object, info: ValidationInfo) -> object:
     """Reading the file before the union sees it keeps the union's members out of error messages."""
     if value == "bundled":
         return value
+    if isinstance(value, DataTable) or str(value).lower().endswith(".index"):
+        return TypeAdapter(DataTable).validate_python(value, context=info.context)
     return TypeAdapter(DataFile).validate_python(value, context=info.context)
 
 
 GazetteerOption: TypeAlias = Annotated[
-    Literal["bundled"] | DataFile, BeforeValidator(_bundled_or_file)
+    Literal["bundled"] | DataFile | DataTable, BeforeValidator(_bundled_or_file)
 ]
 
 
-class _Entry(NamedTuple):
+class Entry(NamedTuple):
     name: str
     state: str
     postcode: int
@@ -57,7 +59,8 @@ class Listing:
     A missing state is "", a missing postcode 0, and a missing point NaN.
     """
 
-    def __init__(self, entries: list[_Entry]) -> None:
+    def __init__(self, entries: list[Entry]) -> None:
+        self.entries = entries
         self.names = [entry.name for entry in entries]
         self.states = [entry.state for entry in entries]
         self.postcodes = [entry.postcode for entry in entries]
@@ -108,7 +111,7 @@ def _degrees(text: str) -> float:
         return math.nan
 
 
-def _entry(row: list[str], places: list[int]) -> _Entry:
+def _entry(row: list[str], places: list[int]) -> Entry:
     name, text, state, latitude, longitude = [
         row[at].strip() if 0 <= at < len(row) else "" for at in places
     ]
@@ -117,10 +120,10 @@ def _entry(row: list[str], places: list[int]) -> _Entry:
         raise csv.Error(f"expected a locality and a postcode, but found {row!r:.80}")
     postcode = int(digits[1]) if digits else 0
     state = state_code(state) or next(iter(states_of_postcode(postcode)), "")
-    return _Entry(name, state, postcode, _degrees(latitude), _degrees(longitude))
+    return Entry(name, state, postcode, _degrees(latitude), _degrees(longitude))
 
 
-def _entries(file: DataFile) -> Iterator[_Entry]:
+def _entries(file: DataFile) -> Iterator[Entry]:
     lines = list(io.StringIO(file.text))
     layouts = (
         (at, delimiter, _columns(line.replace('"', "").split(delimiter)))
@@ -147,8 +150,16 @@ def _entries(file: DataFile) -> Iterator[_Entry]:
         ) from None
 
 
-@lru_cache(maxsize=4)
 def listing_of(source: GazetteerOption) -> Listing:
+    if isinstance(source, DataTable):
+        from hmmkit_australia.cleaning.indexed import listing_with  # which loads all of matching
+
+        return listing_with(source)
+    return _listing_in(source)
+
+
+@lru_cache(maxsize=4)
+def _listing_in(source: Literal["bundled"] | DataFile) -> Listing:
     if not isinstance(source, DataFile):
         source = DataFile(BUNDLED_PATH, gzip.decompress(BUNDLED_PATH.read_bytes()).decode())
     return Listing(list(_entries(source)))

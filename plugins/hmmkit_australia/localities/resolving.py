@@ -1,6 +1,8 @@
 """Completes and corrects the suburb, state and postcode of a batch."""
 
-from collections.abc import Sequence
+import re
+import struct
+from collections.abc import Iterator
 from functools import cache, lru_cache
 from operator import attrgetter
 from typing import NamedTuple
@@ -8,22 +10,45 @@ from typing import NamedTuple
 import numpy as np
 
 from hmmkit.columns import Ids, Mask
-from hmmkit_australia.address.spelling import name_key
+from hmmkit_australia.address import changes
+from hmmkit_australia.address.spelling import CACHED_VALUES, name_key, name_words
 from hmmkit_australia.distinct import Column, combine, compacted
 from hmmkit_australia.localities import weighing
-from hmmkit_australia.localities.atlas import Atlas
-from hmmkit_australia.localities.candidates import STATE_BITS, Candidates, Name, postcode_of
-from hmmkit_australia.localities.places import CITIES, state_code
-
-_POSTCODES = ["", *(f"{postcode:04}" for postcode in range(1, 10_000))]
-_STATES = {bit: state for state, bit in STATE_BITS.items()}
-_CHANGES = (
-    *("suburb_postcode_swapped", "suburb_split", "suburb_filled", "suburb_standardised"),
-    *("suburb_corrected", "city_replaced", "state_filled", "state_corrected"),
-    *("postcode_filled", "postcode_corrected"),
+from hmmkit_australia.localities.atlas import Atlas, Place, km
+from hmmkit_australia.localities.listing import POSTCODE
+from hmmkit_australia.localities.names import (
+    Candidate,
+    Likeness,
+    centres,
+    is_island,
+    split_facility,
 )
-_CHANGE_BITS = 1 << np.arange(len(_CHANGES), dtype=np.int32)
-_postcode_of = lru_cache(2**14)(postcode_of)
+from hmmkit_australia.localities.places import (
+    BOX_POSTCODES,
+    CITIES,
+    STATES,
+    state_code,
+    states_of_postcode,
+)
+from hmmkit_australia.localities.weighing import NOWHERE, SEVERAL
+
+_STATE_BITS = {"": 0} | {state: 1 << at for at, state in enumerate(STATES)}
+
+_CANDIDATE, _POSTCODE_FACTS = struct.Struct("8i2f"), struct.Struct("4i2f")
+# By the length of the typed name. Longer ones are TYPO, and shorter ones are never corrected.
+_SHORT_TYPOS = {
+    3: weighing.TYPO_IN_POSTCODE,
+    4: weighing.TYPO_IN_POSTCODE,
+    5: weighing.TYPO_IN_STATE,
+}
+_SUBURB_CELL = re.compile(
+    r"(.+?)(?:[ ,]+(NSW|VIC|QLD|SA|WA|TAS|NT|ACT|NEW SOUTH WALES|VICTORIA|QUEENSLAND|TASMANIA"
+    r"|(?:SOUTH|WESTERN) AUSTRALIA|NORTHERN TERRITORY|AUSTRALIAN CAPITAL TERRITORY)\.?)?"
+    r"(?:[ ,]+([0-9]{4}))?(?:[ ,]+AUSTRALIA)?[ ,]*"
+)
+_STATES = {bit: state for state, bit in _STATE_BITS.items()}
+_RENAMED = weighing.NAME_CORRECTED | weighing.CITY_REPLACED | weighing.CUT
+_POSTCODES = ["", *(f"{postcode:04}" for postcode in range(1, 10_000))]
 
 
 class Localities(NamedTuple):
@@ -36,18 +61,138 @@ class Localities(NamedTuple):
     suburb_key: Column[str]
     postcode_key: Column[str]  # only where the suburb does not settle which place it is
     state_key: Column[str]
-    changes: Column[Sequence[str]]
+    changes: Ids  # bits of `address/changes.py`
     is_ambiguous: Mask  # something was left as it was, because two answers remain
+    is_unlisted_pair: Mask  # the suburb is listed with other postcodes only
+    has_box_postcode: Mask  # though the row is a street's
 
 
-@cache
-def _changes(bits: int) -> Sequence[str]:
-    return tuple(code for at, code in enumerate(_CHANGES) if bits >> at & 1)
+class Name(NamedTuple):
+    text: str  # in capitals
+    key: str
+    candidates: bytes  # of `weighing.CANDIDATE`
+    is_split: bool = False  # a state, a postcode or the country followed the name in its cell
+    state: str = ""
+    postcode: str = ""
+    stem: str = ""  # the listed suburb that a mail centre is named after
+
+
+@lru_cache(CACHED_VALUES)
+def _postcode_of(text: str) -> int:
+    digits = POSTCODE.fullmatch(text.strip())
+    return int(digits[1]) if digits else 0
+
+
+def _agreed(values: set[int]) -> int:
+    return SEVERAL if len(values) > 1 else next(iter(values), NOWHERE)
+
+
+class _Candidates:
+    """What the list says of each typed suburb and postcode, packed for the kernel."""
+
+    def __init__(self, atlas: Atlas) -> None:
+        self._atlas = atlas
+        self.name = lru_cache(CACHED_VALUES)(self._read_name)
+        self.postcode_facts = cache(self._find_postcode_facts)
+
+    def _read_name(self, cell: str, city: str) -> Name:
+        """`cell` is in capitals. `city` is the key of a city that the row names after it."""
+        text = " ".join(cell.split())
+        key = name_key(text)
+        # Mount Victoria is a name as it stands.
+        parts = " " in text and not self._atlas.is_listed(key) and _SUBURB_CELL.fullmatch(text)
+        if parts and parts[1] != text:
+            name, state = parts[1], parts[2] or ""
+            if state and self._atlas.is_listed(name_key(f"{name} {state}")):
+                name, state = f"{name} {state}", ""
+            return self.name(name, city)._replace(
+                is_split=True, state=state_code(state), postcode=parts[3] or ""
+            )
+        packed = [
+            self._packed(place, likeness, city)
+            for listed, likeness in self._meanings(text, city)
+            for place in self._atlas.named(listed)
+        ]
+        if key in CITIES:
+            state, postcode = CITIES[key]
+            ids = weighing.CITY, NOWHERE, NOWHERE, _STATE_BITS[state], 0, 0, 0, 0
+            packed.append(_CANDIDATE.pack(*ids, *self._atlas.area(postcode).centre))
+        stem, facility = split_facility(text.replace(".", "").split())
+        is_centre = facility and self._atlas.is_listed(name_key(" ".join(stem)))
+        return Name(text, key, b"".join(packed), stem=" ".join(stem) if is_centre else "")
+
+    def _meanings(self, text: str, city: str) -> Iterator[tuple[str, int]]:
+        """Yield the keys that a name may stand for, each with the kernel's likeness."""
+        names, key = self._atlas.names, name_key(text)
+        found = names.candidates(text)
+        if city and f"{city} {text}" in centres(city):  # as in "CBD, Perth"
+            found = [Candidate(city, Likeness.CENTRE)]
+        elif city and key and not self._atlas.is_listed(key):
+            # The parser may have cut a misspelt East Melbourne in two.
+            found += names.typos(f"{text} {city}", 1)
+        for listed, likeness, _ in found:
+            if likeness == Likeness.TYPO:
+                yield listed, _SHORT_TYPOS.get(len(key), weighing.TYPO)
+            elif likeness == Likeness.SAME:
+                yield listed, weighing.SAME
+            elif likeness != Likeness.FACILITY:
+                yield listed, weighing.OTHER_FORM
+        if not found:
+            yield from ((head, weighing.HEAD) for head in self._heads(name_words(text)))
+
+    def _heads(self, words: list[str]) -> Iterator[str]:
+        """Yield the key of each opening of a name that an island or another locality follows."""
+        for at in range(1, len(words)):
+            tail = words[at + (words[at] == "VIA") :]
+            if is_island(tail) or self._atlas.is_listed("".join(tail)):
+                yield "".join(words[:at])
+
+    def _packed(self, place: Place, likeness: int, city: str) -> bytes:
+        atlas = self._atlas
+        centre, remoteness = atlas.area(place.postcodes[0]).centre, 2
+        if city and place.state == CITIES[city].state:
+            remoteness = (
+                not km(centre, atlas.area(CITIES[city].postcode).centre) <= weighing.CITY_KM
+            )
+        name = atlas.listing.by_key[atlas.listing.keys[place.row]][0]
+        before = likeness, place.row, name, _STATE_BITS[place.state]
+        after = place.street_postcode, place.box_postcode, remoteness, *centre
+        return b"".join([_CANDIDATE.pack(*before, code, *after) for code in place.postcodes])
+
+    def _find_postcode_facts(self, postcode: int) -> bytes:
+        """Give a record of `weighing.POSTCODE_FACTS`."""
+        possible = [_STATE_BITS[state] for state in states_of_postcode(postcode)]
+        suburbs = self._atlas.suburbs(postcode) if postcode else []
+        listed = {_STATE_BITS[place.state] for place in suburbs}
+        state = _agreed(set(possible) if len(possible) < 2 else listed)
+        # Brisbane and Brisbane City share a key.
+        places = {place.key: place.row for place in reversed(suburbs)}
+        ids = postcode, sum(possible), max(state, 0), _agreed(set(places.values()))
+        return _POSTCODE_FACTS.pack(*ids, *self._atlas.area(postcode).centre)
 
 
 def _state_bit(text: str) -> int:
     """Give a typed state's bit, or 0 for none. G-NAF's OT counts as none, as post never uses it."""
-    return 0 if (code := state_code(text)) == "OT" else STATE_BITS[code]
+    return 0 if (code := state_code(text)) == "OT" else _STATE_BITS[code]
+
+
+@cache
+def _box_postcodes() -> Mask:
+    found = np.zeros(len(_POSTCODES), np.bool_)
+    for span in BOX_POSTCODES:
+        found[span.start : span.stop] = True
+    return found
+
+
+def _settle(found: weighing.Verdicts, rows: Mask, states: Ids, postcodes: Ids) -> None:
+    """Undo the corrections in these rows, with all that was filled in on the strength of one."""
+    is_corrected = found.notes & _RENAMED > 0
+    is_corrected |= (postcodes > 0) & (found.postcode != postcodes)
+    is_corrected |= (states > 0) & (found.state != states)
+    undone = rows & is_corrected
+    found.place[undone] = found.named_as[undone] = NOWHERE
+    found.state[undone], found.postcode[undone] = states[undone], postcodes[undone]
+    found.notes[rows] &= weighing.KEYED_BY_POSTCODE
 
 
 def _differs(one: Column[str], other: Column[str]) -> Mask:
@@ -56,54 +201,74 @@ def _differs(one: Column[str], other: Column[str]) -> Mask:
 
 class Resolver:
     def __init__(self, atlas: Atlas) -> None:
-        self.atlas, self._candidates = atlas, Candidates(atlas)
+        self.atlas, self._candidates = atlas, _Candidates(atlas)
 
     def resolve(
         self,
         suburb: Column[str],
         state: Column[str],
         postcode: Column[str],
+        *,
         city: Column[str],
         street: Column[str],
         is_box: Mask,
+        is_settled: Mask | None = None,
     ) -> Localities:
-        """`city` has the key of any city that a row names after its suburb."""
+        """`city` has the key of any city that a row names after its suburb.
+
+        `street` is blank where the post goes to a box. A settled row is never corrected.
+        """
+        is_open = np.ones(len(is_box), np.bool_) if is_settled is None else ~is_settled
         is_swapped = suburb.map(str.isdigit).mask() & ~postcode.map(_postcode_of).mask()
         suburb, postcode = suburb.unless(is_swapped, postcode), postcode.unless(is_swapped, suburb)
         names = combine(self._candidates.name, suburb.map(str.upper).merged(), city)
-        is_split = names.map(lambda name: name.state or name.postcode).mask()
+        is_split = names.map(attrgetter("is_split")).mask()
         if is_split.any():
             state = state.unless(~state.mask(), names.map(attrgetter("state")))
             postcode = postcode.unless(~postcode.mask(), names.map(attrgetter("postcode")))
-        typed, codes = names.map(attrgetter("text")), postcode.map(_postcode_of)
+        codes = postcode.map(_postcode_of)
+        typed_codes = codes.numbers()
+        is_centre = names.map(attrgetter("stem")).mask() & street.mask() & is_open
+        if is_centre.any():  # a street is in the suburb itself, and has that one's postcode
+            stems = names.map(attrgetter("stem")).where(is_centre)
+            names = names.unless(is_centre, combine(self._candidates.name, stems, city))
+            codes = codes.unless(is_centre, combine(self._suburbs_postcode, stems, codes))
+        typed = names.map(attrgetter("text"))
         has_name, typed_states = typed.mask(), state.map(_state_bit)
 
         found = self._weighed(names, typed_states.numbers(), codes, has_name, is_box)
         was_filled = (found.postcode > 0) & ~codes.mask()
-        self._heed_streets(found, street.where(was_filled & ~is_box), names)
+        self._heed_streets(found, street, was_filled, names)
+        if is_settled is not None:
+            _settle(found, is_settled, typed_states.numbers(), typed_codes)
 
         is_named, notes = found.named_as >= 0, found.notes
-        places = compacted(found.named_as).map(self._listed_name)
+        named_as = compacted(found.named_as)
+        places = combine(self._spelling, named_as, typed)
         new_state = compacted(found.state).map(_STATES.__getitem__)
         new_postcode = compacted(found.postcode).map(_POSTCODES.__getitem__)
         is_respelt = is_named & has_name & _differs(places.map(str.upper), typed)
         is_new_state = (found.state > 0) & _differs(new_state, state.map(state_code))
         is_padded = postcode.map(lambda text: len(text) != len("0800")).mask()
-        is_new_postcode = (found.postcode > 0) & ((found.postcode != codes.numbers()) | is_padded)
+        is_new_postcode = (found.postcode > 0) & ((found.postcode != typed_codes) | is_padded)
         had_state, had_postcode = state.mask(), postcode.mask()
-        changed = [
-            is_swapped,
-            is_split,
-            is_named & ~has_name,
-            is_respelt & (notes & (weighing.NAME_CORRECTED | weighing.CITY_REPLACED) == 0),
-            is_respelt & (notes & weighing.NAME_CORRECTED > 0),
-            is_respelt & (notes & weighing.CITY_REPLACED > 0),
-            is_new_state & ~had_state,
-            is_new_state & had_state,
-            is_new_postcode & ~had_postcode,
-            is_new_postcode & had_postcode,
-        ]
-        listed_keys = compacted(found.named_as).map(self._listed_key)
+        is_other_name = notes & _RENAMED > 0
+        changed = {
+            changes.SUBURB_POSTCODE_SWAPPED: is_swapped,
+            changes.SUBURB_SPLIT: is_split,
+            changes.SUBURB_FILLED: is_named & ~has_name,
+            changes.SUBURB_STANDARDISED: is_respelt & ~is_other_name,
+            changes.SUBURB_CORRECTED: is_respelt & (notes & weighing.NAME_CORRECTED > 0),
+            changes.CITY_REPLACED: is_respelt & (notes & weighing.CITY_REPLACED > 0),
+            changes.PLACE_REMOVED: is_respelt & (notes & weighing.CUT > 0),
+            changes.MAIL_CENTRE_REPLACED: is_centre,
+            changes.STATE_FILLED: is_new_state & ~had_state,
+            changes.STATE_CORRECTED: is_new_state & had_state,
+            changes.POSTCODE_FILLED: is_new_postcode & ~had_postcode,
+            changes.POSTCODE_CORRECTED: is_new_postcode & had_postcode,
+        }
+        is_for_a_box = (notes & weighing.BOX_POSTCODE > 0) | _box_postcodes()[found.postcode]
+        listed_keys = named_as.map(self._listed_key)
         keys = names.map(attrgetter("key")).unless(is_named, listed_keys)
         return Localities(
             typed.unless(is_named, places),
@@ -112,9 +277,33 @@ class Resolver:
             keys.unless(found.place >= 0, compacted(found.place).map(self._place_key)),
             new_postcode.where(notes & weighing.KEYED_BY_POSTCODE > 0),
             new_state,
-            compacted(_CHANGE_BITS @ np.array(changed)).map(_changes),
+            np.fromiter(changed, np.int32) @ np.array(list(changed.values())),
             notes & weighing.AMBIGUOUS > 0,
+            notes & weighing.UNLISTED_PAIR > 0,
+            is_for_a_box & street.mask() & is_open,
         )
+
+    def _suburbs_postcode(self, suburb: str, postcode: int) -> int:
+        """Return the streets' postcode of the place of this name that is nearest to a postcode."""
+        if not (suburb and postcode):
+            return postcode
+        centre, states = self.atlas.area(postcode).centre, states_of_postcode(postcode)
+        places = [place for place in self.atlas.named(name_key(suburb)) if place.state in states]
+        nearest = min(places, key=lambda place: km(place.point, centre), default=None)
+        return (nearest and nearest.street_postcode) or postcode
+
+    def _spelling(self, row: int, typed: str) -> str:
+        """Return the list's name for a place.
+
+        The list gives namesakes in one state one spelling, such as RED HEAD for Redhead too. So a
+        name that differs from theirs only in its spaces stays as it was typed.
+        """
+        name = self._listed_name(row)
+        if name != typed and name.upper().replace(" ", "") == typed.replace(" ", ""):
+            states = [place.state for place in self.atlas.named(self._listed_key(row))]
+            if name.upper() != typed and states.count(self.atlas.listing.states[row]) > 1:
+                return typed
+        return name
 
     def _listed_name(self, row: int) -> str:
         return self.atlas.listing.names[row] if row >= 0 else ""
@@ -147,10 +336,10 @@ class Resolver:
         return found
 
     def _heed_streets(
-        self, found: weighing.Verdicts, street: Column[str], names: Column[Name]
+        self, found: weighing.Verdicts, street: Column[str], rows: Mask, names: Column[Name]
     ) -> None:
         """Let the street choose among the postcodes of a city's centre."""
-        asked = street.mask() & (found.place >= 0)
+        asked = rows & street.mask() & (found.place >= 0)
         if (
             asked.any()
             and (asked := asked & names.map(lambda name: name.key in CITIES).mask()).any()

@@ -15,7 +15,8 @@ from hmmkit.kernels import jit
 
 # How a candidate's name compares with the typed one. The shorter a name, the more others are one
 # typo from it, so the more of the row must agree with the candidate.
-SAME, OTHER_FORM, TYPO, TYPO_IN_STATE, TYPO_IN_POSTCODE, CITY = range(6)
+# A HEAD is the opening of the typed name, whose rest is another place.
+SAME, OTHER_FORM, TYPO, TYPO_IN_STATE, TYPO_IN_POSTCODE, HEAD, CITY = range(7)
 # A place is known by its first row in the list. A state is a bit, and no state or postcode is 0.
 NOWHERE, SEVERAL = -1, -2
 
@@ -58,6 +59,7 @@ KM_PER_DEGREE = 111.2
 
 # What else was found out about a row, as bits.
 CITY_REPLACED, NAME_CORRECTED, AMBIGUOUS, KEYED_BY_POSTCODE = (1 << bit for bit in range(4))
+CUT, UNLISTED_PAIR, BOX_POSTCODE = (1 << bit for bit in range(4, 7))
 
 
 class Rows(NamedTuple):
@@ -171,7 +173,11 @@ def _weigh_row(rows: Rows, row: int) -> tuple[int, int, int, int, int]:
             listed_state = _agreed(listed_state, candidate["state"])
             listed_postcode = _agreed(listed_postcode, usual)
             named_as = int(candidate["place"])
-            notes = NAME_CORRECTED * (candidate["likeness"] >= TYPO)
+            likeness = candidate["likeness"]
+            notes = CUT if likeness == HEAD else NAME_CORRECTED * (likeness >= TYPO)
+            street = candidate["street_postcode"]
+            is_boxes = street > 0 and street != postcode and candidate["box_postcode"] == postcode
+            notes |= BOX_POSTCODE * is_boxes
 
     if postcode:
         rank, possible = best // _REMOTENESSES, typed["possible_states"]
@@ -180,6 +186,7 @@ def _weigh_row(rows: Rows, row: int) -> tuple[int, int, int, int, int]:
             listed_state, notes = int(typed["state"]), CITY_REPLACED * (rank == _IN_THE_CITY)
         elif rank == _NAMESAKE:
             place, name, notes = NOWHERE, NOWHERE, KEYED_BY_POSTCODE
+        notes |= UNLISTED_PAIR * (rank in (_UNLISTED_PAIR, _NAMESAKE, _CORRECTED_NEARBY))
         # In Richmond VIC 2753 the suburb sides with both, and an unlisted one sides with neither.
         has_place = rank < _POSTCODE_OUTVOTED or _RESPELT <= rank <= _CORRECTED
         is_torn = state > 0 and not state & possible and has_place == is_outvoted

@@ -11,9 +11,9 @@ import hmmkit
 from benchmarks import cleaning_accuracy
 from hmmkit import HmmkitError
 from hmmkit.testing import check_annotator
+from hmmkit_australia.address.changes import CODES
 from hmmkit_australia.cleaning.annotator import Clean
 from hmmkit_australia.localities.listing import BUNDLED_PATH
-from hmmkit_australia.localities.resolving import _CHANGES
 from modelling import gazetteer
 from support import ROOT, SAMPLE_MODEL, SAMPLES, cli
 
@@ -37,6 +37,11 @@ Coburg VIC 3085 | COBURG VIC 3058 | postcode_corrected
 Darwin NT 800 | DARWIN NT 0800 | postcode_corrected
 Dandenong West VIC 3175 | DANDENONG WEST VIC 3175 |
 Zorrow VIC 3058 | ZORROW VIC 3058 |
+Canning Vale DC WA 6970 | CANNING VALE WA 6155 | postcode_corrected mail_centre_replaced
+Cowes Phillip Island VIC 3922 | COWES VIC 3922 | place_removed
+Coburg Heights VIC 3058 | COBURG HEIGHTS VIC 3058 |
+Redhead NSW 2290 | REDHEAD NSW 2290 |
+Portmelbourne VIC 3207 | PORT MELBOURNE VIC 3207 | suburb_standardised
 """.strip().splitlines()
 # As typed | line 1 | line 2
 LINES = """
@@ -141,6 +146,23 @@ def test_what_follows_the_street_without_a_comma(labeller, typed, cleaned):
     assert labeller.parse(f"12 Heron St {typed}").clean_address == cleaned
 
 
+@pytest.mark.parametrize(
+    ("text", "flags"),
+    [
+        ("12 Heron St, Coburg VIC 3121", ["suburb_postcode"]),
+        ("12 Heron St, Cobrug VIC 3056", ["unknown_suburb", "suburb_postcode"]),
+        ("12 Heron St, Parramatta NSW 2124", ["box_postcode"]),
+        ("12 Heron St, Sydney NSW 1230", ["suburb_postcode", "box_postcode"]),
+        ("PO Box 12, Parramatta NSW 2124", []),
+        ("PO Box 12, 5 Heron St, Parramatta NSW 2124", []),
+    ],
+)
+def test_an_odd_postcode_is_kept_and_worth_reviewing(labeller, text, flags):
+    parse = labeller.parse(text)
+    assert (parse.flags, parse.columns["clean_postcode"]) == (flags, text[-4:])
+    assert (parse.risk >= 0.2) == bool(flags)
+
+
 def test_a_box_and_a_street_each_take_their_own_postcode(labeller):
     parses = (labeller.parse(f"{line}, Parramatta") for line in ("PO Box 12", "12 Heron St"))
     assert [parse.columns["clean_postcode"] for parse in parses] == ["2124", "2150"]
@@ -207,7 +229,7 @@ def test_a_model_of_other_fields_is_refused():
 
 def test_the_guide_lists_every_change():
     section = (ROOT / "docs/guides/clean.md").read_text("utf-8").partition("## The locality")[2]
-    assert set(_CHANGES) <= set(re.findall(r"`(\w+)`", section))
+    assert set(CODES) <= set(re.findall(r"`(\w+)`", section))
 
 
 def test_the_list_is_built_from_geonames_own_format(tmp_path):
