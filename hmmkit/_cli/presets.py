@@ -112,7 +112,7 @@ def run_preset(
     written = {"path": output or beside(file, suffix), "layout": "flat", "bom": output != "-"}
     preset = {**preset, "report": report}
     settings, sample = settings_and_sample(
-        file, written, columns, known, model, assignments, preset, guess
+        file, written, columns, known, model, assignments, preset, guess, writes_table=True
     )
     if write_page := page_writer.get():
         write_page(settings)

@@ -14,6 +14,7 @@ from hmmkit._base.shell import shell_command
 from hmmkit._base.text_arrays import is_list
 from hmmkit._cli.presets import input_flags, known_fields
 from hmmkit._cli.terminal import naming_flags, say
+from hmmkit._components.grouping import Grouper, shared_options
 from hmmkit._labelling.columns.layouts import is_earlier_output
 from hmmkit._labelling.inputs.guessing import (
     field_columns,
@@ -22,12 +23,14 @@ from hmmkit._labelling.inputs.guessing import (
     text_columns,
 )
 from hmmkit._labelling.inputs.known import check_fields
-from hmmkit._labelling.inputs.selection import all_columns, cell_column, find_nested, select_columns
+from hmmkit._labelling.inputs.selection import all_columns, find_nested
 from hmmkit._labelling.loading import assemble, read_model
 from hmmkit._labelling.stages.annotators import choose_annotators, with_own
 from hmmkit._labelling.stages.stages import Stages
 from hmmkit._pipeline.config import Config, Input, checked_config
 from hmmkit._pipeline.overrides import overridden, parse_assignments
+from hmmkit._pipeline.preparing import check_input_columns
+from hmmkit._pipeline.target import Target
 from hmmkit._tables.detection import open_reader
 from hmmkit._tables.formats.lines import LinesReader
 from hmmkit._tables.formats.xlsx.reader import SeveralSheets, WorkbookReader
@@ -61,6 +64,7 @@ def settings_and_sample(
     assignments: Sequence[str] | None,
     preset: Mapping[str, Any] | None = None,
     guess: bool = False,
+    writes_table: bool = False,
 ) -> tuple[dict[str, Any], pa.RecordBatch | None]:
     """Give what a config file would hold, and some rows of the input.
 
@@ -80,7 +84,10 @@ def settings_and_sample(
     with naming_flags(_flag_for), _opened(settings, table) as opened:
         if all(part.reader.is_empty for part in opened.files):
             raise HmmkitError(f"{opened.files[0].reader.name}: is empty. Check the file.")
-        _check_names(config, opened)
+        check_input_columns(config, opened)
+        table.check_grouping_columns(opened)
+        if writes_table:
+            Target.of(config.output, origin).protect(opened, (), ())
         sample = sample_of(opened, throughout=not config.input.column and len(opened.schema) > 1)
         uses_guess = guess and not (config.input.column or config.input.known)
         if uses_guess and (found := table.guessed(sample, opened)):
@@ -120,6 +127,17 @@ class _Guesser:
     @cached_property
     def stages(self) -> Stages:
         return assemble(self.model, {**dict(self._config), "annotators": None}, self._origin)
+
+    def check_grouping_columns(self, source: Source) -> None:
+        """Refuse a column that a grouper's options name and the table lacks."""
+        for one in self._annotators:
+            if isinstance(one.component, Grouper):
+                given = shared_options(one.component)
+                for name in filter(None, [*given.id, *given.also, given.keep_max, given.keep_min]):
+                    try:
+                        find_nested(source.schema, name)
+                    except HmmkitError as error:
+                        raise error.at(source.files[0].reader.name) from None
 
     def reads_as_text(self, cells: Sequence[str], max_risk: float) -> list[bool]:
         return list(reads_as_text(self.stages, cells, max_risk)) if cells else []
@@ -182,17 +200,6 @@ def _described(given: Mapping[str, Any]) -> str:
         f"reading the text from {' + '.join(map(repr, lines))}{fields}; "
         "--column and --known choose others"
     )
-
-
-def _check_names(config: Config, source: Source) -> None:
-    """Refuse a column that the table lacks, before any kernel compiles."""
-    try:
-        if config.input.column:
-            select_columns(source.schema, source.columns(config.input.column))
-        for name in config.input.known.values():
-            cell_column(source.schema, name)
-    except HmmkitError as error:
-        raise error.at(source.files[0].reader.name) from None
 
 
 def _open(settings: Mapping[str, Any], **changes: str) -> AbstractContextManager[Source]:
