@@ -27,7 +27,7 @@ PUBLIC = {
         restrict score_labels single_run_viterbi top_k utf8 viterbi
     """,
     "hmmkit.testing": """
-        check_annotator check_decoder check_smoother check_tokenizer check_trainer
+        check_annotator check_decoder check_emission check_smoother check_tokenizer check_trainer
     """,
 }
 
