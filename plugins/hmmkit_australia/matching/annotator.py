@@ -48,7 +48,7 @@ class Match(Annotator, ReferenceColumns):
         """Open the reference, which stays open for later calls."""
         from hmmkit_australia.matching.loading import open_matcher
 
-        return open_matcher(self.reference, self._columns)
+        return open_matcher(self.reference, self._columns, self.carry)
 
     def build(self, counts: Counts) -> Callable[[Reading], Findings]:
         from hmmkit_australia.address.reading import AddressReader, usable_rows

@@ -10,7 +10,6 @@ import pyarrow.compute as pc
 from hmmkit import HmmkitError
 from hmmkit_australia.address.comparing import Records
 from hmmkit_australia.address.levels import notes_of
-from hmmkit_australia.address_columns import column_named
 from hmmkit_australia.distinct import combine, compacted, lists, numbers, strings
 from hmmkit_australia.matching.index.reader import (
     KEY,
@@ -20,6 +19,7 @@ from hmmkit_australia.matching.index.reader import (
     Index,
 )
 from hmmkit_australia.matching.reference.cells import blanks_as_null, scalar
+from hmmkit_australia.matching.reference.columns import carried_columns
 from hmmkit_australia.matching.search.candidates import MATCH_LEVELS, SITE, STREET
 
 OWN_COLUMNS = (
@@ -43,9 +43,9 @@ class Output:
         self._index, self._levels = index, strings(list(MATCH_LEVELS))
         columns = index.contents.columns
         try:
-            carried = dict.fromkeys(column_named(name, columns) for name in carry)
+            carried = carried_columns(carry, columns)
         except HmmkitError as error:
-            raise HmmkitError(f"{index.name}: cannot carry that column, as {error}") from None
+            raise error.at(index.name) from None
         self._carried = {
             f"match_{'reference_' * (name.lower() in (*OWN_COLUMNS, 'runners_up'))}{name}": (
                 OWN_CELLS + list(columns).index(name),
