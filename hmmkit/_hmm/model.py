@@ -141,7 +141,7 @@ class HMM:
         if not self._symbol_count:
             features = self.emissions.features
             emits = f"{type(self.emissions).__name__} of {features} feature{'s' * (features > 1)}"
-        return f"HMM({len(self.start)} states, {emits})"
+        return f"HMM({len(self.start)} state{'s' * (len(self.start) > 1)}, {emits})"
 
     @classmethod
     def from_data(

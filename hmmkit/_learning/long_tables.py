@@ -42,7 +42,7 @@ class _Settings(Options):
 
     input: Input
     states: int = Field(ge=1)
-    emission: str | _Emission | None = None
+    emission: _Emission | None = None
     restarts: int = Field(default=starting.RESTARTS, ge=1)
     seed: int = Field(default=0, ge=0)
     iterations: int = Field(default=starting.ITERATIONS, ge=1)
@@ -118,8 +118,7 @@ def train_hmm(given: Mapping[str, Any], output: Location, progress: bool = False
     """Fit and save a model. `given` has the keys of `_Settings`."""
     settings, left_out = validate(_Settings, given, Origin()), []
     spec = settings.emission
-    options = dict(spec.model_extra or {}) if isinstance(spec, _Emission) else {}
-    name = spec.name if isinstance(spec, _Emission) else spec
+    name, options = (spec.name, dict(spec.model_extra or {})) if spec else (None, {})
 
     def faults(chunk: Chunk, _: int, unreadable: dict[int, str], unplaced: dict[int, str]) -> None:
         if unreadable:

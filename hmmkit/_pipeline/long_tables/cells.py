@@ -15,13 +15,24 @@ from hmmkit._labelling.inputs.selection import Column
 from hmmkit._tables.reader import Chunk
 
 _NUMBER = r"^[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?$"
-_COMMA = r"^[+-]?\d+,\d+([eE][+-]?\d+)?$"
-_THOUSANDS = r"^[+-]?[1-9]\d{0,2},\d{3}$"  # or perhaps a decimal comma
+# By decimal mark: a number that may have groups of thousands, and what parts them.
+_STYLES = {
+    ".": (r"^[+-]?(\d+|[1-9]\d{0,2}([,\pZ]\d{3})+)(\.\d+)?([eE][+-]?\d+)?$", r"[,\pZ]"),
+    ",": (r"^[+-]?(\d+|[1-9]\d{0,2}([.\pZ]\d{3})+)(,\d+)?([eE][+-]?\d+)?$", r"[.\pZ]"),
+}
+_YEAR_LAST = r"^(?P<one>\d\d?)[-/.](?P<other>\d\d?)[-/.](?P<year>\d{4})(?: (?P<time>.+))?$"
 _MOMENT = (
     r"^(?P<date>\d{4}[-/]\d\d(?:[-/]\d\d)?)?(?:(?:^|[T ])(?P<hour>\d\d?)(?P<minute>:\d\d)"
     r"(?P<second>:\d\d)?(?P<fraction>\.\d+)?)? ?(?P<zone>Z|UTC|[+-]\d\d(?::?\d\d)?)?$"
 )
-ORDER_KINDS = "a number", "a time of day", "a date", "a date with a time zone"
+ORDER_KINDS = (
+    "a number",
+    "a time of day",
+    "a date",
+    "a date with a time zone",
+    "a date that ends with its year",
+)
+TIME_OF_DAY, YEAR_LAST = 1, 4
 
 
 def column_values(chunk: Chunk, column: Column) -> pa.Array:
@@ -58,10 +69,16 @@ def numbers(values: pa.Array) -> Floats:
     with suppress(pa.ArrowInvalid):
         return _floats(_unless_blank(as_text(values)) if is_text(values.type) else values)
     texts = pc.replace_substring(_trimmed(values), "−", "-")
-    readable, has_comma = _matches(texts, _NUMBER), _matches(texts, _COMMA)
-    if (has_comma & ~_matches(texts, _THOUSANDS)).any():  # so this column has decimal commas
-        readable = has_comma | (readable & ~_matches(texts, r"\."))
-        texts = pc.replace_substring(texts, ",", ".")
+    fits = {mark: _matches(texts, pattern) for mark, (pattern, _) in _STYLES.items()}
+    # Alone, 1,234 is unreadable. Other cells may show what its comma means, but one typo must not.
+    either = fits["."] & fits[","]
+    shown = [mark for mark in fits if (fits[mark] & ~either).any()]
+    doubtful = np.count_nonzero(either & _matches(texts, "[.,]"))
+    if len(shown) == 1 and 2 * np.count_nonzero(fits[shown[0]] & ~either) >= doubtful:
+        [mark] = shown
+        plain = pc.replace_substring_regex(texts, _STYLES[mark][1], "")
+        texts = pc.if_else(arrays.arrow(fits[mark]), pc.replace_substring(plain, mark, "."), texts)
+    readable = _matches(texts, _NUMBER)
     floats = _floats(arrays.nullify(texts, readable))
     return np.where(readable | ~arrays.present(texts), floats, np.inf)
 
@@ -108,9 +125,26 @@ def orders(values: pa.Array) -> Orders:
         whole = arrays.numbers(values.cast(pa.int64(), safe=False), np.int64)
         fine[:] = np.where(np.abs(coarse) >= 2.0**53, whole & 0xFFFF, 0)
         coarse = np.where(fine > 0, (whole & ~0xFFFF).astype(np.float64), coarse)
-    elif texts is not None and len(rows := np.flatnonzero(np.isinf(coarse))):
-        coarse[rows], fine[rows], kinds[rows] = _moments(texts.take(arrays.arrow(rows)))
+    for read in _moments, _dates_with_year_last:
+        if texts is not None and len(rows := np.flatnonzero(np.isinf(coarse))):
+            coarse[rows], fine[rows], kinds[rows] = read(texts.take(arrays.arrow(rows)))
     return Orders(coarse, fine, kinds)
+
+
+def _dates_with_year_last(texts: pa.Array) -> Orders:
+    """Read 31/01/2024 as 20243101. Only the whole column can show which part is the day."""
+    *parts, time = pc.extract_regex(texts, _YEAR_LAST).flatten()
+    one, other, year = map(_floats, parts)
+    seconds, fraction, kinds = _moments(pc.coalesce(_unless_blank(time), scalar("0:00")))
+    is_date = (np.minimum(one, other) <= 12) & (np.maximum(one, other) <= 31)
+    is_date &= np.isfinite(seconds) & (kinds == TIME_OF_DAY)
+    coarse = np.where(is_date, year * 10_000 + one * 100 + other, np.inf)
+    return Orders(coarse, seconds + fraction, np.full(len(texts), YEAR_LAST, np.int32))
+
+
+def date_parts(coarse: Floats) -> tuple[Floats, Floats]:
+    """Give the two numbers before the year of such dates."""
+    return coarse // 100 % 100, coarse % 100
 
 
 def _moments(texts: pa.Array) -> Orders:
@@ -133,7 +167,7 @@ def _moments(texts: pa.Array) -> Orders:
     whole = pc.binary_join_element_wise(*pieces, scalar(""))
     seconds = _seconds(whole)
     seconds[np.isnan(seconds) | ~(has_date | filled(hour))] = np.inf
-    kinds = (1 + has_date + (has_date & has_zone)).astype(np.int32)
+    kinds = (TIME_OF_DAY + has_date + (has_date & has_zone)).astype(np.int32)
     return Orders(seconds, _floats(part(fraction, "0")), kinds)
 
 

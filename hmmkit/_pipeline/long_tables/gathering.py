@@ -114,6 +114,7 @@ class LongTable:
             if column.type.num_fields:
                 raise _wrong_type(column, "one value in each row")
         self._first_order: tuple[int, str] | None = None  # its kind, and where it is
+        self._date_parts: tuple[set[float], set[float]] = set(), set()  # those before the year
 
     def _column(self, name: str) -> Column:
         column = find_nested(self._source.schema, name)
@@ -207,7 +208,23 @@ class LongTable:
                     f"{cell(row)} is {cells.ORDER_KINDS[orders.kinds[row]]}, but {place} has "
                     f"{cells.ORDER_KINDS[kind]}, so they cannot be put in order. Write all alike."
                 )
+            if kind == cells.YEAR_LAST:
+                parts = cells.date_parts(orders.coarse[given])
+                for seen, values_of_part in zip(self._date_parts, parts, strict=True):
+                    seen.update(np.unique(values_of_part).tolist())
         return orders
+
+    def _is_day_first(self) -> bool:
+        """Tell whether dates such as 01/02/2024 have the day first, where that affects the order."""
+        if min(map(len, self._date_parts)) <= 1:
+            return False
+        first_is_day, second_is_day = (max(seen) > 12 for seen in self._date_parts)
+        if first_is_day == second_is_day and self._order:
+            raise HmmkitError(
+                f"{self._source.files[0].reader.name}: the dates in {self._order.name!r} do not "
+                "show whether the day or the month comes first. Write them as 2024-01-31."
+            )
+        return first_is_day
 
     def _steps(
         self, chunk: Chunk, first_row: int, features: int | None
@@ -248,15 +265,16 @@ class LongTable:
 
     def _sequences(self, buckets: Buckets, count: int) -> Iterator[Steps]:
         """Empty each bucket, and give its sequences. Tied rows stay in the order of the input."""
-        ties, example = 0, (np.inf, 0)
+        ties, example, is_day_first = 0, (np.inf, 0), self._is_day_first()
         for number in range(count):
             if (batch := buckets.read(number, remove=True)) is None:
                 continue
             ids = arrays.numbers(batch["key"].dictionary_encode().indices, np.int32)
-            sort_keys = [
-                *(arrays.numbers(batch[name], np.float64) for name in ("fine", "coarse")),
-                ids,
-            ]
+            fine, coarse = (arrays.numbers(batch[name], np.float64) for name in ("fine", "coarse"))
+            if is_day_first:
+                day, month = cells.date_parts(coarse)
+                coarse = coarse // 10_000 * 10_000 + month * 100 + day
+            sort_keys = fine, coarse, ids
             order = np.lexsort(sort_keys)
             rows = arrays.numbers(batch["row"], np.int64)[order]
             tied = np.flatnonzero(np.all([np.diff(key[order]) == 0 for key in sort_keys], axis=0))
