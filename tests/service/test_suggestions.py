@@ -32,6 +32,8 @@ BEST = {
     "unit 2/12 mit": "Unit 2, 12",
     "shop 2 12 mit": "Shop 2, 12",
     "g5/12 mit": "Unit G05",
+    "ug05 12 mit": "Unit G05",
+    "unit 1 - 45-49 mit": "45-49 Mitchell",
     "l2 suite 4 12 mit": "Suite 4, Level 2",
     "4/12 mit": "Suite 4, Level 2",
     "99/12 mitchell st b": BUILDING,
@@ -70,7 +72,17 @@ def test_the_best_suggestion(reference, text):
 
 @pytest.mark.parametrize(
     "text",
-    ["", " ", "12", "unit", "zzzz qqqq", "12 zzzz st brunswick", "12 mitchell st hobart", "ж\0,/-"],
+    [
+        "",
+        " ",
+        "12",
+        "unit",
+        "zzzz qqqq",
+        "12 zzzz st brunswick",
+        "po box 12 mitch",
+        "12 mitchell st hobart",
+        "ж\0,/-",
+    ],
 )
 def test_a_miss_gives_nothing(reference, text):
     assert suggest(text, reference) == []

@@ -106,9 +106,8 @@ def match_points(
     risk, metres = reading.risk.copy(), np.full(len(matches), np.nan)
     rows, north, east = typed_points(reading.tokens.texts)
     if len(rows):
-        with index.file.reading():
-            nearest, apart = address_tree(index).nearest(north, east, matches.shape[1], within)
-            matches[rows] = _candidates(index, nearest, matches.dtype)
+        nearest, apart = address_tree(index).nearest(north, east, matches.shape[1], within)
+        matches[rows] = _candidates(index, nearest, matches.dtype)
         risk[rows], metres[rows] = 0, apart[:, 0].round(1)
     return risk, {"match_metres": from_numpy(metres, ~np.isnan(metres))}
 

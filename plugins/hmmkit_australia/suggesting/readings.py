@@ -22,8 +22,8 @@ NO_PREMISES = Premises(*[""] * len(Premises._fields))
 _MOST_BEFORE_NUMBER, _MOST_WORDS, _MOST_NUMBERS = 12, 14, 4
 _JOINT = re.compile(r"(?<=\d)([A-Z]?) ?[-‐‑‒–—―−] ?(?=\d)")
 _TOKEN = re.compile(r"[^\s,/\\#;:()]+")
-_NUMBER = re.compile(r"[A-Z]{0,2}\d+(?:\.\d+)?[A-Z]{0,2}(?:[-&][A-Z]?\d+[A-Z]?)?")
-_GLUED = re.compile(r"([A-Z]+)(\d.*)")
+_NUMBER = re.compile(r"[A-Z]{0,2}\d+(?:\.\d+)?[A-Z]{0,2}(?:[-&][A-Z]?\d+[A-Z]?){0,2}")
+_GLUED = re.compile(r"(U(?=[A-Z]\d)|[A-Z]+(?=\d))(.+)")
 _ORDINAL = re.compile(r"\d+(ST|ND|RD|TH)")
 
 
@@ -58,7 +58,7 @@ def _premises(tokens: Sequence[str]) -> tuple[Premises, int]:
             found = found._replace(unit=number_key(token))
         elif len(token) > 2 and level_types.get(token, "LEVEL") != "LEVEL":
             found = found._replace(level_type=level_types[token])
-        elif token not in ("NO", "NUMBER") and token not in level_types:
+        elif token not in ("NO", "NUMBER") and not (found.level_type and token in level_types):
             cost = costs.NAME_BEFORE
         at += 1
     return found, cost
@@ -82,7 +82,8 @@ def _sites(before: list[str], number: str) -> Iterator[tuple[list[str], Site, in
     if before[-1:] == ["LOT"]:
         yield before[:-1], Site("", number, "", ""), 0
         return
-    yield before, Site(number, "", "", ""), 0
+    if number.count("-") < 2:
+        yield before, Site(number, "", "", ""), 0
     unit, dash, base = number.partition("-")
     if dash:
         follows_type = "".join(before[-1:]) in type_spellings()["unit_type"]
@@ -100,6 +101,22 @@ def _words(tokens: Sequence[str]) -> tuple[str, ...]:
     return tuple(words)
 
 
+def _numbered(before: list[str], number: str, after: Sequence[str]) -> Iterator[Reading]:
+    """Give the readings that take this token for the number. A box's number is never a house's."""
+    number, words, leading = number_key(number), _words(after), plain_words(" ".join(before))
+    for start in range(len(leading)):
+        if box := type_spellings()["box_type"].get("".join(leading[start:])):
+            site = Site("", "", "", f"{type_key(box)} {number}")
+            yield Reading(
+                NO_PREMISES, site, (*box.split(), *words), costs.NAME_BEFORE * bool(start)
+            )
+            return
+    for tokens, site, cost in _sites(before, number):
+        for pieces in _unglued(tokens):
+            premises, more = _premises(pieces)
+            yield Reading(premises, site, words, cost + more)
+
+
 def readings(text: str) -> list[Reading]:
     """List the readings of a text. One of them has no number, and names a street or a locality."""
     joined = _JOINT.sub(r"\1-", " ".join(text.upper().split()))
@@ -109,16 +126,8 @@ def readings(text: str) -> list[Reading]:
         at for at, token in enumerate(tokens[:_MOST_BEFORE_NUMBER]) if _NUMBER.fullmatch(token)
     ]
     for at in numbers[:_MOST_NUMBERS]:
-        splits = [(tokens[at], tokens[at + 1 :])]
-        if len(tokens) > at + 2 and len(tokens[at + 1]) == 1 and tokens[at].isdigit():
-            splits += [(tokens[at] + tokens[at + 1], tokens[at + 2 :])] * tokens[at + 1].isalpha()
-        for number, rest in splits:
-            words = _words(rest)
-            if box := type_spellings()["box_type"].get("".join(plain_words(" ".join(tokens[:at])))):
-                site = Site("", "", "", f"{type_key(box)} {number_key(number)}")
-                found.append(Reading(NO_PREMISES, site, (*box.split(), *words), 0))
-            for before, site, cost in _sites(tokens[:at], number_key(number)):
-                for pieces in _unglued(before):
-                    premises, more = _premises(pieces)
-                    found.append(Reading(premises, site, words, cost + more))
+        found += _numbered(tokens[:at], tokens[at], tokens[at + 1 :])
+        letter = "".join(tokens[at + 1 : at + 2])
+        if len(letter) == 1 and letter.isalpha():  # 30 A Smith St
+            found += _numbered(tokens[:at], tokens[at] + letter, tokens[at + 2 :])
     return [one for one in dict.fromkeys(found) if 0 < len(one.words) <= _MOST_WORDS]
