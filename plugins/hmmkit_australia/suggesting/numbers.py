@@ -40,6 +40,7 @@ def _premises_cost(typed: Record, listed: Record, stands_in: bool) -> int:
     cost += costs.LOOSE_UNIT * bool(found & loose) + bool(found & levels.PART_UNSTATED)
     if found & levels.OTHER_UNIT:
         cost += costs.ONLY_BY_UNITS if stands_in else costs.UNIT_UNTYPED
+        cost += listed["unit"] < NONE  # the index has lettered units first, and people last
     return cost
 
 
