@@ -193,6 +193,13 @@ def test_states_can_be_chosen(tmp_path, index):
             ids_found(reference, state=state)
 
 
+def test_a_table_that_was_saved_again_with_quotes_is_read(tmp_path):
+    sites = '"ADDRESS_SITE_PID"|"ADDRESS_SITE_NAME"\n"6"|"CUT\n"7"|"TEAL | COLLEGE"\n"8"'
+    release = write_release(tmp_path / "quoted.zip", TABLES | {"VIC_ADDRESS_SITE": sites})
+    with pytest.warns(HmmkitWarning, match="2 of its rows cannot be read"):
+        assert match(release, "Teal College, Coburg")["id"] == "V1"
+
+
 def test_a_faulty_release_is_explained(tmp_path):
     changed = TABLES | {"VIC_LOCALITY": "LOCALITY_PID|NAME\nL1|COBURG"}
     with pytest.raises(HmmkitError, match=r"VIC_LOCALITY_psv\.psv has no column LOCALITY_NAME"):
@@ -200,6 +207,12 @@ def test_a_faulty_release_is_explained(tmp_path):
     changed = TABLES | {"VIC_ADDRESS_SITE": TABLES["VIC_ADDRESS_SITE"] + "\n8|A|B"}
     with pytest.warns(HmmkitWarning, match=r"VIC_ADDRESS_SITE_psv\.psv: 1 of its rows"):
         assert ids_found(write_release(tmp_path / "broken.zip", changed)) == TYPED
+    changed = TABLES | {"NT_LOCALITY": "LOCALITY_PID|LOCALITY_NAME"}
+    with pytest.warns(HmmkitWarning, match=r"NT_LOCALITY_psv\.psv lacks what 1 of the addresses"):
+        ids_found(write_release(tmp_path / "short.zip", changed))
+    changed = TABLES | {"NT_ADDRESS_DETAIL": [detail("N1", "S1", "91", CONFIDENCE="(1)")]}
+    with pytest.warns(HmmkitWarning, match=r"NT_ADDRESS_DETAIL_psv\.psv has no current rows"):
+        ids_found(write_release(tmp_path / "empty.zip", changed))
     for month in ("may", "june"):
         folder = write_release(tmp_path / "both" / month)
     with pytest.raises(HmmkitError, match="holds a table twice"):

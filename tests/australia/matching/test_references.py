@@ -211,6 +211,14 @@ def test_carried_columns_keep_their_types_and_go_with_an_id(tmp_path):
         match(index, QUERY, carry="stuff")
 
 
+def test_a_reference_may_be_in_memory():
+    stores = pa.table(
+        {"id": [7, 8], "address": [OTHER, QUERY], "lat": [None, POINT[0]], "lon": [None, POINT[1]]}
+    )
+    found = match(stores, QUERY)
+    assert (found["id"], found["latitude"], found["longitude"]) == ("8", *POINT)
+
+
 def test_a_column_to_carry_is_looked_for_before_the_table_is_indexed(tmp_path, monkeypatch):
     monkeypatch.delattr(loading, "build_index")
     with pytest.raises(HmmkitError, match=r"town\.csv: cannot carry.*'latitude'"):
@@ -268,6 +276,11 @@ def test_gnaf_core_in_each_form(tmp_path, form):
         ("G1", "G1", "building_name"),
     ]
     assert (found[0]["address"], found[0]["latitude"]) == ("45-49 HERON HILL", -37.74)
+
+
+def test_gnaf_core_with_the_line_ends_of_an_old_mac(tmp_path):
+    (tmp_path / "core.psv").write_bytes(core_text().replace("\n", "").replace('"', "").encode())
+    assert match(tmp_path / "core.psv", "47 Heron Hill, Coburg")["id"] == "G1"
 
 
 def test_a_broken_row_or_zip_of_gnaf(tmp_path):

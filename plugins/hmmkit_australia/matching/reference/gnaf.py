@@ -1,6 +1,7 @@
 """G-NAF's columns, in G-NAF Core, ADDRESS_VIEW and the release, and how its files are read."""
 
 import io
+import re
 import zipfile
 import zlib
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
@@ -12,8 +13,8 @@ import pyarrow.compute as pc
 from pyarrow import csv
 
 from hmmkit import DataTable, HmmkitError
-from hmmkit.columns import Mask, present, truths
-from hmmkit_australia.matching.reference.cells import joined, scalar, tidied
+from hmmkit.columns import Mask, present, strings, truths
+from hmmkit_australia.matching.reference.cells import joined, tidied
 
 ID, LABEL, SITE_NAME = "ADDRESS_DETAIL_PID", "ADDRESS_LABEL", "ADDRESS_SITE_NAME"
 PRINCIPAL_ID, PRIMARY_ID, ALIAS = "PRINCIPAL_PID", "PRIMARY_PID", "ALIAS_PRINCIPAL"
@@ -43,6 +44,8 @@ ADDRESS_COLUMNS = {
 }
 
 _REQUIRED = {"street_number", "street_name", "suburb"}
+_QUOTED = re.compile(rb'(?<![^|])"(?:[^"]|"")*+"?')  # a cell
+_MINUS_ONE = ["-1", "−1", "(1)", "1-"]  # as a spreadsheet may save it
 _BLOCK_BYTES = 2**23
 _LONGEST_HEADER = 2**14
 
@@ -71,12 +74,14 @@ def whole_number(cells: Mapping[str, pa.Array], number: str) -> pa.Array:
 
 def is_retired(cells: Mapping[str, pa.Array], rows: int) -> Mask:
     blank = pa.nulls(rows, pa.string())
-    has_no_source = pc.equal(tidied(cells.get(CONFIDENCE, blank)), scalar("-1"))
+    has_no_source = pc.is_in(tidied(cells.get(CONFIDENCE, blank)), strings(_MINUS_ONE))
     return truths(has_no_source) | present(tidied(cells.get(RETIRED, blank)))
 
 
 def header_of(file: IO[bytes]) -> list[str]:
-    return file.readline(_LONGEST_HEADER).decode("utf-8-sig", "replace").strip().split("|")
+    """Give no names for a file whose lines end in CR alone, which `psv_batches` cannot read."""
+    line = file.readline(_LONGEST_HEADER).decode("utf-8-sig", "replace").strip()
+    return [] if "\r" in line else line.split("|")
 
 
 def _has_addresses(file: IO[bytes]) -> bool:
@@ -147,13 +152,19 @@ def psv_batches(
         return list(csv.read_csv(io.BytesIO(data), read, parse, convert).to_batches())
 
     blank = b"|" * (len(names) - 1)
+
+    def is_whole(line: bytes) -> bool:
+        if parse.quote_char and line.count(b'"') % 2:
+            return False
+        bare = _QUOTED.sub(b"", line) if parse.quote_char else line
+        return bare.count(b"|") == len(blank)
+
     while block := file.read(_BLOCK_BYTES) + file.readline():
         if not block.isascii():
             block = block.decode(errors="replace").encode()
         try:
             batches = parsed(block)
         except pa.ArrowInvalid:
-            lines = filter(None, block.splitlines())
-            mended = [line if line.count(b"|") == len(blank) else blank for line in lines]
+            mended = [line if is_whole(line) else blank for line in block.splitlines() if line]
             batches = parsed(b"\n".join(mended)) if mended else []
         yield from batches

@@ -228,6 +228,17 @@ class _State:
         own = self._locality_rows(self._addresses.pop(_LOCALITY_ID))
         of_street = np.append(self._street_localities, np.int32(ABSENT))[self._street_rows]
         self._address_localities: Ids = np.where(own != ABSENT, own, of_street)
+        if not len(own):
+            release.cautions.append(f"{name}_ADDRESS_DETAIL_psv.psv has no current rows.")
+        for table, rows in (
+            ("STREET_LOCALITY", self._street_rows),
+            ("LOCALITY", self._address_localities),
+        ):
+            if lost := np.count_nonzero((rows == ABSENT) & present(self._addresses[gnaf.ID])):
+                release.cautions.append(
+                    f"{name}_{table}_psv.psv lacks what {lost:,} of the addresses name. It may be "
+                    "cut short, or from another release."
+                )
 
     def _all(self, table: str, *needed: str) -> Columns:
         optional = gnaf.RETIRED, "PRIMARY_POSTCODE"
