@@ -3,7 +3,7 @@ from uuid import uuid4
 
 import pytest
 from databases import CUSTOMERS, Database
-from postgres_server import PASSWORD, USER, postgres_server, programs
+from benchmarks.postgres_server import PASSWORD, USER, postgres_server, programs
 
 
 @pytest.fixture(scope="session")

@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 from databases import CUSTOMERS, STREETS, Database
-from postgres_server import PASSWORD, USER
+from benchmarks.postgres_server import PASSWORD, USER
 
 import hmmkit
 import hmmkit.testing

@@ -5,30 +5,33 @@ import shutil
 import socket
 import subprocess
 import tempfile
+from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 USER, PASSWORD = "tester", "dummy-secret-word"
 
 
-def programs():
+def programs() -> Path | None:
     """Debian keeps the server's programs off the PATH."""
     found = [*sorted(Path("/usr/lib/postgresql").glob("*/bin/initdb")), shutil.which("initdb")]
     return next((Path(path).parent for path in found if path), None)
 
 
 @contextmanager
-def postgres_server(*settings):
+def postgres_server(*settings: str) -> Iterator[str]:
     """Give `HOST:PORT` of a new server, which is gone after the block."""
-    owner = {"user": "nobody"} if os.geteuid() == 0 else {}  # the server refuses to run as root
+    # The server refuses to run as root.
+    owner: dict[str, Any] = {"user": "nobody"} if os.geteuid() == 0 else {}
     with tempfile.TemporaryDirectory(prefix="hmmkit-postgres-") as name, socket.socket() as probe:
         folder = Path(name)
         (folder / "password").write_text(PASSWORD)
         if owner:
             shutil.chown(folder, **owner)
 
-        def call(program, *arguments):
-            command = [programs() / program, "-D", folder / "data", *arguments]
+        def call(program: str, *arguments: str | Path) -> None:
+            command: list[str | Path] = [f"{programs()}/{program}", "-D", folder / "data", *arguments]
             clean = {"PATH": os.defpath}
             subprocess.run(command, check=True, capture_output=True, cwd=folder, env=clean, **owner)
 
