@@ -61,7 +61,8 @@ class Heading(NamedTuple):
     addressee: str  # with any care-of and building
     positions: tuple[str, ...]  # such as REAR
     is_corner: bool
-    changes: int = 0
+    has_and: bool  # which the lines write only between two streets
+    changes: int
 
 
 class Remarks(NamedTuple):
@@ -134,13 +135,15 @@ def _markers(typed: str) -> Heading:
     is_corner = not _CORNER_WORDS.isdisjoint(words)
     has_filler = not _FILLERS.isdisjoint(word for word in words if word != "OF" or not is_corner)
     positions = tuple(word for word in words if word not in _IMPLIED and word not in _FILLERS)
-    return Heading(opening, positions, is_corner, changes.FILLER_REMOVED * has_filler)
+    return Heading(
+        opening, positions, is_corner, "AND" in words, changes.FILLER_REMOVED * has_filler
+    )
 
 
 @lru_cache(CACHED_VALUES)
 def heading(runs: str, known_name: str = "") -> Heading:
     """Read the runs of markers and names. A known name comes first, unless the text has it too."""
-    addressee, is_corner, changed, names = "", False, 0, []
+    addressee, is_corner, has_and, changed, names = "", False, False, 0, []
     positions: tuple[str, ...] = ()
     for opener, typed in RUN.findall(runs):
         if ord(opener) == TEXT:
@@ -150,12 +153,14 @@ def heading(runs: str, known_name: str = "") -> Heading:
             marked = _markers(typed)
             addressee += marked.addressee
             positions += marked.positions
-            is_corner, changed = is_corner or marked.is_corner, changed | marked.changes
+            is_corner |= marked.is_corner
+            has_and |= marked.has_and
+            changed |= marked.changes
     if not names:
         addressee += known_name
     elif known_name and not _is_stretch(plain_words(known_name), plain_words(addressee)):
         addressee = f"{known_name}, {addressee}"
-    return Heading(tidied(addressee).rstrip(","), positions, is_corner, changed)
+    return Heading(tidied(addressee).rstrip(","), positions, is_corner, has_and, changed)
 
 
 @lru_cache(CACHED_VALUES)

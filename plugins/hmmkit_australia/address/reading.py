@@ -153,6 +153,9 @@ class AddressReader:
         positions: Column[Sequence[str]] = combine(tuple.__add__, *both)
         for column in headings, remarks:
             changed |= column.map(attrgetter("changes")).numbers()
+        if any(map(attrgetter("has_and"), headings.values)):
+            has_and = headings.map(attrgetter("has_and")).mask()
+            changed[has_and & ~fields["cross_street"].mask()] |= changes.FILLER_REMOVED
         fields |= {
             "addressee": headings.map(attrgetter("addressee")),
             "remarks": remarks.map(lambda found: ", ".join(found.kept)).merged(),

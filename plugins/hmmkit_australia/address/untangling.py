@@ -105,7 +105,7 @@ def untangled(cut: str, known_fields: tuple[str, ...], *known_values: str) -> Un
                 at for one in left_out for at in range(min(one.values()), max(one.values()) + 1)
             }
             between = runs[max(mentions[0].values()) : min(mentions[-1].values())]
-            # No line has the "and" or the second "Lot" between two values.
+            # No line has a word such as the second "Lot" between two values.
             has_word = any(run.label == "marker" and plain_words(run.text) for run in between)
             changed |= more | changes.FILLER_REMOVED * has_word
     for at, (label, text) in enumerate(runs):
