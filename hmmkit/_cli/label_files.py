@@ -12,10 +12,12 @@ import yaml
 
 from hmmkit._base.errors import HmmkitError, warn
 from hmmkit._base.options import DataFile, Origin
+from hmmkit._base.passwords import without_passwords
 from hmmkit._base.storage import location_of
 from hmmkit._components.catalogue import installed
 from hmmkit._pipeline.config import checked_config
 from hmmkit._pipeline.preparing import stages_for
+from hmmkit._tables.connectors import absolute_path, is_database, needs_table, split_table
 from hmmkit._tables.data_table import DataTable
 from hmmkit._tables.formats.table import extension, format_of
 from hmmkit._tables.options import STANDARD_STREAM
@@ -34,6 +36,8 @@ _KEPT_FORMATS = ("parquet", "arrow", "csv", "tsv", "jsonl", "xlsx")
 
 def split_extension(file: str) -> tuple[str, str]:
     """Split the name of one file into NAME and .EXT, which includes any .gz."""
+    if is_database(file):
+        raise HmmkitError(f"{file}: this is a database, so name the output with -o.")
     path = location_of(file)
     several = bool(re.search(r"[*?]|/$", file))
     if isinstance(path, Path):
@@ -54,6 +58,13 @@ def beside(file: str, suffix: str) -> str:
     return f"{stem}.{suffix}{ending}"
 
 
+def output_for(file: str, output: str | None, suffix: str) -> dict[str, str]:
+    """Give the keys that say where to write. In a database, the default table is NAME_suffix."""
+    table = split_table(file)[1]
+    named = {"table": f"{table}_{suffix}"} if table and needs_table(output) else {}
+    return {"path": output or beside(file, suffix), **named}
+
+
 def config_text(given: Mapping[str, Any]) -> str:
     """Give the settings as YAML, with absolute paths so that it can be saved anywhere."""
     settings = deepcopy(dict(given))
@@ -66,20 +77,25 @@ def config_text(given: Mapping[str, Any]) -> str:
         for spec, (key, value) in product(specs, chosen.component):
             ours = isinstance(spec, dict) and spec.get("name", chosen.name) == chosen.name
             if ours and isinstance(value, DataFile) and key in spec:
-                spec[key] = _absolute(spec[key])
+                spec[key] = absolute_path(spec[key])
             elif ours and isinstance(value, DataTable) and isinstance(spec.get(key), dict):
                 sections.append(spec[key])
                 spec[key]["path"] = value.path
             elif ours and isinstance(value, DataTable):
                 spec[key] = value.path
     for section in ("input", "output"):
-        settings[section]["path"] = _absolute(settings[section]["path"])
+        path, table = split_table(absolute_path(settings[section]["path"]))
+        settings[section]["path"] = path
+        if table:
+            settings[section].setdefault("table", table)
     if "report" in settings:
-        settings["report"] = _absolute(settings["report"])
+        settings["report"] = absolute_path(settings["report"])
     if isinstance(model := settings["model"], Mapping):
-        settings["model"] = {key: _absolute(path) for key, path in model.items()}
+        settings["model"] = {key: absolute_path(path) for key, path in model.items()}
     elif model not in installed().names("model"):
-        settings["model"] = _absolute(model)
+        settings["model"] = absolute_path(model)
+    if without_passwords(repr(given)) != repr(given):
+        warn("a URL's password is left out. Give it in the environment, such as in PGPASSWORD.")
     left_out = [section.pop("storage_options", None) for section in sections]
     if any(left_out):
         warn("storage_options may hold credentials, so they are left out. Add them to the config.")
@@ -90,9 +106,3 @@ def show_config(settings: Mapping[str, Any]) -> None:
     """Write UTF-8, since the code page of a redirected Windows console lacks most letters."""
     sys.stdout.flush()
     sys.stdout.buffer.write(config_text(settings).encode())
-
-
-def _absolute(path: str) -> str:
-    if path == STANDARD_STREAM or "://" in path:
-        return path
-    return str(location_of(path, folder=Path.cwd())) + "/" * path.endswith("/")

@@ -9,12 +9,13 @@ from contextlib import suppress
 from importlib.machinery import PathFinder
 from importlib.metadata import EntryPoint, entry_points
 from importlib.util import find_spec
-from typing import Any
+from typing import Annotated, Any
 
 import typer
 from typer.core import TyperCommand, TyperGroup
 
 from hmmkit._base.errors import HmmkitError, warn
+from hmmkit._base.passwords import without_passwords
 from hmmkit._cli.reviewing import remember
 
 GROUP = "hmmkit.commands"
@@ -59,6 +60,33 @@ def _loaded(name: str, points: list[EntryPoint]) -> Any:
         ) from error
 
 
+def _table_flag(
+    table: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help="The table of a database that is read, or else written."),
+    ] = None,
+) -> None: ...
+
+
+def _add_table_flag(command: Any) -> None:
+    """Give --table to a command that reads a `file` or a `corpus`. It becomes part of the URL."""
+    names = {param.name for param in command.params}
+    if "table" in names or not names & {"file", "corpus"}:
+        return
+    app, run = typer.Typer(add_completion=False), command.callback
+    app.command()(_table_flag)
+    command.params += typer.main.get_command(app).params
+
+    def with_table(table: str | None, **given: Any) -> Any:
+        if table is not None:
+            from hmmkit._pipeline.overrides import name_table
+
+            name_table(given, table)
+        return run(**given)
+
+    command.callback = with_table
+
+
 class PluginGroup(TyperGroup):
     """Holds a placeholder for each plugin's command, and loads the one that is run."""
 
@@ -75,6 +103,14 @@ class PluginGroup(TyperGroup):
             self.commands[name].help = summary_of(self._points[name][0])
         super().format_commands(ctx, formatter)
 
+    def invoke(self, ctx: Any) -> Any:
+        try:
+            return super().invoke(ctx)
+        except Exception as error:  # a usage error quotes the word that it did not expect
+            if isinstance(message := vars(error).get("message"), str):
+                vars(error)["message"] = without_passwords(message)
+            raise
+
     def resolve_command(self, ctx: Any, args: list[str]) -> Any:
         name = args[0]
         if name in self._own:
@@ -83,5 +119,6 @@ class PluginGroup(TyperGroup):
         elif name in self._points:
             self.commands[name] = _loaded(name, self._points[name])
         found = super().resolve_command(ctx, args)
+        _add_table_flag(found[1])
         remember(ctx, name, *found[1:])
         return found

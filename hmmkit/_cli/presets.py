@@ -104,12 +104,12 @@ def run_preset(
     from hmmkit._base.options import Origin
     from hmmkit._cli.alarms import raise_alarms
     from hmmkit._cli.edited_outputs import keeping_edits
-    from hmmkit._cli.label_files import beside, show_config
+    from hmmkit._cli.label_files import output_for, show_config
     from hmmkit._cli.table_config import settings_and_sample
     from hmmkit._pipeline.config import checked_config
     from hmmkit._pipeline.run import run_config
 
-    written = {"path": output or beside(file, suffix), "layout": "flat", "bom": output != "-"}
+    written = {**output_for(file, output, suffix), "layout": "flat", "bom": output != "-"}
     preset = {**preset, "report": report}
     settings, sample = settings_and_sample(
         file, written, columns, known, model, assignments, preset, guess, writes_table=True
@@ -125,6 +125,8 @@ def run_preset(
         summary = run_config(config, origin, [], progress=True)
     show_summary(summary)
     raise_alarms(summary, config, origin, sample)
+    if config.input.is_long:  # it has no review page
+        return summary
     if guess:  # `review` does not guess, so it is told the columns
         columns = settings["input"].get("column")
         columns = [columns] if isinstance(columns, str) else columns

@@ -28,6 +28,7 @@ from hmmkit._labelling.loading import assemble, read_model
 from hmmkit._labelling.stages.annotators import choose_annotators, with_own
 from hmmkit._labelling.stages.stages import Stages
 from hmmkit._pipeline.config import Config, Input, checked_config
+from hmmkit._pipeline.long_tables.decoding import check_rows_are_sequences
 from hmmkit._pipeline.overrides import overridden, parse_assignments
 from hmmkit._pipeline.preparing import check_input_columns
 from hmmkit._pipeline.target import Target
@@ -46,6 +47,9 @@ _MAX_HEADER_RISK, _MAX_TITLE_RISK = 0.5, 0.1
 _FLAGS = {
     "column": "--column NAME",
     "input.column": "--column NAME",
+    "input.sequence": "--sequence NAME",
+    "input.table": "--table NAME",
+    "input.order": "--order NAME",
     "input.header": "--set input.header=false",
 }
 
@@ -84,10 +88,15 @@ def settings_and_sample(
     with naming_flags(_flag_for), _opened(settings, table) as opened:
         if all(part.reader.is_empty for part in opened.files):
             raise HmmkitError(f"{opened.files[0].reader.name}: is empty. Check the file.")
-        check_input_columns(config, opened)
-        table.check_grouping_columns(opened)
         if writes_table:
             Target.of(config.output, origin).protect(opened, (), ())
+        if config.input.is_long:
+            return settings, None
+        check_input_columns(config, opened)
+        table.check_grouping_columns(opened)
+        if table.model.emission is not None:  # its numbers are no text to guess at
+            check_rows_are_sequences(config.input, table.stages, opened)
+            return settings, None
         sample = sample_of(opened, throughout=not config.input.column and len(opened.schema) > 1)
         uses_guess = guess and not (config.input.column or config.input.known)
         if uses_guess and (found := table.guessed(sample, opened)):

@@ -20,3 +20,11 @@ KnownFields = Annotated[
     typer.Option("--known", metavar="FIELD=COLUMN", help="A field that has a column already."),
 ]
 ModelOption = Annotated[str, typer.Option("--model", "-m", help=MODEL_HELP)]
+SequenceColumns = Annotated[
+    list[str] | None,
+    typer.Option("--sequence", metavar="C", help="In a long table, what a sequence's rows share."),
+]
+OrderColumn = Annotated[
+    str | None,
+    typer.Option("--order", metavar="C", help="In a long table, the time of each row's step."),
+]

@@ -20,14 +20,15 @@ PUBLIC = {
     "hmmkit.commands": """
         Assignments Columns Component Components DEFAULT_MODEL KnownFields ModelOption PrintConfig
         Report TableFile checked component_flags count_of input_flags known_fields naming_flags
-        options_of output_file run_preset say shell_command warn
+        options_of output_file run_preset say shell_command side_table warn
     """,
     "hmmkit.kernels": """
         MAX_K RowBuffers add_by_class char_at forward_backward jit log_likelihood posteriors
         restrict score_labels single_run_viterbi top_k utf8 viterbi
     """,
     "hmmkit.testing": """
-        check_annotator check_decoder check_emission check_smoother check_tokenizer check_trainer
+        check_annotator check_decoder check_emission check_sink check_smoother check_source
+        check_tokenizer check_trainer
     """,
 }
 

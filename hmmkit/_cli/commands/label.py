@@ -8,7 +8,14 @@ from hmmkit._base.defaults import DEFAULT_MODEL
 from hmmkit._cli.flags import Assignments, PrintConfig, Report
 from hmmkit._cli.presets import run_preset
 from hmmkit._cli.reviewing import Corrections, marking_checked
-from hmmkit._cli.table_flags import Columns, KnownFields, ModelOption, TableFile
+from hmmkit._cli.table_flags import (
+    Columns,
+    KnownFields,
+    ModelOption,
+    OrderColumn,
+    SequenceColumns,
+    TableFile,
+)
 
 
 def label(
@@ -18,6 +25,8 @@ def label(
     ] = None,
     columns: Columns = None,
     known: KnownFields = None,
+    sequence: SequenceColumns = None,
+    order: OrderColumn = None,
     model: ModelOption = DEFAULT_MODEL,
     assignments: Assignments = None,
     report: Report = None,
@@ -28,7 +37,7 @@ def label(
     preset, assignments = marking_checked(corrections, model, assignments)
     run_preset(
         "labelled",
-        preset,
+        {**preset, "input.sequence": sequence or None, "input.order": order},
         file=file,
         output=output,
         columns=columns,

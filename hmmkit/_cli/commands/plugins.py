@@ -28,7 +28,9 @@ def plugins() -> None:
                 entry.kind,
                 entry.name,
                 entry.plugin,
-                " ".join(_option(*option) for option in entry.options.items()),
+                " ".join(
+                    _option(name, field) for name, field in entry.options.items() if field.repr
+                ),
                 entry.summary,
             ]
             for entry in entries

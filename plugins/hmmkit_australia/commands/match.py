@@ -18,6 +18,7 @@ from hmmkit.commands import (
     say,
 )
 from hmmkit_australia.commands.clean import CleanToo, show_changes
+from hmmkit_australia.commands.dedupe import show_groups
 from hmmkit_australia.commands.reference_flags import (
     HELP,
     Unmatched,
@@ -126,6 +127,8 @@ def match(
         )
     if summary and clean:
         show_changes(summary)
+    if summary and dedupe:
+        show_groups(summary)
     if summary:
         counts = {level: summary.counted.get("match_level", {}).get(level, 0) for level in _LEVELS}
         counts["no match"] = summary.rows - sum(counts.values())
