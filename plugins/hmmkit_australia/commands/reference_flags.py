@@ -8,10 +8,18 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from hmmkit import HmmkitError
-from hmmkit.commands import checked, count_of, known_fields, naming_flags, options_of, say
+from hmmkit.commands import (
+    checked,
+    count_of,
+    known_fields,
+    naming_flags,
+    options_of,
+    say,
+    side_table,
+)
 
 if TYPE_CHECKING:
-    from hmmkit import Summary
+    from hmmkit import DataTable, Summary
 
 HELP = {
     "column": "The reference's address column, or several to join. Default: found.",
@@ -64,7 +72,6 @@ def unmatched_writer(
 
     `others` are the run's own files. The annotator needs the option `count_ids`.
     """
-    from hmmkit.commands import side_table
     from hmmkit_australia.matching.annotator import Match
     from hmmkit_australia.matching.options import ReferenceColumns
 
@@ -72,7 +79,7 @@ def unmatched_writer(
     if any(re.match(rf" *annotators\.([0-9]+\.)?({keys})\b", pair) for pair in assignments or ()):
         raise HmmkitError("with --unmatched, say how to read the reference by the --to- flags.")
     annotator = checked(Match, settings)
-    kept = [annotator.reference, *filter(None, others)]
+    kept: list[DataTable | str] = [annotator.reference, *filter(None, others)]
     side_table(path, kept)
 
     def write(summary: "Summary") -> None:

@@ -84,7 +84,7 @@ def _children(parents: NDArray[Any], parent_of_child: NDArray[Any]) -> dict[str,
 
 def _pairs(high: NDArray[Any], low: NDArray[Any]) -> Offsets:
     """Pack two ids into one number, which sorts by the first and then the second."""
-    return high.astype(np.int64) << 32 | low
+    return np.asarray(high.astype(np.int64) << 32 | low)
 
 
 class Builder:
@@ -216,7 +216,7 @@ class Builder:
             places[listed.aliased_localities].tolist(), names, strict=True
         )
         streets = self._listed_street_ids(listed.streets)
-        columns = {
+        columns: dict[str, NDArray[Any]] = {
             "neighbours": places[listed.neighbours].ravel(),
             "listed_place": places[listed.street_localities],
             "listed_street": streets,
@@ -412,7 +412,7 @@ def _ranges(sites: Records, streets: Records) -> tuple[Offsets, Ids]:
 def _neighbour_table(ones: Ids, others: Ids) -> Records:
     both_ways = np.concatenate([_pairs(ones, others), _pairs(others, ones)])
     key, locality = np.divmod(np.unique(both_ways), 2**32)
-    return _table(tables.NEIGHBOUR, key=key, locality=locality)[key != locality]
+    return np.asarray(_table(tables.NEIGHBOUR, key=key, locality=locality)[key != locality])
 
 
 def _in_order(table: Records, order: Ids) -> Iterator[Records]:

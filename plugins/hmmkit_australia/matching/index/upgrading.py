@@ -12,7 +12,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from hmmkit.columns import Ids, from_numpy, strings, truths
+from hmmkit.columns import Ids, Offsets, from_numpy, strings, truths
 from hmmkit_australia.address.comparing import NONE, Records, record_type
 from hmmkit_australia.distinct import column_of
 from hmmkit_australia.matching.index.builder import Builder
@@ -66,7 +66,7 @@ class _Stored:
         for start in range(0, len(order), _BATCH_ROWS):
             yield self._rows(order[start : start + _BATCH_ROWS])
 
-    def _rows(self, rows: Ids) -> Rows:
+    def _rows(self, rows: Offsets) -> Rows:
         addresses, names = self._addresses[rows], list(self.contents.columns)
         stored = self._texts.cells(addresses["text"], OWN_CELLS + len(names))
         cells = {name: stored[OWN_CELLS + at] for at, name in enumerate(names)}
@@ -86,9 +86,9 @@ class _Stored:
             "postcode": from_numpy(postcodes, postcodes != NONE).cast(pa.string()),
         }
         blank, fields = pa.nulls(len(rows), pa.string()), parsed_fields(labels, parts)
-        is_alias, names = np.zeros(len(rows), np.bool_), column_of(blank)
+        is_alias, site_names = np.zeros(len(rows), np.bool_), column_of(blank)
         return Rows(
-            numbers, cells, *fields, labels, ids, north, east, is_alias, blank, blank, names
+            numbers, cells, *fields, labels, ids, north, east, is_alias, blank, blank, site_names
         )
 
     def _is_gnaf(self) -> bool:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
+from numpy.typing import NDArray
 
 from hmmkit import HmmkitError
 from hmmkit.columns import Floats, Mask, from_numpy, present, strings, to_numpy, truths
@@ -53,7 +54,7 @@ def degrees(texts: pa.Array) -> Floats:
     return np.where(present(values) & (numbers != 0), numbers, math.nan)
 
 
-def _within(values: Floats, limits: tuple[float, float]) -> Mask:
+def _within(values: NDArray[np.floating], limits: tuple[float, float]) -> Mask:
     return (limits[0] < values) & (values < limits[1])
 
 
