@@ -6,10 +6,10 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from hmmkit._base.shell import shell_command
-from hmmkit._base.storage import location_of
 from hmmkit._components.annotating import Annotator
 from hmmkit._components.catalogue import Chosen, installed
 from hmmkit._model.model import Model
+from hmmkit._tables.connectors import absolute_path
 from hmmkit._tables.options import STANDARD_STREAM
 
 LABEL = "label"
@@ -71,12 +71,7 @@ def _spelt(start: Sequence[str], flags: Iterable[Flag]) -> str:
 
 
 def absolute(name: str) -> str:
-    if name == STANDARD_STREAM:
-        return name
-    location = location_of(name)
-    if not isinstance(location, Path):
-        return str(location)
-    return str(location.absolute()) + "/" * name.endswith(("/", "\\"))  # as a new folder is named
+    return absolute_path(name)
 
 
 def _absolute_value(flag: Flag) -> str | None:

@@ -3,7 +3,6 @@
 import json
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -17,7 +16,7 @@ from hmmkit._base.text_arrays import as_text, escaped, scalar
 from hmmkit._components.annotating import KNOWN_PREFIX, Reading
 from hmmkit._labelling.inputs.cells import cell_texts
 from hmmkit._labelling.inputs.selection import column_key
-from hmmkit._tables.data_table import DataTable, _Settings
+from hmmkit._tables.data_table import DataTable
 
 if TYPE_CHECKING:
     from hmmkit._tables.source import Source
@@ -37,13 +36,7 @@ class DecisionTable(DataTable):
 
     def read(self, *columns: str, optional: Sequence[str] = ()) -> "Decisions":
         """Read the whole table, which must have `text` and `columns`, and may lack `optional`."""
-        from hmmkit._tables.formats.table import readable
-        from hmmkit._tables.source import open_source
-
-        settings = _Settings(path=self.path, **self.options)
-        kind = settings.format and readable(settings.format)
-        access = self.storage_options and dict(self.storage_options)
-        with open_source(self.path, Path(), kind, settings, access) as source:
+        with self._source() as source:
             table, places = _whole(source)
             source.check_unchanged()
         cells = _cells(self.path, table, [TEXT, *columns], optional)
