@@ -4,7 +4,7 @@ import pytest
 from matching_support import match, match_all, write_table
 
 from australia.address_pairs import PAIRS
-from hmmkit_australia.matching.search import scoring, spellings
+from hmmkit_australia.matching.search import spellings, streets
 
 COBURG = "Coburg VIC 3058"
 LISTED = """
@@ -152,9 +152,8 @@ def test_a_typo_in_a_cross_street_still_finds_the_corner(tmp_path):
 
 
 def test_a_street_with_very_many_namesakes_is_not_compared_with_them_all(tmp_path):
-    towns = range(scoring.MOST_NAMESAKES_ANYWHERE + 1)
-    rows = [(f"{8 + n} High Street, Coburg VIC {3000 + n}", -37 + n, 145) for n in towns]
-    rows = [(text, -12 - n % 30, 115 + n // 30 * 4) for n, (text, _, _) in enumerate(rows)]
+    towns = range(streets.MOST_STREETS + 1)
+    rows = [(f"{8 + n} High St, Coburg VIC {3000 + n}", -12 - n % 30, 115 + n // 30) for n in towns]
     bare, placed = match_all(reference(tmp_path, rows), ["8 High St", "66 High St, Coburg 3058"])
     assert (bare["level"], bare["notes"]) == (None, ["too_many_candidates"])
     assert (placed["id"], placed["notes"]) == ("59", [])

@@ -24,12 +24,13 @@ MOST_SPELLINGS = 3
 
 # `level` is one of MATCH_LEVELS, or NONE for "in no listed locality", and the ids below it are
 # NONE. `levels` are the comparison levels. With the FEATURES and `offset` they give the score, of
-# which `weight` is the exponential. `notes` are those that no comparison level gives.
+# which `weight` is the exponential. `notes` are those that no comparison level gives. A draft has
+# yet to be placed and given an address, and `number` has the levels of its street number.
 CANDIDATE = record_type(
     f8="weight confidence latitude longitude",
-    i8="levels notes",
+    i8="levels notes number",
     f4=f"offset {' '.join(FEATURES)}",
-    i4="level locality street site address text is_tie",
+    i4="level locality street site address text is_tie is_draft padding",
 )
 # A listed name that a typed one may stand for.
 SPELLING = record_type(i8="name levels")
@@ -111,7 +112,8 @@ def draft(found: Records, count: int, locality: int, street: int, levels: int) -
     added["level"] = NONE + (locality != NONE) + (street != NONE)
     added["locality"], added["street"], added["levels"] = locality, street, levels
     added["site"] = added["address"] = NONE
-    added["notes"] = added["is_tie"] = 0
+    added["notes"] = added["number"] = added["is_tie"] = 0
+    added["is_draft"] = True
     added["offset"] = added["distance"] = added["common_street"] = added["common_building"] = 0.0
     return added
 
@@ -131,6 +133,11 @@ def keep(weights: Weights, found: Records, count: int) -> int:
             worst = at
     found[worst] = found[count]
     return count
+
+
+@jit
+def has_number(site: Record) -> bool:
+    return bool(site["first"] != NONE or site["lot"] != NONE)
 
 
 @jit

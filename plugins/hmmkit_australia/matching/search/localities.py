@@ -25,7 +25,7 @@ from hmmkit_australia.localities.places import CITIES, state_code
 from hmmkit_australia.matching.index.reader import Index
 from hmmkit_australia.matching.index.tables import Tables
 from hmmkit_australia.matching.keys import postcode_of
-from hmmkit_australia.matching.search.candidates import Query, run_of, weight_of
+from hmmkit_australia.matching.search.candidates import NEGLIGIBLE, Query, run_of, weight_of
 from hmmkit_australia.matching.search.geocoding import KM_PER_DEGREE
 
 MOST_HOMES, _MOST_CENTRES = 8, 3
@@ -282,7 +282,7 @@ def home_of(place: Record, locality: int) -> int:
 
 @jit
 def compare_place(
-    tables: Tables, query: Query, at: int, point: Record, reach: float
+    tables: Tables, query: Query, at: int, point: tuple[float, float], reach: float
 ) -> tuple[int, float]:
     """Give the likeliest levels of a point in the locality `at`, or CONTRADICTION, and the feature
     `distance`. With a `reach`, do so for the nearest point within that many kilometres."""
@@ -296,7 +296,7 @@ def compare_place(
     has_postcode = place["postcode"] == locality["postcode"] != NONE
     if has_postcode and place["by_postcode"] != CONTRADICTION:
         best = place["by_postcode"]
-    north, east = float(point["latitude"]), float(point["longitude"])
+    north, east = point
     if math.isnan(north):
         north, east = locality["latitude"], locality["longitude"]
     for centre in range(_MOST_CENTRES):
@@ -327,3 +327,12 @@ def compare_place(
         ):
             best, feature = found, beyond
     return int(best), feature
+
+
+@jit
+def is_within_reach(tables: Tables, query: Query, at: int) -> bool:
+    """Tell whether a row could mean any part of a locality."""
+    locality = tables.localities[at]
+    centre = locality["latitude"], locality["longitude"]
+    found, distance = compare_place(tables, query, at, centre, locality["reach"])
+    return found != CONTRADICTION and distance * query.weights.of_features[0] > NEGLIGIBLE

@@ -20,9 +20,9 @@ from hmmkit_australia.matching.search.candidates import (
     fitted_weights,
 )
 from hmmkit_australia.matching.search.localities import PLACE, Places
-from hmmkit_australia.matching.search.ranking import match_rows
-from hmmkit_australia.matching.search.scoring import TOO_MANY
+from hmmkit_australia.matching.search.ranking import TOO_MANY, match_rows
 from hmmkit_australia.matching.search.spellings import Spellings
+from hmmkit_australia.matching.search.streets import FOUND_STREET, MOST_STREETS
 
 _KINDS = PLACE, comparing.PREMISES, comparing.SITE, comparing.STREET, comparing.STREET, NAMES
 
@@ -65,7 +65,8 @@ class Matcher:
         queries = Queries._make([*distinct, ids, np.zeros((count, SPELLINGS), SPELLING)])
         inputs = self.index.tables, trial_weights or fitted_weights(), queries
         unsettled = np.zeros(count, np.int64)
-        outputs = np.empty(1, comparing.PREMISES), workspace, best, ties, unsettled
+        buffers = np.empty(1, comparing.PREMISES), np.empty(MOST_STREETS, FOUND_STREET)
+        outputs = *buffers, workspace, best, ties, unsettled
         match_rows(*inputs, np.flatnonzero(wanted), float(cut), *outputs)
         if unsettled.any():
             crowded = self._spellings.fill(queries, fields, parts, unsettled)

@@ -3,8 +3,11 @@
 from hmmkit.kernels import jit
 from hmmkit_australia.address import levels
 from hmmkit_australia.address.comparing import NONE, Record, Records, compare_premises, differ
+from hmmkit_australia.address.levels import BY_NAME, CONTRADICTION, LETTER, NO_UNIT
 from hmmkit_australia.matching.index.tables import SEVERAL_UNITS, Tables
 from hmmkit_australia.matching.search.candidates import (
+    SITE,
+    Query,
     Weights,
     bisect,
     children,
@@ -14,6 +17,7 @@ from hmmkit_australia.matching.search.candidates import (
 
 # The table's own weights put the levels in order of preference, whatever was fitted.
 _PREFERENCE = Weights.of({}).of_bytes
+_MOST_LINKS = 16
 _MOST_STAND_INS = 16
 _MOST_NAMESAKES = 16  # among the addresses of one premises
 
@@ -36,7 +40,7 @@ def _by_name(addresses: Records, names: Record) -> tuple[int, bool, bool]:
 
 
 @jit
-def choose_address(tables: Tables, typed: Record, names: Record, candidate: Record) -> int:
+def _choose_address(tables: Tables, typed: Record, names: Record, candidate: Record) -> int:
     """Set the address of a candidate's site that best fits these PREMISES, and give its levels.
 
     Addresses are sorted by unit, so only those that could fit are compared. If every address
@@ -78,3 +82,69 @@ def choose_address(tables: Tables, typed: Record, names: Record, candidate: Reco
         if candidate["address"] != NONE and not best:
             break
     return best
+
+
+@jit
+def _reread(query: Query, site: Record, found: int) -> bool:
+    """Tell whether the number fits a site if read another way, and put that unit in `reread`."""
+    typed, unit = query.site, query.premises["unit"]
+    if unit != NONE:  # 132/138 for 132-138, and unit A of 12 for 12A
+        fits = site["first"] == unit and site["last"] == typed["first"] != unit
+        fits |= found == levels.LETTER_ADDED and site["letters"] == unit
+        unit = NONE
+    elif typed["flat"] != NONE:  # 3-41 for 3/41
+        fits = site["first"] == site["last"] == typed["base"] and site["letters"] == NONE
+        unit = typed["flat"]
+    else:  # 12A for unit A of 12
+        fits, unit = found == levels.LETTER_DROPPED, typed["letters"]
+    if fits:
+        query.reread[0] = query.premises
+        other = query.reread[0]
+        other["unit"] = other["first"] = other["last"] = unit
+        other["twin"], other["members"] = NONE, 0
+    return bool(fits)
+
+
+@jit
+def settle_address(tables: Tables, query: Query, added: Record) -> bool:
+    """Choose the address of a draft whose site is set, and tell whether the site fits at all.
+
+    If the site lacks the unit, the number is read another way, and then its linked sites are tried.
+    """
+    start, number_levels, best = added["site"], added["number"], CONTRADICTION
+    street, site, address, is_tie = added["street"], start, NONE, 0
+    links = tables.site_links[:0]
+    for attempt in range(2 + _MOST_LINKS):
+        typed, found = query.premises, number_levels
+        if attempt == 1:
+            if not number_levels or not _reread(query, tables.sites[start], number_levels):
+                continue
+            typed, found = query.reread[0], levels.NUMBER_REREAD
+        elif attempt:
+            if attempt == 2 and best != CONTRADICTION and best & NO_UNIT:
+                links = tables.site_links[run_of(tables.site_links["key"], start)]
+            if attempt - 2 >= len(links):
+                break
+            added["site"], found = links[attempt - 2]["site"], found | levels.LINKED_SITE
+        if found == CONTRADICTION:
+            continue
+        found |= _choose_address(tables, typed, query.names, added)
+        is_better = not found & (NO_UNIT | levels.OTHER_UNIT | levels.UNIT_REREAD)
+        if attempt == 1 and query.premises["unit"] != NONE:
+            is_better = best == CONTRADICTION or best & (NO_UNIT | LETTER) != 0
+        if not attempt or is_better:
+            best, site, address, is_tie = found, added["site"], added["address"], added["is_tie"]
+            street = links[attempt - 2]["street"] if attempt > 1 else street
+    if best == CONTRADICTION:
+        return False
+    if address == NONE:  # the street is right, but no id is
+        site = NONE
+    else:
+        added["level"] = SITE
+        theirs, ours = tables.addresses[address]["building"], query.names["building"]
+        is_other = ours != theirs and ours != NONE and theirs != NONE
+        best |= levels.OTHER_NAME * (is_other and not added["levels"] & BY_NAME)
+    added["street"], added["locality"] = street, tables.streets[street]["locality"]
+    added["site"], added["address"], added["is_tie"] = site, address, is_tie
+    added["levels"] |= best
+    return True

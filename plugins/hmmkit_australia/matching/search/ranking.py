@@ -8,6 +8,7 @@ from hmmkit_australia.address import levels
 from hmmkit_australia.address.comparing import BOX, NO_NAME, NONE, Record, Records, differ
 from hmmkit_australia.address.levels import note_bit
 from hmmkit_australia.matching.index.tables import Tables
+from hmmkit_australia.matching.search.buildings import draft_named_sites
 from hmmkit_australia.matching.search.candidates import (
     ADDRESS,
     LOCALITY,
@@ -17,12 +18,29 @@ from hmmkit_australia.matching.search.candidates import (
     Query,
     Weights,
 )
-from hmmkit_australia.matching.search.geocoding import CORNER, ROUGH_KM, ROUGH_POINT, put_on_street
-from hmmkit_australia.matching.search.scoring import search
+from hmmkit_australia.matching.search.geocoding import (
+    CORNER,
+    ROUGH_KM,
+    ROUGH_POINT,
+    put_at_corner,
+    put_on_street,
+)
+from hmmkit_australia.matching.search.premises import settle_address
+from hmmkit_australia.matching.search.scoring import (
+    SLIGHT,
+    add_unlisted,
+    is_found,
+    place_draft,
+    weigh,
+)
+from hmmkit_australia.matching.search.streets import draft_street, find_streets
 
 # The parts of a row that were not found as typed, for which other spellings are worth a try.
 STREET_UNSETTLED, CORNER_UNSETTLED, NAME_UNSETTLED = 1, 2, 4
 
+TOO_MANY = note_bit("too_many_candidates")
+
+_AT_HOME, _ELSEWHERE, _BY_ITS_NAME, _STAGES = range(4)
 _CEILING = 0.999  # for what no score sees, such as a wrong reference
 _TIE = 0.5  # a rival with this much of the best weight ties
 _CONVINCING = 0.9
@@ -38,8 +56,6 @@ _OF_A_STREET = _OF_A_LOCALITY | levels.with_notes(
     "street_suffix_differs",
 )
 _OF_AN_ADDRESS = levels.UNIT_NOT_LISTED | levels.LEVEL_NOT_LISTED | levels.PART_NOT_LISTED
-_BY_NAME = levels.with_notes("building_name", "same_name", "number_differs", "corner")
-_LETTER = levels.with_notes("number_letter")
 _DOUBTFUL_STREET = levels.NEIGHBOUR | levels.CROSS_STREET_ALONE | levels.TYPE_DIFFERS
 
 
@@ -59,7 +75,13 @@ def _agree(tables: Tables, one: Record, other: Record, level: int) -> bool:
         return True
     # Sites that overlap one range are parts of one property, but 30A and 30B are not. Nor are two
     # that could each hold the row's unit.
-    is_apart = both & (_LETTER | _BY_NAME | levels.BESIDE_EXACT | levels.NUMBER_REREAD)
+    is_apart = both & (
+        levels.LETTER
+        | levels.BY_NAME
+        | levels.SAME_CORNER
+        | levels.BESIDE_EXACT
+        | levels.NUMBER_REREAD
+    )
     has_unit = tables.addresses[one["address"]]["unit"] != NONE and not both & levels.OTHER_UNIT
     is_apart |= has_unit or (one["levels"] ^ other["levels"]) & levels.UNIT_NOT_LISTED
     return bool(one["street"] == other["street"] and not is_apart)
@@ -170,6 +192,7 @@ def match_rows(
     rows: Offsets,
     cut: float,
     reread: Records,
+    streets: Records,
     workspace: Records,
     matches: Records,
     ties: Mask,
@@ -178,6 +201,7 @@ def match_rows(
     """For each of `rows`, fill in its match and then its runners-up, `[rows, 1 + k]`.
 
     `workspace` has room for one row's candidates, or for each row's. A weight of 0 ends them.
+    The stages are spelt out here since each level of nested kernels is compiled all over again.
     """
     for row in rows:
         ids = queries.ids[row]
@@ -193,7 +217,31 @@ def match_rows(
             weights,
         )
         room, results = workspace[row % len(workspace)], matches[row]
-        count, notes = search(tables, query, room)
+        count = notes = 0
+        for stage in range(_STAGES):
+            if is_found(room[:count], SLIGHT | levels.OTHER_NAME * (stage == _ELSEWHERE)):
+                continue
+            if stage == _BY_ITS_NAME:
+                count = draft_named_sites(tables, query, room, count)
+            elif stage == _AT_HOME or query.street["type"] != BOX:  # a box is its post office's
+                size = find_streets(tables, query, stage == _AT_HOME, streets)
+                notes |= TOO_MANY * (size == NONE)
+                for street in streets[: max(size, 0)]:
+                    count = draft_street(tables, query, street, room, count)
+            drafts, count = count, 0
+            for added in room[:drafts]:
+                is_kept = not added["is_draft"] or (
+                    place_draft(tables, query, added)
+                    and (added["site"] == NONE or settle_address(tables, query, added))
+                )
+                added["is_draft"] = False
+                room[count] = added
+                count += is_kept
+        for added in room[: count * (query.names["corner"] != NO_NAME)]:
+            if added["level"] == STREET and not added["levels"] & levels.CROSS_STREET_ALONE:
+                added["levels"] |= levels.STREETS_MEET * put_at_corner(tables, query, added)
+        weigh(tables, query, room[:count])
+        count = add_unlisted(query, room, count)
         found, room[count]["weight"] = room[:count], 0.0
         _sort(found, results)
         total = 0.0
