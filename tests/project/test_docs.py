@@ -27,7 +27,7 @@ def blocks(page, language):
 
 def is_remote(example):
     """Such examples would look for a host."""
-    return not set(re.findall(r"(\w+)://", example)) <= {"file", "memory"}
+    return not set(re.findall(r"(\w+)://", example)) <= {"file", "memory", "sqlite"}
 
 
 def examples(page, language):
