@@ -61,6 +61,7 @@ def dedupe(
         grouper = {name: value for name, value in given.items() if value is not None}
         labeller = load(model, smoother={"gazetteer": gazetteer}, annotators=[grouper])
         options: dict[str, Any] = {"known": known, "separator": separator, "prefix": prefix}
+        table = table.collect() if hasattr(table, "collect") else table  # a LazyFrame
         grouped = labeller.label(table, column, columns=["error"], layout="flat", **options)
     if not unique:
         return grouped
