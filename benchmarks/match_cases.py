@@ -167,11 +167,13 @@ def renamed() -> Job:
                 number += f"-{row['NUMBER_LAST']}" * (row["NUMBER_LAST"] not in ("", number))
                 key = number, row["STREET_LOCALITY_PID"], row["LOCALITY_PID"]
                 sites.setdefault(key, []).append(row["ADDRESS_DETAIL_PID"])
-        same: dict[tuple[str, str, str], list[str]] = {}  # some streets are listed in two spellings
+        same: dict[tuple[str, str, str], list[str]] = {}  # some places are listed twice
         for (number, street, locality), ids in sites.items():
             letters = re.sub(r"\W", "", _street_text(streets[street]))
-            same.setdefault((number, letters, locality), []).extend(ids)
-            sites[number, street, locality] = same[number, letters, locality]
+            sites[number, street, locality] = same.setdefault(
+                (number, letters, suburbs[locality]), []
+            )
+            sites[number, street, locality] += ids
         for (number, street, locality), ids in sites.items():
             line, suburb = f"{number} {_street_text(streets[street])}", suburbs[locality]
             typed = [
