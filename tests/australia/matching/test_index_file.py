@@ -4,6 +4,7 @@ import re
 import shutil
 import sys
 import threading
+import zlib
 from types import SimpleNamespace
 
 import pytest
@@ -95,6 +96,31 @@ def test_a_large_index_is_checked_where_it_is_read(tmp_path, monkeypatch):
         assert match(path, texts[0])["id"] == "1"
         with pytest.raises(HmmkitError, match="damaged"):
             match(path, texts[6000])
+
+
+def test_a_block_is_checked_once_for_a_version_of_the_file(tmp_path, monkeypatch):
+    monkeypatch.setattr(container, "_CHECKED_WHOLE", 0)
+    monkeypatch.setattr(container, "_BLOCKS_WORTH_LOGGING", 1)
+    texts = [f"{at} Heron St, Coburg VIC 3058" for at in range(1, 2000)]
+    path = build(write_table(tmp_path / "long.csv", ["address"], zip(texts)), tmp_path / "a.index")
+    sizes = []
+
+    def crc32(data):
+        sizes.append(len(data))
+        return zlib.crc32(data)
+
+    def blocks_checked():
+        sizes.clear()
+        with path.open("rb") as opened, (file := container.IndexFile(opened, str(path))).reading():
+            file.check_whole()
+        return sizes.count(container._BLOCK)
+
+    monkeypatch.setattr(container, "zlib", SimpleNamespace(crc32=crc32))
+    assert blocks_checked() > 2
+    assert blocks_checked() == 1  # the first, with the version
+    path.write_bytes(path.read_bytes().replace(b"1500 Heron", b"1500 Huron"))
+    with pytest.raises(HmmkitError, match="damaged"):
+        blocks_checked()
 
 
 @pytest.fixture

@@ -1,5 +1,6 @@
 """An index's container: named sections of bytes, a JSON header, and a checksum for each block."""
 
+import hashlib
 import json
 import mmap
 import os
@@ -10,14 +11,17 @@ import time
 import weakref
 import zlib
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext, suppress
+from contextlib import ExitStack, contextmanager, nullcontext, suppress
 from functools import partial
+from pathlib import Path
 from typing import IO, Any
 
 import numpy as np
+import typer
 from numpy.typing import NDArray
 
 from hmmkit import HmmkitError
+from hmmkit.columns import Mask
 
 MAGIC = b"hmmkit-index"
 VERSION = 2
@@ -28,6 +32,7 @@ _BLOCK = 2**16
 _ALIGNMENT = 64
 # A larger file is mapped, and checked as it is used, since reading it would delay a small run.
 _CHECKED_WHOLE = 2**27
+_BLOCKS_WORTH_LOGGING = 2**9
 _WAITS_FOR_A_WRITER, _WAIT_SECONDS = 100, 0.01
 
 
@@ -114,6 +119,33 @@ class _Mapping:
                 self._check_unchanged()
 
 
+class _Log:
+    """Remembers between runs which blocks of one version of a file were checked.
+
+    A long run would otherwise spend as much time on checksums as on matching.
+    """
+
+    def __init__(self, file: IO[bytes], name: str, checked: Mask) -> None:
+        status = os.fstat(file.fileno())
+        facts = status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns
+        self._version, self._checked = repr(facts).encode(), checked
+        digest = hashlib.sha256(os.fsencode(name)).hexdigest()
+        self._path = Path(typer.get_app_dir("hmmkit"), "checked-indexes", digest)
+        with suppress(OSError):
+            version, _, flags = self._path.read_bytes().partition(b"\n")
+            if version == self._version and len(flags) == len(checked):
+                checked |= np.frombuffer(flags, np.uint8) == 1
+        self._logged = np.count_nonzero(checked)
+
+    def update(self) -> None:
+        """A log that cannot be written, or is cut short, only means checking again."""
+        if (count := np.count_nonzero(self._checked)) >= self._logged + _BLOCKS_WORTH_LOGGING:
+            self._logged = count
+            with suppress(OSError):
+                self._path.parent.mkdir(parents=True, exist_ok=True)
+                self._path.write_bytes(self._version + b"\n" + self._checked.tobytes())
+
+
 class IndexFile:
     """An index's bytes. Use them inside `reading`, and call `check` on whatever is used."""
 
@@ -121,13 +153,20 @@ class IndexFile:
         self.name, size = name, file.seek(0, 2)
         self.is_checked = size <= _CHECKED_WHOLE
         self._mapping = None if self.is_checked else _Mapping(file, name)
+        self._log: _Log | None = None
         file.seek(0)
         with self.reading():
             self._read_header(self._mapping.data if self._mapping else memoryview(file.read()))
+            if self._mapping and not file.writable():
+                self._log = _Log(file, name, self._checked)
 
-    def reading(self) -> AbstractContextManager[None]:
+    @contextmanager
+    def reading(self) -> Iterator[None]:
         """Raise if the file has been overwritten. A small index is a private copy, and is safe."""
-        return self._mapping.reading() if self._mapping else nullcontext()
+        with self._mapping.reading() if self._mapping else nullcontext():
+            yield
+        if self._log:
+            self._log.update()
 
     def _read_header(self, data: memoryview) -> None:
         if len(data) < _START.size + _END.size:
