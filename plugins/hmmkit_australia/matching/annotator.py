@@ -25,6 +25,7 @@ class Match(Annotator, ReferenceColumns):
     carry: Names = ()
     min_confidence: float = Field(default=0.5, ge=0, le=1)
     k: int = Field(default=0, ge=0, le=_MOST_RUNNERS_UP)  # runners-up
+    within: float = Field(default=200, ge=0)  # metres, from a row that is a point
     decisions: DecisionTable | None = None
     count_ids: bool = False  # whether a run's summary counts the rows that got each id
 
@@ -50,8 +51,17 @@ class Match(Annotator, ReferenceColumns):
 
         return open_matcher(self.reference, self._columns, self.carry)
 
+    def guess_columns(
+        self, sample: Mapping[str, Sequence[str]], column: Sequence[str]
+    ) -> Mapping[str, list[str]] | None:
+        from hmmkit_australia.geography.reverse import point_columns
+
+        found = [] if column else point_columns(sample)
+        return {"column": found} if found else None
+
     def build(self, counts: Counts) -> Callable[[Reading], Findings]:
         from hmmkit_australia.address.reading import AddressReader, usable_rows
+        from hmmkit_australia.geography.reverse import match_points
         from hmmkit_australia.matching.decisions import MatchDecisions
         from hmmkit_australia.matching.loading import warn_of_faults
         from hmmkit_australia.matching.output import Output
@@ -65,9 +75,10 @@ class Match(Annotator, ReferenceColumns):
             fields, wanted = reader.fields(reading), usable_rows(reading)
             with matcher.index.file.reading():
                 matches, ties, _ = matcher.match(fields, wanted, self.min_confidence, self.k)
+                risk, metres = match_points(matcher.index, reading, self.within, matches)
                 if decisions:
                     decisions.apply(reading, matches, ties)
-                return Findings({_TIE: ties}, columns=output.columns(matches))
+                return Findings({_TIE: ties}, risk, output.columns(matches) | metres)
 
         return annotate
 

@@ -30,6 +30,7 @@ OWN_COLUMNS = (
     "latitude",
     "longitude",
     "confidence",
+    "metres",
     "notes",
 )
 _DECIMALS = 5  # of a degree: a metre, which is all that a site's float32 holds
@@ -86,7 +87,8 @@ class Output:
         for name in ("latitude", "longitude"):
             degrees = np.where(has_id, matches[name], matches[name].round(_DECIMALS))
             columns[name] = numbers(degrees, is_found & ~np.isnan(degrees))
-        columns["confidence"] = numbers(matches["confidence"], is_found)
+        is_rated = is_found & ~np.isnan(matches["confidence"])  # a point's match is not
+        columns["confidence"] = numbers(matches["confidence"], is_rated)
         return columns | {
             "notes": lists(combine(_codes, *map(compacted, (matches["levels"], matches["notes"]))))
         }
