@@ -34,9 +34,12 @@ def _reference(folder: Path) -> Path:
 
 
 def warm(folder: Path) -> None:
-    """Parse, clean, match, group and teach."""
+    """Parse, clean, match, group, suggest and teach."""
+    from hmmkit_australia import suggest
+
     table = {"text": strings(_TYPED), "suburb": strings(["Coburg"] * len(_TYPED))}
-    match = {"name": "match", "reference": str(_reference(folder)), "k": 2}
+    reference = str(_reference(folder))
+    match = {"name": "match", "reference": reference, "k": 2}
     annotators: list[Any] = ["clean", match, "dedupe", {"name": "dedupe", "by": "site"}]
     for annotator in annotators:
         labeller = hmmkit.load(smoother={"gazetteer": "bundled"}, annotators=[annotator])
@@ -44,5 +47,7 @@ def warm(folder: Path) -> None:
             labeller.label(table, "text", known=known, columns=["risk", "flags", "normalized"])
             for text in _TYPED:
                 _ = labeller.parse(text, known=dict.fromkeys(known, "Coburg")).columns
+    hmmkit.load(annotators=[match, {"name": "nearest", "places": reference}]).label(table, "text")
+    suggest("2/12 herron st c", reference)
     corrections = [{"text": "Coburg | Heron St 9", "fields": {"street_number": "9"}}]
     hmmkit.train(corrections, base="au-address", unlabelled=[{"text": text} for text in _TYPED])
