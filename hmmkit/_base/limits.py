@@ -1,5 +1,7 @@
 """Bounds on what input may cost. docs/reference/limits.md states each one."""
 
+import os
+
 MAX_ROW_BYTES = 1_000_000
 MAX_ROW_CELLS = 2**25  # one row's tokens times the larger of the states and k
 MAX_LINE_BYTES = 64 * 2**20
@@ -30,3 +32,7 @@ MAX_JSON_KEYS = 256
 BATCH_ROWS = 32_768
 BATCH_BYTES = 4 * 2**20
 BATCH_CELLS = 2**20
+
+
+def usable_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

@@ -12,6 +12,7 @@ import sys
 import warnings
 from typing import NoReturn
 
+from hmmkit._base.defaults import is_command_line
 from hmmkit._base.errors import HmmkitError, HmmkitWarning
 from hmmkit._cli.terminal import printable
 
@@ -41,6 +42,7 @@ def main() -> None:
     notices.addHandler(logging.StreamHandler())
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
+    is_command_line.set(True)
     signal.signal(signal.SIGTERM, _terminate)
     from hmmkit._cli.app import app
 

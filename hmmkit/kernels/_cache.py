@@ -100,12 +100,24 @@ class _ContentCache(FunctionCache):  # type: ignore[misc]
     def _is_unwritable(self) -> bool:
         return isinstance(self._impl.locator, _Unwritable)
 
-    def load_overload(self, signature: Any, context: Any) -> Any:
+    def _files(self) -> Iterator[Any]:
+        """Give its index in each folder. Our own is last, so that saving goes there."""
         parts = [_digest_of(str(Path(__file__).with_name("_jit.py")))]  # the compiler's options
         parts += _ingredients(self._py_func, [], set())
         stamp = hashlib.sha256(b"\0".join(parts)).digest()
-        for folder in self._folders():  # our own is last, so that saving goes there
-            self._cache_file = IndexDataCacheFile(folder, self._impl.filename_base, stamp)
+        for folder in self._folders():
+            yield IndexDataCacheFile(folder, self._impl.filename_base, stamp)
+
+    def is_empty(self) -> bool:
+        """Tell whether it is writable and holds nothing that is still valid."""
+        try:
+            return not (self._is_unwritable or any(file._load_index() for file in self._files()))
+        except Exception:  # as below
+            return False
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        for file in self._files():
+            self._cache_file = file
             # Numba's own method first imports all of its compiler, which doubles the start-up
             # time. Kernels that do not allocate need none of it.
             try:
