@@ -62,8 +62,8 @@ def _table(number: int, given: Any) -> Floats:
         )
     if np.ma.is_masked(given):
         table = np.where(given.mask, np.nan, table)
-    if len(table) and (blank := np.isnan(table).all(axis=1)).any():  # an unobserved step
-        table = np.where(blank[:, None], 0.0, table)
+    if np.isnan(table).any():  # a row of NaN is an unobserved step
+        table = np.where(np.isnan(table).all(axis=1, keepdims=True), 0.0, table)
     return _logs(f"scores[{number}]", table)
 
 

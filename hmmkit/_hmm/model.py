@@ -324,7 +324,7 @@ class HMM:
             drawn = drawn.astype(np.int64)
         if self._symbol_count:
             drawn = named(drawn[:, 0], self.symbols)
-        elif np.ndim(emission.mean()) == 1:
+        elif (means := emission.mean()) is not None and np.ndim(means) == 1:
             drawn = drawn.ravel()
         return list(map(Sample, split(drawn, offsets), split(named(states, self.states), offsets)))
 
@@ -382,12 +382,13 @@ class HMM:
         """Also give each sequence's probabilities of states before its first step is seen."""
         lattice, size = self._lattice(sequences), len(self.start)
         starts = np.tile(self.start, (lattice.rows, 1))
-        if after is not None and len(after := list(after)) != lattice.rows:
+        listed = [None] * lattice.rows if after is None else list(after)
+        if len(listed) != lattice.rows:
             raise HmmkitError(
-                f"after has {len(after)} entries for {lattice.rows} sequences. Give what filter "
+                f"after has {len(listed)} entries for {lattice.rows} sequences. Give what filter "
                 "gave, with None for a new sequence."
             )
-        for at, earlier in enumerate(after or ()):
+        for at, earlier in enumerate(listed):
             if earlier is None:
                 continue
             if not np.size(earlier):

@@ -42,7 +42,7 @@ def states_of(emission: Emission) -> int:
         shape = np.shape(emission.log_density(np.ones((1, emission.features))))
     if len(shape) != 2:
         raise HmmkitError(f"{type(emission).__name__}'s log density must be [n, states].")
-    return shape[1]
+    return int(shape[1])
 
 
 @dataclass(frozen=True, eq=False)

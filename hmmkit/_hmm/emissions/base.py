@@ -113,7 +113,7 @@ class BuiltIn(Emission):
 
     def _shaped(self, observations: ArrayLike) -> Floats:
         if isinstance(observations, np.ma.MaskedArray):
-            observations = observations.astype(np.float64).filled(np.nan)
+            observations = np.ma.filled(observations.astype(np.float64), np.nan)
         values = frozen(observations, np.float64)
         values = values[:, None] if values.ndim == 1 else values
         if values.shape[1:] != (self.features,):

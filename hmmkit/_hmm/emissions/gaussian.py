@@ -174,7 +174,8 @@ class Gaussian(BuiltIn):
         if self._spread.ndim == 2:
             logs = empty_table(len(observations), len(self.means), np.float64)
             terms = self.means, 0.5 / self._spread, -0.5 * np.log(math.tau * self._spread)
-            _diagonal_log_density(observations, *map(_in_lanes, terms), logs)
+            means, scales, peaks = map(_in_lanes, terms)
+            _diagonal_log_density(observations, means, scales, peaks, logs)
             return logs
         logs = np.zeros((len(observations), len(self.means)))
         for seen, tiles in _by_pattern(observations):

@@ -125,11 +125,11 @@ def _not_text(column: Column) -> HmmkitError:
     members = all_columns(column.type, column) if pa.types.is_struct(column.type) else ()
     inner = next((member.name for member in members if holds_text(member.type)), None)
     advice = "Choose another column, or cast it to string."
-    if is_number(column.type):
-        advice += (
-            " If each row is one step for an HMM, name its sequence's column as input.sequence."
-        )
+    keys = ["input.sequence"] * is_number(column.type)
+    if keys:
+        advice += " If each row is a step for an HMM, set input.sequence to its entity's column."
     return HmmkitError(
         f"the column {column.name!r} holds {column.type}, but must hold text or, on its own, "
-        f"lists of tokens. {f'Name a member, such as {inner!r}.' if inner else advice}"
+        f"lists of tokens. {f'Name a member, such as {inner!r}.' if inner else advice}",
+        keys=keys,
     )

@@ -14,7 +14,7 @@ from hmmkit import kernels
 from hmmkit._base import arrays
 from hmmkit._base.errors import HmmkitError, quote, warn
 from hmmkit._base.scratch import temporary_folder
-from hmmkit._base.text_arrays import as_text, is_list, is_text, list_offsets
+from hmmkit._base.text_arrays import as_text, is_list, list_offsets
 from hmmkit._components.emissions import Emission
 from hmmkit._components.tokens import Tokens
 from hmmkit._hmm.fitting import block_edges
@@ -67,11 +67,9 @@ def _has_single_steps(given: Input, stages: Stages, source: Source) -> bool:
     if given.column and len(given.column) > 1:
         return emission is not None
     try:
-        column = find_nested(source.schema, (given.column or source.columns(None))[0])
+        column = find_nested(source.schema, source.columns(given.column)[0])
     except HmmkitError:  # which is raised again, with the file's name
         return False
-    if not (is_text(column.type) or is_list(column.type)):
-        return emission is not None
     if is_list(column.type) and emission and emission.features > 1:
         return not is_list(column.type.value_type)
     if (chunk := next(chunks_of(source), None)) is None:
@@ -151,7 +149,7 @@ class LongTableLabeller(BatchLabeller):
     def decoding(self, given: Input, source: Source, progress: bool) -> Iterator[None]:
         """Decode the whole table, and keep the results on disk until the block ends."""
         source.make_repeatable()
-        digest, features = hashlib.sha256(), self._emission and self._emission.features
+        digest, features = hashlib.sha256(), self._emission.features if self._emission else None
         with temporary_folder() as folder:
             self._results, self._bucket_rows = Buckets(folder / "states"), gathering.BUCKET_ROWS
 
@@ -214,7 +212,7 @@ class LongTableLabeller(BatchLabeller):
     def _decoded(self, steps: Steps) -> pa.RecordBatch:
         lattice, tokens, observed = self._scored(steps)
         # A value that no state can emit counts as missing, so that it spoils only its own row.
-        impossible = observed & np.isneginf(lattice.emissions).all(axis=1)[lattice.index]
+        impossible = observed & np.take(np.isneginf(lattice.emissions).all(axis=1), lattice.index)
         if not arrays.all_true(scored := observed & ~impossible):
             emissions = np.vstack([lattice.emissions, np.zeros(len(lattice.state_labels))])
             index = np.where(scored, lattice.index, len(emissions) - 1)

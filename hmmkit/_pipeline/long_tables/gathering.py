@@ -187,7 +187,8 @@ class LongTable:
     def _orders(self, chunk: Chunk, usable: Mask) -> cells.Orders:
         """Refuse any that cannot be compared, since the rest would then be in doubt too."""
         if self._order is None:
-            return cells.Orders(*np.zeros((2, len(usable))), np.zeros(len(usable), np.int32))
+            zeros = np.zeros(len(usable))
+            return cells.Orders(zeros, zeros, zeros.astype(np.int32))
         values, name = cells.column_values(chunk, self._order), self._order.name
         orders = cells.orders(values)
 
@@ -215,7 +216,7 @@ class LongTable:
         return orders
 
     def _is_day_first(self) -> bool:
-        """Tell whether dates such as 01/02/2024 have the day first, where that affects the order."""
+        """Tell whether dates such as 01/02/2024 have the day first, if that affects the order."""
         if min(map(len, self._date_parts)) <= 1:
             return False
         first_is_day, second_is_day = (max(seen) > 12 for seen in self._date_parts)
