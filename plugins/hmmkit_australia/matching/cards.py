@@ -45,6 +45,7 @@ def doubts(columns: Mapping[str, pa.Array]) -> Floats:
     """Rank lapsed decisions first, then doubtful matches, then rows by how near they came."""
     notes, has_id = columns["match_notes"], present(columns[ID])
     confidence = np.where(has_id, to_numpy(columns["match_confidence"], np.float64), 0.0)
+    confidence[_has(notes, "nearest_address")] = 1  # a point has no text to compare
     is_tie = _has(columns["flags"], "match_tie")
     is_doubtful = (confidence < _SURE) | is_tie | _has(notes, *_CONTRADICTIONS)
     cases: list[tuple[Mask, Any]] = [
