@@ -11,6 +11,7 @@ from hmmkit import HmmkitError, HmmkitWarning
 from hmmkit_australia.matching.index import builder
 from hmmkit_australia.matching.index.reader import OWN_CELLS, SPELLING
 from hmmkit_australia.matching.index.tables import PRINCIPAL, SECONDARY
+from support import FIXTURES
 
 
 def detail(key, street, number, **cells):
@@ -170,6 +171,16 @@ def test_only_three_tables_are_required(tmp_path):
         with pytest.raises(HmmkitError, match=rf"{missing}\.zip: .* lacks {missing}_psv\.psv\."):
             ids_found(release := write_release(tmp_path / f"{missing}.zip", tables))
         assert match(release, "91 Wren St, Darwin City", state="nt")["id"] == "N1"
+
+
+def test_an_index_of_version_2_matches_as_its_release_does(index):
+    """The fixture is TABLES through `hmmkit index`. Never build it again."""
+    texts = [f"{text}, Coburg VIC" for text in (*TYPED, "Teal College", "Apt 1, 20-24 Heron St")]
+    texts += ["12 Egret Rd, Moreland", "12 Heron St, Pascoe Vale", "Plover Lane, Pascoe Vale"]
+    found = match_all(FIXTURES / "release-2.index", texts, carry="MB_CODE")
+    assert found == match_all(index, texts, carry="MB_CODE")
+    assert [row["id"] for row in found[-5:]] == ["V1", "V5", "V1", "V1", None]
+    assert (found[-1]["level"], found[-1]["latitude"]) == ("street", -37.731)
 
 
 def test_sorting_a_locality_at_a_time_gives_the_same_index(tmp_path, index, monkeypatch):

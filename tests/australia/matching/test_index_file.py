@@ -22,11 +22,12 @@ from support import FIXTURES
 QUERY = "2 Heron St, Coburg VIC 3058"
 
 
-def test_an_index_of_version_1_matches_as_its_table_does(tmp_path):
+@pytest.mark.parametrize("version", [1, 2])
+def test_an_index_of_each_version_matches_as_its_table_does(tmp_path, version):
     """The fixture is TOWN through `hmmkit index`. Never build it again."""
     texts = [row[0] for row in TOWN] + ["9 Grey St, Cobrug", "Teal Hall, Coburg", "Heron St, 3058"]
     expected = match_all(write_town(tmp_path / "town.csv"), texts, carry="id")
-    assert match_all(FIXTURES / "town-1.index", texts, carry="id") == expected
+    assert match_all(FIXTURES / f"town-{version}.index", texts, carry="id") == expected
     assert all(row["level"] for row in expected)
 
 
