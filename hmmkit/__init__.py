@@ -15,11 +15,17 @@ if TYPE_CHECKING:
     from hmmkit._base.options import DataFile, Options
     from hmmkit._components.annotating import Annotator, Card, Choice, Findings, Reading
     from hmmkit._components.connecting import Sink, Snapshot, Source, Transaction
-    from hmmkit._components.cues import Cues
     from hmmkit._components.emissions import Emission
     from hmmkit._components.grouping import Grouper
     from hmmkit._components.hooks import hookimpl
-    from hmmkit._components.interfaces import Decoder, KernelTokenizer, Scores, Smoother, Tokenizer
+    from hmmkit._components.interfaces import (
+        Cues,
+        Decoder,
+        KernelTokenizer,
+        Scores,
+        Smoother,
+        Tokenizer,
+    )
     from hmmkit._components.tokens import Tokens
     from hmmkit._components.training import Trainer, Training
     from hmmkit._hmm.decoding import decode
@@ -102,11 +108,11 @@ __all__ = [
 _HOMES = {
     "hmmkit._base.options": ["DataFile", "Options"],
     "hmmkit._components.connecting": ["Sink", "Snapshot", "Source", "Transaction"],
-    "hmmkit._components.cues": ["Cues"],
     "hmmkit._components.grouping": ["Grouper"],
     "hmmkit._components.hooks": ["hookimpl"],
     "hmmkit._components.annotating": ["Annotator", "Card", "Choice", "Findings", "Reading"],
     "hmmkit._components.interfaces": [
+        "Cues",
         "Decoder",
         "KernelTokenizer",
         "Scores",

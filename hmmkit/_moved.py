@@ -7,6 +7,7 @@ from types import ModuleType
 
 _MOVED = {
     "hmmkit._catalogue": "hmmkit._components.catalogue",
+    "hmmkit._components.cues": "hmmkit",
     "hmmkit._counts": "hmmkit",
     "hmmkit._decoding": "hmmkit._labelling.pickling",
     "hmmkit._errors": "hmmkit",

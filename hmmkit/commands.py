@@ -9,10 +9,14 @@ from hmmkit._base.errors import warn
 from hmmkit._base.shell import shell_command
 from hmmkit._cli.flags import (
     Assignments,
+    Columns,
     Component,
     Components,
+    KnownFields,
+    ModelOption,
     PrintConfig,
     Report,
+    TableFile,
     component_flags,
 )
 from hmmkit._cli.presets import (
@@ -22,9 +26,8 @@ from hmmkit._cli.presets import (
     options_of,
     output_file,
     run_preset,
+    side_table,
 )
-from hmmkit._cli.side_table import side_table
-from hmmkit._cli.table_flags import Columns, KnownFields, ModelOption, TableFile
 from hmmkit._cli.terminal import count_of, naming_flags, say
 
 __all__ = [

@@ -4,8 +4,8 @@ from typing import Annotated
 
 import typer
 
-from hmmkit._cli.commands import evaluate, export, label, parse, plugins, review, run, train, warm
-from hmmkit._cli.plugin_commands import PluginGroup
+from hmmkit._cli.commands import evaluate, export, label, parse, review, run, train, warm
+from hmmkit._cli.plugin_commands import PluginGroup, plugins
 from hmmkit._version import __version__
 
 app = typer.Typer(
@@ -22,7 +22,7 @@ app.command()(parse.parse)
 app.command()(train.train)
 app.command("eval")(evaluate.evaluate)
 app.command()(export.export)
-app.command()(plugins.plugins)
+app.command()(plugins)
 app.command()(warm.warm)
 
 

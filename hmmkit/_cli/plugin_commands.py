@@ -1,9 +1,10 @@
-"""The commands that packages add through the entry-point group `hmmkit.commands`.
+"""The commands that packages add through the entry-point group `hmmkit.commands`, and `plugins`.
 
 A command's module is imported only when it is run, so no plugin can slow or break the others.
 """
 
 import ast
+import json
 from collections import defaultdict
 from contextlib import suppress
 from importlib.machinery import PathFinder
@@ -17,6 +18,7 @@ from typer.core import TyperCommand, TyperGroup
 from hmmkit._base.errors import HmmkitError, warn
 from hmmkit._base.passwords import without_passwords
 from hmmkit._cli.reviewing import remember
+from hmmkit._cli.terminal import show_table
 
 GROUP = "hmmkit.commands"
 
@@ -122,3 +124,37 @@ class PluginGroup(TyperGroup):
         _add_table_flag(found[1])
         remember(ctx, name, *found[1:])
         return found
+
+
+def _option(name: str, field: Any) -> str:
+    default = None if field.is_required() else field.get_default(call_default_factory=True)
+    return (
+        f"{name}={json.dumps(default)}" if isinstance(default, bool | int | float | str) else name
+    )
+
+
+def plugins() -> None:
+    """List the installed components, models and commands, with their options."""
+    from hmmkit._components.catalogue import KINDS, installed
+
+    catalogue = installed()
+    entries = [catalogue.find(kind, name) for kind in KINDS for name in catalogue.names(kind)]
+    show_table(
+        ["kind", "name", "plugin", "options", "summary"],
+        [
+            [
+                entry.kind,
+                entry.name,
+                entry.plugin,
+                " ".join(
+                    _option(name, field) for name, field in entry.options.items() if field.repr
+                ),
+                entry.summary,
+            ]
+            for entry in entries
+        ]
+        + [
+            ["command", point.name, plugin_of(point), "", summary_of(point)]
+            for point in entry_points(group=GROUP)
+        ],
+    )

@@ -8,13 +8,14 @@ import numpy as np
 import pyarrow as pa
 
 from hmmkit._base import arrays
-from hmmkit._base.arrays import Bytes, Floats, Offsets
+from hmmkit._base.arrays import Bytes, Floats, Ids, Offsets
 from hmmkit._base.errors import HmmkitError, quote
 from hmmkit._base.options import Options
 from hmmkit._components.annotating import Findings, Reading
 from hmmkit._components.tokens import Tokens
 from hmmkit._model.counts import Counts
-from hmmkit._model.lattice import Lattice, Paths, Transitions
+from hmmkit._model.lattice import Lattice, Paths, Transitions, checked_scores
+from hmmkit.kernels._rescoring import add_by_class
 
 
 class Tokenizer(Options):
@@ -125,3 +126,27 @@ class Decoder(Options):
     def build(self, counts: Counts) -> Callable[[Lattice, Tokens], Paths]:
         """Prepare for one model. The result is called for each batch, from several threads."""
         raise NotImplementedError(f"{type(self).__name__} does not define build")
+
+
+@dataclass(frozen=True, eq=False)
+class Cues:
+    """Adds the log scores `scores[c, s]` to the emissions of each token of class c.
+
+    `mark(data, offsets, starts, ends, classes)` gets the arrays of `Tokens`, which may be longer
+    than `offsets` needs. `classes` is all 0, the class that adds nothing. It sets any others, and
+    gives 0 if it set none.
+    """
+
+    mark: Callable[[Bytes, Offsets, Offsets, Offsets, Ids], int]
+    scores: Floats
+
+    def __post_init__(self) -> None:
+        vars(self)["scores"] = checked_scores("scores", self.scores, (None, None))
+        if not len(self.scores) or self.scores[0].any():
+            raise HmmkitError("the first row of scores must be all 0")
+
+    def __call__(self, lattice: Lattice, tokens: Tokens) -> Lattice:
+        data, classes = arrays.utf8(tokens.texts)[0], np.zeros(len(tokens.starts), np.int32)
+        if self.mark(data, tokens.offsets, tokens.starts, tokens.ends, classes):
+            return add_by_class(lattice, classes, self.scores)
+        return lattice

@@ -130,8 +130,8 @@ def test_a_parse_is_frozen_and_unaffected_by_later_ones():
 @pytest.mark.parametrize(
     "limit",
     [
-        ("vocabulary._CELLS", 80_000),
-        ("vocabulary._MOST_KEYS", 30),
+        ("workspace._CELLS", 80_000),
+        ("workspace._MOST_KEYS", 30),
         ("workspace._KNOWN_TOKENS", 128),
     ],
 )

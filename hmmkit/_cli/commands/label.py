@@ -5,17 +5,19 @@ from typing import Annotated
 import typer
 
 from hmmkit._base.defaults import DEFAULT_MODEL
-from hmmkit._cli.flags import Assignments, PrintConfig, Report
-from hmmkit._cli.presets import run_preset
-from hmmkit._cli.reviewing import Corrections, marking_checked
-from hmmkit._cli.table_flags import (
+from hmmkit._cli.flags import (
+    Assignments,
     Columns,
     KnownFields,
     ModelOption,
     OrderColumn,
+    PrintConfig,
+    Report,
     SequenceColumns,
     TableFile,
 )
+from hmmkit._cli.presets import run_preset
+from hmmkit._cli.reviewing import Corrections, marking_checked
 
 
 def label(
