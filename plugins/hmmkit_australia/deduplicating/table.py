@@ -1,31 +1,16 @@
 """`hmmkit.dedupe`, which groups a table in memory."""
 
-import tempfile
 from collections.abc import Mapping, Sequence
-from contextlib import ExitStack
 from os import PathLike
-from pathlib import Path
 from typing import Any
 
 import pyarrow as pa
 
-from hmmkit import DataTable, load
-from hmmkit.columns import as_table, kept_rows, truths
+from hmmkit import load
+from hmmkit.columns import kept_rows, truths
 from hmmkit.commands import DEFAULT_MODEL
 
 _DUPLICATE_AT = -3  # before reason and error; its name has a prefix if the input has that name too
-
-
-def _as_file(table: Any, stack: ExitStack) -> Any:
-    """Give the value of an option that names a file. A table in memory is saved for it."""
-    is_settings = isinstance(table, Mapping) and isinstance(table.get("path"), str | PathLike)
-    if is_settings or isinstance(table, str | PathLike | DataTable):
-        return table
-    path = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="hmmkit-"))) / "table.arrow"
-    rows = as_table(table).unify_dictionaries()
-    with pa.ipc.new_file(path, rows.schema) as file:
-        file.write_table(rows)
-    return path
 
 
 def dedupe(
@@ -55,14 +40,12 @@ def dedupe(
     """
     given = {"id": id, "also": also, "keep_max": keep_max, "keep_min": keep_min}
     given |= {"name": "dedupe", "by": by, "date_order": date_order}
-    with ExitStack() as stack:
-        files = {"previous": previous, "decisions": decisions}
-        given |= {name: _as_file(file, stack) for name, file in files.items() if file is not None}
-        grouper = {name: value for name, value in given.items() if value is not None}
-        labeller = load(model, smoother={"gazetteer": gazetteer}, annotators=[grouper])
-        options: dict[str, Any] = {"known": known, "separator": separator, "prefix": prefix}
-        table = table.collect() if hasattr(table, "collect") else table  # a LazyFrame
-        grouped = labeller.label(table, column, columns=["error"], layout="flat", **options)
+    given |= {"previous": previous, "decisions": decisions}
+    grouper = {name: value for name, value in given.items() if value is not None}
+    labeller = load(model, smoother={"gazetteer": gazetteer}, annotators=[grouper])
+    options: dict[str, Any] = {"known": known, "separator": separator, "prefix": prefix}
+    table = table.collect() if hasattr(table, "collect") else table  # a LazyFrame
+    grouped = labeller.label(table, column, columns=["error"], layout="flat", **options)
     if not unique:
         return grouped
     batches = grouped.to_batches()

@@ -1,7 +1,8 @@
 """`hmmkit.dedupe`: which rows are one group."""
 
 from collections import defaultdict
-from itertools import combinations
+from functools import cache
+from itertools import combinations, product
 from random import Random
 
 import pandas as pd
@@ -10,10 +11,13 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import hmmkit
+from australia.address_pairs import PAIRS
 from benchmarks import dedupe_accuracy
 from hmmkit import HmmkitError
+from support import ROOT
 
 HERON = "Heron St, Coburg"
+SCHOOL = "Finch State School"
 # In each table, the rows of an inner list are one group.
 BY_ADDRESS = {
     "what the key sees through": [
@@ -28,7 +32,7 @@ BY_ADDRESS = {
         ["PO Box 42, Coburg"],
     ],
     "neighbours": [[f"41 {HERON}"], [f"41A {HERON}"], [f"43 {HERON}"], [f"3-41 {HERON}"]],
-    "a slip": [["5 Kestrel St, Coburg", "5 Kestrel Street, Coburg", "5 Kestrle St, Coburg"]],
+    "a typo": [["5 Kestrel St, Coburg", "5 Kestrel Street, Coburg", "5 Kestrle St, Coburg"]],
     "two short names": [["5 Carey St, Coburg"], ["5 Casey St, Coburg"]],
     "two common names": [
         [f"{number} {name} St, Coburg"] for name in ("Martins", "Martens") for number in (1, 2, 3)
@@ -51,6 +55,83 @@ BY_ADDRESS = {
         ["5 Heron St, Richmond NSW"],
         ["5 Heron St, Richmond"],
     ],
+    "two typos of a street that is elsewhere in the table": [
+        ["5 Kestrle St, Coburg", "5 Kesrel St, Coburg"],
+        *([f"{number} Kestrel St, Coburg"] for number in (7, 9, 11)),
+    ],
+    "two typos of no street": [["5 Kestrle St, Coburg"], ["5 Kesrel St, Coburg"]],
+    "three rare spellings": [[f"5 {name} St, Coburg"] for name in ("Martins", "Martens", "Martns")],
+    "a typo between two streets": [
+        ["5 Kestral St, Coburg"],
+        *([f"{n} {name} St, Coburg"] for name in ("Kestrel", "Kentral") for n in (5, 7, 9)),
+    ],
+    "a typo beside another long street": [
+        ["5 Harvey St, Coburg", "5 Harvvey St, Coburg"],
+        *([f"{n} Harvey St, Coburg"] for n in range(6, 12)),
+        *([f"{n} Garvey St, Coburg"] for n in range(5, 12)),
+    ],
+    "a typo with another suffix": [
+        ["5 Kestrel St North, Coburg", "5 Kestrel St Nth, Coburg"],
+        ["5 Kestrle St South, Coburg"],
+    ],
+    "a suffix on one side": [["5 Kestrel St North, Coburg"], ["5 Kestrel St, Coburg"]],
+    "a name that ends like a type": [["5 Wattle Park Rd, Coburg", "5 Wattle Park, Coburg"]],
+    "a letter and a range": [[f"73A {HERON}"], [f"73-75 {HERON}"]],
+    "a wide range": [[f"3-41 {HERON}"], [f"3 {HERON}"], [f"41 {HERON}"]],
+    "floors": [
+        [f"Basement 2, 5 {HERON}"],
+        [f"Level 2, 5 {HERON}", f"2nd Floor, 5 {HERON}"],
+        [f"Unit 2, Level 2, 5 {HERON}"],
+    ],
+    "kinds of unit": [
+        [f"Shop 1, 5 {HERON}", f"Shop 1/5 {HERON}"],
+        [f"Apartment 1, 5 {HERON}", f"Flat 1, 5 {HERON}"],
+        [f"1/5 {HERON}"],
+        [f"Kiosk 2, 5 {HERON}"],
+        [f"Shop 2, 5 {HERON}"],
+        [f"Garage 3, 5 {HERON}"],
+        [f"Unit 3, 5 {HERON}", f"3/5 {HERON}"],
+        [f"Shop 4, 7 {HERON}"],
+        [f"Unit 4, 5-9 {HERON}"],
+    ],
+    "a list of units that fits two": [
+        [f"{u}, 5 {HERON}"] for u in ("Shops 1 & 2", "Shop 1", "Shop 2")
+    ],
+    "lots": [
+        [f"Lot 5 DP 402211 {HERON}", f"Lot 5 {HERON}"],
+        [f"Lot 6 DP 402211 {HERON}"],
+        [f"Lot 6 DP 818003 {HERON}"],
+        [f"Lot 6 {HERON}"],
+        [f"Lot 1, 20 {HERON}"],
+        [f"Lot 2, 20 {HERON}"],
+    ],
+    "a postcode and a suburb that is in two states": [
+        ["5 Heron St, Richmond", "5 Heron St, VIC 3121"],
+        ["9 Wren St, Richmond VIC"],
+    ],
+    "corners": [
+        ["Cnr Heron St & Wren Rd, Coburg", "Corner of Wren Road and Heron Street, Coburg"],
+        ["Cnr Heron St & Teal Rd, Coburg"],
+        ["Cnr Heron Rd & Teal Rd, Coburg"],
+    ],
+    "a name with and without its number": [
+        [f"{SCHOOL}, 107 {HERON}", f"{SCHOOL}, {HERON}", f"107 {HERON}", f"Kew Cafe, 107 {HERON}"],
+        [f"{SCHOOL}, Wren St, Coburg"],
+        [f"{SCHOOL}, Heron St, Brunswick VIC"],
+        [f"Wren State School, {HERON}"],
+    ],
+    "a name at a corner, or with a typo": [
+        [f"{SCHOOL}, 107 {HERON}", f"{SCHOOL}, Cnr Wren Rd & {HERON}"],
+        ["Pardalote Bowling Club, 9 Teal St, Coburg", "Pardalotte Bowling Club, Teal St, Coburg"],
+    ],
+    "a name at two numbers": [[f"{SCHOOL}, {number}{HERON}"] for number in ("107 ", "109 ", "")],
+    "a common name": [
+        [f"Community Hall, 12 {HERON}", f"Community Hall, {HERON}"],
+        ["Scout Hall, 12 Kestrel St, Coburg"],
+        ["Scout Hall, Kestrle St, Coburg"],
+        ["Town Hall, 3 Teal St, Coburg"],
+        ["Town Mall, Teal St, Coburg"],
+    ],
     "too little to go on": [
         [text] for text in ["", None, "n/a", HERON, "Coburg VIC 3058", "5 Heron St"] * 2
     ],
@@ -72,10 +153,15 @@ addresses = st.builds(
 tables = st.lists(addresses | st.sampled_from(["", "n/a", HERON]), min_size=2, max_size=40)
 
 
+@cache
+def labeller(by="address"):
+    return hmmkit.load(smoother={"gazetteer": "bundled"}, annotators=[{"name": "dedupe", "by": by}])
+
+
 def groups_of(texts, order=None, **options):
     """Give the groups as sets of positions in `texts`, having grouped them in another order."""
     order = order or range(len(texts))
-    table = hmmkit.dedupe({"text": [texts[at] for at in order]}, **options)
+    table = labeller(**options).label({"text": [texts[at] for at in order]}, columns=["group"])
     groups = defaultdict(set)
     for at, group in zip(order, table["group"].to_pylist(), strict=True):
         groups[group].add(at)
@@ -93,11 +179,19 @@ def test_by_address(kind):
     check_groups(BY_ADDRESS[kind])
 
 
+def test_the_pairs_that_every_command_is_tested_on():
+    texts = [text for pair in PAIRS for text in (pair.typed, pair.listed)]
+    together = labeller().label(texts, columns=["group"])["group"].to_pylist()
+    for at, pair in enumerate(PAIRS):
+        alone = len(groups_of([pair.typed, pair.listed])) == 1
+        assert alone == (together[2 * at] == together[2 * at + 1]) == pair.is_same, pair
+
+
 def test_by_site():
     check_groups(BY_SITE, by="site")
 
 
-def test_a_slip_joins_the_commoner_spelling():
+def test_a_typo_joins_the_commoner_spelling():
     texts = ["5 Casey St, Coburg", *(f"{number} Carey St, Coburg" for number in (5, 7, 9))]
     assert frozenset([0, 1]) in groups_of(texts)
 
@@ -149,6 +243,71 @@ def test_the_groups_do_not_depend_on_the_order_of_the_rows(texts, by, seed):
     assert groups_of(texts, order, by=by) == groups_of(texts, by=by)
 
 
+def crowded_table(random):
+    """Draw rows from so few values of each part that most of them are near each other."""
+    values = [
+        ["", "", "1/", "Shop 1, ", "Flat 1, ", "Units 1-2, ", "2/"],
+        ["1", "3", "5", "7", "9", "1-3", "3-5", "3A"],
+        ["Kestrel", "Kestrle", "Kestel", "Kentel", "Carey", "Casey", "Corey", "Cary"],
+        ["St", "St", "Rd", ""],
+        ["Richmond VIC", "Richmond VIC", "Richmond NSW", "Richmond", "VIC 3121"],
+    ]
+    few = [random.sample(own, random.randint(1, 4)) for own in values]
+    rows = range(random.randint(3, 40))
+    return ["{}{} {} {}, {}".format(*map(random.choice, few)) for _ in rows]
+
+
+def test_grouping_one_row_of_each_group_merges_nothing_more():
+    random, dropped = Random(0), 0
+    for _ in range(60):
+        texts = crowded_table(random)
+        kept = [texts[random.choice(sorted(group))] for group in sorted(groups_of(texts), key=min)]
+        assert len(groups_of(kept)) == len(kept), texts
+        dropped += len(set(texts)) - len(kept)
+    assert dropped > 60
+
+
+def test_a_crowd_of_near_names_is_cut_short_with_a_warning():
+    names = [f"Kestre{a}{b}" for a, b in product("bcdfgjkmnpqv", repeat=2)]
+    texts = [f"5 {name} St, Coburg" for name in names] + [f"5-7 {names[0]} St, Coburg"]
+    with pytest.warns(hmmkit.HmmkitWarning, match="145 spellings of an address had over 100"):
+        groups = groups_of(texts)
+    assert len(groups) == len(names) and {0, len(names)} in groups
+
+
+def test_the_reasons_for_names_lists_and_plans():
+    pairs = {
+        "same_name": (f"{SCHOOL}, 107 {HERON}", f"{SCHOOL}, {HERON}"),
+        "same_name, name_spelling": (
+            f"{SCHOOL}, 1 Teal St, Kew VIC",
+            "Finsh State School, Teal St, Kew VIC",
+        ),
+        "same_name, common_name": (f"Scout Hall, 12 {HERON}", f"Scout Hall, {HERON}"),
+        "unit_in_list": (f"Shops 1 & 2, 5 {HERON}", f"Shop 2, 5 {HERON}"),
+        "unit_type_differs": (f"Shop 3, 5 {HERON}", f"Unit 3, 5 {HERON}"),
+        "plan_missing": (f"Lot 5 DP 402211 {HERON}", f"Lot 5 {HERON}"),
+    }
+    table = hmmkit.dedupe([text for pair in pairs.values() for text in pair])
+    assert table["reason"].to_pylist()[1::2] == list(pairs)
+
+
+def test_the_options_of_every_grouper_with_tables_in_memory():
+    texts = [f"5 {HERON}", "5 Heron Street, Coburg", f"5 {HERON}"]
+    table = {"id": [7, 8, 9], "text": texts, "who": ["Kew Cafe", "KEW CAFE", "Kew Books"]}
+    options = {"id": "id", "also": "who", "unique": True}
+    first = hmmkit.dedupe(table, "text", keep_max="id", **options)
+    assert first.select(["id", "group_id"]).to_pydict() == {"id": [8, 9], "group_id": ["7", "9"]}
+    again = hmmkit.dedupe(pd.DataFrame(table)[1:], "text", previous=first, **options)
+    assert again["group_id"].to_pylist() == ["7", "9"]
+
+
+def test_decisions_as_they_were_first_saved():
+    texts = ["5 Kestrel St, Coburg", "5 Kestrle St, Coburg", "The Old Mill, Coburg"]
+    table = hmmkit.dedupe(texts, decisions=ROOT / "tests/fixtures/decisions-1/dedupe.csv")
+    assert table["group"].to_pylist() == [1, 2, 1]
+    assert set(table["reason"].to_pylist()) == {"decided"}
+
+
 def may_be_one(one, other):
     """Two rows of `addresses` that differ in any of these ways are never one address."""
 
@@ -176,3 +335,11 @@ def test_accuracy_on_retyped_and_real_rows(data):
     assert precision >= 0.995 and recall >= 0.97
     true, found, false = dedupe_accuracy.real_pairs()
     assert found >= 0.85 * true and not false
+
+
+@pytest.mark.slow
+def test_accuracy_on_hard_cases_and_two_lists(data):
+    true, found, false = dedupe_accuracy.hard_cases()
+    assert found >= 0.8 * true and not false
+    due, found, grouped, false = dedupe_accuracy.polling_pairs()
+    assert found >= 0.95 * due and false <= 0.005 * grouped

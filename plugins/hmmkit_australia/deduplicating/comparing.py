@@ -1,0 +1,517 @@
+"""Which comparison levels `dedupe` accepts, applied to pairs of a table's distinct addresses.
+
+How two addresses compare depends on those two alone, never on the rest of the table.
+"""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from rapidfuzz.distance import OSA
+
+from hmmkit.columns import Ids, Mask, Offsets, from_numpy, strings, to_numpy, truths, utf8
+from hmmkit.kernels import jit
+from hmmkit_australia.address import levels
+from hmmkit_australia.address.comparing import (
+    NONE,
+    PREMISES,
+    SITE,
+    STREET,
+    Records,
+    code_of,
+    compare_names,
+    compare_premises,
+    compare_sites,
+    compare_streets,
+    premises_record,
+    site_record,
+    street_record,
+)
+from hmmkit_australia.address.levels import CONTRADICTION
+from hmmkit_australia.address.parts import Name, Premises, Site, Street
+from hmmkit_australia.address.spelling import COMMON_TYPES, USES, are_opposed, typos_allowed
+from hmmkit_australia.deduplicating import blocking
+from hmmkit_australia.deduplicating.blocking import (
+    Integers,
+    Lists,
+    Pairs,
+    distinct,
+    mixed,
+    numbered,
+    once_each,
+    one_of_each,
+    packed,
+    unpacked,
+)
+from hmmkit_australia.distinct import indices_of
+from hmmkit_australia.localities.places import CITIES
+
+SEPARATOR = "\x1f"  # between the members of a part, in a key
+COMMON_MARK = "?"  # after a common name
+
+# The codes of `reason`, in their order, and what each means.
+REASONS = {
+    "street_spelling": "the street is spelt differently",
+    "street_type_missing": "only one has a street type",
+    "locality_vague": "the locality is vaguer in one",
+    "number_range": "one has a range of numbers",
+    "unit_in_list": "one has several units or levels",
+    "unit_type_differs": "the kind of unit differs",
+    "plan_missing": "only one has the lot's plan",
+    "same_name": "joined by the name, since one has no number",
+    "name_spelling": "the name is spelt differently",
+    "common_name": "the name is a common one",
+}
+# A comparison gives a bit for each reason, and for each finding below. None means equal.
+TYPO, _NO_TYPE, _VAGUE, _RANGE, _LIST, _KIND, _NO_PLAN, BY_NAME, _NAME_TYPO, _COMMON = (
+    1 << at for at in range(len(REASONS))
+)
+CONFLICT = 1 << 12  # some part is contradicted, or differs by a level that is not accepted
+RIVAL = 1 << 13  # a wide range covers the number: no match, but a doubt about the range's others
+OTHER_STREET = 1 << 14  # the streets' names are more than a typo apart
+OTHER_NAME = 1 << 15  # neither has a number, and their names differ
+UNLINKED = 1 << 16  # nothing is contradicted, but they have too little in common
+APART = CONFLICT | RIVAL | OTHER_STREET | OTHER_NAME | UNLINKED
+
+# The levels that `dedupe` accepts, with the reason that each gives. Any other is a conflict.
+_ACCEPTED = {
+    levels.KIND_UNSTATED: 0,
+    levels.KIND_ALIKE: 0,
+    levels.KIND_DIFFERS: _KIND,
+    levels.UNIT_IN_LIST: _LIST,
+    levels.RANGE_START: _RANGE,
+    levels.IN_RANGE: _RANGE,
+    levels.TYPE_MISSING: _NO_TYPE,
+    levels.NAME_TYPO: _NAME_TYPO,
+    levels.COMMON_NAME: _COMMON,
+}
+_WIDEST = 100  # a wider range takes no number, which also bounds the work
+_NARROW = 10  # a wider range takes only its first number: `3-41` may be a unit
+
+
+def _findings(found: Offsets) -> Offsets:
+    """Turn sets of levels, or CONTRADICTION, into reasons and conflicts."""
+    bits = np.where(found & ~sum(_ACCEPTED), CONFLICT, 0)
+    for level, reason in _ACCEPTED.items():
+        bits |= np.where((found != CONTRADICTION) & (found & level != 0), reason, 0)
+    return bits
+
+
+@jit
+def _premises_levels(ours: Records, theirs: Records, out: Offsets) -> None:
+    for at in range(len(out)):
+        out[at] = compare_premises(ours[at], theirs[at]) | compare_premises(theirs[at], ours[at])
+
+
+@jit
+def _site_levels(ours: Records, theirs: Records, out: Offsets) -> None:
+    for at in range(len(out)):
+        out[at] = compare_sites(ours[at], theirs[at])
+
+
+@jit
+def _street_levels(ours: Records, theirs: Records, out: Offsets) -> None:
+    for at in range(len(out)):
+        out[at] = compare_streets(ours[at], theirs[at])
+
+
+def _compared(kernel: Callable[..., None], ours: Records, theirs: Records) -> Offsets:
+    found = np.empty(len(ours), np.int64)
+    kernel(ours, theirs, found)
+    return _findings(found)
+
+
+def _split(key: pa.DictionaryArray) -> list[list[str]]:
+    return [text.split(SEPARATOR) for text in key.dictionary.to_pylist()]
+
+
+def _members(first: int, last: int, members: int, code: int) -> set[int]:
+    """List a unit's or a level's own code, and those of its members if it is a list."""
+    within = (first + at for at in range(members.bit_length()) if members >> at & 1)
+    return {code, first, last, *within}
+
+
+class _Premises:
+    def __init__(self, key: pa.DictionaryArray) -> None:
+        values = [Premises(*parts) for parts in _split(key)]
+        self._records = np.frombuffer(b"".join(map(premises_record, values)), PREMISES)
+        # Shop 1 and Kiosk 1 stand side by side, though `match` may take one for the other.
+        self._trades = np.array(
+            [code_of(v.kind) if USES.get(v.kind) == "business" else NONE for v in values]
+        )
+
+    def labels(self) -> Lists:
+        """Premises that may be the same share a label."""
+        units, floors = (
+            [_members(*row) for row in self._records[names].tolist()]
+            for names in (
+                ["first", "last", "members", "unit"],
+                ["level_first", "level_last", "level_members", "level"],
+            )
+        )
+        places = self._records[["block", "position"]].tolist()
+        rows = zip(units, floors, places, strict=True)
+        return Lists.of([list(map(hash, product(u, f, [place]))) for u, f, place in rows])
+
+    def compare(self, pairs: Pairs) -> Offsets:
+        found = _compared(_premises_levels, *pairs.of(self._records))
+        return found | CONFLICT * _differ(pairs.of(self._trades))
+
+
+def _differ(codes: Pairs) -> Mask:
+    """Tell where both sides state a part, and state it differently."""
+    return np.asarray((codes.left != codes.right) & (codes.left != NONE) & (codes.right != NONE))
+
+
+class _Sites:
+    def __init__(self, key: pa.DictionaryArray) -> None:
+        values = [Site(*parts) for parts in _split(key)]
+        self._records = np.frombuffer(b"".join(map(site_record, values)), SITE)
+        self.is_stated = np.array(list(map(any, values)))
+        self.is_box = np.array([bool(value.box) for value in values])
+
+    def labels(self) -> Lists:
+        """Sites that may be the same share a label: a number, or one past them all for a lot."""
+        lists = []
+        for at, (first, last, lot) in enumerate(self._records[["first", "last", "lot"]].tolist()):
+            if first == NONE:
+                lists.append([2**40 + lot if lot != NONE else -1 - at] * int(self.is_stated[at]))
+            else:
+                step = 2 - (last - first) % 2
+                lists.append(
+                    [*range(first, last + 1, step)] if last - first <= _WIDEST else [first]
+                )
+        return Lists.of(lists)
+
+    def compare(self, pairs: Pairs) -> Offsets:
+        ours, theirs = pairs.of(self._records)
+        found = _compared(_site_levels, ours, theirs)
+        narrow, wide = np.sort([sites["last"] - sites["first"] for sites in (ours, theirs)], 0)
+        is_range = found & _RANGE != 0
+        is_far = (wide > _NARROW) & (ours["first"] != theirs["first"])
+        found |= CONFLICT * (is_range & ((narrow > 0) | (wide > _WIDEST)))
+        found |= RIVAL * (is_range & is_far)
+        # A lot beside a number tells premises apart, as a unit does.
+        is_numbered = ours["first"] != NONE, theirs["first"] != NONE
+        found |= CONFLICT * ((ours["lot"] != theirs["lot"]) | (is_numbered[0] != is_numbered[1]))
+        plans = Pairs(ours["plan"], theirs["plan"])
+        return found | np.where(_differ(plans), CONFLICT, _NO_PLAN * (plans.left != plans.right))
+
+
+class _Streets:
+    """The spellings of the streets and then of the cross streets, numbered together."""
+
+    def __init__(self, *keys: pa.DictionaryArray) -> None:
+        texts = pa.concat_arrays([key.dictionary for key in keys])
+        parts = pc.split_pattern(texts, SEPARATOR).flatten()
+        self._names, self._types, self._suffixes = (
+            parts.take(from_numpy(np.arange(at, len(parts), 3))) for at in range(3)
+        )
+        encoded = self._names.dictionary_encode()
+        self.names, self.name_texts = indices_of(encoded), encoded.dictionary
+        self.is_stated = np.diff(utf8(self._names)[1]) > 0
+        endings = [indices_of(part.dictionary_encode()) for part in (self._types, self._suffixes)]
+        self._endings = numbered(*endings)
+        chosen = from_numpy(one_of_each(self._endings))
+        own = [part.take(chosen).to_pylist() for part in (self._types, self._suffixes)]
+        packs = (street_record(Street("", *ending)) for ending in zip(*own, strict=True))
+        self._records = np.frombuffer(b"".join(packs), STREET)
+        self._has_rare_type = np.array([kind not in {"", *COMMON_TYPES} for kind in own[0]])[
+            self._endings
+        ]
+        # Sources differ on where a name ends: Wattle Park may be a name that lacks its Road.
+        nothing = strings([""])[0]
+        self._with_type = pc.binary_join_element_wise(self._names, self._types, nothing)
+        self._fully = pc.binary_join_element_wise(self._with_type, self._suffixes, nothing)
+
+    def labels(self) -> Lists:
+        """Spellings that may be one street share a label."""
+        everyone, rare = np.arange(len(self.names)), np.flatnonzero(self._has_rare_type)
+        own = blocking.name_labels(self.name_texts, True).spread(self.names)
+        owners, typed = blocking.name_labels(self._with_type.take(from_numpy(rare)), True).spread(
+            np.arange(len(rare))
+        )
+        fully = blocking.name_labels(self._fully, False).spread(everyone)
+        return _shared(len(everyone), own, (rare[owners], typed), fully)
+
+    def compare(self, pairs: Pairs) -> Offsets:
+        found = _compared(_street_levels, *pairs.of(self._endings).of(self._records))
+        found |= once_each(self.compare_names, pairs.of(self.names))
+        for ours, theirs in (pairs, pairs[::-1]):
+            at = np.flatnonzero(self._has_rare_type[ours] & (found & OTHER_STREET != 0))
+            own = Pairs(ours[at], theirs[at])
+            retyped = _compare_texts(own, self._with_type, self._names) | _NO_TYPE
+            fits = (retyped & OTHER_STREET == 0) & _are_equal(own, self._suffixes, self._suffixes)
+            found[at[fits]] = retyped[fits]
+        return np.where(_are_equal(pairs, self._fully, self._fully), 0, found)
+
+    def compare_names(self, pairs: Pairs) -> Offsets:
+        return _compare_texts(pairs, self.name_texts, self.name_texts)
+
+
+def _are_equal(pairs: Pairs, ours: pa.Array, theirs: pa.Array) -> Mask:
+    return truths(pc.equal(ours.take(from_numpy(pairs.left)), theirs.take(from_numpy(pairs.right))))
+
+
+def _compare_texts(pairs: Pairs, ours: pa.Array, theirs: pa.Array) -> Offsets:
+    """Compare the names of streets."""
+    sides = zip((ours, theirs), pairs, strict=True)
+    names = (texts.take(from_numpy(side)).to_pylist() for texts, side in sides)
+    found = np.where(np.fromiter(map(_is_typo, *names), np.bool_), TYPO, OTHER_STREET)
+    return np.where(_are_equal(pairs, ours, theirs), 0, found)
+
+
+def _is_typo(one: str, other: str) -> bool:
+    """Accept a single edit, where `match` may accept two."""
+    is_near = OSA.distance(one, other, score_cutoff=1) == 1
+    return is_near and typos_allowed(max(one, other, key=len)) > 0 and not are_opposed(one, other)
+
+
+def _shared(count: int, *filed: tuple[Integers, Offsets]) -> Lists:
+    """List the labels that several things have, and one of each thing's own."""
+    owners, hashes = map(np.concatenate, zip(*filed, strict=True))
+    owners, labels = unpacked(distinct(packed(owners, numbered(hashes))))
+    is_shared = np.bincount(labels)[labels] > 1
+    own = packed(np.arange(count), len(labels) + np.arange(count))
+    return Lists.of_pairs(np.concatenate([packed(owners, labels)[is_shared], own]), count)
+
+
+class _Localities:
+    """Richmond may be Richmond VIC, and a postcode, alone or with a city, any suburb in it."""
+
+    def __init__(self, key: pa.DictionaryArray, postcodes: pa.DictionaryArray) -> None:
+        parts, codes = _split(key), postcodes.dictionary.to_pylist()
+        by_name, by_postcode = defaultdict(list), defaultdict(list)
+        for at, (suburb, postcode, state) in enumerate(parts):
+            if (state and not postcode) or (postcode and suburb and suburb not in CITIES):
+                by_name[suburb.partition(" ")[0]].append(at)
+        seen = unpacked(distinct(packed(indices_of(key), indices_of(postcodes))))
+        for at, code in zip(*(side.tolist() for side in seen), strict=True):
+            if not parts[at][1]:
+                by_postcode[codes[code]].append(at)
+        lists, are_codes = [], []
+        for at, (suburb, postcode, state) in enumerate(parts):
+            are_codes.append(bool(postcode) and (not suburb or suburb in CITIES))
+            others = by_postcode[postcode] if are_codes[-1] else [] if postcode else by_name[suburb]
+            lists.append([at, *(n for n in others if n != at and state in ("", parts[n][2]))])
+        self.meanings = Lists.of(lists)  # itself, and the fuller localities that it may be
+        self._is_postcode = np.array(are_codes)
+        self._states = np.array([code_of(state) for _, _, state in parts])
+        towns = [postcode or suburb.partition(" ")[0] for suburb, postcode, _ in parts]
+        self.towns = indices_of(strings(towns).dictionary_encode())  # equal for both Richmonds
+
+    def compare(self, pairs: Pairs) -> Offsets:
+        ours, theirs = (packed(*self.meanings.spread(side)) for side in pairs)
+        meet = np.bincount(np.intersect1d(ours, theirs) >> 32, minlength=len(pairs.left)) > 0
+        may_meet = np.not_equal(*pairs.of(self._is_postcode)) & ~_differ(pairs.of(self._states))
+        return _VAGUE | np.where(meet, 0, np.where(may_meet, UNLINKED, CONFLICT))
+
+
+def _names(texts: Sequence[str]) -> list[Name]:
+    return [
+        Name(text.removesuffix(COMMON_MARK), text.endswith(COMMON_MARK)) for text in texts if text
+    ]
+
+
+def _name_levels(ours: Sequence[Name], theirs: Sequence[Name]) -> int:
+    """Compare two rows' names. Each name of the row that has fewer must be one of the other's.
+
+    A common name counts only if it is all that both rows have, and is spelt the same.
+    """
+    if "".join(name.key for name in ours) == "".join(name.key for name in theirs):
+        return levels.COMMON_NAME * all(name.is_common for name in (*ours, *theirs))
+    found = []
+    for fewer, more in ((ours, theirs), (theirs, ours)):
+        if len(fewer) <= len(more) and not all(name.is_common for name in fewer):
+            own = [min(_near_levels(name, more), default=CONTRADICTION) for name in fewer]
+            found += [max(own)] * (CONTRADICTION not in own)
+    return min(found, default=CONTRADICTION)
+
+
+def _near_levels(name: Name, others: Sequence[Name]) -> Iterator[int]:
+    for other in others:
+        if name.key == other.key or _is_typo(name.key, other.key):
+            yield compare_names(name, other) & ~levels.COMMON_NAME
+
+
+class Candidates(NamedTuple):
+    pairs: Pairs
+    is_crowded: Mask  # for each address: some of its candidates were not compared
+
+
+class Table:
+    """A table's distinct addresses. Rows with a number are one address, whatever their names."""
+
+    def __init__(self, keys: Mapping[str, pa.DictionaryArray]) -> None:
+        self._localities = _Localities(keys["locality"], keys["postcode"])
+        self._streets = _Streets(keys["street"], keys["cross_street"])
+        self._sites, self._premises = _Sites(keys["site"]), _Premises(keys["premises"])
+        self._name_texts = keys["names"].dictionary
+        ids = {name: indices_of(key) for name, key in keys.items()}
+        self._key_names, has_site = ids["names"], self._sites.is_stated[ids["site"]]
+        places = numbered(ids["locality"], ids["street"])
+        rest = ids["cross_street"], np.where(has_site, 0, ids["names"] + 1)
+        self.of_keys = numbered(places, ids["site"], ids["premises"], *rest)
+        firsts = one_of_each(self.of_keys)
+        self.count, self.has_site = len(firsts), has_site[firsts]
+        self._locality, self._street, self._site, self._unit, self._corner = (
+            ids[name][firsts] for name in ("locality", "street", "site", "premises", "corner")
+        )
+        self._cross = ids["cross_street"][firsts] + len(keys["street"].dictionary)
+        self._is_named = np.diff(utf8(self._name_texts)[1])[self._key_names] > 0
+        self._is_bare_corner = ~self.has_site & ~self._is_named[firsts]
+        self._unit_labels = self._premises.labels()
+        self._by_name = np.empty(0, np.int64), np.empty(0, np.int64)
+        self._file_streets(places[firsts])
+
+    def _file_streets(self, places: Ids) -> None:
+        """Number each address's street by its town and its name alone, and find its family.
+
+        `places` numbers the spellings of a street and its locality.
+        """
+        firsts = one_of_each(places)
+        localities, spellings = self._locality[firsts], self._street[firsts]
+        towns, names = self._localities.towns[localities], self._streets.names[spellings]
+        streets = numbered(towns, names)
+        self._towns, self._name_ids = (ids[one_of_each(streets)] for ids in (towns, names))
+        self.streets = streets[places]
+        self.street_names = self._streets.name_texts.take(from_numpy(self._name_ids))
+        owners, labels = self._filed(localities, spellings, self._streets.labels())
+        self._filed_streets = streets[owners], labels
+        self._families = blocking.families(len(firsts), owners, labels)[places]
+
+    def _filed(self, localities: Ids, values: Ids, labels: Lists) -> tuple[Offsets, Offsets]:
+        """File each value under its labels, in its own town and in any that its locality may be."""
+        own, meant = self._localities.meanings.spread(localities)
+        owners, filed = labels.spread(values[own])
+        return own[owners], mixed(self._localities.towns[meant][owners], filed)
+
+    def streets_between(self, pairs: Pairs) -> tuple[Offsets, Ids]:
+        """List the streets that are one typo from both of a pair's own, and in the town of either.
+
+        Give the position of the pair, and the street's number in `streets`.
+        """
+        codes, places = np.unique(pairs.of(self.streets).codes(), return_inverse=True)
+        ends, (streets, labels) = unpacked(codes), self._filed_streets
+        is_sought = np.isin(streets, ends, kind="table")
+        sought, found = blocking.matches(labels[is_sought], labels)
+        near = Lists.of_pairs(packed(streets[is_sought][sought], streets[found]), len(self._towns))
+        owners, between = near.spread(np.concatenate(ends))
+        owners %= max(len(codes), 1)
+        for end in ends:
+            names = Pairs(between, end[owners]).of(self._name_ids)
+            fits = once_each(self._streets.compare_names, names) == TYPO
+            owners, between = owners[fits], between[fits]
+        return Lists.of_pairs(packed(owners, between), len(codes)).spread(places)
+
+    def in_town_of(self, streets: Ids, others: Ids) -> Ids:
+        """Give the street of the same name in the other's town, or the street itself if none."""
+        listed = packed(self._towns, self._name_ids)
+        wanted = packed(self._towns[others], self._name_ids[streets])
+        places = np.minimum(np.searchsorted(listed, wanted), len(listed) - 1)
+        return np.where(listed[places] == wanted, places, streets)
+
+    def _paired(self, addresses: Integers, blocks: Offsets) -> tuple[Pairs, Mask]:
+        """Pair the entries that are in one block, and whose premises may be the same."""
+        owners, units = self._unit_labels.spread(self._unit[addresses])
+        pairs, is_crowded = blocking.pairs_within(mixed(blocks[owners], units), owners)
+        return pairs, np.bincount(owners[is_crowded], minlength=len(addresses)) > 0
+
+    def candidates(self) -> Candidates:
+        """Find the pairs that may be one address: by their site, their corner or their name."""
+        addresses, numbers = self._sites.labels().spread(self._site)
+        blocks = mixed(self._families[addresses], numbers)
+        del numbers
+
+        corners = np.flatnonzero(self._is_bare_corner)
+        owners, meant = self._localities.meanings.spread(self._locality[corners])
+        addresses = np.concatenate([addresses, corners[owners]])
+        blocks = np.concatenate([blocks, mixed(meant, self._corner[corners[owners]], meant)])
+
+        pairs, is_crowded = self._paired(addresses, blocks)
+        found = [pairs.of(addresses).codes()]
+        # In a crowd, look only at the streets of the very same name.
+        addresses, blocks = addresses[is_crowded], blocks[is_crowded]
+        names = self._streets.names[self._street[addresses]]
+        found.append(self._paired(addresses, mixed(blocks, names))[0].of(addresses).codes())
+        crowded = [addresses, self._link_names()]
+        pairs = unpacked(distinct(np.concatenate([*found, self._by_name[0]])))
+        is_crowded = np.bincount(np.concatenate(crowded), minlength=self.count) > 0
+        return Candidates(pairs.kept(pairs.left != pairs.right), is_crowded)
+
+    def _link_names(self) -> Integers:
+        """Find the pairs of one name of which one has no site. Give the crowded addresses."""
+        is_named = self._is_named & ~self._sites.is_box[self._site[self.of_keys]]
+        addresses, names = unpacked(distinct(packed(self.of_keys, self._key_names)[is_named]))
+        if self.has_site[addresses].all():
+            return addresses[:0]
+        texts = pc.replace_substring(self._name_texts, COMMON_MARK, "")
+        lists = pc.split_pattern(texts, SEPARATOR)
+        each = to_numpy(pc.list_parent_indices(lists), np.int64)
+        owners, labels = blocking.name_labels(lists.flatten(), True).spread(np.arange(len(each)))
+        whole = blocking.name_labels(pc.replace_substring(texts, SEPARATOR, ""), False)
+        filed = _shared(len(texts), (each[owners], labels), whole.spread(np.arange(len(texts))))
+        families = blocking.families(
+            len(names), *self._filed(self._locality[addresses], names, filed)
+        )
+        is_sought = np.isin(families, families[~self.has_site[addresses]])
+        addresses, names, families = addresses[is_sought], names[is_sought], families[is_sought]
+
+        pairs, is_crowded = self._paired(addresses, mixed(families))
+        pairs = pairs.kept(~np.logical_and(*pairs.of(self.has_site[addresses])))
+        codes, places = np.unique(pairs.of(names).codes(), return_inverse=True)
+        sides = (self._name_texts.take(from_numpy(side)).to_pylist() for side in unpacked(codes))
+        lists = ([_names(text.split(SEPARATOR)) for text in side] for side in sides)
+        found = _findings(np.fromiter(map(_name_levels, *lists), np.int64))[places]
+        codes, found = pairs.of(addresses).codes()[found < CONFLICT], found[found < CONFLICT]
+        order = np.lexsort((found, codes))  # of several names, the surest counts
+        self._by_name = codes[order], found[order]
+        return np.asarray(addresses[is_crowded])
+
+    def compare(self, pairs: Pairs) -> Offsets:
+        """Give the reasons and findings of each pair. Call `candidates` first."""
+        found = once_each(self._localities.compare, pairs.of(self._locality))
+        found |= once_each(self._premises.compare, pairs.of(self._unit))
+        is_sited = np.logical_and(*pairs.of(self.has_site))
+        sited = pairs.kept(is_sited)
+        found[is_sited] |= once_each(self._sites.compare, sited.of(self._site))
+        found[is_sited] |= once_each(self._streets.compare, sited.of(self._street))
+        found[~is_sited] |= self._compare_without_site(pairs.kept(~is_sited))
+        # Shop 4, 48 Heron St and Unit 4, 46-50 Heron St are more likely neighbours.
+        return found | CONFLICT * (found & (_KIND | _RANGE) == _KIND | _RANGE)
+
+    def _compare_without_site(self, pairs: Pairs) -> Offsets:
+        def streets(ours: Ids, theirs: Ids) -> Offsets:
+            own = Pairs(ours[pairs.left], theirs[pairs.right])
+            found = once_each(self._streets.compare, own)
+            return np.where(np.logical_and(*own.of(self._streets.is_stated)), found, CONFLICT)
+
+        # Either street of a corner may stand first, or stand alone.
+        first, second = self._street, self._cross
+        ways = [
+            [streets(first, first), streets(second, second)],
+            [streets(first, second), streets(second, first)],
+        ]
+        are_corners = np.logical_and(*pairs.of(self._streets.is_stated[second]))
+        both = [one | other for one, other in ways]
+        found = np.where(are_corners, np.min(both, 0), np.min(ways, (0, 1)))
+        found |= CONFLICT * (found & OTHER_STREET != 0)
+        has_streets = np.logical_and(*pairs.of(self._streets.is_stated[first]))
+        found = np.where(has_streets, found, 0)
+
+        linked, reasons = self._by_name
+        places = np.searchsorted(linked, pairs.codes())
+        is_linked = np.append(linked, -1)[places] == pairs.codes()
+        has_site = np.logical_or(*pairs.of(self.has_site))
+        by_name = np.append(reasons, 0)[places] | BY_NAME
+        is_weak = (by_name & _COMMON != 0) & (~has_streets | (found & TYPO != 0))
+        by_name = np.where(
+            is_linked & ~is_weak, by_name, BY_NAME | np.where(has_site, UNLINKED, OTHER_NAME)
+        )
+        is_one_corner = np.logical_and(*pairs.of(self._is_bare_corner))
+        is_one_corner &= np.equal(*pairs.of(self._corner))
+        return np.where(is_one_corner, found & CONFLICT, found | by_name)
