@@ -32,7 +32,7 @@ from hmmkit_australia.suggesting import costs
 from hmmkit_australia.suggesting.costs import IMPOSSIBLE
 from hmmkit_australia.suggesting.numbers import find_addresses
 from hmmkit_australia.suggesting.readings import Reading, readings
-from hmmkit_australia.suggesting.words import Directory, Phrase, Vocabulary
+from hmmkit_australia.suggesting.words import Directory, Phrase, Vocabulary, may_hide_typo
 
 MOST_SUGGESTIONS, MOST_CHARACTERS = 100, 200
 
@@ -40,7 +40,9 @@ ADDRESS, STREET, LOCALITY = range(3)
 _TYPES = ("housenumber", "street", "municipality")  # as addok calls them
 _COST_OF_A_HALF = 28  # a suggestion that costs this much scores 0.5
 _METRES_OF_A_HALF = 100
-_SURE = costs.RESPACED + costs.UNFINISHED  # above this cost, `match` is asked as well
+# `match` is asked as well, unless the best completion is an address or costs no more than this.
+_SURE = costs.RESPACED + costs.UNFINISHED
+_HOUSE_NUMBER = re.compile(r"(?i)\b[a-z]?0*(\d+)(?:\.\d+|[a-z]{0,2})(?: ?[-–&] ?\d+[a-z]?)?\b")
 
 
 @dataclass(frozen=True)
@@ -87,18 +89,17 @@ def _locality_phrase(suburb: str, state: str, postcodes: Iterable[int]) -> Phras
     ]
 
 
-def _house_number(name: str, site: Any) -> str | None:
+def _house_number(name: str, first: int) -> str | None:
     """Take the number as the label spells it, since the index has only a hash of its letters."""
-    if site["first"] == NONE:
+    if first == NONE:
         return None
-    ending = r"(?: ?[-–&] ?[0-9]+[a-z]?)" if site["last"] != site["first"] else ""
-    found = re.findall(rf"(?i)\b[a-z]?0*{site['first']}(?:\.[0-9]+|[a-z]{{0,2}}){ending}\b", name)
-    return str(found[-1] if found else site["first"])
+    spelt = [found[0] for found in _HOUSE_NUMBER.finditer(name) if found[1] == str(first)]
+    return spelt[-1] if spelt else str(first)
 
 
 def _without_locality(label: str, suburb: str) -> str:
-    found = list(re.finditer(rf"(?i)[,\s]+{re.escape(suburb)}\b", label)) if suburb else []
-    return label[: found[-1].start()] if found else label
+    start = label.lower().rfind(suburb.lower()) if suburb else -1
+    return label[:start].rstrip(", ") if start > 0 else label
 
 
 def _parent(table: Any, child: int) -> int:
@@ -157,7 +158,8 @@ class Suggester:
         """Run each kernel once, so that no request waits for it."""
         tables = self._index.tables
         [own] = self._described([_Hit(0, ADDRESS, len(tables.addresses) // 2)])
-        for text in (f"1/1 {own.street}", f"1 x{own.street}, {own.city}x", "Café"):
+        place = f"{own.city} {own.context} {own.postcode}"
+        for text in (own.label, f"1/1 X{own.street}, {place}", f"1 {own.street} X{place}", "Café"):
             self.suggest(text, 1)
             self._matched(text)
         self.reverse(0.0, 0.0, 1, 0.0)
@@ -170,7 +172,8 @@ class Suggester:
     def _suggest(self, text: str, limit: int) -> list[Suggestion]:
         hits = self._complete(text, limit)
         found = self._described(hits)
-        if not (hits and hits[0].cost <= _SURE) and (matched := self._matched(text)):
+        is_sure = hits and (hits[0].kind == ADDRESS or hits[0].cost <= _SURE)
+        if not is_sure and (matched := self._matched(text)):
             found = [
                 matched,
                 *(one for one in found if (one.id, one.label) != (matched.id, matched.label)),
@@ -195,7 +198,8 @@ class Suggester:
     def _complete(self, text: str, limit: int) -> list[_Hit]:
         ways, is_finished = readings(text), not text[-1:].isalnum()
         hits = self._ranked(ways, is_finished, False, limit)
-        if not hits or hits[0].cost >= costs.NO_TYPE:
+        is_poor = not hits or hits[0].cost >= costs.NO_TYPE
+        if is_poor and ways and may_hide_typo(ways[0].words[-1]):
             hits = self._ranked(ways, is_finished, True, limit)
         return hits
 
@@ -282,7 +286,7 @@ class Suggester:
         if hit.kind == ADDRESS:
             label, point = own[SPELLING], tables.addresses[hit.row]
             name, postcode = _without_locality(label, suburb), tables.sites[site]["postcode"]
-            number = _house_number(name, tables.sites[site])
+            number = _house_number(name, tables.sites[site]["first"])
         elif hit.kind == STREET:
             name, label = of_street[SPELLING], ", ".join(filter(None, (of_street[SPELLING], label)))
             sites = tables.sites[tables.streets[street]["start"] : tables.streets[street]["stop"]]

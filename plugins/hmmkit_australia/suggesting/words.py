@@ -71,6 +71,11 @@ def _one_edit_from(word: str) -> set[str]:
     return edits - {word}
 
 
+def may_hide_typo(unfinished: str) -> bool:
+    """Tell whether enough of a word is typed for a search that allows a typo in it."""
+    return unfinished.isalpha() and len(unfinished) >= _SHORTEST_UNFINISHED_TYPO
+
+
 class Graph(NamedTuple):
     """Node n has the edges `starts[n]` to `starts[n + 1]`. The text runs from node 0 to `end`."""
 
@@ -153,7 +158,7 @@ class Vocabulary:
                 if start:  # a spreadsheet drops the zero of a postcode
                     yield start, stop, [ranges(f"0{word}", stop, costs.SHORT_FORM)]
                 continue
-            if is_lenient and stop == len(words) and len(word) >= _SHORTEST_UNFINISHED_TYPO:
+            if is_lenient and stop == len(words) and may_hide_typo(word):
                 yield start, stop, [self._typos(word, True)]
             for end in range(stop + 1, min(start + _LONGEST_SPAN, len(words)) + 1):
                 joined = "".join(words[start:end])
@@ -171,6 +176,8 @@ class Vocabulary:
         unfinished = costs.CUT_SHORT if is_finished else costs.UNFINISHED
         nodes: list[list[tuple[int, ...]]] = [[] for _ in range(len(words) + 1)]
         for start, stop, steps in self._paths(words, unfinished, is_lenient):
+            if start and not nodes[0]:  # the first word is none that is listed
+                break
             if all(steps):
                 if len(steps) > 1:
                     nodes.append([(stop, *one) for one in steps[1]])
