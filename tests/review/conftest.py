@@ -6,35 +6,6 @@ import shutil
 import pytest
 from reviewing import Page
 
-OFFLINE = [
-    "--disable-background-networking",
-    "--disable-component-update",
-    "--disable-gpu",
-    "--disable-quic",
-    "--disable-sync",
-    "--host-resolver-rules=MAP * ~NOTFOUND",
-    "--no-proxy-server",
-]
-
-
-@pytest.fixture(scope="module")  # no longer, as Playwright holds this thread's event loop
-def chromium():
-    """Playwright's launcher, and the arguments for it."""
-    path = shutil.which("chromium") or shutil.which("chromium-browser")
-    if not (path and importlib.util.find_spec("playwright")):
-        missing = pytest.fail if os.environ.get("CI") else pytest.skip
-        missing("the page's tests need playwright, and chromium on PATH: apt-get install chromium")
-    from playwright.sync_api import sync_playwright
-
-    with sync_playwright() as playwright:
-        yield playwright.chromium, {"executable_path": path, "args": OFFLINE}
-
-
-@pytest.fixture(scope="module")
-def browser(chromium):
-    launcher, options = chromium
-    return launcher.launch(**options)
-
 
 @pytest.fixture
 def browser_with_downloads(chromium, tmp_path):
@@ -71,3 +42,31 @@ def visit(browser):
     yield open_tab
     context.close()
     assert faults == []
+
+
+@pytest.fixture
+def firefox(tmp_path, monkeypatch):
+    """Selenium's driver for the system's Firefox, and its downloads folder."""
+    program = shutil.which("firefox-esr") or shutil.which("firefox")
+    geckodriver = shutil.which("geckodriver")
+    if not (program and geckodriver and importlib.util.find_spec("selenium")):
+        missing = pytest.fail if os.environ.get("HMMKIT_REQUIRE_FIREFOX") else pytest.skip
+        missing("this needs selenium, and firefox-esr and geckodriver on PATH")
+    from selenium import webdriver
+
+    monkeypatch.setenv("no_proxy", "localhost,127.0.0.1")  # where the driver listens
+    (downloads := tmp_path / "Downloads").mkdir()
+    options = webdriver.FirefoxOptions()
+    options.binary_location = program
+    options.add_argument("-headless")
+    preferences = {
+        "browser.download.dir": str(downloads),
+        "browser.download.folderList": 2,
+        "browser.download.alwaysOpenPanel": False,
+        "network.dns.disabled": True,
+        "network.proxy.type": 0,
+    }
+    for name, value in preferences.items():
+        options.set_preference(name, value)
+    with webdriver.Firefox(options, webdriver.FirefoxService(geckodriver)) as driver:
+        yield driver, downloads
