@@ -54,10 +54,6 @@ def remember(ctx: Any, name: str, command: Any, args: Sequence[str]) -> None:
     ctx.with_resource(setting(_invoked, (ctx, name, command, list(args))))
 
 
-def takes_decisions(command: Any) -> bool:
-    return any("--decisions" in param.opts for param in command.params)
-
-
 def invoked() -> "CommandLine | None":
     """Return the running command as it was typed, or None if it was called as a function."""
     from hmmkit._review.commands import CommandLine, Flag
@@ -82,7 +78,8 @@ def invoked() -> "CommandLine | None":
             is_path = bool(_PATH_METAVAR.match(param.metavar or ""))
             values = value if isinstance(value, list) else [value]
             flags += [Flag(flag, each, is_path) for each in values]
-    return CommandLine(name, file, flags, output, takes_decisions(command)) if file else None
+    takes_decisions = any("--decisions" in param.opts for param in command.params)
+    return CommandLine(name, file, flags, output, takes_decisions) if file else None
 
 
 def label_command(
@@ -142,7 +139,7 @@ def suggest_review(
 
     command, annotators = invoked(), choose_annotators(config.annotators, origin)
     if command and command.takes_decisions and with_cards(annotators, command.name):
-        say(f"To decide the doubtful results: {command.to_review(DEFAULT_PAGE)}")
+        say(f"To decide the doubtful results: {command.to_review(DEFAULT_PAGE, cards=True)}")
         return
     if not summary.risk and "risk" not in (config.output.columns or ["risk"]):
         return

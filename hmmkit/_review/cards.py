@@ -29,10 +29,11 @@ from hmmkit._pipeline.preparing import batch_labeller, stages_for
 from hmmkit._pipeline.progress import progress_bar
 from hmmkit._pipeline.run import files_read_by
 from hmmkit._pipeline.work import map_chunks
-from hmmkit._review.commands import CommandLine, absolute, after_decisions, with_cards
+from hmmkit._review.commands import CommandLine, after_decisions, with_cards
 from hmmkit._review.decisions import TEXT, DecisionTable, typed_keys
 from hmmkit._review.page import render, short_hash
 from hmmkit._review.ranking import Ranking, Row, ScoredChunk, inputs_of
+from hmmkit._tables.connectors import absolute_path
 from hmmkit._tables.data_table import DataTable
 from hmmkit._tables.reader import Chunk
 from hmmkit._tables.source import Source
@@ -259,7 +260,15 @@ def write_cards_page(config: Config, origin: Origin, command: CommandLine, most:
     """`command` gave this config, and the page's commands are made from it."""
     target, stages = config.output.location(origin), stages_for(config, origin)
     if not (chosen := with_cards(stages.components, command.name)):
-        raise HmmkitError(f"--of {command.name}: none of its annotators has anything to decide.")
+        raise HmmkitError(
+            f"--of {command.name}: none of its annotators has cards, so there is nothing to "
+            "decide. To review how the rows are labelled, leave out --of."
+        )
+    if isinstance(config.annotators, list) and not command.takes_decisions:
+        raise HmmkitError(
+            f"--of {command.name}: it has a list of annotators and no --decisions, so it could not "
+            f"use what the page saves. Use --of label --set annotators={chosen.name}."
+        )
     protected = files_read_by(stages, config, origin)
     needed = takewhile(lambda other: other is not chosen, stages.components)
     stages = Stages(
@@ -287,7 +296,7 @@ def write_cards_page(config: Config, origin: Origin, command: CommandLine, most:
                 "input": config.input.path,
                 "columns": columns,
                 "command": command.name,
-                "scope": short_hash(absolute(config.input.path), columns, chosen.name, others),
+                "scope": short_hash(absolute_path(config.input.path), columns, chosen.name, others),
                 "grouped": is_grouped,
                 "counts": vars(passes.totals),
                 "rows": _page_rows(labeller, chosen, rows, one_file=len(source.files) == 1),

@@ -13,6 +13,7 @@ from hmmkit._tables.connectors import absolute_path
 from hmmkit._tables.options import STANDARD_STREAM
 
 LABEL = "label"
+_DECISIONS_KEY = "annotators.decisions"
 _STAMP = "00000000-000000-000"  # the page puts the time of the save in its place
 _CORRECTIONS = f"corrections-{_STAMP}.jsonl"
 _TAUGHT = f"ours-{_STAMP}.hmm"
@@ -43,15 +44,15 @@ class CommandLine:
     def anywhere(self) -> "CommandLine":
         """Make every path absolute, so that the command works in any folder."""
         flags = [flag._replace(value=_absolute_value(flag)) for flag in self.flags]
-        output = self.output and absolute(self.output)
-        return replace(self, file=absolute(self.file), flags=flags, output=output)
+        output = self.output and absolute_path(self.output)
+        return replace(self, file=absolute_path(self.file), flags=flags, output=output)
 
     def to_run(self) -> str:
         output = [Flag("-o", self.output)] if self.output else []
         return _spelt([self.name, self.file], [*self.flags, *output])
 
-    def to_review(self, page: str, most: int | None = None) -> str:
-        flags = [Flag("--of", self.name)] if self.name != LABEL else []
+    def to_review(self, page: str, most: int | None = None, *, cards: bool = False) -> str:
+        flags = [Flag("--of", self.name)] if cards else []
         flags += self.flags
         flags += [Flag("--result", self.output)] if self.output else []
         flags += [Flag("-n", str(most))] if most else []
@@ -70,20 +71,16 @@ def _spelt(start: Sequence[str], flags: Iterable[Flag]) -> str:
     return shell_command(words)
 
 
-def absolute(name: str) -> str:
-    return absolute_path(name)
-
-
 def _absolute_value(flag: Flag) -> str | None:
     if not flag.value:
         return flag.value
     if flag.name == "--model":
-        return flag.value if flag.value in installed().names("model") else absolute(flag.value)
+        return flag.value if flag.value in installed().names("model") else absolute_path(flag.value)
     if flag.is_path:
-        return absolute(flag.value)
+        return absolute_path(flag.value)
     key, _, value = flag.value.partition("=")
     if flag.name.endswith("set") and "." in value and _is_file(value):
-        return f"{key}={absolute(value)}"
+        return f"{key}={absolute_path(value)}"
     return flag.value
 
 
@@ -101,7 +98,7 @@ def after_labels(
     command, advice, steps = command.anywhere(), "", []
     has_table = command.file != STANDARD_STREAM
     if model.counts.weights is None:
-        base = base if base in installed().names("model") else absolute(base)
+        base = base if base in installed().names("model") else absolute_path(base)
         flags = [Flag("--base", base), Flag("-o", _TAUGHT)]
         train = _spelt(["train", _CORRECTIONS], flags + _comparing(command) * has_table)
     else:
@@ -118,7 +115,7 @@ def after_labels(
         again = again.plus("--model", _TAUGHT).plus("--corrections", _CORRECTIONS)
         steps = [
             ("Then label the table again:", again.to_run()),
-            ("Or review another round:", again.to_review(absolute(page), most)),
+            ("Or review another round:", again.to_review(absolute_path(page), most)),
         ]
     return {
         "stamp": _STAMP,
@@ -126,7 +123,7 @@ def after_labels(
         "train": train,
         "advice": advice,
         "steps": steps,
-        "flagged": command.plus("--flag", "CODE").to_review(absolute(page), most),
+        "flagged": command.plus("--flag", "CODE").to_review(absolute_path(page), most),
     }
 
 
@@ -154,12 +151,18 @@ def with_cards(components: Sequence[Chosen[Any]], command: str) -> Chosen[Annota
 def after_decisions(command: CommandLine, page: str, most: int) -> dict[str, Any]:
     """Describe the file to save, and the commands that use it."""
     file = f"{command.name}-decisions-{_STAMP}.csv"
-    again = command.anywhere().without("--decisions").plus("--decisions", file)
-    steps = [("Or review what is left:", again.to_review(absolute(page), most))]
+    again, how = command.anywhere(), "--decisions"
+    if command.takes_decisions:
+        again = again.without(how).plus(how, file)
+    else:
+        how = f"--set {_DECISIONS_KEY}"
+        others = [flag for flag in again.flags if not str(flag.value).startswith(_DECISIONS_KEY)]
+        again = replace(again, flags=others).plus("--set", f"{_DECISIONS_KEY}={file}")
+    steps = [("Or review what is left:", again.to_review(absolute_path(page), most, cards=True))]
     return {
         "stamp": _STAMP,
         "file": file,
         "run": again.to_run(),
-        "advice": "Keep the file, and give it to --decisions next time too.",
+        "advice": f"Keep the file, and give it to {how} next time too.",
         "steps": steps if command.file != STANDARD_STREAM else [],
     }

@@ -18,12 +18,13 @@ from hmmkit._pipeline.progress import progress_bar
 from hmmkit._pipeline.run import files_read_by
 from hmmkit._pipeline.tally import DOUBTFUL_RISK, RISK_BANDS
 from hmmkit._pipeline.work import map_chunks
-from hmmkit._review.commands import CommandLine, absolute, after_labels
+from hmmkit._review.commands import CommandLine, after_labels
 from hmmkit._review.earlier import EarlierRounds, base_to_teach, read_earlier
 from hmmkit._review.page import render, short_hash
 from hmmkit._review.ranking import Row
 from hmmkit._review.readings import describe_rows
 from hmmkit._review.survey import Survey, examine
+from hmmkit._tables.connectors import absolute_path
 from hmmkit._tables.source import Source
 
 _MOST_IN_OWN_ORDER = 24  # a longer list is easier to search in alphabetical order
@@ -90,7 +91,7 @@ def _read_into(
 
 
 def _about(config: Config, stages: Stages, source: Source) -> dict[str, Any]:
-    path, columns = absolute(config.input.path), source.columns(config.input.column)
+    path, columns = absolute_path(config.input.path), source.columns(config.input.column)
     return {
         "input": config.input.path,
         "columns": columns,

@@ -112,7 +112,5 @@ def test_a_faulty_table_is_refused(decide, content, message):
 
 
 def test_saving_the_table_again_changes_the_settings(decide):
-    annotator = Verdicts(decisions=str(decide("text,verdict\n9 Elm St,yes\n")))
-    before = annotator.model_dump()
-    decide("text,verdict\n9 Elm St,no\n")
-    assert annotator.model_dump() != before
+    before = Verdicts(decisions=str(decide("text,verdict\n9 Elm St,yes\n"))).model_dump()
+    assert Verdicts(decisions=str(decide("text,verdict\n9 Elm St,no\n"))).model_dump() != before

@@ -17,7 +17,6 @@ from hmmkit._cli.reviewing import (
     label_command,
     page_writer,
     setting,
-    takes_decisions,
 )
 from hmmkit._cli.table_flags import Columns, KnownFields, ModelOption, TableFile
 from hmmkit._cli.terminal import count_of, say
@@ -162,11 +161,9 @@ def _review_results(
 
     _check_name(output)
     # The command needs an output even for a folder, though it will write none.
-    name, command, args = ctx.parent.command.resolve_command(ctx.parent, [of, *args, "-o", output])
-    if not takes_decisions(command):
-        raise HmmkitError(
-            f"--of {of}: that command takes no --decisions, so it has nothing to decide. To review "
-            "how the rows are labelled, leave out --of and that command's flags."
-        )
+    words = [of, *args, "-o", result or "-"]
+    name, command, args = ctx.parent.command.resolve_command(ctx.parent, words)
+    if not any("--print-config" in param.opts for param in command.params):  # as presets have
+        raise HmmkitError(f"--of {of}: that command labels no table, so it has nothing to decide.")
     with setting(page_writer, write_page), command.make_context(name, args, ctx.parent) as theirs:
         command.invoke(theirs)
