@@ -10,7 +10,7 @@ from typer.core import TyperCommand
 
 from hmmkit._base.defaults import DEFAULT_MODEL
 from hmmkit._base.errors import HmmkitError, warn
-from hmmkit._cli.flags import Assignments, Report
+from hmmkit._cli.flags import Assignments, Columns, KnownFields, ModelOption, Report, TableFile
 from hmmkit._cli.reviewing import (
     DEFAULT_PAGE,
     invoked,
@@ -18,7 +18,6 @@ from hmmkit._cli.reviewing import (
     page_writer,
     setting,
 )
-from hmmkit._cli.table_flags import Columns, KnownFields, ModelOption, TableFile
 from hmmkit._cli.terminal import count_of, say
 
 _CORRECTIONS = "--corrections"
