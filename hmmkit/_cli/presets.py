@@ -156,7 +156,15 @@ def run_preset(
     written = {**output_for(file, output, suffix), "layout": "flat", "bom": output != "-"}
     preset = {**preset, "report": report}
     settings, sample = settings_and_sample(
-        file, written, columns, known, model, assignments, preset, guess, writes_table=True
+        file,
+        written,
+        columns,
+        known,
+        model,
+        assignments,
+        preset,
+        guess,
+        writes_table=not page_writer.get(),
     )
     if write_page := page_writer.get():
         write_page(settings)

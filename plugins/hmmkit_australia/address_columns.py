@@ -5,7 +5,7 @@ table that is unclear is refused before anything compiles.
 """
 
 import re
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from functools import lru_cache
 from typing import Any, NamedTuple, TypeAlias
 
@@ -44,7 +44,23 @@ PARTS = {
     "postcode": "postcode postalcode pcode zipcode zip",
 }
 # These mean something else after another word, as in `Phone number`.
-_VAGUE = "number no num house unit flat region road building lot floor level type"
+_VAGUE = {
+    *[
+        "number",
+        "no",
+        "num",
+        "house",
+        "unit",
+        "flat",
+        "region",
+        "road",
+        "building",
+        "lot",
+        "floor",
+        "level",
+        "type",
+    ]
+}
 _NUMBERS = ("unit_number", "level_number", "lot_number", "street_number", "number_last")
 _STREET = ("street_number", "number_last", "street_name", "street_type", "street_suffix")
 _LOCALITY = ("suburb", "state", "postcode")
@@ -56,9 +72,10 @@ _PLACE_WORD = re.compile(
     "venue|premises|site|place|facility|business|trading|company|organi[sz]ation|outlet|store|shop"
     "|branch|office|cent(re|er)|school|college|university|hospital|health|medical|dental|clinic"
     "|pharmacy|library|hall|church|club|hotel|motel|cafe|restaurant|bar|salon|hair|beauty|studio"
-    "|station|museum|gallery|community|services?|pty|ltd|inc|the"
+    "|station|museum|gallery|community|services?|pty|ltd|inc|the|location|spa|barbers?|nails|bakery"
+    "|kitchen|market|motors|gym|fitness|care|practice|surgery|depot|warehouse|village|academy"
 )
-_NUMBER = re.compile(r"(?i)([a-z]+\.? ?)?[0-9]{1,5}(\.0)? ?[a-z]?([-/&][0-9]+[a-z]?)?|[a-z]{1,2}")
+_NUMBER = re.compile(r"(?i)([a-z]+\.? ?)?[0-9]{1,5}(\.0)? ?[a-z]?([-/&][0-9]+[a-z]?)?|[a-z]|[lu]g")
 _NUMBERED = re.compile(r"[0-9][A-Za-z]?,? +[^\W\d]{2}")
 _BOX = re.compile(r"(?i)\b(box|bag|[rp]mb|rsd|lot)\W*[0-9]")
 # What hmmkit's own commands add, by a column that shows which of them wrote the table.
@@ -99,6 +116,10 @@ class _Unclear(HmmkitError):
 def words_of(header: str) -> list[str]:
     """Split `PremisesAddress1` or `premises_address 1` into words, in lower case."""
     return [word.lower() for word in re.findall(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+|[0-9]+", header)]
+
+
+def _squeezed(header: str) -> str:
+    return "".join(words_of(header))
 
 
 def column_named(name: str, names: Iterable[str]) -> str:
@@ -166,6 +187,10 @@ def _is_street(cell: str) -> bool:
     return bool(_NUMBERED.search(cell)) and (has_type or "suburb" in _locality_in(cell))
 
 
+def _is_full(cell: str) -> bool:
+    return bool(_NUMBERED.search(cell) or _BOX.search(cell) or _is_locality_line(cell))
+
+
 def _is_locality_line(cell: str) -> bool:
     return len(parts := _locality_in(cell)) > 1 and "suburb" in parts and not _entries(cell)
 
@@ -195,7 +220,7 @@ def _header_rank(part: str, header: str) -> int | None:
     """Give a header's place among the part's own. It may have a prefix, as `Store suburb` has."""
     words = words_of(header)
     for rank, spelling in enumerate(PARTS[part].split()):
-        starts = range(1 if spelling in _VAGUE.split() else len(words))
+        starts = range(1 if spelling in _VAGUE else len(words))
         if any("".join(words[start:]) == spelling for start in starts):
             return rank
     return None
@@ -232,7 +257,7 @@ def _line_groups(sample: Sample) -> list[tuple[str, ...]]:
     """Put `Address 1` and `Address 2` together, unless each is a whole address."""
     by_stem: dict[str, list[str]] = {}
     for name in sample:
-        stem = re.sub(r"(line)?([0-9]|one|two|three)?$", "", "".join(words_of(name)))
+        stem = re.sub(r"(line)?([0-9]|one|two|three)?$", "", _squeezed(name))
         by_stem.setdefault(f"{stem} lines" if _is_address_header(name) else name, []).append(name)
     groups = []
     for names in by_stem.values():
@@ -260,9 +285,9 @@ def _addresses(sample: Sample) -> list[tuple[str, ...]]:
         if (share := _share(_is_street, cells)) > (0.1 if _is_address_header(group[0]) else 1 / 3)
     }
     found = [group for group in counts if counts[group] >= max(counts.values()) / 4]
-    # Schools and shops are often named after their streets.
+    # Names and notes may mention streets, so beside a header such as `Address` a rival needs more.
     if any(_is_address_header(group[0]) for group in found):
-        found = [g for g in found if _is_address_header(g[0]) or not _is_name_header(g[0])]
+        found = [g for g in found if _is_address_header(g[0]) or _share(_is_full, texts[g]) > 1 / 2]
     return [one for one in found if not any(_contains(texts[g], texts[one]) for g in found)]
 
 
@@ -323,12 +348,14 @@ class _Parts:
     def _preference(self, part: str, name: str) -> tuple[int, int]:
         return self._distance(name), _header_rank(part, name) or 0
 
-    def premises_and_street(self) -> dict[str, str]:
-        return {
-            part: min(names, key=lambda name: self._preference(part, name))
-            for part, names in self._named.items()
-            if names and part not in _LOCALITY
-        }
+    def premises_and_street(self, nearby: Collection[str]) -> dict[str, str]:
+        """A vague header, such as `Level`, counts only among the columns `nearby`."""
+        found = {}
+        for part in (part for part in PARTS if part not in _LOCALITY):
+            names = [n for n in self._named[part] if n in nearby or _squeezed(n) not in _VAGUE]
+            if names:
+                found[part] = min(names, key=lambda name: self._preference(part, name))
+        return found
 
     def locality(self) -> dict[str, str]:
         """A column with no fitting header needs another that agrees with it, but for a state's."""
@@ -390,7 +417,8 @@ def _is_name_header(header: str) -> bool:
     words = words_of(header)
     is_kind = bool(words) and all(map(_PLACE_WORD.fullmatch, words))
     is_part = any(_header_rank(part, header) is not None for part in PARTS)
-    return (is_kind or not {"name", "nm"}.isdisjoint(words)) and not is_part
+    is_absent = words[:1] == ["column"]  # as a table without a header is read
+    return (is_kind or is_absent or not {"name", "nm"}.isdisjoint(words)) and not is_part
 
 
 def _adds_to(texts: Sequence[str], part: str, cells: Sequence[str]) -> bool:
@@ -411,6 +439,12 @@ def _counts_rows(sample: Sample, number: str, street: str) -> bool:
     return names[0] == number and list(map(int, cells)) == sorted(set(map(int, cells)))
 
 
+def _nearby(names: Sequence[str], address: Sequence[str]) -> Sequence[str]:
+    """Give the columns that stand just before or after the address lines, if there are any."""
+    places = list(map(names.index, address))
+    return names[max(min(places) - 4, 0) : max(places) + 3] if places else names
+
+
 def _find(sample: Sample, address: tuple[str, ...], known: Mapping[str, str]) -> AddressColumns:
     free = {name: sample[name] for name in sample if name not in known.values()}
     found = [] if address or "street_name" in known else _addresses(free)
@@ -420,7 +454,7 @@ def _find(sample: Sample, address: tuple[str, ...], known: Mapping[str, str]) ->
     others = {_owner(name) for name in free if _is_address_header(name)} - {owner, frozenset()}
     free = {n: free[n] for n in free if n not in address and not (address and _owner(n) in others)}
     chooser = _Parts(free, owner)
-    parts = chooser.premises_and_street() | known
+    parts = chooser.premises_and_street(_nearby(list(sample), address)) | known
     if len(found) > 0 < len(address) < 2 and _share(_NUMBERED.search, sample[address[0]]) < 1 / 5:
         number = parts.get("street_number")
         if number and not _counts_rows(sample, number, address[0]):  # the lines are only a street

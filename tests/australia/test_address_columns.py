@@ -109,6 +109,16 @@ SHAPES = {
         ["house_no", "street_name", "street_type"],
         KNOWN,
     ),
+    "notes that mention streets": (
+        {"Location": WHOLE, "Notes": ["left in the back lane"] * 5},
+        ["Location"],
+        {},
+    ),
+    "a level that is no floor": (
+        {"Location": VENUES, "Address": LINES, **SPLIT, "Level": list("12121")},
+        ["Address"],
+        {"building_name": "Location", **KNOWN},
+    ),
     "only localities": ({"Name": PEOPLE, "Home": PLACES}, ["Home"], {}),
     "only the clean lines": (
         {"clean_address": WHOLE, "clean_line_1": LINES, "address_key": NAMES},
