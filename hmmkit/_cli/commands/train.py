@@ -13,10 +13,11 @@ from hmmkit._cli.flags import (
     Component,
     CorpusFormat,
     LabelsColumn,
+    OrderColumn,
+    SequenceColumns,
     TokensColumn,
     component_flags,
 )
-from hmmkit._cli.table_flags import OrderColumn, SequenceColumns
 from hmmkit._cli.teaching import (
     Base,
     Compare,
