@@ -5,6 +5,7 @@ from collections.abc import Mapping
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 import hmmkit
 from hmmkit import DataTable, HmmkitError
@@ -61,8 +62,9 @@ def _id_column(cells: Mapping[str, pa.Array], given: str | None, point: tuple[st
         return given and column_named(given, cells)
     free = [name for name in cells if name not in point]
     names = [name for name in free if "name" in words_of(name)] + free[:1]
-    is_unique = (n for n in names if len(trimmed(cells[n]).drop_null().unique()) == len(cells[n]))
-    return find_id(cells, point) or next(is_unique, "")
+    filled = {name: trimmed(cells[name]).drop_null() for name in names}
+    unique = (name for name, texts in filled.items() if len(texts.unique()) == len(texts) > 0)
+    return find_id(cells, point) or next(unique, "")
 
 
 def _matched(
@@ -82,7 +84,7 @@ def _warn_of(table: DataTable, ids: pa.Array, rows: Mask, problem: str) -> None:
     if count := int(rows.sum()):
         examples = ids.take(from_numpy(np.flatnonzero(rows)[:_MOST_EXAMPLES])).to_pylist()
         listed = ", ".join(map(repr, examples)) + ", ..." * (count > _MOST_EXAMPLES)
-        warn(f"{table.path}: {problem} {count_of(count, 'place')}: {listed}.")
+        warn(f"{table.path}: {problem}, for {count_of(count, 'place')}: {listed}.")
 
 
 def _read(
@@ -98,7 +100,9 @@ def _read(
     if point:
         places["latitude"], places["longitude"] = read_points(*map(cells.get, point))[:2]
     key = _id_column(cells, given.id, point or ())
-    ids = trimmed(cells[key]) if key else from_numpy(np.arange(1, count + 1)).cast(pa.string())
+    ids = from_numpy(np.arange(1, count + 1)).cast(pa.string())
+    if key:
+        ids = pc.coalesce(trimmed(cells[key]), pc.utf8_replace_slice(ids, 0, 0, "row "))
     is_blank = ~np.any([present(trimmed(texts)) for texts in cells.values()], axis=0)
     lacking = np.isnan(places["latitude"]) & ~is_blank
     if not (point or match):
@@ -114,7 +118,7 @@ def _read(
                 north[lacking],
                 east[lacking],
             )
-            problem = "distances are rough, as only the street or locality was found, for"
+            problem = "distances are rough, as only the street or locality was found"
             _warn_of(table, ids, lacking & is_rough, problem)
     is_unplaced = np.isnan(places["latitude"])
     if is_unplaced.all():
@@ -123,7 +127,7 @@ def _read(
         table,
         ids,
         is_unplaced & ~is_blank,
-        "no point in Australia was found for, and so no row is nearest to,",
+        "there is no point in Australia, and so no distance",
     )
     source = (
         "coordinates from {!r} and {!r}".format(*point) if point else "points from its addresses"

@@ -54,6 +54,10 @@ def test_the_id_is_a_name_or_is_chosen_or_is_the_row_number(town, tmp_path):
     assert nearest(town, tmp_path, table)["nearest_id"][1:3] == ["South", "North"]
     assert nearest(town, tmp_path, table, columns={"id": "kind"})["nearest_id"][0] == "small"
     assert nearest(town, tmp_path, table, columns={"id": ""})["nearest_id"][0] == "2"
+    assert nearest(town, tmp_path, table.replace("South", ""))["nearest_id"][1:3] == [
+        "row 2",
+        "North",
+    ]
 
 
 def test_addresses_are_matched_and_each_doubtful_place_is_named(town, tmp_path):
