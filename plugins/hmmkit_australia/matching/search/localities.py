@@ -7,7 +7,7 @@ must not be matched to a namesake, and can be matched to a neighbour only if tha
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
-from functools import lru_cache
+from functools import cache, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -20,7 +20,7 @@ from hmmkit_australia.address.parts import Fields
 from hmmkit_australia.address.spelling import CACHED_VALUES, locality_key, typos_allowed
 from hmmkit_australia.distinct import Column, combine
 from hmmkit_australia.localities.atlas import Place, Point, atlas_of, km
-from hmmkit_australia.localities.names import Likeness, Names
+from hmmkit_australia.localities.names import Candidate, Likeness, Names
 from hmmkit_australia.localities.places import CITIES, state_code
 from hmmkit_australia.matching.index.reader import Index
 from hmmkit_australia.matching.index.tables import Tables
@@ -104,6 +104,8 @@ class Places:
             _Option(at, state, postcodes[at], (north, east), radius)
             for at, (north, east, radius, state) in enumerate(table.tolist())
         ]
+        self._forms = lru_cache(CACHED_VALUES)(self._find_forms)
+        self._keys_in = cache(self._find_keys_in)
         self._cached_record = lru_cache(2 * CACHED_VALUES)(self._record)
 
     def records(self, fields: Fields) -> Column[bytes]:
@@ -182,14 +184,26 @@ class Places:
         is_near |= any(abs(postcode - own) <= _NEXT_POSTCODES for own in option.postcodes)
         return _Misfit(has_other_state, not is_near, has_other_state, True)
 
-    def _spelt(self, suburb: str, state: int, postcode: int) -> tuple[list[str], list[Place], int]:
-        """Give the reference's keys and the listed places that a suburb may mean, with levels."""
-        forms, listed_forms = self._names.forms(suburb), self._atlas.names.forms(suburb)
+    def _find_forms(self, suburb: str) -> tuple[list[str], list[Candidate], list[Place]]:
+        """Give the reference's keys that a name is, those that it resembles, and listed places."""
+        forms, listed = self._names.forms(suburb), self._atlas.names.forms(suburb)
         keys = [form.key for form in forms if form.likeness <= Likeness.OTHER_FORM]
-        surest = [form.key for form in listed_forms if form.likeness <= Likeness.OTHER_FORM][:1]
-        listed = [place for key in surest for place in self._atlas.named(key)]
+        surest = [form.key for form in listed if form.likeness <= Likeness.OTHER_FORM][:1]
+        return keys, forms[len(keys) :], [p for key in surest for p in self._atlas.named(key)]
+
+    def _find_keys_in(self, postcode: int) -> dict[str, list[Place]]:
+        """Give the keys of a postcode's localities and listed places, with the latter."""
+        own = (self._index.locality_keys[locality] for locality in self._in_postcode(postcode))
+        listed = {locality_key(place.name): [place] for place in self._atlas.suburbs(postcode)}
+        return {key: [] for key in own} | listed
+
+    def _spelt(
+        self, suburb: str, key: str, state: int, postcode: int
+    ) -> tuple[list[str], list[Place], int]:
+        """Give the reference's keys and the listed places that a suburb may mean, with levels."""
+        keys, looser, listed = self._forms(suburb)
         if self._named.keys().isdisjoint(keys):
-            for form in forms[len(keys) :]:
+            for form in looser:
                 # A mail centre has a postcode of its own.
                 code = NONE if form.likeness == Likeness.FACILITY else postcode
                 options = self._with_listed([form.key], ())
@@ -197,15 +211,13 @@ class Places:
                     return [form.key], listed, levels.SUBURB_TYPO
         if keys or listed:
             return keys, listed, 0
-        in_postcode = {locality_key(place.name): place for place in self._atlas.suburbs(postcode)}
-        own = (self._index.locality_keys[locality] for locality in self._in_postcode(postcode))
-        edits = typos_allowed(locality_key(suburb) + " ")
-        near = self._names.typos(suburb, edits, {*in_postcode, *own} or None)
+        in_postcode = self._keys_in(postcode)
+        near = self._names.typos(suburb, typos_allowed(f"{key} "), in_postcode or None)
         keys = sorted(typo.key for typo in near if typo.edits == near[0].edits)
-        return keys, [in_postcode[key] for key in keys if key in in_postcode], levels.SUBURB_TYPO
+        return keys, [one for key in keys for one in in_postcode.get(key, ())], levels.SUBURB_TYPO
 
     def _by_name(self, suburb: str, key: str, state: int, postcode: int) -> _Verdict:
-        keys, listed, spelling = self._spelt(suburb, state, postcode)
+        keys, listed, spelling = self._spelt(suburb, key, state, postcode)
         options = self._with_listed(keys, listed)
         verdict = _Verdict(by_postcode=levels.UNKNOWN_SUBURB)
         if options:
