@@ -11,7 +11,7 @@ from pydantic import AfterValidator, Field, model_validator
 
 from hmmkit._base.defaults import DEFAULT_MODEL
 from hmmkit._base.errors import HmmkitError
-from hmmkit._base.limits import MAX_YAML_BYTES
+from hmmkit._base.limits import MAX_YAML_BYTES, usable_cores
 from hmmkit._base.options import Key, Options, Origin, validate
 from hmmkit._base.shell import shell_command
 from hmmkit._base.storage import open_binary
@@ -19,7 +19,6 @@ from hmmkit._base.textfiles import read_text
 from hmmkit._labelling.batch.record_batches import DEFAULT_SEPARATOR, Layout, OnError
 from hmmkit._pipeline.checks import Checks
 from hmmkit._pipeline.overrides import overridden
-from hmmkit._pipeline.work import usable_cores
 from hmmkit._pipeline.yaml_text import parse_yaml
 from hmmkit._tables.connectors import CheckedStorageOptions, PathText, TableOptions, secret
 from hmmkit._tables.detection import open_reader

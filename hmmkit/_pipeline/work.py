@@ -1,6 +1,5 @@
 """Labelling and writing some rows: the code that every engine shares."""
 
-import os
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -27,10 +26,6 @@ R = TypeVar("R")
 Advance = Callable[[int], None]
 # Batches in flight beyond one for each thread, so that a slow write does not idle the threads.
 _SPARE_BATCHES = 2
-
-
-def usable_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def map_in_order(
