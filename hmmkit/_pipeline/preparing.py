@@ -27,7 +27,7 @@ def stages_for(config: Config, origin: Origin) -> Stages:
 
 def check_input_columns(config: Config, source: Source) -> None:
     """Refuse a column that the config names and the input lacks."""
-    if config.input.column:
+    if config.input.column and not config.input.is_long:  # whose values need not be text
         source.columns(config.input.column)
     try:
         for name in config.input.known.values():
