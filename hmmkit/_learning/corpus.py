@@ -27,7 +27,7 @@ from hmmkit._learning.corpora.rows import CorpusReader
 from hmmkit._learning.in_memory import InMemory
 from hmmkit._model.model import BEGIN, END
 from hmmkit._tables.connectors import is_database
-from hmmkit._tables.formats.conllu.reader import ConlluReader
+from hmmkit._tables.formats.conllu import ConlluReader
 from hmmkit._tables.parts import Part
 from hmmkit._tables.reader import Chunk
 from hmmkit._tables.source import Source

@@ -1,21 +1,59 @@
 """Follows a run to its summary: applies the checks, and writes the report."""
 
+import json
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
-from hmmkit._base.errors import noting_warnings, unknown_name
+from hmmkit._base.atomic import check_writable, refuse_overwriting, replacing
+from hmmkit._base.errors import HmmkitError, noting_warnings, unknown_name
 from hmmkit._base.options import Origin
-from hmmkit._base.storage import Location
+from hmmkit._base.storage import Location, names_within
 from hmmkit._base.urls import Url
 from hmmkit._labelling.stages.stages import Stages
 from hmmkit._pipeline.config import Config
 from hmmkit._pipeline.partitions import by_partition
-from hmmkit._pipeline.report import ReportFile
 from hmmkit._pipeline.summary import CheckError, Stopwatch, Summary, versions
 from hmmkit._pipeline.tally import Tally
+from hmmkit._tables.options import STANDARD_STREAM
 from hmmkit._tables.source import Source
+
+
+@dataclass(frozen=True)
+class ReportFile:
+    path: Location | None  # None for standard output
+
+    @classmethod
+    def of(cls, given: str, origin: Origin) -> "ReportFile":
+        return cls(None if given == STANDARD_STREAM else origin.location(given))
+
+    def check(self, output: Location | None, source: Source, protected: Iterable[Location]) -> None:
+        """Refuse, before the work, a place that cannot be written or would do harm."""
+        if self.path is None:
+            if output is None:
+                raise HmmkitError("the report and the output cannot both go to standard output.")
+            return
+        if output and names_within(self.path, output) is not None:
+            raise HmmkitError(
+                f"{self.path}: the report cannot be the output or lie inside it, since it is "
+                "written even when the output is not. Put it beside the output."
+            )
+        refuse_overwriting(self.path, [*source.found.keys, *protected], "report")
+        if source.found.would_include(self.path):
+            raise HmmkitError(
+                f"{self.path}: the report lies among the input files, so the next run would take "
+                "it for one. Choose a report path outside input.path."
+            )
+        check_writable(self.path)
+
+    def write(self, summary: Summary) -> None:
+        text = json.dumps(summary.report(), indent=2)
+        if self.path is None:
+            print(text)
+            return
+        with replacing(self.path) as staged:
+            staged.write_bytes(f"{text}\n".encode())
 
 
 class Audit:

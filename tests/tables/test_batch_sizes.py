@@ -9,7 +9,7 @@ import pytest
 from table_support import B, read_table, workbook
 
 from hmmkit._base.limits import BATCH_BYTES, BATCH_CELLS
-from hmmkit._tables.formats.arrow import row_groups
+from hmmkit._tables.formats.arrow import reader as arrow_reader
 
 ROWS = [{"address": B, "note": "x" * 30_000}] * 1000
 SAVES = {
@@ -32,9 +32,9 @@ def test_long_cells(tmp_path, name):
 
 @pytest.mark.parametrize("size", [60, 3000, 30_000])
 def test_parquet_decodes_repeated_values_a_batch_at_a_time(tmp_path, monkeypatch, size):
-    monkeypatch.setattr(row_groups, "MOST_BYTES", 100 * size)
+    monkeypatch.setattr(arrow_reader, "MOST_BYTES", 100 * size)
     pq.write_table(pa.table({"note": ["x" * size] * 1000}), tmp_path / "in.parquet")
-    batches = row_groups.GroupDecoder(pq.ParquetFile(tmp_path / "in.parquet")).batches(0)
+    batches = arrow_reader.GroupDecoder(pq.ParquetFile(tmp_path / "in.parquet")).batches(0)
     assert 50 < max(map(len, batches)) <= 100
 
 
@@ -62,7 +62,7 @@ def test_parquet_read_a_few_columns_at_a_time_is_the_same_table(tmp_path, monkey
         "_COLUMNS_AT_ONCE": 2,
         "MOST_BYTES": 900,
     }.items():
-        monkeypatch.setattr(row_groups, name, value)
+        monkeypatch.setattr(arrow_reader, name, value)
     read = read_table(tmp_path / "in.parquet")
     assert len(read.chunks) > 2
     assert read.rows == [list(row.values()) for row in table.to_pylist()]

@@ -5,11 +5,9 @@ from dataclasses import dataclass
 from hmmkit._base.errors import HmmkitError, unknown_name
 from hmmkit._base.storage import Location
 from hmmkit._tables.connectors import plugin_formats
-from hmmkit._tables.formats.arrow.ipc_writer import IpcWriter
-from hmmkit._tables.formats.arrow.parquet_writer import ParquetWriter
 from hmmkit._tables.formats.arrow.reader import IpcReader, ParquetReader
-from hmmkit._tables.formats.conllu.reader import ConlluReader
-from hmmkit._tables.formats.conllu.writer import ConlluWriter
+from hmmkit._tables.formats.arrow.writer import IpcWriter, ParquetWriter
+from hmmkit._tables.formats.conllu import ConlluReader, ConlluWriter
 from hmmkit._tables.formats.delimited.reader import CsvReader, TsvReader
 from hmmkit._tables.formats.delimited.writer import CsvWriter, TsvWriter
 from hmmkit._tables.formats.jsonl.array_reader import JsonReader

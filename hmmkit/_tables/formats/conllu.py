@@ -1,7 +1,10 @@
-"""The syntax of CoNLL-U, over whole blocks of bytes."""
+"""CoNLL-U: a row for each sentence, which is written back with its labels as UPOS."""
 
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
@@ -9,7 +12,10 @@ import pyarrow as pa
 from hmmkit._base import arrays
 from hmmkit._base.arrays import Bytes, Offsets
 from hmmkit._base.errors import HmmkitError, quote
+from hmmkit._base.limits import MAX_LINE_BYTES
 from hmmkit._base.text_arrays import line_offsets
+from hmmkit._tables.reader import Chunk, Reader, StoredColumns
+from hmmkit._tables.writer import Encoded, Write, Writer
 from hmmkit.kernels._text.spans import cut
 
 _TAB, _LF, _CR, _HASH = b"\t\n\r#"
@@ -124,3 +130,83 @@ def with_upos(sentences: pa.Array, labels: pa.Array) -> pa.Buffer:
     starts[::2], ends[::2] = np.append(0, tabs[:, 3]), np.append(tabs[:, 2] + 1, len(data))
     starts[1::2], ends[1::2] = name_bounds[:-1] + len(data), name_bounds[1:] + len(data)
     return cut(np.concatenate([data, names]), starts, ends).buffers()[2]
+
+
+# Up to the last blank line that a later sentence follows.
+_WHOLE_SENTENCES = re.compile(
+    r".*(?:\n|\r(?!\n))[ \t]*(?:\r\n|\n|\r)(?=\ufeff?(?:#[^\r\n]*+(?:\r\n?|\n))*+[0-9])", re.DOTALL
+)
+_WORD_LINE = re.compile(r"(?:^|[\r\n])[\ufeff ]*[0-9]")
+
+
+class ConlluReader(Reader):
+    """The column `conllu` has each sentence's lines as they were, for writing them back."""
+
+    default_column = "tokens"
+
+    def _inspect(self) -> None:
+        words = pa.list_(pa.string())
+        self.schema = pa.schema([("conllu", pa.string()), ("tokens", words), ("upos", words)])
+        self._file = self._text_file()
+
+    def _blocks(self) -> Iterator[str]:
+        held = ""
+        for block in self._file.blocks(keep_line_ends=True):
+            held += block
+            if (whole := _WHOLE_SENTENCES.match(held)) and _WORD_LINE.search(whole[0]):
+                yield whole[0]
+                held = held[whole.end() :]
+            elif len(held) > MAX_LINE_BYTES // 8:
+                raise HmmkitError(
+                    f"{self.name}: there is no blank line in {len(held):,} characters. "
+                    "Put one after each sentence, or check the file's format."
+                )
+        if held.strip():
+            yield held
+
+    def read(self, groups: range | None = None) -> Iterator[Chunk]:
+        done = 0
+        for block in self._blocks():
+            data = np.frombuffer(block.encode("utf-8", "surrogateescape"), np.uint8)
+            found = scan(data, self.name, done)
+            done += found.lines
+            columns = [arrays.string_array(data, found.byte_offsets)]
+            for tab in (0, 2):
+                cells = cut(data, found.tabs[:, tab] + 1, found.tabs[:, tab + 1])
+                columns.append(arrays.list_array(cells, found.word_offsets))
+            batch = pa.RecordBatch.from_arrays(columns, schema=self.schema)
+            yield Chunk(batch, self.name, "the sentence at line", found.first_lines.tolist())
+
+
+_BLANK_LINE_AT_END = re.compile(rb"(?:\n|\r(?!\n))[ \t]*(?:\r\n|\n|\r)\Z")
+
+
+@dataclass(frozen=True)
+class ConlluWriter(Writer):
+    @property
+    def labels(self) -> str:
+        return f"{self.options.prefix}labels"
+
+    def __post_init__(self) -> None:
+        if not {"conllu", self.labels} <= set(self.schema.names):
+            raise HmmkitError(
+                "CoNLL-U output needs CoNLL-U input and the column labels. "
+                "Choose another output format, or add labels to output.columns."
+            )
+
+    def encode(self, batch: pa.RecordBatch, stored: StoredColumns = ()) -> Encoded:
+        return Encoded(with_upos(batch["conllu"], batch[self.labels]))
+
+    @contextmanager
+    def open(self, sink: pa.NativeFile, scratch: Path | None = None) -> Iterator[Write]:
+        tail = b"\n\n"
+
+        def write(sentences: pa.Buffer) -> None:
+            nonlocal tail
+            while not _BLANK_LINE_AT_END.search(tail):  # the file before this one lacked it
+                sink.write(b"\n")
+                tail += b"\n"
+            sink.write(sentences)
+            tail = sentences[-256:].to_pybytes()
+
+        yield write
