@@ -3,11 +3,16 @@
 import re
 from urllib.parse import quote, unquote
 
-# People leave @, / and # unescaped, so a password runs to the last @. A port is no password.
-_AFTER_USER = r"(?i)(?P<start>\b[a-z][a-z0-9+.-]+://?[^\s:/]*):(?!\d+/[^@?]*\?\w+=)(?P<secret>{}*)@"
+# People leave @, / and # unescaped, so a password runs to the last @ before the URL's parameters.
+# A port is no password. The bounds keep a search of a long text linear.
+_AFTER_USER = (
+    r"(?i)(?P<start>\b[a-z][a-z0-9+.-]{{1,30}}://?[^\s:/]*):(?!\d+/[^@?]*\?\w+=)"
+    r"(?P<secret>{0}{{0,8192}}?(?=@[^@/?]*/[^@/?]*\?\w+=)|{0}{{0,8192}})@"
+)
 _PARAMETER = r"(?i)(?P<start>[?&])(?:ssl)?password=(?P<secret>{}*)(?P<more>&?)"
 _IN_URL = re.compile(_AFTER_USER.format(r"[\s\S]")), re.compile(_PARAMETER.format("[^&]"))
 _IN_PROSE = re.compile(_AFTER_USER.format(r"\S")), re.compile(_PARAMETER.format(r"[^&\s]"))
+_KEYWORD = re.compile(r"(?<=\spassword=)('[^']*'|\S+)")  # as in "host=db password=..."
 _AMBIGUOUS = re.compile(r"[^%]+|%(?![0-9A-Fa-f]{2})")
 
 
@@ -24,7 +29,8 @@ def without_password(url: str) -> str:
 
 
 def without_passwords(message: str) -> str:
-    """Remove the password from each URL in a message."""
+    """Remove the password from each URL or connection string in a message."""
+    message = _KEYWORD.sub("...", message)
     return _removed(message, *_IN_PROSE) if ":/" in message else message
 
 

@@ -126,7 +126,8 @@ class Link(Generic[ConnectorT]):
             ) from None
 
     def _hidden(self, text: str) -> str:
-        own = secrets_in({**os.environ}) | secrets_in(self.connector.storage_options)
+        own = secrets_in(self.connector.storage_options)
+        own |= {value for value in secrets_in(os.environ) if len(value) > len("true")}
         for secret in sorted(own | passwords_in(self.connector.path), key=len, reverse=True):
             text = re.sub(rf"(?<![^\W_]){re.escape(secret)}(?![^\W_])", "***", text)
         return text
@@ -152,7 +153,15 @@ def _path_text(value: object) -> object:
 def _table_path(value: object) -> object:
     if isinstance(value, str) and (_by_scheme(value, "source") or _by_scheme(value, "sink")):
         return without_password(value)
-    return _path_text(value)
+    try:
+        return _path_text(value)
+    except HmmkitError as error:
+        if "is not a kind of URL" not in str(error):
+            raise
+        schemes = [
+            f"{scheme}://" for entry in _entries("source") for scheme in entry.target.schemes
+        ]
+        raise HmmkitError(f"{error} A table may also be at {', '.join(schemes)}.") from None
 
 
 PathText = Annotated[str, BeforeValidator(_path_text)]

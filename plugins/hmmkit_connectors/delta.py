@@ -61,7 +61,11 @@ def _access(connector: Source | Sink) -> dict[str, str] | None:
         if value is not None and not isinstance(value, Mapping)
     }
     endpoint = options.get("aws_endpoint_url") or os.environ.get("AWS_ENDPOINT_URL", "")
-    return {"aws_allow_http": "true", **options} if endpoint.startswith("http:") else options
+    if endpoint.startswith("http:"):
+        options.setdefault("aws_allow_http", "true")
+    if endpoint and not {"AWS_REGION", "AWS_DEFAULT_REGION"} & os.environ.keys():
+        options.setdefault("aws_region", "us-east-1")  # or it would ask EC2's metadata service
+    return options
 
 
 @contextmanager

@@ -9,6 +9,7 @@ from typing import ClassVar
 import pyarrow as pa
 
 from hmmkit import HmmkitError, HmmkitWarning, Snapshot, Transaction
+from hmmkit.columns import to_text
 from hmmkit_connectors import sql
 from hmmkit_connectors.sql import Column, Existing, Session, quoted
 
@@ -229,6 +230,18 @@ class _Write(sql.SqlTransaction):
         # The tag may come from any file, so only the name of one of the server's types is used.
         fits = usual.staged == _TEXT or _arrow_type(own) == field.type
         return usual._replace(declared=own) if fits and _SIZE.sub("", own) in self._types else usual
+
+    def write(self, batch: pa.RecordBatch) -> None:
+        try:
+            super().write(batch)
+        except HmmkitError:
+            for name, values in zip(batch.schema.names, batch.columns, strict=True):
+                if any("\0" in (text or "") for text in to_text(values).to_pylist()):
+                    raise HmmkitError(
+                        f"the column {name!r} holds a NUL character, which PostgreSQL cannot "
+                        "store. Nothing was changed. Remove it from the input."
+                    ) from None
+            raise
 
     def converted(self, staged: str, column: Column, declared: str) -> str:
         """Leave out the size, since an explicit cast cuts a long value short without an error."""

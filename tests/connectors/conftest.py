@@ -3,6 +3,7 @@ from uuid import uuid4
 
 import pytest
 from databases import CUSTOMERS, Database
+
 from benchmarks.postgres_server import PASSWORD, USER, postgres_server, programs
 
 

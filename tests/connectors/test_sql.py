@@ -10,10 +10,10 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 from databases import CUSTOMERS, STREETS, Database
-from benchmarks.postgres_server import PASSWORD, USER
 
 import hmmkit
 import hmmkit.testing
+from benchmarks.postgres_server import PASSWORD, USER
 from hmmkit import CheckError, HmmkitError, HmmkitWarning
 
 slow = pytest.mark.slow
@@ -333,6 +333,13 @@ def test_postgres_does_not_cut_a_name_or_a_value_short(postgres):
     )
     with pytest.raises(HmmkitError, match="too long"):
         postgres.label(output={"table": "sales.out", "mode": "append", "columns": ["error"]})
+
+
+@slow
+def test_postgres_names_the_column_that_holds_a_nul(postgres, tmp_path):
+    pq.write_table(CUSTOMERS.append_column("note", [["", None, "a\0"]]), tmp_path / "in.parquet")
+    with pytest.raises(HmmkitError, match="'note' holds a NUL"):
+        postgres.label({"path": tmp_path / "in.parquet"})
 
 
 @slow
