@@ -239,11 +239,12 @@ def without_repeats(remarks: Remarks, unit_type: str, unit: str, *rest: str) -> 
 @lru_cache(CACHED_VALUES)
 def may_repeat(atlas: Atlas, addressee: str) -> bool:
     """Return whether one of the names is a street's or a locality's. Few are, so ask this first."""
-    names = (name_words(name) for name in addressee.split(", "))
-    return any(
-        type_of_cross_street(words[-1]) in COMMON_TYPES or atlas.is_listed("".join(words))
-        for words in filter(None, names)
-    )
+    for name in addressee.split(", "):
+        if type_of_cross_street(name.rpartition(" ")[2]) in COMMON_TYPES:
+            return True
+        if atlas.is_listed(name.replace(" ", "")):
+            return True
+    return False
 
 
 def without_repeated_names(heading: Heading, name: str, kind: str, suburb: str) -> Heading:

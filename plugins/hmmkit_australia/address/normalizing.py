@@ -85,7 +85,8 @@ def _compiled(rewrites: _Rewrites) -> Callable[[str], str]:
     def rewrite(text: str) -> str:
         if any_pattern.search(text):
             for pattern, new in patterns:
-                text = pattern.sub(new, text)
+                if pattern.search(text):  # far quicker than a `sub` that finds nothing
+                    text = pattern.sub(new, text)
         return text
 
     return rewrite

@@ -138,7 +138,7 @@ class AddressReader:
             remarks = self._untangle(reading, is_tangled, fields, remarks, changed)
         for name, column in fields.items():
             if name not in _AS_TYPED:
-                fields[name] = column.map(normalizer(name))
+                fields[name] = column.map(normalizer(name)).merged()
         corrected = fields["street_type"].map(_corrected_type)
         if any(corrected.values):
             fields["street_type"] = fields["street_type"].unless(corrected.mask(), corrected)

@@ -110,7 +110,7 @@ class _Candidates:
             )
         packed = [
             self._packed(place, likeness, city)
-            for listed, likeness in self._meanings(text, city)
+            for listed, likeness in self._meanings(text, key, city)
             for place in self._atlas.named(listed)
         ]
         if key in CITIES:
@@ -121,9 +121,9 @@ class _Candidates:
         is_centre = facility and self._atlas.is_listed(name_key(" ".join(stem)))
         return Name(text, key, b"".join(packed), stem=" ".join(stem) if is_centre else "")
 
-    def _meanings(self, text: str, city: str) -> Iterator[tuple[str, int]]:
+    def _meanings(self, text: str, key: str, city: str) -> Iterator[tuple[str, int]]:
         """Yield the keys that a name may stand for, each with the kernel's likeness."""
-        names, key = self._atlas.names, name_key(text)
+        names = self._atlas.names
         found = names.candidates(text)
         if city and f"{city} {text}" in centres(city):  # as in "CBD, Perth"
             found = [Candidate(city, Likeness.CENTRE)]
@@ -244,10 +244,14 @@ class Resolver:
 
         is_named, notes = found.named_as >= 0, found.notes
         named_as = compacted(found.named_as)
-        places = combine(self._spelling, named_as, typed)
+        places = named_as.map(self._listed_name)
+        is_respelt = is_named & has_name & _differs(places.map(str.upper), typed)
+        if is_respelt.any():
+            rows = compacted(np.where(is_respelt, found.named_as, np.int32(NOWHERE)))
+            is_kept = combine(self._keeps_spaces, rows, typed.where(is_respelt)).mask()
+            places, is_respelt = places.unless(is_kept, typed), is_respelt & ~is_kept
         new_state = compacted(found.state).map(_STATES.__getitem__)
         new_postcode = compacted(found.postcode).map(_POSTCODES.__getitem__)
-        is_respelt = is_named & has_name & _differs(places.map(str.upper), typed)
         is_new_state = (found.state > 0) & _differs(new_state, state.map(state_code))
         is_padded = postcode.map(lambda text: len(text) != len("0800")).mask()
         is_new_postcode = (found.postcode > 0) & ((found.postcode != typed_codes) | is_padded)
@@ -292,18 +296,15 @@ class Resolver:
         nearest = min(places, key=lambda place: km(place.point, centre), default=None)
         return (nearest and nearest.street_postcode) or postcode
 
-    def _spelling(self, row: int, typed: str) -> str:
-        """Return the list's name for a place.
+    def _keeps_spaces(self, row: int, typed: str) -> bool:
+        """Return whether a name that differs from the list's only in its spaces should stay.
 
-        The list gives namesakes in one state one spelling, such as RED HEAD for Redhead too. So a
-        name that differs from theirs only in its spaces stays as it was typed.
+        The list gives namesakes in one state one spelling, such as RED HEAD for Redhead too.
         """
-        name = self._listed_name(row)
-        if name != typed and name.upper().replace(" ", "") == typed.replace(" ", ""):
-            states = [place.state for place in self.atlas.named(self._listed_key(row))]
-            if name.upper() != typed and states.count(self.atlas.listing.states[row]) > 1:
-                return typed
-        return name
+        if not typed or self._listed_name(row).upper().replace(" ", "") != typed.replace(" ", ""):
+            return False
+        states = [place.state for place in self.atlas.named(self._listed_key(row))]
+        return states.count(self.atlas.listing.states[row]) > 1
 
     def _listed_name(self, row: int) -> str:
         return self.atlas.listing.names[row] if row >= 0 else ""
