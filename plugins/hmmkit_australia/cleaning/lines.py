@@ -10,7 +10,6 @@ import pyarrow.compute as pc
 from hmmkit.columns import strings
 from hmmkit_australia.address.reading import Addresses
 from hmmkit_australia.address.spelling import CACHED_VALUES, POSTAL_TYPES
-from hmmkit_australia.address.spelling import COMMON_TYPES as COMMON_TYPES
 from hmmkit_australia.distinct import Column, combine, joined, marked
 
 _COMMA = strings([", "])[0]

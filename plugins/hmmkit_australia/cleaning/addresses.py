@@ -1,3 +1,0 @@
-"""Moved to address/reading.py."""
-
-from hmmkit_australia.address.reading import *  # noqa: F403

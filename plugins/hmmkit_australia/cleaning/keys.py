@@ -1,3 +1,0 @@
-"""Moved to address/key.py."""
-
-from hmmkit_australia.address.key import *  # noqa: F403
