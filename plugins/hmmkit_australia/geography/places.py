@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Mapping
+from contextlib import suppress
 
 import numpy as np
 import pyarrow as pa
@@ -30,7 +31,7 @@ def _is_map(table: DataTable) -> bool:
     if table.path.lower().endswith(".parquet") and table.is_file():
         import pyarrow.parquet as pq
 
-        with table.open() as file:
+        with table.open() as file, suppress(pa.ArrowException):  # the reader will say why
             return b"geo" in (pq.read_metadata(file).metadata or {})
     return table.path.lower().endswith(_MAP_ENDINGS)
 
@@ -64,7 +65,7 @@ def _id_column(cells: Mapping[str, pa.Array], given: str | None, point: tuple[st
     names = [name for name in free if "name" in words_of(name)] + free[:1]
     filled = {name: trimmed(cells[name]).drop_null() for name in names}
     unique = (name for name, texts in filled.items() if len(texts.unique()) == len(texts) > 0)
-    return find_id(cells, point) or next(unique, "")
+    return find_id(cells, point) or max(unique, key=lambda name: len(filled[name]), default="")
 
 
 def _matched(
@@ -147,9 +148,9 @@ def read_places(
 ) -> tuple[pa.Array, PointTree]:
     """Give each row's id, and the tree of their points."""
     cells, given = _cells(table, given)
-    match = reference and {"name": "match", "reference": reference, **dict(reference_columns)}
+    match = {"name": "match", "reference": reference, **dict(reference_columns)}
     try:
-        return _read(table, cells, given, match)
+        return _read(table, cells, given, match if reference else None)
     except HmmkitError as error:
         message = str(error)
         for key in error.keys:

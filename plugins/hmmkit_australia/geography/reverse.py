@@ -114,6 +114,7 @@ def match_points(
 
 def point_columns(sample: Sample) -> list[str]:
     """Name the two columns of coordinates, or the one of points, of a table with no addresses."""
+    sample = {name: cells for name, cells in sample.items() if not name.startswith("match_")}
     found: Sequence[str] = (
         find_point(sample)
         or [

@@ -14,6 +14,7 @@ from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from hmmkit.columns import Ids
 from hmmkit.kernels import jit
@@ -212,7 +213,9 @@ def _advance(graph: Graph, phrases: Phrases, phrase: int, reached: Ids, after: I
 
 
 @jit
-def _align(graph: Graph, phrases: Phrases, entries: Ids, work: Ids, found: Ids) -> None:
+def _align(
+    graph: Graph, phrases: Phrases, entries: Ids, work: Ids, found: NDArray[np.int16]
+) -> None:
     for row in range(len(entries)):
         for node in range(work.shape[1]):
             work[0, node] = IMPOSSIBLE if node else 0
@@ -240,7 +243,7 @@ class Directory:
             pieces.append(self._entries[max(low, reached) : high])
             reached = max(reached, high)
         entries = np.concatenate(pieces)
-        found = np.empty(len(entries), np.int16)
+        found = np.empty(len(entries), np.int16)  # which NumPy sorts in linear time
         _align(graph, self._phrases, entries, np.empty((2, len(graph.starts) - 1), np.int32), found)
         kept = np.flatnonzero(found < IMPOSSIBLE)
         order = kept[np.argsort(found[kept], kind="stable")]

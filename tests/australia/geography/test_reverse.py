@@ -79,10 +79,12 @@ def test_a_building_comes_before_its_units_and_an_alias_never(tmp_path):
 )
 def test_a_table_of_points_needs_no_column_flags(town, ward_file, tmp_path, table, key):
     (tmp_path / "in.csv").write_text(table)
-    said = run_match(
-        tmp_path / "in.csv", "--to", town, "--within", 250, "--regions", ward_file
-    ).stderr
+    flags = "--within", 250, "--regions", ward_file
+    said = run_match(tmp_path / "in.csv", "--to", town, *flags).stderr
     with (tmp_path / "in.matched.csv").open(encoding="utf-8-sig") as file:
         [row] = csv.DictReader(file)
     assert (row["match_id"], row["region_name"]) == (key, "West")
+    again = tmp_path / "again.csv"
+    run_match(tmp_path / "in.matched.csv", "--to", town, *flags, "-o", again)
+    assert again.read_text() == (tmp_path / "in.matched.csv").read_text()
     assert float(row["risk"]) < 0.1 and "NO SUBURB" not in said
