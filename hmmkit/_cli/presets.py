@@ -164,7 +164,7 @@ def run_preset(
         assignments,
         preset,
         guess,
-        writes_table=not page_writer.get(),
+        writes_table=not (print_config or page_writer.get()),
     )
     if write_page := page_writer.get():
         write_page(settings)

@@ -1,14 +1,16 @@
 """From the flags of a command that takes a table to a pipeline's config."""
 
+import tempfile
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
 from functools import cached_property, partial
+from pathlib import Path
 from typing import Any
 
 import pyarrow as pa
 
-from hmmkit._base.errors import HmmkitError, HmmkitWarning, quote
+from hmmkit._base.errors import HmmkitError, HmmkitWarning, quote, writing
 from hmmkit._base.options import Origin
 from hmmkit._base.shell import shell_command
 from hmmkit._base.text_arrays import is_list
@@ -89,7 +91,7 @@ def settings_and_sample(
         if all(part.reader.is_empty for part in opened.files):
             raise HmmkitError(f"{opened.files[0].reader.name}: is empty. Check the file.")
         if writes_table:
-            Target.of(config.output, origin).protect(opened, (), ())
+            _check_output(config, origin, opened)
         if config.input.is_long:
             return settings, None
         check_input_columns(config, opened)
@@ -173,31 +175,51 @@ class _Guesser:
     def hint(self, sample: pa.RecordBatch, sources: Sequence[str], given: Input) -> str | None:
         """Give all the flags that would use the columns that this run leaves out."""
         names = [find_nested(sample.schema, name).name for name in sources]
-        found = None
-        with suppress(HmmkitError):
-            found = self._asked(sample, ())
-        if not (found and set(names) <= set(found["column"])):
-            try:
-                found = self._asked(sample, names)
-            except HmmkitError as error:
-                return f"other columns look like fields, but {error}"
-        if found is None and not (given.known or is_earlier_output(sample.schema.names)):
+        try:
+            found = self._guessed_around(sample, names)
+        except HmmkitError as error:
+            return f"other columns look like fields, but {error}"
+        if found is None:
+            if given.known or is_earlier_output(sample.schema.names):
+                return None
             known = field_columns(self.stages, sample, sources, given.separator)
             found = {"column": names, "known": known}
-        if found is None:
-            return None
         used = {find_nested(sample.schema, name).name for name in given.known.values()}
-        known = found.get("known", {})
-        extra = {
-            "known": {k: v for k, v in known.items() if k not in given.known and v not in used}
+        pairs = found.get("known", {}).items()
+        known = {
+            field: name for field, name in pairs if field not in given.known and name not in used
         }
-        lines, action = [name for name in found["column"] if name not in used], "add"
-        if not set(lines) <= set(names):
-            is_added = bool(given.column) and lines[: len(names)] == names
-            extra |= {**found, **extra, "column": lines[len(names) * is_added :]}
-            action = "replace --column with" if given.column and not is_added else "add"
-        flags = shell_command(input_flags(extra))
+        lines = [name for name in found["column"] if name not in used]
+        if set(lines) <= set(names):
+            action, missing = "add", {}
+        elif given.column and lines[: len(names)] == names:
+            action, missing = "add", {**found, "column": lines[len(names) :]}
+        else:
+            action, missing = (
+                "replace --column with" if given.column else "add",
+                {**found, "column": lines},
+            )
+        flags = shell_command(input_flags({**missing, "known": known}))
         return f"other columns look like fields; to use them, {action} {flags}" if flags else None
+
+    def _guessed_around(
+        self, sample: pa.RecordBatch, names: Sequence[str]
+    ) -> Mapping[str, Any] | None:
+        """Give a guess whose text has the columns `names`, with any further lines."""
+        with suppress(HmmkitError):
+            if (found := self._asked(sample, ())) and set(names) <= set(found["column"]):
+                return found
+        return self._asked(sample, names)
+
+
+def _check_output(config: Config, origin: Origin, source: Source) -> None:
+    """Refuse an output that cannot be written or would replace the input."""
+    target = Target.of(config.output, origin)
+    target.protect(source, (), ())
+    if isinstance(path := target.path, Path) and not path.exists():
+        nearest = next(folder for folder in path.absolute().parents if folder.exists())
+        with writing(path):
+            tempfile.TemporaryFile(dir=nearest).close()
 
 
 def _described(given: Mapping[str, Any]) -> str:

@@ -44,23 +44,8 @@ PARTS = {
     "postcode": "postcode postalcode pcode zipcode zip",
 }
 # These mean something else after another word, as in `Phone number`.
-_VAGUE = {
-    *[
-        "number",
-        "no",
-        "num",
-        "house",
-        "unit",
-        "flat",
-        "region",
-        "road",
-        "building",
-        "lot",
-        "floor",
-        "level",
-        "type",
-    ]
-}
+_VAGUE = {"number", "no", "num", "house", "unit", "flat", "lot", "floor", "level", "type"}
+_VAGUE |= {"region", "road", "building"}
 _NUMBERS = ("unit_number", "level_number", "lot_number", "street_number", "number_last")
 _STREET = ("street_number", "number_last", "street_name", "street_type", "street_suffix")
 _LOCALITY = ("suburb", "state", "postcode")
@@ -259,7 +244,7 @@ def _line_groups(sample: Sample) -> list[tuple[str, ...]]:
     for name in sample:
         stem = re.sub(r"(line)?([0-9]|one|two|three)?$", "", _squeezed(name))
         by_stem.setdefault(f"{stem} lines" if _is_address_header(name) else name, []).append(name)
-    groups = []
+    groups: list[tuple[str, ...]] = []
     for names in by_stem.values():
         names.sort(key=lambda name: re.findall("[0-9]+", name))
         whole = [
@@ -392,7 +377,7 @@ class _Parts:
         best = [name for name in ranks if ranks[name] == min(ranks.values())]
         if not self._named[part]:
             best = [name for name in best if agreed[name] == max(map(agreed.__getitem__, best))]
-        standard = {"state": state_code, "postcode": _postcode}.get(part, name_key)
+        standard = _LOOKS.get(part, name_key)
         if len({tuple(map(standard, self._sample[name])) for name in best}) > 1:
             raise _Unclear.of(f"several columns look like the {part}", [[n] for n in best], part)
         return best[0]
@@ -454,7 +439,7 @@ def _find(sample: Sample, address: tuple[str, ...], known: Mapping[str, str]) ->
     others = {_owner(name) for name in free if _is_address_header(name)} - {owner, frozenset()}
     free = {n: free[n] for n in free if n not in address and not (address and _owner(n) in others)}
     chooser = _Parts(free, owner)
-    parts = chooser.premises_and_street(_nearby(list(sample), address)) | known
+    parts = chooser.premises_and_street(_nearby(list(sample), address)) | dict(known)
     if len(found) > 0 < len(address) < 2 and _share(_NUMBERED.search, sample[address[0]]) < 1 / 5:
         number = parts.get("street_number")
         if number and not _counts_rows(sample, number, address[0]):  # the lines are only a street
