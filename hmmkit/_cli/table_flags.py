@@ -1,1 +1,0 @@
-from hmmkit._cli.flags import *  # noqa: F403
