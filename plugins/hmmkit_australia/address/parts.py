@@ -5,7 +5,8 @@
 
 import re
 from collections.abc import Mapping
-from functools import lru_cache
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
 from operator import attrgetter
 from typing import NamedTuple, TypeAlias
 
@@ -89,13 +90,19 @@ class Name(NamedTuple):
     is_common: bool
 
 
-class Parts(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Parts:
     premises: Column[Premises]
     site: Column[Site]
     street: Column[Street]
     cross_street: Column[Street]
     corner: Column[str]  # a key of both streets, in either order, or ""
-    names: Column[tuple[Name, ...]]  # in the order of the text
+    name_fields: tuple[Column[str], Column[str]]
+
+    @cached_property
+    def names(self) -> Column[tuple[Name, ...]]:
+        """Each row's names, in the order of the text. They are costly, and `clean` needs none."""
+        return combine(names_of, *self.name_fields)
 
 
 class _Asides(NamedTuple):
@@ -138,7 +145,7 @@ def _aside(text: str) -> _Asides:
 
 @lru_cache(CACHED_VALUES)
 def _asides(addressee: str, building: str, remarks: str) -> _Asides:
-    is_repeated = plain_words(building) == plain_words(addressee)
+    is_repeated = building.upper() == addressee or plain_words(building) == plain_words(addressee)
     found = list(map(_aside, _segments(addressee, "" if is_repeated else building, remarks)))
     unit = next((aside for aside in found if aside.kind), _Asides())
     return _Asides(
@@ -264,5 +271,5 @@ def parts_of(fields: Fields) -> Parts:
         combine(street_of, *map(fields.__getitem__, STREET_FIELDS)),
         crossing.map(_cross_street),
         combine(_corner, *(fields[name].where(is_corner) for name in STREET_FIELDS), crossing),
-        combine(names_of, *names),
+        names,
     )

@@ -86,7 +86,10 @@ def type_spellings() -> Mapping[str, Mapping[str, str]]:
     floors = dict.fromkeys(("FLOOR", "FL", "FLR"), "LEVEL")
     return {
         "unit_type": _standard_forms("unit"),
-        "level_type": combined | _standard_forms("level", "named_level") | floors | {"PTHS": "PENTHOUSE"},
+        "level_type": combined
+        | _standard_forms("level", "named_level")
+        | floors
+        | {"PTHS": "PENTHOUSE"},
         "level_number": _standard_forms("ordinal", "cardinal"),
         "street_type": _standard_forms("street") | {"NTH": "NORTH", "STH": "SOUTH"},
         "street_suffix": _standard_forms("street_suffix") | {"ML": "MALL"},
@@ -217,6 +220,7 @@ def name_key(text: str) -> str:
     return "".join(name_words(text))
 
 
+@lru_cache(CACHED_VALUES)
 def street_key(name: str) -> str:
     """Like `name_key`, without a leading The: The Esplanade is Esplanade."""
     words = name_words(name)
