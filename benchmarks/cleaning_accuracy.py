@@ -6,11 +6,13 @@ import re
 import sys
 from collections.abc import Callable
 from random import Random
+from statistics import fmean
 from typing import Any, NamedTuple
 
 import hmmkit
 from benchmarks.measuring import DATA, print_table
 from benchmarks.retyping import slip
+from benchmarks.scoring import sales
 
 _PARTS = ("suburb", "state", "postcode")
 
@@ -83,17 +85,46 @@ def scores(rows: list[Row]) -> tuple[dict[str, Score], list[tuple[Row, dict[str,
     return found, changed
 
 
+def street_scores() -> tuple[Score, int]:
+    """Misspell each sale's street and clean it by an index. Count unspoilt streets that change."""
+    index = DATA / "au-matching" / "gnaf-release.zip"
+    annotator = {"name": "clean", "index": index}
+    labeller = hmmkit.load(smoother={"gazetteer": "bundled"}, annotators=[annotator])
+    random, texts, spoilt = Random(1), [], []
+    for row in sales():
+        street = row["expected"]["street"]
+        name, space, kind = street.rpartition(" ")
+        texts.append(row["text"])
+        spoilt.append(row["text"].replace(f" {street},", f" {slip(name, random)}{space}{kind},"))
+    before, after = (
+        labeller.label(rows, columns=["error"]).to_pylist() for rows in (texts, spoilt)
+    )
+    same = [
+        one["clean_line_2"] == other["clean_line_2"]
+        for one, other in zip(before, after, strict=True)
+    ]
+    given = [
+        is_same
+        for is_same, row in zip(same, after, strict=True)
+        if "street_corrected" in row["changes"]
+    ]
+    changed = sum(any(code.startswith("street") for code in row["changes"]) for row in before)
+    return Score(fmean(same), fmean(given)), changed
+
+
 def main() -> None:
     parser = argparse.ArgumentParser("python -m benchmarks.cleaning_accuracy", description=__doc__)
     parser.add_argument("--changed", action="store_true", help="list the unspoilt rows that change")
     arguments = parser.parse_args()
     rows = real_rows()
     found, changed = scores(rows)
+    found["street, with an index"], changed_streets = street_scores()
     print_table(
         ["Part", "Restored", "Right, of those given"],
         [(part, f"{score.restored:.1%}", f"{score.right:.1%}") for part, score in found.items()],
     )
     print(f"Of {len(rows):,} unspoilt rows, {len(changed)} change: {len(changed) / len(rows):.2%}")
+    print(f"Of the unspoilt sales, {changed_streets} have their street changed.")
     for row, result in changed if arguments.changed else ():
         print(row.text(), "->", result["clean_address"], result["changes"])
     floors = {"state": 0.995, "postcode": 0.94, "suburb": 0.96}
