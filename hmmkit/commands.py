@@ -5,7 +5,7 @@ this module loads nothing slow.
 """
 
 from hmmkit._base.defaults import DEFAULT_MODEL
-from hmmkit._base.errors import warn
+from hmmkit._base.errors import count_of, warn
 from hmmkit._base.shell import shell_command
 from hmmkit._cli.flags import (
     Assignments,
@@ -28,7 +28,7 @@ from hmmkit._cli.presets import (
     run_preset,
     side_table,
 )
-from hmmkit._cli.terminal import count_of, naming_flags, say
+from hmmkit._cli.terminal import naming_flags, say
 
 __all__ = [
     "DEFAULT_MODEL",

@@ -75,6 +75,11 @@ def quote(value: object) -> str:
     return shown if len(shown) <= _LONGEST_QUOTE else shown[:_LONGEST_QUOTE] + "..."
 
 
+def count_of(number: int, noun: str) -> str:
+    """Give "1 row" or "2,000 rows"."""
+    return f"{number:,} {noun}{'s' * (number != 1)}"
+
+
 def unknown_name(kind: str, name: object, valid: Iterable[str]) -> str:
     """Word the message for a name that is not among the valid ones."""
     names = list(valid)

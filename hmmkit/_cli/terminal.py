@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 
 from hmmkit._base.errors import HmmkitError
+from hmmkit._base.errors import count_of as count_of
 from hmmkit._base.passwords import without_passwords
 
 _CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
@@ -22,11 +23,6 @@ def show(line: str = "") -> None:
 def say(*lines: str) -> None:
     """Tell the user how the work went, on standard error."""
     print(*(printable(without_passwords(line)) for line in lines), sep="\n", file=sys.stderr)
-
-
-def count_of(number: int, noun: str) -> str:
-    """Give "1 row" or "2,000 rows"."""
-    return f"{number:,} {noun}{'s' * (number != 1)}"
 
 
 @contextmanager
