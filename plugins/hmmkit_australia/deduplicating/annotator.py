@@ -14,6 +14,7 @@ from hmmkit_australia.address.parts import Name, Premises, Site, Street
 from hmmkit_australia.address.reading import AddressReader
 from hmmkit_australia.address.spelling import name_key
 from hmmkit_australia.deduplicating.blocking import Pairs, distinct, one_of_each
+from hmmkit_australia.deduplicating.candidates import Table
 from hmmkit_australia.deduplicating.clustering import grouped
 from hmmkit_australia.deduplicating.comparing import (
     COMMON_MARK,
@@ -21,7 +22,6 @@ from hmmkit_australia.deduplicating.comparing import (
     REASONS,
     SEPARATOR,
     TYPO,
-    Table,
 )
 from hmmkit_australia.distinct import Column, combine, joined, marked
 

@@ -10,9 +10,10 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from hmmkit.columns import Bytes, Ids, Mask, Offsets, utf8
+from hmmkit.columns import Bytes, Ids, Mask, Offsets, from_numpy, truths, utf8
 from hmmkit.kernels import jit
 
 Integers: TypeAlias = NDArray[Any]
@@ -122,9 +123,11 @@ def _spans(starts: Integers, stops: Integers) -> tuple[Offsets, Offsets]:
 def matches(wanted: Offsets, values: Offsets) -> tuple[Offsets, Offsets]:
     """Pair the position of each wanted value with those of the values that equal it."""
     order = np.argsort(wanted)
+    hits = np.flatnonzero(truths(pc.is_in(from_numpy(values), from_numpy(wanted))))
+    values = values[hits]
     starts, stops = (np.searchsorted(wanted[order], values, side) for side in ("left", "right"))
     found, places = _spans(starts, stops)
-    return order[places], found
+    return order[places], hits[found]
 
 
 def mixed(*columns: Integers) -> Offsets:

@@ -17,6 +17,7 @@ from hmmkit.columns import Ids, Mask, Offsets, from_numpy, utf8
 from hmmkit.commands import count_of, warn
 from hmmkit_australia.deduplicating import blocking
 from hmmkit_australia.deduplicating.blocking import MOST_CANDIDATES, Pairs, mixed
+from hmmkit_australia.deduplicating.candidates import Table
 from hmmkit_australia.deduplicating.comparing import (
     APART,
     CONFLICT,
@@ -24,7 +25,6 @@ from hmmkit_australia.deduplicating.comparing import (
     OTHER_STREET,
     RIVAL,
     TYPO,
-    Table,
 )
 
 _COMMON = 3  # rows, for a street to take a doubtful typo, or two typos at one address
@@ -117,9 +117,9 @@ class _Spellings:
     def __init__(self, table: Table, links: _Compared, rows: Offsets) -> None:
         self._table, streets = table, table.streets
         self._rows = np.bincount(streets[table.of_keys], rows)
-        letters = np.diff(utf8(table.street_names)[1])
+        self._letters = np.diff(utf8(table.street_names)[1])
         # Such a street may take two typos. Three long names are never so near each other.
-        self.is_trusted = (self._rows >= _COMMON) | (letters >= _SHORTEST_DISTINCTIVE)
+        self.is_trusted = (self._rows >= _COMMON) | (self._letters >= _SHORTEST_DISTINCTIVE)
         # Count as one site the addresses that are linked within a street.
         is_across = np.not_equal(*links.pairs.of(streets))
         sites = blocking.components(table.count, links.pairs.kept(~is_across))
@@ -140,14 +140,19 @@ class _Spellings:
         self.alone = np.bincount(streets[is_alone], minlength=len(self._rows))
         self._beside = np.sort(blocking.packed(streets[linked], others)[partners[linked] == 1])
 
+    def _are_sure(self, pairs: Pairs) -> Mask:
+        """Tell where two names that are one edit apart are unlikely both to be real."""
+        ours, theirs = pairs.of(self._letters)
+        is_sure = np.maximum(ours, theirs) >= _SHORTEST_SURE
+        short = np.flatnonzero(is_sure & (ours == theirs) & (ours < _SHORTEST_SURE_IF_REPLACED))
+        names = (
+            self._table.street_names.take(from_numpy(side[short])).to_pylist() for side in pairs
+        )
+        is_sure[short] = [sorted(one) == sorted(other) for one, other in zip(*names, strict=True)]
+        return np.asarray(is_sure)
+
     def _is_typo(self, typos: Ids, streets: Ids, partners: Ids) -> Mask:
         """Tell where `typos` misspell `streets`. `partners` are what they would be merged with."""
-
-        def are_sure(own: Pairs) -> Offsets:
-            names = (self._table.street_names.take(from_numpy(side)).to_pylist() for side in own)
-            return np.fromiter(map(_is_sure, *names), np.int64)
-
-        is_sure = blocking.once_each(are_sure, Pairs(typos, streets)) > 0
         codes = blocking.packed(typos, partners)
         starts, stops = (np.searchsorted(self._beside, codes, side) for side in ("left", "right"))
         times, own = self.alone[typos] + stops - starts, self._lengths[typos]
@@ -158,10 +163,14 @@ class _Spellings:
             np.maximum(*Pairs(*both).of(counts)) for counts in (self._lengths, self._rows)
         )
         is_common = (lengths > 1) & (rows >= _COMMON)
-        return np.where(times <= 1, is_sure | is_common, lengths >= _LONGER * times**2)
+        return np.where(
+            times <= 1,
+            self._are_sure(Pairs(typos, streets)) | is_common,
+            lengths >= _LONGER * times**2,
+        )
 
     def are_doubted(self, compared: _Compared) -> Mask:
-        """Tell where two spellings differ, and neither is a typo of the other nor both of a third."""
+        """Tell where neither of two spellings is a typo of the other, nor both of a third."""
         near, far = (np.flatnonzero(compared.found & bit) for bit in (TYPO, OTHER_STREET))
         is_doubted = compared.found & OTHER_STREET != 0
         one, other = compared.pairs.kept(near).of(self._table.streets)
@@ -178,12 +187,6 @@ class _Spellings:
         are_long = np.where(links.found & TYPO, np.logical_and(*is_long), np.logical_or(*is_long))
         are_long[are_long] = self.are_doubted(links.kept(are_long))
         return are_long
-
-
-def _is_sure(one: str, other: str) -> bool:
-    is_replaced = len(one) == len(other) and sorted(one) != sorted(other)
-    shortest = _SHORTEST_SURE_IF_REPLACED if is_replaced else _SHORTEST_SURE
-    return max(len(one), len(other)) >= shortest
 
 
 def _are_twins(compared: _Compared, count: int) -> Mask:

@@ -1,19 +1,21 @@
-"""Which comparison levels `dedupe` accepts, applied to pairs of a table's distinct addresses.
+"""Which comparison levels `dedupe` accepts, applied to the distinct values of each part.
 
-How two addresses compare depends on those two alone, never on the rest of the table.
+Each column has `labels`, which two values share if they may be the same, and `compare`, which gives
+the findings of pairs of values. Those depend on the pair alone, and never on how common it is.
 """
 
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from functools import lru_cache
 from itertools import product
-from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
+from rapidfuzz import process
 from rapidfuzz.distance import OSA
 
-from hmmkit.columns import Ids, Mask, Offsets, from_numpy, strings, to_numpy, truths, utf8
+from hmmkit.columns import Mask, Offsets, from_numpy, strings, truths, utf8
 from hmmkit.kernels import jit
 from hmmkit_australia.address import levels
 from hmmkit_australia.address.comparing import (
@@ -33,14 +35,19 @@ from hmmkit_australia.address.comparing import (
 )
 from hmmkit_australia.address.levels import CONTRADICTION
 from hmmkit_australia.address.parts import Name, Premises, Site, Street
-from hmmkit_australia.address.spelling import COMMON_TYPES, USES, are_opposed, typos_allowed
+from hmmkit_australia.address.spelling import (
+    CACHED_VALUES,
+    COMMON_TYPES,
+    USES,
+    are_opposed,
+    typos_allowed,
+)
 from hmmkit_australia.deduplicating import blocking
 from hmmkit_australia.deduplicating.blocking import (
     Integers,
     Lists,
     Pairs,
     distinct,
-    mixed,
     numbered,
     once_each,
     one_of_each,
@@ -67,7 +74,7 @@ REASONS = {
     "common_name": "the name is a common one",
 }
 # A comparison gives a bit for each reason, and for each finding below. None means equal.
-TYPO, _NO_TYPE, _VAGUE, _RANGE, _LIST, _KIND, _NO_PLAN, BY_NAME, _NAME_TYPO, _COMMON = (
+TYPO, _NO_TYPE, _VAGUE, RANGE, _LIST, KIND, _NO_PLAN, BY_NAME, _NAME_TYPO, COMMON = (
     1 << at for at in range(len(REASONS))
 )
 CONFLICT = 1 << 12  # some part is contradicted, or differs by a level that is not accepted
@@ -81,19 +88,19 @@ APART = CONFLICT | RIVAL | OTHER_STREET | OTHER_NAME | UNLINKED
 _ACCEPTED = {
     levels.KIND_UNSTATED: 0,
     levels.KIND_ALIKE: 0,
-    levels.KIND_DIFFERS: _KIND,
+    levels.KIND_DIFFERS: KIND,
     levels.UNIT_IN_LIST: _LIST,
-    levels.RANGE_START: _RANGE,
-    levels.IN_RANGE: _RANGE,
+    levels.RANGE_START: RANGE,
+    levels.IN_RANGE: RANGE,
     levels.TYPE_MISSING: _NO_TYPE,
     levels.NAME_TYPO: _NAME_TYPO,
-    levels.COMMON_NAME: _COMMON,
+    levels.COMMON_NAME: COMMON,
 }
 _WIDEST = 100  # a wider range takes no number, which also bounds the work
 _NARROW = 10  # a wider range takes only its first number: `3-41` may be a unit
 
 
-def _findings(found: Offsets) -> Offsets:
+def findings_of(found: Offsets) -> Offsets:
     """Turn sets of levels, or CONTRADICTION, into reasons and conflicts."""
     bits = np.where(found & ~sum(_ACCEPTED), CONFLICT, 0)
     for level, reason in _ACCEPTED.items():
@@ -122,7 +129,7 @@ def _street_levels(ours: Records, theirs: Records, out: Offsets) -> None:
 def _compared(kernel: Callable[..., None], ours: Records, theirs: Records) -> Offsets:
     found = np.empty(len(ours), np.int64)
     kernel(ours, theirs, found)
-    return _findings(found)
+    return findings_of(found)
 
 
 def _split(key: pa.DictionaryArray) -> list[list[str]]:
@@ -135,7 +142,7 @@ def _members(first: int, last: int, members: int, code: int) -> set[int]:
     return {code, first, last, *within}
 
 
-class _Premises:
+class PremisesColumn:
     def __init__(self, key: pa.DictionaryArray) -> None:
         values = [Premises(*parts) for parts in _split(key)]
         self._records = np.frombuffer(b"".join(map(premises_record, values)), PREMISES)
@@ -167,7 +174,7 @@ def _differ(codes: Pairs) -> Mask:
     return np.asarray((codes.left != codes.right) & (codes.left != NONE) & (codes.right != NONE))
 
 
-class _Sites:
+class SiteColumn:
     def __init__(self, key: pa.DictionaryArray) -> None:
         values = [Site(*parts) for parts in _split(key)]
         self._records = np.frombuffer(b"".join(map(site_record, values)), SITE)
@@ -191,7 +198,7 @@ class _Sites:
         ours, theirs = pairs.of(self._records)
         found = _compared(_site_levels, ours, theirs)
         narrow, wide = np.sort([sites["last"] - sites["first"] for sites in (ours, theirs)], 0)
-        is_range = found & _RANGE != 0
+        is_range = found & RANGE != 0
         is_far = (wide > _NARROW) & (ours["first"] != theirs["first"])
         found |= CONFLICT * (is_range & ((narrow > 0) | (wide > _WIDEST)))
         found |= RIVAL * (is_range & is_far)
@@ -202,7 +209,7 @@ class _Sites:
         return found | np.where(_differ(plans), CONFLICT, _NO_PLAN * (plans.left != plans.right))
 
 
-class _Streets:
+class StreetColumn:
     """The spellings of the streets and then of the cross streets, numbered together."""
 
     def __init__(self, *keys: pa.DictionaryArray) -> None:
@@ -236,7 +243,7 @@ class _Streets:
             np.arange(len(rare))
         )
         fully = blocking.name_labels(self._fully, False).spread(everyone)
-        return _shared(len(everyone), own, (rare[owners], typed), fully)
+        return shared_labels(len(everyone), own, (rare[owners], typed), fully)
 
     def compare(self, pairs: Pairs) -> Offsets:
         found = _compared(_street_levels, *pairs.of(self._endings).of(self._records))
@@ -259,19 +266,23 @@ def _are_equal(pairs: Pairs, ours: pa.Array, theirs: pa.Array) -> Mask:
 
 def _compare_texts(pairs: Pairs, ours: pa.Array, theirs: pa.Array) -> Offsets:
     """Compare the names of streets."""
-    sides = zip((ours, theirs), pairs, strict=True)
-    names = (texts.take(from_numpy(side)).to_pylist() for texts, side in sides)
-    found = np.where(np.fromiter(map(_is_typo, *names), np.bool_), TYPO, OTHER_STREET)
-    return np.where(_are_equal(pairs, ours, theirs), 0, found)
+    sides = ours.take(from_numpy(pairs.left)), theirs.take(from_numpy(pairs.right))
+    names = [side.to_pylist() for side in sides]
+    edits = process.cpdist(*names, scorer=OSA.distance, score_cutoff=1).ravel()
+    found, near = np.where(edits, OTHER_STREET, 0), np.flatnonzero(edits == 1)
+    are_typos = map(_is_typo, *(map(side.__getitem__, near.tolist()) for side in names))
+    found[near[np.fromiter(are_typos, np.bool_)]] = TYPO
+    return found
 
 
+@lru_cache(4 * CACHED_VALUES)
 def _is_typo(one: str, other: str) -> bool:
     """Accept a single edit, where `match` may accept two."""
     is_near = OSA.distance(one, other, score_cutoff=1) == 1
     return is_near and typos_allowed(max(one, other, key=len)) > 0 and not are_opposed(one, other)
 
 
-def _shared(count: int, *filed: tuple[Integers, Offsets]) -> Lists:
+def shared_labels(count: int, *filed: tuple[Integers, Offsets]) -> Lists:
     """List the labels that several things have, and one of each thing's own."""
     owners, hashes = map(np.concatenate, zip(*filed, strict=True))
     owners, labels = unpacked(distinct(packed(owners, numbered(hashes))))
@@ -280,7 +291,7 @@ def _shared(count: int, *filed: tuple[Integers, Offsets]) -> Lists:
     return Lists.of_pairs(np.concatenate([packed(owners, labels)[is_shared], own]), count)
 
 
-class _Localities:
+class LocalityColumn:
     """Richmond may be Richmond VIC, and a postcode, alone or with a city, any suburb in it."""
 
     def __init__(self, key: pa.DictionaryArray, postcodes: pa.DictionaryArray) -> None:
@@ -311,13 +322,13 @@ class _Localities:
         return _VAGUE | np.where(meet, 0, np.where(may_meet, UNLINKED, CONFLICT))
 
 
-def _names(texts: Sequence[str]) -> list[Name]:
+def names_in(texts: Sequence[str]) -> list[Name]:
     return [
         Name(text.removesuffix(COMMON_MARK), text.endswith(COMMON_MARK)) for text in texts if text
     ]
 
 
-def _name_levels(ours: Sequence[Name], theirs: Sequence[Name]) -> int:
+def name_levels(ours: Sequence[Name], theirs: Sequence[Name]) -> int:
     """Compare two rows' names. Each name of the row that has fewer must be one of the other's.
 
     A common name counts only if it is all that both rows have, and is spelt the same.
@@ -336,182 +347,3 @@ def _near_levels(name: Name, others: Sequence[Name]) -> Iterator[int]:
     for other in others:
         if name.key == other.key or _is_typo(name.key, other.key):
             yield compare_names(name, other) & ~levels.COMMON_NAME
-
-
-class Candidates(NamedTuple):
-    pairs: Pairs
-    is_crowded: Mask  # for each address: some of its candidates were not compared
-
-
-class Table:
-    """A table's distinct addresses. Rows with a number are one address, whatever their names."""
-
-    def __init__(self, keys: Mapping[str, pa.DictionaryArray]) -> None:
-        self._localities = _Localities(keys["locality"], keys["postcode"])
-        self._streets = _Streets(keys["street"], keys["cross_street"])
-        self._sites, self._premises = _Sites(keys["site"]), _Premises(keys["premises"])
-        self._name_texts = keys["names"].dictionary
-        ids = {name: indices_of(key) for name, key in keys.items()}
-        self._key_names, has_site = ids["names"], self._sites.is_stated[ids["site"]]
-        places = numbered(ids["locality"], ids["street"])
-        rest = ids["cross_street"], np.where(has_site, 0, ids["names"] + 1)
-        self.of_keys = numbered(places, ids["site"], ids["premises"], *rest)
-        firsts = one_of_each(self.of_keys)
-        self.count, self.has_site = len(firsts), has_site[firsts]
-        self._locality, self._street, self._site, self._unit, self._corner = (
-            ids[name][firsts] for name in ("locality", "street", "site", "premises", "corner")
-        )
-        self._cross = ids["cross_street"][firsts] + len(keys["street"].dictionary)
-        self._is_named = np.diff(utf8(self._name_texts)[1])[self._key_names] > 0
-        self._is_bare_corner = ~self.has_site & ~self._is_named[firsts]
-        self._unit_labels = self._premises.labels()
-        self._by_name = np.empty(0, np.int64), np.empty(0, np.int64)
-        self._file_streets(places[firsts])
-
-    def _file_streets(self, places: Ids) -> None:
-        """Number each address's street by its town and its name alone, and find its family.
-
-        `places` numbers the spellings of a street and its locality.
-        """
-        firsts = one_of_each(places)
-        localities, spellings = self._locality[firsts], self._street[firsts]
-        towns, names = self._localities.towns[localities], self._streets.names[spellings]
-        streets = numbered(towns, names)
-        self._towns, self._name_ids = (ids[one_of_each(streets)] for ids in (towns, names))
-        self.streets = streets[places]
-        self.street_names = self._streets.name_texts.take(from_numpy(self._name_ids))
-        owners, labels = self._filed(localities, spellings, self._streets.labels())
-        self._filed_streets = streets[owners], labels
-        self._families = blocking.families(len(firsts), owners, labels)[places]
-
-    def _filed(self, localities: Ids, values: Ids, labels: Lists) -> tuple[Offsets, Offsets]:
-        """File each value under its labels, in its own town and in any that its locality may be."""
-        own, meant = self._localities.meanings.spread(localities)
-        owners, filed = labels.spread(values[own])
-        return own[owners], mixed(self._localities.towns[meant][owners], filed)
-
-    def streets_between(self, pairs: Pairs) -> tuple[Offsets, Ids]:
-        """List the streets that are one typo from both of a pair's own, and in the town of either.
-
-        Give the position of the pair, and the street's number in `streets`.
-        """
-        codes, places = np.unique(pairs.of(self.streets).codes(), return_inverse=True)
-        ends, (streets, labels) = unpacked(codes), self._filed_streets
-        is_sought = np.isin(streets, ends, kind="table")
-        sought, found = blocking.matches(labels[is_sought], labels)
-        near = Lists.of_pairs(packed(streets[is_sought][sought], streets[found]), len(self._towns))
-        owners, between = near.spread(np.concatenate(ends))
-        owners %= max(len(codes), 1)
-        for end in ends:
-            names = Pairs(between, end[owners]).of(self._name_ids)
-            fits = once_each(self._streets.compare_names, names) == TYPO
-            owners, between = owners[fits], between[fits]
-        return Lists.of_pairs(packed(owners, between), len(codes)).spread(places)
-
-    def in_town_of(self, streets: Ids, others: Ids) -> Ids:
-        """Give the street of the same name in the other's town, or the street itself if none."""
-        listed = packed(self._towns, self._name_ids)
-        wanted = packed(self._towns[others], self._name_ids[streets])
-        places = np.minimum(np.searchsorted(listed, wanted), len(listed) - 1)
-        return np.where(listed[places] == wanted, places, streets)
-
-    def _paired(self, addresses: Integers, blocks: Offsets) -> tuple[Pairs, Mask]:
-        """Pair the entries that are in one block, and whose premises may be the same."""
-        owners, units = self._unit_labels.spread(self._unit[addresses])
-        pairs, is_crowded = blocking.pairs_within(mixed(blocks[owners], units), owners)
-        return pairs, np.bincount(owners[is_crowded], minlength=len(addresses)) > 0
-
-    def candidates(self) -> Candidates:
-        """Find the pairs that may be one address: by their site, their corner or their name."""
-        addresses, numbers = self._sites.labels().spread(self._site)
-        blocks = mixed(self._families[addresses], numbers)
-        del numbers
-
-        corners = np.flatnonzero(self._is_bare_corner)
-        owners, meant = self._localities.meanings.spread(self._locality[corners])
-        addresses = np.concatenate([addresses, corners[owners]])
-        blocks = np.concatenate([blocks, mixed(meant, self._corner[corners[owners]], meant)])
-
-        pairs, is_crowded = self._paired(addresses, blocks)
-        found = [pairs.of(addresses).codes()]
-        # In a crowd, look only at the streets of the very same name.
-        addresses, blocks = addresses[is_crowded], blocks[is_crowded]
-        names = self._streets.names[self._street[addresses]]
-        found.append(self._paired(addresses, mixed(blocks, names))[0].of(addresses).codes())
-        crowded = [addresses, self._link_names()]
-        pairs = unpacked(distinct(np.concatenate([*found, self._by_name[0]])))
-        is_crowded = np.bincount(np.concatenate(crowded), minlength=self.count) > 0
-        return Candidates(pairs.kept(pairs.left != pairs.right), is_crowded)
-
-    def _link_names(self) -> Integers:
-        """Find the pairs of one name of which one has no site. Give the crowded addresses."""
-        is_named = self._is_named & ~self._sites.is_box[self._site[self.of_keys]]
-        addresses, names = unpacked(distinct(packed(self.of_keys, self._key_names)[is_named]))
-        if self.has_site[addresses].all():
-            return addresses[:0]
-        texts = pc.replace_substring(self._name_texts, COMMON_MARK, "")
-        lists = pc.split_pattern(texts, SEPARATOR)
-        each = to_numpy(pc.list_parent_indices(lists), np.int64)
-        owners, labels = blocking.name_labels(lists.flatten(), True).spread(np.arange(len(each)))
-        whole = blocking.name_labels(pc.replace_substring(texts, SEPARATOR, ""), False)
-        filed = _shared(len(texts), (each[owners], labels), whole.spread(np.arange(len(texts))))
-        families = blocking.families(
-            len(names), *self._filed(self._locality[addresses], names, filed)
-        )
-        is_sought = np.isin(families, families[~self.has_site[addresses]])
-        addresses, names, families = addresses[is_sought], names[is_sought], families[is_sought]
-
-        pairs, is_crowded = self._paired(addresses, mixed(families))
-        pairs = pairs.kept(~np.logical_and(*pairs.of(self.has_site[addresses])))
-        codes, places = np.unique(pairs.of(names).codes(), return_inverse=True)
-        sides = (self._name_texts.take(from_numpy(side)).to_pylist() for side in unpacked(codes))
-        lists = ([_names(text.split(SEPARATOR)) for text in side] for side in sides)
-        found = _findings(np.fromiter(map(_name_levels, *lists), np.int64))[places]
-        codes, found = pairs.of(addresses).codes()[found < CONFLICT], found[found < CONFLICT]
-        order = np.lexsort((found, codes))  # of several names, the surest counts
-        self._by_name = codes[order], found[order]
-        return np.asarray(addresses[is_crowded])
-
-    def compare(self, pairs: Pairs) -> Offsets:
-        """Give the reasons and findings of each pair. Call `candidates` first."""
-        found = once_each(self._localities.compare, pairs.of(self._locality))
-        found |= once_each(self._premises.compare, pairs.of(self._unit))
-        is_sited = np.logical_and(*pairs.of(self.has_site))
-        sited = pairs.kept(is_sited)
-        found[is_sited] |= once_each(self._sites.compare, sited.of(self._site))
-        found[is_sited] |= once_each(self._streets.compare, sited.of(self._street))
-        found[~is_sited] |= self._compare_without_site(pairs.kept(~is_sited))
-        # Shop 4, 48 Heron St and Unit 4, 46-50 Heron St are more likely neighbours.
-        return found | CONFLICT * (found & (_KIND | _RANGE) == _KIND | _RANGE)
-
-    def _compare_without_site(self, pairs: Pairs) -> Offsets:
-        def streets(ours: Ids, theirs: Ids) -> Offsets:
-            own = Pairs(ours[pairs.left], theirs[pairs.right])
-            found = once_each(self._streets.compare, own)
-            return np.where(np.logical_and(*own.of(self._streets.is_stated)), found, CONFLICT)
-
-        # Either street of a corner may stand first, or stand alone.
-        first, second = self._street, self._cross
-        ways = [
-            [streets(first, first), streets(second, second)],
-            [streets(first, second), streets(second, first)],
-        ]
-        are_corners = np.logical_and(*pairs.of(self._streets.is_stated[second]))
-        both = [one | other for one, other in ways]
-        found = np.where(are_corners, np.min(both, 0), np.min(ways, (0, 1)))
-        found |= CONFLICT * (found & OTHER_STREET != 0)
-        has_streets = np.logical_and(*pairs.of(self._streets.is_stated[first]))
-        found = np.where(has_streets, found, 0)
-
-        linked, reasons = self._by_name
-        places = np.searchsorted(linked, pairs.codes())
-        is_linked = np.append(linked, -1)[places] == pairs.codes()
-        has_site = np.logical_or(*pairs.of(self.has_site))
-        by_name = np.append(reasons, 0)[places] | BY_NAME
-        is_weak = (by_name & _COMMON != 0) & (~has_streets | (found & TYPO != 0))
-        by_name = np.where(
-            is_linked & ~is_weak, by_name, BY_NAME | np.where(has_site, UNLINKED, OTHER_NAME)
-        )
-        is_one_corner = np.logical_and(*pairs.of(self._is_bare_corner))
-        is_one_corner &= np.equal(*pairs.of(self._corner))
-        return np.where(is_one_corner, found & CONFLICT, found | by_name)
