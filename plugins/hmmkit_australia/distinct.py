@@ -21,6 +21,7 @@ T = TypeVar("T")
 R = TypeVar("R")
 
 _SLASH = ord("/")
+_NULL = pa.nulls(1, pa.string())
 _LARGEST_CODE = 2**62
 
 
@@ -150,12 +151,26 @@ def _concatenate(
         offsets[row + 1] = end
 
 
+def _joined_row(pieces: Sequence[Column[str] | str]) -> str:
+    """Do what `_concatenate` does for one row, where setting it up would be most of the cost."""
+    text, gap, is_filled = "", "", False
+    for piece in pieces:
+        if isinstance(piece, str):
+            gap = piece if is_filled and not text.endswith("/") else gap
+        elif is_filled := bool(value := piece.values[piece.ids[0]]):
+            text, gap = text + gap + value, ""
+    return text
+
+
 def joined(pieces: Sequence[Column[str] | str], keep: Mask) -> pa.Array:
     """Concatenate each row's pieces. A row is null if it has none, or if it is not in `keep`.
 
     A text among the columns parts the piece before it from the next one that the row has. Nothing
     parts a piece that ends with a slash from the next.
     """
+    if len(keep) == 1:
+        text = _joined_row(pieces) if keep[0] else ""
+        return strings([text]) if text else _NULL
     values, columns = [""], []
     gaps: list[int] = []
     for piece in pieces:
