@@ -8,9 +8,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from hmmkit import HmmkitError
+from hmmkit.columns import from_numpy, strings
 from hmmkit_australia.address.comparing import Records
 from hmmkit_australia.address.levels import notes_of
-from hmmkit_australia.distinct import combine, compacted, lists, numbers, strings
+from hmmkit_australia.distinct import combine, compacted, lists
 from hmmkit_australia.matching.index.reader import (
     KEY,
     OWN_CELLS,
@@ -69,7 +70,7 @@ class Output:
             members = self._own(matches[:, 1:][is_filled])
             offsets = np.append(0, is_filled.sum(axis=1)).cumsum().astype(np.int32)
             rivals = pa.StructArray.from_arrays(list(members.values()), list(members))
-            columns["match_runners_up"] = pa.ListArray.from_arrays(numbers(offsets), rivals)
+            columns["match_runners_up"] = pa.ListArray.from_arrays(from_numpy(offsets), rivals)
         return columns
 
     def _own(self, matches: Records) -> dict[str, pa.Array]:
@@ -78,17 +79,17 @@ class Output:
         cells = self._index.cells(matches["text"], OWN_CELLS)
         ids, addresses = cells[KEY], cells[SPELLING]
         if not has_id.all():
-            ids = ids.take(numbers(np.arange(len(levels)), has_id))
+            ids = ids.take(from_numpy(np.arange(len(levels)), has_id))
             addresses = self._with_localities(addresses, matches)
-        columns = {"level": self._levels.take(numbers(levels, is_found)), "id": ids}
+        columns = {"level": self._levels.take(from_numpy(levels, is_found)), "id": ids}
         if self._index.contents.has_aliases:
             columns["principal_id"] = pc.coalesce(blanks_as_null(cells[PRINCIPAL_ID]), ids)
         columns["address"] = addresses
         for name in ("latitude", "longitude"):
             degrees = np.where(has_id, matches[name], matches[name].round(_DECIMALS))
-            columns[name] = numbers(degrees, is_found & ~np.isnan(degrees))
+            columns[name] = from_numpy(degrees, is_found & ~np.isnan(degrees))
         is_rated = is_found & ~np.isnan(matches["confidence"])  # a point's match is not
-        columns["confidence"] = numbers(matches["confidence"], is_rated)
+        columns["confidence"] = from_numpy(matches["confidence"], is_rated)
         return columns | {
             "notes": lists(combine(_codes, *map(compacted, (matches["levels"], matches["notes"]))))
         }
