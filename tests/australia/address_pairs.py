@@ -32,6 +32,8 @@ Shop 2, 38 Bowerbird St ~ Shops 1 & 2, 38 Bowerbird Street
 Unit 6, 40 Bowerbird St ~ Units 5-8, 40 Bowerbird Street
 Unit 9, 42 Bowerbird St ! Units 5-8, 42 Bowerbird Street
 Shop 2, 44 Bowerbird St ! Shops 1 & 3, 44 Bowerbird Street
+Shop G2, 46 Bowerbird St ~ Shops G1-G3, 46 Bowerbird Street
+Unit B, 48 Bowerbird St ~ Units A-C, 48 Bowerbird Street
 Basement 2, 5 Currawong Ave ! Level 2, 5 Currawong Avenue
 Second Floor, 7 Currawong Ave = Level 2, 7 Currawong Avenue
 Level 7, 9 Currawong Ave ~ Levels 6-8, 9 Currawong Avenue
@@ -47,6 +49,9 @@ Rear 27 Currawong Ave ! Front 27 Currawong Avenue
 Rear of 29 Currawong Ave = Rear 29 Currawong Avenue
 Lot 8 DP402211 Jacana Rd = Lot 8 DP 402211 Jacana Road
 Lot 9 DP 402211 Jacana Rd ! Lot 9 DP 818003 Jacana Road
+Lot 10 DP 402211 Jacana Rd ! Lot 10 SP 402211 Jacana Road
+Lot 11 PS 402211K Jacana Rd ! Lot 11 PS 818003B Jacana Road
+Lot 12 Sec 3 DP 4022 Jacana Rd ! Lot 12 Sec 4 DP 4022 Jacana Road
 Loc 71 Jacana Rd ! 71 Jacana Road
 Lot 72 Jacana Rd ! 72 Jacana Road
 3 14th Ave = 3 Fourteenth Avenue

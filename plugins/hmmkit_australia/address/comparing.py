@@ -50,6 +50,7 @@ _STRUCT_CODES = {"i4": "i", "i8": "q", "f4": "f", "f8": "d"}
 _MOST_DIGITS = 9
 _NUMBERS = re.compile(r"([A-Z]*)([0-9]+)([A-Z]*|\.[0-9]+)(?:([-&])[A-Z0-9&-]*?([0-9]+))?[&A-Z-]*")
 _DASHED = re.compile(r"([0-9A-Z]+)-([0-9]{1,9})")
+_LETTERED = re.compile(r"([A-Z])([0-9]{0,4})")
 _MOST_MEMBERS = 31
 _WIDEST_LIST = 10
 _WIDEST_ON_BOTH_SIDES = 10
@@ -57,11 +58,17 @@ _WIDEST_RANGE = 50
 
 
 def code_of(key: str) -> int:
-    """Give a short key as a 32-bit integer: a number's own value, or a hash below NONE."""
+    """Give a short key as a 32-bit integer: a number's own value, or a hash below NONE.
+
+    Keys such as B and G12 are numbered in order, past every number, so that a range can hold them.
+    """
     if not key:
         return NONE
     if key.isascii() and key.isdigit() and len(key) <= _MOST_DIGITS:
         return int(key)
+    if lettered := _LETTERED.fullmatch(key):
+        letter, number = ord(lettered[1]) - ord("A"), lettered[2]
+        return 10**_MOST_DIGITS + ((letter + 1) * 10**5 + int(number) if number else letter)
     return NONE - 1 - (zlib.crc32(key.encode()) >> 2)
 
 
@@ -141,8 +148,7 @@ def site_record(site: Site) -> bytes:
     dashed = _DASHED.fullmatch(site.number)
     flat, base = (code_of(dashed[1]), int(dashed[2])) if dashed else (NONE, NONE)
     lot = site.lot if site.lot or site.number else site.box.partition(" ")[2]
-    plan = site.plan.partition(" ")[2]  # sources differ on the letters before its number
-    return _pack_site(*parse_number(site.number), code_of(lot), code_of(plan), flat, base)
+    return _pack_site(*parse_number(site.number), code_of(lot), code_of(site.plan), flat, base)
 
 
 @lru_cache(4 * CACHED_VALUES)

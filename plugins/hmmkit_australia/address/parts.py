@@ -52,7 +52,9 @@ _INNER_PLACE = re.compile(
     r"(?:[A-Z]+ )?(?:\d{1,3}[A-Z]?|[A-Z]\d{0,3})"  # Room 4, or only G20
     r"|GRANNY FLAT|OPPOSITE|NEXT TO|BEHIND"
 )
-_PLAN = re.compile(r"\b(DP|SP|RP|LP|PS|TP|CP|FP|GTP|BUP|PLAN|[DPF]) ?(\d{3,})\b")
+_PLAN = re.compile(
+    r"(?:\bSEC(?:TION)? (\w+),? )?\b(DP|SP|RP|LP|PS|TP|CP|FP|GTP|BUP|PLAN|[DPF]) ?(\d{3,}[A-Z]?)\b"
+)
 _LOCATION = re.compile(r"(?:.* )?(?:LOC|LOCN|LOCATION)(?: (\d+))?")
 # These may stand alone as a unit. Others, such as HALL, are then only a building's name.
 _NUMBERLESS_UNITS = {"PENTHOUSE", "ROOF TERRACE"}
@@ -122,11 +124,18 @@ def _segments(*texts: str) -> list[str]:
     return list(dict.fromkeys(filter(None, map(str.strip, joined.split(",")))))
 
 
+def _plan_key(found: re.Match[str]) -> str:
+    """A plan of no stated kind is a deposited one. Its section, if any, comes first."""
+    section, kind, number = found.groups()
+    plan = f"{'DP' if kind in ('PLAN', 'D', 'P') else kind} {number_key(number)}"
+    return f"SEC {section} {plan}" if section else plan
+
+
 @lru_cache(CACHED_VALUES)
 def _aside(text: str) -> _Asides:
     """Read one name or remark. An ordinary name gives nothing."""
     if plan := _PLAN.search(text):
-        return _Asides(plan=f"{plan[1]} {number_key(plan[2])}")
+        return _Asides(plan=_plan_key(plan))
     if block := _BLOCK.search(text):
         return _Asides(block=f"BLOCK {number_key(block[1])}")
     if _WING.fullmatch(text):
@@ -186,7 +195,7 @@ def _site(
     positions: str, plan: str, location: str | None, number: str, lot: str, box_type: str, box: str
 ) -> Site:
     if in_lot := _PLAN.search(lot.upper(), 1):
-        plan, lot = f"{in_lot[1]} {number_key(in_lot[2])}", lot[: in_lot.start()]
+        plan, lot = _plan_key(in_lot), lot[: in_lot.start()]
     number, lot = number_key(number), number_key(lot)
     if location == "" and number:
         location, number = number, ""

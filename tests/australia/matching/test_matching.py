@@ -161,7 +161,7 @@ def test_one_parse_a_pickle_and_a_batch_agree(town, outcomes):
     for text in filter(None, outcomes):
         columns = labeller.parse(text).columns
         assert {name: outcomes[text][name.removeprefix("match_")] for name in columns} == columns
-        assert len(columns) == 7
+        assert len(columns) == 8
 
 
 def test_it_is_a_sound_annotator(town):
