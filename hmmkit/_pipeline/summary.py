@@ -11,16 +11,13 @@ from pathlib import Path
 from typing import Any
 
 from hmmkit._base.errors import HmmkitError
+from hmmkit._base.errors import count_of as count_of
 from hmmkit._labelling.stages.stages import Stages
 from hmmkit._pipeline.checks import described
 
 _MOST_FAILURES_SHOWN = 5
 # From the first opening quotation mark to the last closing one, or to where `quote` cut it short.
 _QUOTED = re.compile(r"""(?<!\w)b?['"].*(['"]|\.\.\.)""", re.S)
-
-
-def count_of(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'s' * (number != 1)}"
 
 
 @dataclass(frozen=True)
