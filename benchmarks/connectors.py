@@ -9,7 +9,7 @@ from typing import Any
 import pyarrow as pa
 import pyarrow.parquet as pq
 import yaml
-from adbc_driver_postgresql.dbapi import connect
+from adbc_driver_postgresql.dbapi import connect  # type: ignore[import-untyped]
 from deltalake import write_deltalake
 
 from benchmarks.addresses import Addresses

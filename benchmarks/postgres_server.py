@@ -31,7 +31,12 @@ def postgres_server(*settings: str) -> Iterator[str]:
             shutil.chown(folder, **owner)
 
         def call(program: str, *arguments: str | Path) -> None:
-            command: list[str | Path] = [f"{programs()}/{program}", "-D", folder / "data", *arguments]
+            command: list[str | Path] = [
+                f"{programs()}/{program}",
+                "-D",
+                folder / "data",
+                *arguments,
+            ]
             clean = {"PATH": os.defpath}
             subprocess.run(command, check=True, capture_output=True, cwd=folder, env=clean, **owner)
 

@@ -92,7 +92,8 @@ def run_config(
             target.protect(source, protected, [table._link for table in _tables_read_by(stages)])
             if settings.output.keep_partitions:
                 source = partitions.with_stable_schema(source)
-            protected += filter(None, [target.table and target.table.location])
+            if target.table and target.table.location:
+                protected.append(target.table.location)
             check_input_columns(settings, source)
             audit.refuse_mistakes(stages, source, target.place, protected)
             work = _work(settings, built(stages, settings, origin), source, target)

@@ -83,7 +83,7 @@ def _matches(names: _Names, pattern: _Names) -> bool:
 
 
 def _glob(root: Path, pattern: _Names) -> list[Location]:
-    """List the files that match, and the folders and dead links that the pattern leads through."""
+    """List the files that match, and the empty folders and dead links that the pattern meets."""
 
     def matching(names: _Names) -> set[Path]:
         # Path.glob would not follow links to folders.
@@ -93,14 +93,17 @@ def _glob(root: Path, pattern: _Names) -> list[Location]:
     matched = matching(pattern)
     if pattern[-1] != "**":
         matched |= {inner for outer in matched if outer.is_dir() for inner in outer.rglob("*")}
-    # In **/dt=2/*, the other days are left out on purpose.
-    ends = [
-        end
-        for end in range(1, len(pattern))
-        if "**" not in pattern[:end] or "=" not in "".join(pattern[end:])
-    ]
-    passed = (path for end in ends for path in matching(pattern[:end]))
-    return [*matched, *(path for path in passed if not path.is_file())]
+    # In **/dt=2/*, even a dead link among the other days is left out on purpose.
+    places = range(1, len(pattern))
+    ends = [at for at in places if "**" not in pattern[:at] or "=" not in "".join(pattern[at:])]
+    passed = {path for end in ends for path in matching(pattern[:end])}
+    passed -= {folder for path in matched for folder in path.parents}
+    return [*matched, *(path for path in passed if not _has_data(path))]
+
+
+def _has_data(path: Path) -> bool:
+    inside = (file for file in path.rglob("*") if _visible(_below(file, path)))
+    return path.is_file() or any(f.is_file() and (format_of(f) or not f.suffix) for f in inside)
 
 
 def _glob_store(root: Url, pattern: _Names) -> list[Location]:

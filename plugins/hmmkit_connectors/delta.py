@@ -205,7 +205,7 @@ class _Write(Transaction):
                 self._table = None
             commits = self._table.history() if self._table and by else ()
             changes = (c for c in commits if c.get("operation") not in _KEEP_THE_ROWS)
-            self.stamp = self._new_stamp = str(next(changes, {}).get(_STAMP, ""))
+            self.stamp = self._new_stamp = next((str(c.get(_STAMP, "")) for c in changes), "")
 
     def keep(self, partitions: Sequence[_Partition], stamp: str) -> None:
         self._kept = _any_of(partitions, self._schema) if partitions else ""
@@ -230,9 +230,14 @@ class _Write(Transaction):
             storage_options=_access(self._sink),
             target_file_size=_FILE_BYTES,
             writer_properties=library.WriterProperties(
-                max_row_group_size=_GROUP_ROWS, compression="SNAPPY"
+                max_row_group_size=_GROUP_ROWS,
+                compression="SNAPPY",
+                default_column_properties=library.ColumnProperties(statistics_enabled="CHUNK"),
             ),
-            commit_properties=library.CommitProperties({_STAMP: self._new_stamp}),
+            # After another writer's commit, the kept partitions may not be what the stamp says.
+            commit_properties=library.CommitProperties(
+                {_STAMP: self._new_stamp}, max_commit_retries=0 if self._kept else None
+            ),
         )
 
     def _hand_over(self, item: pa.RecordBatch | bool) -> Future[None]:

@@ -229,6 +229,18 @@ def test_partitions_are_labelled_again_whenever_they_might_differ(tmp_path):
     assert rows(tmp_path / "out", "group_size") == [(4,)] * 4
 
 
+def test_a_kept_partition_that_changes_during_the_run_fails_it(tmp_path, monkeypatch):
+    put_days(tmp_path / "in", [1, 2])
+    by_partition(tmp_path)
+    put_days(tmp_path / "in", [3])
+    meddle = lambda source: DeltaTable(tmp_path / "out").delete("day = 1")  # noqa: E731
+    with monkeypatch.context() as patch, pytest.raises(HmmkitError, match="cannot write"):
+        patch.setattr("hmmkit._tables.source.Source.check_unchanged", meddle)
+        by_partition(tmp_path)
+    by_partition(tmp_path)
+    assert rows(tmp_path / "out", "day") == [(1,), (2,), (3,)]
+
+
 def test_partitions_pass_between_hive_folders_and_tables(tmp_path):
     put_days(tmp_path / "table", ["a", "NULL", None])
     kept = {"path": f"{tmp_path}/in/", "format": None, "keep_partitions": True, "columns": "labels"}

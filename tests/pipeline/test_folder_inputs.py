@@ -45,6 +45,8 @@ def test_a_partition_without_a_data_file_has_no_rows(tmp_path, path, empty):
 def test_partitions_that_a_glob_leaves_out_are_not_empty(tmp_path):
     for day in (1, 2):
         put(tmp_path, f"dt={day}/a.parquet", [GOOD])
+    put(tmp_path, "dt=2/b.parquet", [])
+    assert not len(read(tmp_path, "in/*/b.parquet"))
     for path in ("in/**/dt=2/*", "in/dt=[2]"):
         assert read(tmp_path, path)["dt"].to_pylist() == ["2"]
 
