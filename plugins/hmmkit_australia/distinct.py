@@ -9,13 +9,19 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from hmmkit.columns import Bytes, Ids, Mask, Offsets, list_array, to_numpy, utf8
-from hmmkit.columns import from_numpy as numbers
-from hmmkit.columns import string_array as string_array
-from hmmkit.columns import strings as strings
+from hmmkit.columns import (
+    Bytes,
+    Ids,
+    Mask,
+    Offsets,
+    from_numpy,
+    list_array,
+    string_array,
+    strings,
+    to_numpy,
+    utf8,
+)
 from hmmkit.kernels import jit
-
-__all__ = ["numbers"]  # until its users take `from_numpy` from hmmkit.columns
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -104,7 +110,7 @@ def compacted(values: NDArray[Any]) -> Column[int]:
     """Hold an array of integers as its distinct values."""
     if len(values) == 1:
         return Column(values.tolist(), np.zeros(1, np.int32))
-    encoded = numbers(values).dictionary_encode()
+    encoded = from_numpy(values).dictionary_encode()
     return Column(to_numpy(encoded.dictionary, values.dtype).tolist(), indices_of(encoded))
 
 
@@ -129,7 +135,7 @@ def lists(column: Column[Sequence[str]]) -> pa.Array:
     """Make an array of lists of strings."""
     offsets = np.cumsum([0, *map(len, column.values)], dtype=np.int32)
     members = strings(list(chain.from_iterable(column.values)))
-    return list_array(members, offsets).take(numbers(column.ids))
+    return list_array(members, offsets).take(from_numpy(column.ids))
 
 
 @jit

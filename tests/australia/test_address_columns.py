@@ -119,6 +119,11 @@ SHAPES = {
         ["Address"],
         {"building_name": "Location", **KNOWN},
     ),
+    "postcodes formatted as amounts": (
+        {"Street": LINES, **SPLIT, "Postcode": [f"{int(code):,}" for code in CODES]},
+        ["Street"],
+        KNOWN,
+    ),
     "only localities": ({"Name": PEOPLE, "Home": PLACES}, ["Home"], {}),
     "only the clean lines": (
         {"clean_address": WHOLE, "clean_line_1": LINES, "address_key": NAMES},
