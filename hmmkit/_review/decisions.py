@@ -156,9 +156,12 @@ class Decisions:
             values = [known[name] for name in shared]
             others = [column for name, column in known.items() if name not in shared]
             rows = np.array(self._by_fields[fields], np.int32)
-            # A decision may spell a row's known values as the end of its text.
-            for appended in [(), others] if others else [()]:
-                keys = typed_keys(texts, values, appended)
+            spellings = [typed_keys(texts, values)]
+            # A decision may spell a row's other known values in its text: in order, on either side.
+            for cut in range(len(others) if not fields else min(len(others), 1)):
+                before = _folded(*map(cell_texts, others[:cut]), texts)
+                spellings.append(typed_keys(before, values, others[cut:]))
+            for keys in spellings:
                 at = pc.index_in(keys, self._keys_of(fields, shared))
                 hit = arrays.present(at)
                 found[hit] = rows[arrays.numbers(at, np.int32)[hit]]

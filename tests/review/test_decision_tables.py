@@ -57,6 +57,7 @@ def test_known_fields_tell_rows_of_one_text_apart(decide):
         "9 Elm St,-,-,nowhere\n"
         "9 Elm St,Kew,,kew\n"
         '"9 Elm St, Dubbo 2830",,,spelt out\n'
+        '"Eden, 9 Elm St, 2551",,,suburb first\n'
         "1 Oak Rd,,,anywhere\n"
         "1 Oak Rd,Kew,,in kew\n"
     )
@@ -66,6 +67,7 @@ def test_known_fields_tell_rows_of_one_text_apart(decide):
         ("9 Elm St", None, "N/A", "nowhere"),
         ("9 Elm St", "Kew", "3101", "kew"),
         ("9 Elm St", "Dubbo", "2830", "spelt out"),
+        ("9 Elm St", "Eden", "2551", "suburb first"),
         ("1 Oak Rd", "Dubbo", "2830", "anywhere"),
         ("1 Oak Rd", "Kew", "3101", "in kew"),
     ]

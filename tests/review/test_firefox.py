@@ -61,7 +61,8 @@ def test_labels_matches_and_groups_are_decided_kept_and_saved(firefox, tmp_path)
 
     said = paste("hmmkit match deliveries.csv --to properties.csv", tmp_path)
     tab.open(review_command(said), tmp_path)
-    assert tab.texts(".active mark.differs") == ["Coburg North", "Coburg"]
+    tab.driver.find_element(CSS, "#search").send_keys("Coburg North" + ENTER)
+    assert tab.texts(".active mark.differs")[:2] == ["Coburg North", "Coburg"]
     tab.driver.find_elements(CSS, ".active .choice")[-1].click()
     paste(tab.save()[1][0], tab.downloads)
     row = read_table(tmp_path / "deliveries.matched.csv")[1]

@@ -41,14 +41,12 @@ def test_the_printed_command_lists_doubtful_matches_and_then_unmatched_rows(fold
     found, rows = cards(folder, "--carry Route"), matched(folder, "")
     unmatched = {text for text, row in rows.items() if not row["match_id"]}
     assert {text for text, card in found.items() if card["heading"] == "No match"} == unmatched
-    assert (next(iter(found)), list(found)[-1], len(found)) == (
-        NEXT_SUBURB,
-        JUNK,
-        len(unmatched) + 1,
-    )
+    assert {NEXT_SUBURB} <= found.keys() - unmatched <= {NEXT_SUBURB, TYPOS}
+    assert set(list(found)[-len(unmatched) :]) == unmatched and list(found)[-1] == JUNK
 
-    own, none = found[NEXT_SUBURB]["choices"]
+    own, *others, none = found[NEXT_SUBURB]["choices"]
     assert (own["decision"]["match_id"], own["marks"]) == ("P301", {"suburb": "differs"})
+    assert others[0]["label"] == "P302" and others[0]["probability"] is None
     words, carried, distance = own["notes"]
     assert ("another suburb" in words, carried) == (True, "Route: City")
     assert distance.endswith("km from the middle of Coburg North")
@@ -58,6 +56,17 @@ def test_the_printed_command_lists_doubtful_matches_and_then_unmatched_rows(fold
     assert none["decision"]["match_id"] == "" and "lacks this number" in found[UNLISTED]["notes"][1]
     assert {choice["label"] for choice in neighbours[:2]} == {"P301", "P302"}
     assert neighbours[1]["notes"][-1].startswith("60 m from P30")
+
+
+def test_a_candidate_is_shown_with_its_name_from_another_column(folder):
+    header = ("Id", "Venue", "Address", "Suburb")
+    write_table(folder / "properties.csv", [("V1", "Finch Hall", "8 Heron St", "Coburg")], header)
+    write_table(folder / "deliveries.csv", ["Wren Hall, 12 Heron St, Coburg"])
+    flags = "--to-column Address --to-known building_name=Venue --to-known suburb=Suburb"
+    [card] = cards(folder, flags).values()
+    choice = card["choices"][1]
+    assert "".join(text for text, _ in choice["pieces"]) == "Finch Hall, 8 Heron St, Coburg"
+    assert choice["marks"] == {"building_name": "differs", "street_number": "differs"}
 
 
 def test_a_decision_outranks_the_model_and_is_not_asked_again(folder):

@@ -43,20 +43,24 @@ def answers(file):
 
 def test_keys_undo_filters_and_saving(review):
     page = review(MATCH)
-    assert page.row(NEXT_SUBURB).locator("mark").all_inner_texts() == ["Coburg North", "Coburg"]
-    page.press("9", "2")
+    assert page.row(NEXT_SUBURB).locator("mark").all_inner_texts()[:2] == ["Coburg North", "Coburg"]
+    page.row(NEXT_SUBURB).locator(".facts").click()
+    page.press("9", str(page.row(NEXT_SUBURB).locator(".choice").count()))
     assert (
         page.row(NEXT_SUBURB).locator("[aria-pressed=true] .label").inner_text() == "None of these"
     )
     page.press("Control+z", "Enter")
-    pick(page, TYPOS, "P103")
+    pick(page, TYPOS, "P101")
     pick(page, UNLISTED, "P302")
     page.press("Delete")
     page.tab.reload()
-    assert page.statuses()[:3] == ["✓ Accepted", "✎ Corrected", ""]
+    statuses = [
+        page.row(text).get_attribute("data-status") for text in (NEXT_SUBURB, TYPOS, UNLISTED)
+    ]
+    assert statuses == ["accepted", "corrected", "unchecked"]
     page.tab.locator("#headings").get_by_role("button", name="No match").click()
     assert NEXT_SUBURB not in page.find("") and page.find("row 5") == [UNLISTED]
-    assert answers(page.download()) == {NEXT_SUBURB: "P301", TYPOS: "P103"}
+    assert answers(page.download()) == {NEXT_SUBURB: "P301", TYPOS: "P101"}
 
 
 def test_a_group_is_confirmed_or_loses_rows(review):

@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 from rapidfuzz import fuzz, process, utils
 
 from hmmkit import Card, Choice, Counts, Reading
-from hmmkit.columns import Floats, Mask, present, strings, to_numpy, truths
+from hmmkit.columns import Floats, Ids, Mask, present, strings, to_numpy, truths
 from hmmkit_australia.address.comparing import NONE, Record, Records
 from hmmkit_australia.address.levels import NOTES
 from hmmkit_australia.address.reading import AddressReader, usable_rows
@@ -29,9 +29,10 @@ _MOST_CANDIDATES, _MOST_LOOKALIKES = 6, 3
 _MOST_COMPARED = 20_000  # addresses, in the search for lookalikes
 _LEAST_LIKENESS = 70  # of 100
 _NO_MATCH = {ID: "", SAVED_ADDRESS: ""}
-_OWN = {f"match_{name}" for name in OWN_COLUMNS}
+_TEXT = "text"
+_OWN = {_TEXT, *(f"match_{name}" for name in OWN_COLUMNS)}
 
-Entry = Mapping[str, Any]  # a match's output columns
+Entry = Mapping[str, Any]  # a match's output columns, and its whole text
 
 
 def _has(lists: pa.Array, *codes: str) -> Mask:
@@ -64,6 +65,12 @@ class Cards:
         self._matcher, self._index, self._cut = matcher, matcher.index, cut
         self._reader, self._output = AddressReader(counts), Output(matcher.index, carry)
         self._spellings = lru_cache(16)(self._spell)
+        contents = matcher.index.contents
+        self._address_cells = [
+            OWN_CELLS + at
+            for at, name in enumerate(contents.columns)
+            if repr(name) in contents.layout.partition("; ")[0]
+        ]
 
     def __call__(self, reading: Reading) -> list[Card]:
         with self._index.file.reading():
@@ -79,10 +86,8 @@ class Cards:
             " ".join(filter(None, row))
             for row in zip(*(c.to_pylist() for c in columns), strict=True)
         ]
-        suburbs, notes = (
-            reading.fields["suburb"].to_pylist(),
-            reading.columns["match_notes"].to_pylist(),
-        )
+        suburbs = reading.fields["suburb"].to_pylist()
+        notes = reading.columns["match_notes"].to_pylist()
         cards = []
         for row, matches in enumerate(found):
             [own], is_lapsed = self._entries(matches[:1]), LAPSED in notes[row]
@@ -100,7 +105,21 @@ class Cards:
         return cards
 
     def _entries(self, matches: Records) -> list[Entry]:
-        return list(pa.table(self._output.columns(matches[:, None])).to_pylist())
+        entries = pa.table(self._output.columns(matches[:, None])).to_pylist()
+        texts = self._whole_texts(np.where(matches["level"] >= SITE, matches["text"], NONE))
+        return [entry | {_TEXT: text} for entry, text in zip(entries, texts, strict=True)]
+
+    def _whole_texts(self, ids: Ids) -> list[str]:
+        """Spell addresses with all their cells, as `match_address` omits a column of names."""
+        cells = self._index.cells(ids, max([OWN_CELLS, *self._address_cells]) + 1)
+        texts = []
+        for line, *parts in zip(
+            *(cells[at].to_pylist() for at in (SPELLING, *self._address_cells)), strict=True
+        ):
+            words = set(utils.default_process(line or "").split())
+            omitted = [p for p in parts if p and not words >= set(utils.default_process(p).split())]
+            texts.append(", ".join([*(p for p in omitted if any(map(str.isalpha, p))), line or ""]))
+        return texts
 
     def _lookalikes(self, text: str, match: Record, offered: Sequence[Entry]) -> list[Entry]:
         """Find entries that read like the text. The search gives one for a site, or none at all."""
@@ -116,8 +135,6 @@ class Cards:
                 score_cutoff=_LEAST_LIKENESS * (level < STREET),
             )
             addresses |= {start + at: None for _, _, at in best}
-            if level == SITE:
-                break
         found = matches_at(self._index, np.array(list(addresses), np.int32))
         ids = {entry[ID] for entry in offered}
         entries = [e for e in self._entries(found) if e[ID] not in ids]
@@ -136,8 +153,8 @@ class Cards:
         return (start, stop) if stop - start <= _MOST_COMPARED else (0, 0)
 
     def _spell(self, start: int, stop: int) -> list[str]:
-        cells = self._index.cells(self._index.tables.addresses["text"][start:stop], OWN_CELLS)
-        return list(map(utils.default_process, cells[SPELLING].to_pylist()))
+        texts = self._whole_texts(self._index.tables.addresses["text"][start:stop])
+        return list(map(utils.default_process, texts))
 
 
 def _remarks(own: Entry, is_usable: bool, is_tie: bool) -> list[str]:
@@ -169,7 +186,7 @@ def _choices(entries: Sequence[Entry], suburb: str | None, centre: Point) -> Ite
         yield Choice(
             {ID: entry[ID], SAVED_ADDRESS: entry["match_address"]},
             label=entry[ID],
-            text=entry["match_address"],
+            text=entry[_TEXT],
             notes=notes,
             probability=entry["match_confidence"],
         )
