@@ -89,7 +89,8 @@ def _cells(
 def _folded(*parts: pa.Array) -> pa.Array:
     """Join the parts, and remove differences of case, spacing and commas."""
     joined = pc.binary_join_element_wise(*map(as_text, parts), scalar(" "), null_handling="replace")
-    return pc.utf8_trim(pc.replace_substring_regex(pc.utf8_lower(joined), _SPACING, " "), " ")
+    lowered = pc.utf8_lower(pc.utf8_normalize(joined, "NFD"))  # é is stored in two ways
+    return pc.utf8_trim(pc.replace_substring_regex(lowered, _SPACING, " "), " ")
 
 
 def typed_keys(

@@ -44,6 +44,11 @@ def test_case_spacing_and_commas_do_not_matter_but_all_else_does(decide):
     assert verdicts(path, {"text": texts}) == ["yes", None, "", "a", None, None]
 
 
+def test_an_accent_is_the_same_however_it_is_stored(decide):
+    path = decide("text,verdict\n2 Cafe\u0301 Rd,yes\n")
+    assert verdicts(path, {"text": ["2 Caf\u00e9 Rd", "2 Cafe Rd"]}) == ["yes", None]
+
+
 def test_several_columns_are_one_text(decide):
     path = decide('text,verdict\n"9 Elm St, Kew",yes\n')
     table = {"one": ["9 Elm St", "9 Elm St"], "two": [None, "Rear"], "three": ["Kew", "Kew"]}

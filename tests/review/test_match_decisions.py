@@ -166,6 +166,18 @@ def test_the_pages_command_has_every_flag_and_no_credentials(folder):
     assert "hush" not in said + (folder / "review.html").read_text("utf-8")
 
 
+def test_a_folder_is_reviewed_with_each_rows_file(folder):
+    (folder / "months").mkdir()
+    for name, text in [("may", NEXT_SUBURB), ("june", UNLISTED)]:
+        write_table(folder / "months" / f"{name}.csv", [text])
+    paste("hmmkit review months --of match --to properties.csv", folder)
+    places = [row["members"][0]["place"] for row in data_of(folder / "review.html")["rows"]]
+    assert [place.rpartition("months")[2][1:] for place in places] == [
+        "may.csv, row 2",
+        "june.csv, row 2",
+    ]
+
+
 def test_rows_that_one_decision_covers_share_a_card(folder):
     write_table(folder / "deliveries.csv", [NEXT_SUBURB, "", NEXT_SUBURB.upper().replace(",", "")])
     [card] = cards(folder).values()

@@ -64,7 +64,7 @@ function memberView(row, member, at) {
 const groupBody = (row) => [make("ol", { class: "members" }, row.members.map((member, at) => memberView(row, member, at)))];
 
 // Cells that differ only in case, spacing and commas are one key, as they are to decisions.py.
-const folded = (cell) => cell.toLowerCase().replace(/[\s,]+/g, " ").trim();
+const folded = (cell) => cell.normalize("NFD").toLowerCase().replace(/[\s,]+/g, " ").trim();
 
 function keyOf(record) {
   const known = Object.keys(record).filter((name) => name.startsWith("known_") && record[name].trim());
