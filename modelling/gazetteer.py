@@ -12,9 +12,9 @@ import zipfile
 from collections.abc import Iterable
 from pathlib import Path
 
+from hmmkit_australia.address.spelling import name_key
 from hmmkit_australia.localities.listing import BUNDLED_PATH
 from hmmkit_australia.localities.places import state_code
-from hmmkit_australia.spelling import name_key
 
 _CREDIT = "# Adapted from GeoNames' postal codes (https://www.geonames.org), under CC BY 4.0.\n"
 _HEADER = ("suburb", "state", "postcode", "latitude", "longitude")

@@ -219,7 +219,9 @@ def region_then_suburb(draft: Draft) -> None:
 
 def leading_locality(draft: Draft) -> None:
     """Before the street. Only a state, a postcode or a known value tells it from a building."""
-    order = draft.pick({"lsp": 50, "l": 15, "ls": 8, "lp": 8, "spl": 8, "sl": 4, "pl": 4, "lps": 3})
+    order = draft.pick(
+        {"lsp": 50, "l": 15, "ls": 8, "lp": 8, "spl": 8, "sl": 4, "pl": 4, "lps": 4, "pls": 4}
+    )
     for at, part in enumerate(order):
         if at:
             draft.pause("leading_suburb", 0.3)
@@ -231,7 +233,7 @@ def leading_locality(draft: Draft) -> None:
             draft.draw("suburb.leading", localities())
         else:
             draft.name("suburb.leading")
-    if order != "lsp" or draft.chance(0.8):
+    if len(order) < len("lsp") or order[-1] == "l" or draft.chance(0.8):
         draft.say("separator.leading", ",")
 
 

@@ -44,7 +44,11 @@ def street_number(draft: Draft) -> None:
     else:
         draft.number("street_number.first", _NUMBER_LENGTHS, lettered=0.05)
     if draft.chance(0.01):
-        draft.say("street_number.letter", draft.letter(draft.pick({4: 9, 8: 1})))
+        draft.say("street_number.letter", draft.letter(draft.pick({4: 6, 8: 4})))
+    elif draft.chance(0.0004):
+        draft.say("street_number.bracket", "/")
+        draft.say("street_number.bracketed", draft.letter(6))
+        return
     elif draft.chance(0.0006):
         draft.say("street_number.bracket", "(")
         draft.say("street_number.bracketed", f"{draft.letter(6)} )")

@@ -1,5 +1,6 @@
 """The codes of the column `changes`, and a bit for each. The codes are stable."""
 
+from collections.abc import Sequence
 from functools import cache
 
 CODES = (
@@ -38,5 +39,5 @@ CODES = (
 
 
 @cache
-def codes(bits: int) -> tuple[str, ...]:
+def codes(bits: int) -> Sequence[str]:
     return tuple(code for at, code in enumerate(CODES) if bits >> at & 1)

@@ -30,7 +30,7 @@ _NUMBER: _Rewrites = [
     (r"\b([A-Z]) (\d)", r"\1\2"),
 ]
 _STREET_NUMBER: _Rewrites = [
-    (r"^(\d+) ?[-–—(] ?([A-Z]) ?\)?$", r"\1\2"),  # 27-B and 6(A)
+    (r"^(\d+) ?[-–—(/] ?([A-Z]) ?\)?$", r"\1\2"),  # 27-B, 44/B and 6(A)
     *_NUMBER,
     (r"^(\d+[A-Z]?) ?/ ?(\d+[A-Z]?)$", r"\1-\2"),  # the 47/49 of Shop 1/47/49
 ]

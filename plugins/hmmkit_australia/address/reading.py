@@ -151,8 +151,8 @@ class AddressReader:
             remarks = combine(asides.without_repeats, remarks, *said)
         both = (column.map(attrgetter("positions")).merged() for column in (headings, remarks))
         positions: Column[Sequence[str]] = combine(tuple.__add__, *both)
-        for column in headings, remarks:
-            changed |= column.map(attrgetter("changes")).numbers()
+        for aside in headings, remarks:
+            changed |= aside.map(attrgetter("changes")).numbers()
         if any(map(attrgetter("has_and"), headings.values)):
             has_and = headings.map(attrgetter("has_and")).mask()
             changed[has_and & ~fields["cross_street"].mask()] |= changes.FILLER_REMOVED

@@ -53,7 +53,7 @@ def _listing(index: Index) -> Listing:
     names, table = _localities(index), index.tables.localities
     points = table[["latitude", "longitude"]].tolist()
     own = [
-        Entry(*names[at], max(postcode, 0), *points[at])
+        Entry(names[at][0], names[at][1], max(postcode, 0), *points[at])
         for postcode, at in index.tables.postcodes[["postcode", "locality"]].tolist()
         if names[at][0]
     ]

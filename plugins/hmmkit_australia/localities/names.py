@@ -32,7 +32,7 @@ VENUE = re.compile(
 )
 _PT = re.compile(r"\s*PT\b", re.IGNORECASE)
 _SHORTEST_WITH_A_TYPO, _LONGEST_END = 3, 4  # letters
-_ISLANDS, _LONGEST_ISLAND = {"ISLAND", "ISLANDS", "IS", "ISLE", "EYLANDT", "PENINSULA"}, 3  # words
+_ISLANDS, _LONGEST_ISLAND = {"ISLAND", "ISLANDS", "ISLE", "EYLANDT", "PENINSULA"}, 3  # words
 _MOST_WORDS = 6  # in a name whose short forms are all written out
 
 
