@@ -127,7 +127,7 @@ def show_groups(summary: "Summary") -> None:
     ]
     if changes := summary.group_changes:
         lines.append(
-            f"Since last time: {count_of(changes['kept'], 'group')} kept their id, "
+            f"Since last time: {count_of(changes['kept'], 'group')} kept an id, "
             f"{changes['new']:,} got a new one and {changes['gone']:,} went; "
             f"{count_of(changes['merged'], 'merge')} and {count_of(changes['split'], 'split')}."
         )

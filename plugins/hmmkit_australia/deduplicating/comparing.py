@@ -55,6 +55,7 @@ from hmmkit_australia.deduplicating.blocking import (
     unpacked,
 )
 from hmmkit_australia.distinct import indices_of
+from hmmkit_australia.localities.atlas import atlas_of
 from hmmkit_australia.localities.places import CITIES
 
 SEPARATOR = "\x1f"  # between the members of a part, in a key
@@ -304,20 +305,24 @@ class LocalityColumn:
         for at, code in zip(*(side.tolist() for side in seen), strict=True):
             if not parts[at][1]:
                 by_postcode[codes[code]].append(at)
+        stateless = {own[0]: at for at, own in enumerate(parts) if not any(own[1:])}
         lists, are_codes = [], []
         for at, (suburb, postcode, state) in enumerate(parts):
             are_codes.append(bool(postcode) and (not suburb or suburb in CITIES))
             others = by_postcode[postcode] if are_codes[-1] else [] if postcode else by_name[suburb]
             lists.append([at, *(n for n in others if n != at and state in ("", parts[n][2]))])
+            if are_codes[-1] and postcode.isdigit():
+                listed = atlas_of("bundled").within(int(postcode))
+                lists[-1] += [stateless[name] for name in listed if name in stateless]
         self.meanings = Lists.of(lists)  # itself, and the fuller localities that it may be
+        self._links = Pairs(*self.meanings.spread(np.arange(len(parts)))).codes()
         self._is_postcode = np.array(are_codes)
         self._states = np.array([code_of(state) for _, _, state in parts])
         towns = [postcode or suburb.partition(" ")[0] for suburb, postcode, _ in parts]
         self.towns = indices_of(strings(towns).dictionary_encode())  # equal for both Richmonds
 
     def compare(self, pairs: Pairs) -> Offsets:
-        ours, theirs = (packed(*self.meanings.spread(side)) for side in pairs)
-        meet = np.bincount(np.intersect1d(ours, theirs) >> 32, minlength=len(pairs.left)) > 0
+        meet = np.isin(pairs.codes(), self._links)
         may_meet = np.not_equal(*pairs.of(self._is_postcode)) & ~_differ(pairs.of(self._states))
         return _VAGUE | np.where(meet, 0, np.where(may_meet, UNLINKED, CONFLICT))
 

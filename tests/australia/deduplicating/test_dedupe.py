@@ -107,7 +107,8 @@ BY_ADDRESS = {
     ],
     "a postcode and a suburb that is in two states": [
         ["5 Heron St, Richmond", "5 Heron St, VIC 3121"],
-        ["9 Wren St, Richmond VIC"],
+        ["7 Heron St, Richmond"],
+        ["7 Heron St, VIC 3058"],
     ],
     "corners": [
         ["Cnr Heron St & Wren Rd, Coburg", "Corner of Wren Road and Heron Street, Coburg"],

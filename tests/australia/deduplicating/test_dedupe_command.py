@@ -32,7 +32,7 @@ def test_the_command(tmp_path):
         csv.writer(file).writerows([("Id", "Where"), *enumerate(TEXTS)])
     result = cli("dedupe", "in.csv", "--report", "report.json", cwd=tmp_path)
     assert "4 groups and 1 duplicate (1 inexact)" in result.stderr
-    assert f"2 rows, from row 1: {TEXTS[0]}" in result.stderr
+    assert f"2 rows, from row 2 (group 1): {TEXTS[0]}" in result.stderr
     rows = rows_of(tmp_path / "in.deduped.csv")
     assert [(row["Where"], row["group"]) for row in rows] == list(zip(TEXTS, "12315", strict=True))
     report = (tmp_path / "report.json").read_text()
@@ -71,3 +71,38 @@ def test_standard_input_is_grouped_too(tmp_path):
     result = cli("dedupe", "-", "-o", "-", stdin="\n".join(TEXTS).encode(), cwd=tmp_path)
     assert [json.loads(line)["group"] for line in result.stdout.splitlines()] == [1, 2, 3, 1, 5]
     assert not snapshot(tmp_path)
+
+
+def test_a_monthly_mail_out_from_a_folder(tmp_path):
+    def month(*flags, **files):
+        for name, rows in files.items():
+            with (tmp_path / "in" / f"{name}.csv").open("w", newline="") as file:
+                csv.writer(file).writerows([("Id", "Who", "Seen", "Address"), *rows])
+        options = "--id Id --also Who --keep-max Seen --source-column File --unique --column Address"
+        result = cli("dedupe", "in", *options.split(), "-o", "out.csv", *flags, cwd=tmp_path)
+        rows = rows_of(tmp_path / "out.csv")
+        return result.stderr, [(row["Id"], row["group_id"], row["File"]) for row in rows]
+
+    (tmp_path / "in").mkdir()
+    north = [(1, "Kew Cafe", "13/1/2025", TEXTS[0]), (2, "Kew Books", "", TEXTS[0])]
+    south = [(3, "The Kew Cafe", "2 Feb 2025", TEXTS[3])]
+    assert month(north=north, south=south)[1] == [("2", "2", "north.csv"), ("3", "1", "south.csv")]
+    said, rows = month("--previous", "out.csv", north=[(4, "Kew Gym", "", TEXTS[1])])
+    assert rows == [("4", "4", "north.csv"), ("3", "1", "south.csv")]
+    assert "1 group kept an id, 1 got a new one and 1 went; 0 merges and 0 splits" in said
+
+
+def test_the_options_of_every_grouper_on_dask(tmp_path):
+    texts = [f"{at % 40 + 1} Kestrel{' St' * (at % 7 > 0)}, Coburg" for at in range(200)]
+    table = pa.table({"text": texts, "id": range(200), "kind": ["a", "b", "a", None, "a"] * 40})
+    pq.write_table(table, tmp_path / "in.parquet", row_group_size=60)
+    pq.write_table(hmmkit.dedupe(table[100:], id="id"), tmp_path / "last.parquet")
+    (tmp_path / "decided.csv").write_text(f'text,group\n"{texts[0]}",\n')
+    options = {"id": "id", "also": "kind", "keep_max": "id"}
+    files = {"previous": "last.parquet", "decisions": "decided.csv"}
+    grouper, engine = {"name": "dedupe", **options, **files}, {"name": "dask", "workers": 2}
+    summary = run(tmp_path, "in.parquet", "out/", annotators=grouper, engine=engine)
+    local = hmmkit.dedupe(table, **options, **{key: tmp_path / name for key, name in files.items()})
+    names = ["group", "group_id", "group_size", "duplicate", "reason"]
+    assert pq.read_table(summary.output).select(names) == local.select(names)
+    assert local["reason"][0].as_py() == "decided" and local["group_id"][1].as_py() == "121"
