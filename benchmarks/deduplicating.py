@@ -1,6 +1,7 @@
 """`dedupe` against `label`. For ten million rows: `python -m benchmarks.deduplicating`."""
 
 from collections.abc import Callable, Iterator
+from itertools import islice, product
 from pathlib import Path
 
 import numpy as np
@@ -16,6 +17,7 @@ _PIECE = 250_000
 _ROWS, _MANY_ROWS = 1_000_000, 10_000_000
 _COUNTRY_ROWS = 16_000_000  # so that most of ten million rows are distinct
 _MEMORY_MB = 3000
+_NEAR_NAMES = 100_000
 
 
 def _one_address(rows: np.ndarray) -> pa.Array:
@@ -25,6 +27,13 @@ def _one_address(rows: np.ndarray) -> pa.Array:
 def _one_street(rows: np.ndarray) -> pa.Array:
     units, numbers = (pa.array(part + 1).cast(pa.string()) for part in np.divmod(rows, 5000))
     return pc.binary_join_element_wise(units, "/", numbers, " Heron St, Coburg VIC 3058", "")
+
+
+def _near_names(rows: int) -> pa.Table:
+    """Give one number on streets of one suburb whose names are each a typo of dozens of others."""
+    endings = islice(product("bcdfgjkmpqvxz", repeat=5), rows)
+    texts = [f"5 Kestre{''.join(ending)} St, Coburg VIC 3058" for ending in endings]
+    return pa.table({"address": texts})
 
 
 _SHAPES: dict[str, Callable[[np.ndarray], pa.Array] | None] = {
@@ -48,6 +57,12 @@ def figures(addresses: object, folder: Path) -> Iterator[Figure]:
     source = _write(folder / "rows.parquet", Country(_COUNTRY_ROWS), _ROWS, "varied")
     ours, label = beside_label("dedupe", source, 3)
     yield Figure(f"`dedupe`, {_ROWS:,} rows", ours[0], "`label`", label[0], "s", at_most=5)
+    seconds = []
+    for rows in (_NEAR_NAMES // 10, _NEAR_NAMES):
+        pq.write_table(_near_names(rows), source)
+        seconds.append(beside_label("dedupe", source, 1)[0][0])
+    name = f"`dedupe`, {_NEAR_NAMES:,} near-identical street names"
+    yield Figure(name, seconds[1], "a tenth of the rows", seconds[0], "s", at_most=10)
 
 
 def _at_scale(folder: Path) -> Iterator[Figure]:

@@ -20,7 +20,6 @@ from hmmkit._tables.options import Names
 
 GROUP_COLUMNS = {
     "group": pa.int64(),
-    "group_id": pa.string(),  # only with the option `id`
     "group_size": pa.int64(),
     "duplicate": pa.bool_(),
     "reason": pa.string(),
@@ -82,8 +81,9 @@ class Grouper(Annotator):
         raise NotImplementedError(f"{type(self).__name__} does not define group")
 
     def build(self, counts: Counts) -> Callable[[Reading], Findings]:
-        has_ids = bool(shared_options(self).id)
-        kinds = {n: kind for n, kind in GROUP_COLUMNS.items() if has_ids or n != "group_id"}
+        kinds = GROUP_COLUMNS
+        if shared_options(self).id:
+            kinds = {"group": pa.int64(), "group_id": pa.string()} | GROUP_COLUMNS
 
         def annotate(reading: Reading) -> Findings:
             rows = reading.lattice.rows

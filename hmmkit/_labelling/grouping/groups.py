@@ -145,7 +145,7 @@ class GroupLabeller(BatchLabeller):
     def __init__(self, stages: Stages, schema: pa.Schema, request: Request) -> None:
         super().__init__(stages, schema, request)
         self._input, self._request = schema, request
-        self._parses = not {*GROUP_COLUMNS, "error"}.issuperset(self.needed)
+        self._parses = not {*GROUP_COLUMNS, "group_id", "error"}.issuperset(self.needed)
         self._options = options = shared_options(groupers_of(stages)[0].component)
         keep = options.keep_max or options.keep_min
         self._id, self._also, self._keep = (

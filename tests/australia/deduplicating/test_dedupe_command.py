@@ -42,6 +42,7 @@ def test_the_command(tmp_path):
     assert "2 rows left out" in result.stderr
     assert [row["Id"] for row in rows_of(tmp_path / "sites.csv")] == ["0", "1", "2"]
     assert "0 duplicates" in cli("dedupe", "sites.csv", "--by", "site", cwd=tmp_path).stderr
+    assert list(rows_of(tmp_path / "sites.deduped.csv")[0]) == list(rows[0])
 
 
 @pytest.mark.parametrize("output", ["out.parquet", "out/"])
@@ -78,7 +79,9 @@ def test_a_monthly_mail_out_from_a_folder(tmp_path):
         for name, rows in files.items():
             with (tmp_path / "in" / f"{name}.csv").open("w", newline="") as file:
                 csv.writer(file).writerows([("Id", "Who", "Seen", "Address"), *rows])
-        options = "--id Id --also Who --keep-max Seen --source-column File --unique --column Address"
+        options = (
+            "--id Id --also Who --keep-max Seen --source-column File --unique --column Address"
+        )
         result = cli("dedupe", "in", *options.split(), "-o", "out.csv", *flags, cwd=tmp_path)
         rows = rows_of(tmp_path / "out.csv")
         return result.stderr, [(row["Id"], row["group_id"], row["File"]) for row in rows]
