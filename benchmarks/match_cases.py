@@ -161,19 +161,12 @@ def renamed() -> Job:
         sites: dict[tuple[str, str, str], list[str]] = {}
         for row in _release_table(state, "ADDRESS_DETAIL"):
             is_current = row["CONFIDENCE"] != "-1" and not row["DATE_RETIRED"]
-            is_linked = row["STREET_LOCALITY_PID"] in streets and row["LOCALITY_PID"] in suburbs
-            if is_current and is_linked and row["NUMBER_FIRST"]:
+            street = row["STREET_LOCALITY_PID"]
+            locality = streets.get(street, {}).get("LOCALITY_PID", "")
+            if is_current and locality in suburbs and row["NUMBER_FIRST"]:
                 number = "".join(row[f"NUMBER_FIRST{end}"] for end in ("_PREFIX", "", "_SUFFIX"))
                 number += f"-{row['NUMBER_LAST']}" * (row["NUMBER_LAST"] not in ("", number))
-                key = number, row["STREET_LOCALITY_PID"], row["LOCALITY_PID"]
-                sites.setdefault(key, []).append(row["ADDRESS_DETAIL_PID"])
-        same: dict[tuple[str, str, str], list[str]] = {}  # some places are listed twice
-        for (number, street, locality), ids in sites.items():
-            letters = re.sub(r"\W", "", _street_text(streets[street]))
-            sites[number, street, locality] = same.setdefault(
-                (number, letters, suburbs[locality]), []
-            )
-            sites[number, street, locality] += ids
+                sites.setdefault((number, street, locality), []).append(row["ADDRESS_DETAIL_PID"])
         for (number, street, locality), ids in sites.items():
             line, suburb = f"{number} {_street_text(streets[street])}", suburbs[locality]
             typed = [
