@@ -55,6 +55,7 @@ Finch State School, Egret St | site | Finch State | building_name street_differs
 Finch High School, Ibis Rd | street | Ibis Road |
 Osprey Bowling Club, Ibis Rd | address | Osprey Bowling | building_name
 Osprey Bowling Club, 101 Ibis Rd | site | Osprey Bowling | number_differs
+Osprey Bowling Club, 107 Snipe Rd | site | Osprey Bowling | same_name street_differs
 Community Hall, 50 Ibis Rd | street | Ibis Road | number_not_listed
 Community Hall, Egret St | street | Egret Street |
 Scout Hall, 2 Egret St | site | Scout Hall | same_name
@@ -133,6 +134,12 @@ def test_a_namesake_in_the_next_suburb_is_right_only_if_it_runs_on(tmp_path):
     runs_on, namesake = match_all(reference(tmp_path, rows), texts)
     assert runs_on["address"] == "7 Heron Street, Brunswick VIC 3056"
     assert (namesake["level"], namesake["address"]) == ("street", f"Ibis Street, {COBURG}")
+
+
+def test_a_street_is_not_followed_from_a_suburb_that_the_reference_lacks(tmp_path):
+    """Its numbers may start again there."""
+    rows = [(f"{n} Heron Road, Brunswick VIC 3056", -37.752, 144.964) for n in (651, 653)]
+    assert match(reference(tmp_path, rows), f"653 Heron Rd, {COBURG}")["id"] is None
 
 
 def test_a_city_tells_which_suburb_has_the_neighbour(tmp_path):

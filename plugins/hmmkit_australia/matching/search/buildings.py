@@ -59,13 +59,16 @@ def _levels_by_name(query: Query, entry: Record, street: Record, site: Record, f
         is_there |= name != NO_NAME and (name == street["name"] or name == entry["cross"])
     if typed["name"] != NO_NAME and street["name"] != NO_NAME and not is_there:
         found |= levels.STREET_DIFFERS
+    is_same_number = compare_sites(query.site, site) != CONTRADICTION
+    is_alike = (query.site["first"] == NONE) == (site["first"] == NONE)  # else one has only a lot
     if not has_number(query.site):
         found |= levels.NAMED
-    elif is_there and compare_sites(query.site, site) != CONTRADICTION:
+    elif is_same_number and is_there:
         return CONTRADICTION  # it was found by its number
+    elif is_alike and has_number(site) and not is_same_number:
+        found |= levels.NUMBER_DIFFERS
     else:
-        is_alike = (query.site["first"] == NONE) == (site["first"] == NONE)  # or one is a lot
-        found |= levels.NUMBER_DIFFERS if is_alike and has_number(site) else levels.NUMBER_BY_NAME
+        found |= levels.NUMBER_BY_NAME
     # A name outweighs a contradiction only if it is distinctive, exact, and in the row's suburb.
     is_contrary = found & (levels.STREET_DIFFERS | levels.NUMBER_DIFFERS) != 0
     is_weak = found & (levels.COMMON_NAME | levels.NAME_TYPO) != 0
