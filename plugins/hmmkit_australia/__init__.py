@@ -7,7 +7,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from hmmkit_australia.suggesting.suggester import Suggestion, suggest
+    from hmmkit_australia.suggesting.entries import Suggestion
+    from hmmkit_australia.suggesting.suggester import suggest
 
 __all__ = ["Suggestion", "suggest"]
 

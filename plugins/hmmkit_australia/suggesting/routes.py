@@ -8,10 +8,10 @@ from fastapi import APIRouter, HTTPException, Query
 from fastapi.responses import JSONResponse
 
 from hmmkit_australia.address.parts import MODEL_FIELDS
+from hmmkit_australia.suggesting.entries import Suggestion
 from hmmkit_australia.suggesting.suggester import (
     MOST_CHARACTERS,
     MOST_SUGGESTIONS,
-    Suggestion,
     open_suggester,
 )
 from hmmkit_service import Domain
