@@ -30,7 +30,7 @@ from benchmarks.invented_country import Country
 from benchmarks.measuring import DATA, Figure, finish, measured, process
 from benchmarks.retyping import retyped
 
-_NATIONAL_ROWS, _QUERIES = 16_000_000, 2_000
+_NATIONAL_ROWS, _QUERIES = 16_000_000, 1_000
 _LIMIT_MS = 20
 _CLIENTS = 4
 _LOAD_RATE = 40  # requests a second
@@ -80,21 +80,18 @@ def accuracy(folder: Path) -> Iterator[Figure]:
                 for row, places in zip(rows, answers, strict=True)
             )
 
+        retype, begin = partial(retyped, random=random), partial(_begun, random=random)
+        ways: dict[str, tuple[Callable[[str], str], int, float]] = {
+            "Whole addresses, first": (str, 1, 0.98),
+            "Whole and retyped, first": (retype, 1, 0.98),
+            "Half to three quarters typed, in five": (begin, 5, 0.95),
+            "The same, retyped": (lambda text: begin(retype(text)), 5, 0.95),
+        }
+        for measure, (typed, limit, floor) in ways.items():
+            yield Figure(measure, found(typed, limit), "all", len(rows), "queries", at_least=floor)
         points = [(row["latitude"], row["longitude"]) for row in rows]
-        reversed_ = sum(tuple(coder.reverse(point).point)[:2] == point for point in points)
-        retype = partial(retyped, random=random)
-        for measure, right, floor in (
-            ("Whole addresses, first", found(str, 1), 0.98),
-            ("The same, retyped", found(retype, 1), 0.98),
-            ("Reverse look-ups", reversed_, 0.98),
-            (
-                "Half to three quarters typed, in five",
-                found(partial(_begun, random=random), 5),
-                0.95,
-            ),
-            ("The same, retyped", found(lambda text: _begun(retype(text), random), 5), 0.95),
-        ):
-            yield Figure(measure, right, "all", len(rows), "queries", at_least=floor)
+        right = sum(tuple(coder.reverse(point).point)[:2] == point for point in points)
+        yield Figure("Reverse look-ups", right, "all", len(rows), "queries", at_least=0.98)
 
 
 def _connection(server: _Server) -> "closing[http.client.HTTPConnection]":
@@ -156,7 +153,7 @@ def latency(folder: Path, rows: int, index: Path | None) -> Iterator[Figure]:
     index, country = _national(folder, rows, index)
     random = Random(1)
     with _served(index) as server:
-        whole = [f"/search?{urlencode({'q': text})}" for text in _texts(country, _QUERIES // 2)]
+        whole = [f"/search?{urlencode({'q': text})}" for text in _texts(country, _QUERIES)]
         for name, paths in (
             ("partial", _searches(_texts(country, _QUERIES), random)),
             ("whole", whole),
