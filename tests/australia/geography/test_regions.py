@@ -13,6 +13,7 @@ from map_support import EAST, FAR, WARDS, WEST, annotated, feature, run_match, w
 import hmmkit
 from hmmkit import HmmkitError
 from hmmkit_australia.geography import annotators
+from support import SAMPLES
 
 MGA = "EPSG:7855"
 
@@ -202,7 +203,7 @@ def test_dask_gives_what_one_process_does(town, orders, ward_file, tmp_path):
     chosen = [
         {"name": "match", "reference": str(town)},
         {"name": "regions", "boundaries": str(ward_file)},
-        {"name": "nearest", "places": str(town)},
+        {"name": "nearest", "places": str(SAMPLES / "depots.csv")},
     ]
     tables = []
     for at, engine in enumerate(["local", {"name": "dask", "workers": 1}]):
@@ -211,7 +212,7 @@ def test_dask_gives_what_one_process_does(town, orders, ward_file, tmp_path):
         hmmkit.run({"input": source, "output": str(output), "annotators": chosen, "engine": engine})
         tables.append(pq.read_table(output).to_pydict())
     assert tables[0] == tables[1]
-    assert (tables[1]["region_name"][0], tables[1]["nearest_id"][0]) == ("West", "A")
+    assert (tables[1]["region_name"][0], tables[1]["nearest_id"][0]) == ("West", "Melbourne")
 
 
 @pytest.mark.slow
