@@ -38,6 +38,19 @@ _IN_ARRAYS = ("boolean", "smallint", "integer", "bigint", "real", "double precis
 _SIZE = re.compile(r"\(\d+(,-?\d+)?\)")
 # Without a size, these names mean a size of 1.
 _UNSIZED = {"bit": "varbit", "bit[]": "varbit[]", "character[]": "text[]"}
+_TAKE_TEXT = ("text", "json", "character", "character varying")  # without a cast
+_EXISTING = """
+    SELECT relkind IN ('r', 'p'), obj_description(oid, 'pg_class'),
+        relacl IS NULL AND reloptions IS NULL AND NOT relrowsecurity AND NOT relispartition
+        AND reltablespace = 0 AND relpersistence = 'p' AND relreplident = 'd'
+        AND pg_get_userbyid(relowner) = current_user
+        AND NOT EXISTS (SELECT FROM pg_depend WHERE refobjid = c.oid AND deptype != 'i')
+        AND NOT EXISTS (SELECT FROM pg_inherits WHERE inhrelid = c.oid)
+        AND NOT EXISTS (SELECT FROM pg_description WHERE objoid = c.oid AND objsubid > 0)
+        AND NOT EXISTS (SELECT FROM pg_attribute WHERE attrelid = c.oid AND attnum > 0
+            AND (attnotnull OR attacl IS NOT NULL))
+    FROM pg_class c WHERE oid = to_regclass($1)
+"""
 # Tables of one name on two servers differ, and two names of one server do not.
 _IDENTITY = (
     "concat_ws(' ', extract(epoch FROM pg_postmaster_start_time()), current_database(), {}::oid)"
@@ -61,13 +74,17 @@ def _found(session: Session, name: str) -> bool:
     return bool(session.rows("SELECT to_regclass($1) IS NOT NULL", name)[0][0])
 
 
-def _relation(session: Session, table: str) -> str:
-    """Give a table's name as SQL. What precedes a dot is a schema, if there is such a schema."""
+def _split(session: Session, table: str) -> list[str]:
+    """Give the name, after its schema if what precedes a dot is the name of one."""
     schema, dot, name = table.partition(".")
     is_split = dot and not _found(session, quoted(table))
     if is_split and session.rows("SELECT 1 FROM pg_namespace WHERE nspname = $1", schema):
-        return f"{quoted(schema)}.{quoted(_short(name))}"
-    return quoted(_short(table))
+        return [schema, _short(name)]
+    return [_short(table)]
+
+
+def _relation(session: Session, table: str) -> str:
+    return ".".join(map(quoted, _split(session, table)))
 
 
 def _short(name: str) -> str:
@@ -207,11 +224,11 @@ def _column(kind: pa.DataType) -> Column:
     elif pa.types.is_list(kind) or pa.types.is_large_list(kind):
         member = _column(kind.value_type)
         if member.declared in _IN_ARRAYS:
-            return Column(f"{member.declared}[]", pa.large_list(member.staged))
+            return Column(f"{member.declared}[]", pa.large_list(member.sent))
     elif isinstance(kind, pa.UuidType):
         return Column("uuid", _TEXT)
     if kind.num_fields:
-        return Column("jsonb", _TEXT)
+        return Column("json", _TEXT)  # jsonb takes the server three times as long
     declared = next((name for name, own in _ARROW_TYPES.items() if own == kind), "text")
     return Column(declared, _TEXT if declared == "text" else kind)
 
@@ -222,14 +239,33 @@ class _Write(sql.SqlTransaction):
     def begin(self) -> str:
         spellings = "SELECT format_type(oid, NULL), format_type(oid, -1) FROM pg_type"
         self._types = {name for names in self.session.rows(spellings) for name in names}
-        return _relation(self.session, self.sink.name)
+        *schema, self._name = _split(self.session, self.sink.name)
+        [(usual,)] = self.session.rows(
+            "SELECT coalesce((SELECT nspname FROM pg_namespace n JOIN pg_class c ON n.oid = "
+            "relnamespace WHERE c.oid = to_regclass($1)), current_schema(), 'public')::text",
+            quoted(self._name),
+        )
+        self._schema: str = schema[0] if schema else usual
+        return f"{quoted(self._schema)}.{quoted(self._name)}"
 
     def column(self, field: pa.Field) -> Column:
         _short(field.name)
-        usual, own = _column(field.type), sql.tag_of(field, _TAG)
+        (usual, sent, _), own = _column(field.type), sql.tag_of(field, _TAG)
         # The tag may come from any file, so only the name of one of the server's types is used.
-        fits = usual.staged == _TEXT or _arrow_type(own) == field.type
-        return usual._replace(declared=own) if fits and _SIZE.sub("", own) in self._types else usual
+        fits = sent == _TEXT or _arrow_type(own) == field.type
+        declared = own if fits and _SIZE.sub("", own) in self._types else usual
+        if sent != _TEXT:
+            return Column(declared, sent, usual)
+        return Column(declared, sent, declared if _SIZE.sub("", declared) in _TAKE_TEXT else "text")
+
+    def stage(self, columns: str, is_new: bool) -> None:
+        """A new table is built in its place and renamed, which spares copying every row."""
+        if not is_new:
+            super().stage(columns, is_new)
+            return
+        self.staging = f"{quoted(self._schema)}.{self.staging}"
+        self.place = {"db_schema_name": self._schema}
+        self.session.run(f"CREATE TABLE {self.staging} ({columns})")
 
     def write(self, batch: pa.RecordBatch) -> None:
         try:
@@ -243,19 +279,17 @@ class _Write(sql.SqlTransaction):
                     ) from None
             raise
 
-    def converted(self, staged: str, column: Column, declared: str) -> str:
+    def converted(self, name: str, declared: str) -> str:
         """Leave out the size, since an explicit cast cuts a long value short without an error."""
         bare = _SIZE.sub("", declared)
-        if column.staged != _TEXT or bare in ("text", "character", "character varying"):
-            return staged
-        return f"{staged}::{_UNSIZED.get(bare, bare)}"
+        if self.columns[name].sent != _TEXT or bare in ("", "character", "character varying"):
+            return quoted(name)
+        return f"{quoted(name)}::{_UNSIZED.get(bare, bare)}"
 
     def existing(self) -> Existing | None:
-        facts = "SELECT relkind IN ('r', 'p'), obj_description(oid, 'pg_class') FROM pg_class"
-        for is_table, comment in self.session.rows(
-            f"{facts} WHERE oid = to_regclass($1)", self.target
-        ):
-            return Existing(_declared(self.session, self.target), is_table, comment == sql.OUR_MARK)
+        for is_table, comment, is_bare in self.session.rows(_EXISTING, self.target):
+            columns = _declared(self.session, self.target)
+            return Existing(columns, is_table, comment == sql.OUR_MARK, is_bare)
         return None
 
     def lock(self) -> None:
@@ -263,7 +297,18 @@ class _Write(sql.SqlTransaction):
             self.session.run(f"LOCK TABLE {self.target}")
 
     def create(self, columns: str, is_ours: bool) -> None:
-        self.session.run(f"CREATE TABLE {self.target} ({columns})")
+        if "temporary" in self.place:  # the old table has changed since the run began
+            declared = {name: column.declared for name, column in self.columns.items()}
+            self.session.run(f"CREATE TABLE {self.target} ({columns})", self.insertion(declared))
+        else:
+            changes = ", ".join(
+                f"ALTER {quoted(name)} TYPE {declared} USING {self.converted(name, declared)}"
+                for name, (declared, _, staged) in self.columns.items()
+                if declared != staged
+            )
+            if changes:
+                self.session.run(f"ALTER TABLE {self.staging} {changes}")
+            self.session.run(f"ALTER TABLE {self.staging} RENAME TO {quoted(self._name)}")
         if is_ours:
             self.session.run(f"COMMENT ON TABLE {self.target} IS '{sql.OUR_MARK}'")
 

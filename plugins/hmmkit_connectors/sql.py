@@ -1,7 +1,7 @@
-"""What PostgreSQL and SQLite share: their options, and a write by way of a temporary table."""
+"""What PostgreSQL and SQLite share: their options, and a write by way of a staging table."""
 
 from abc import abstractmethod
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from importlib import import_module
 from typing import Any, ClassVar, Literal, NamedTuple, Self
@@ -137,17 +137,19 @@ class Column(NamedTuple):
     """How one column is written."""
 
     declared: str  # its type in a new table
-    staged: pa.DataType  # as the driver gets it
+    sent: pa.DataType  # as the driver gets it
+    staged: str = ""  # its type in the staging table
 
 
 class Existing(NamedTuple):
     columns: dict[str, str]  # with their declared types
     is_table: bool  # and not a view
     is_ours: bool
+    is_bare: bool = False  # known to have no index, grant, view or the like
 
 
 class SqlTransaction(Transaction):
-    """Gathers the rows in a temporary table, and moves them to the real one in `commit`.
+    """Gathers the rows in a staging table, and moves them to the real one in `commit`.
 
     So others can read the old table until then, even this run's own query.
     """
@@ -155,17 +157,18 @@ class SqlTransaction(Transaction):
     emptying: ClassVar[str]  # the statement that deletes a table's rows
 
     def __init__(self, sink: SqlSink, session: Session, schema: pa.Schema) -> None:
-        self.sink, self.session, self.staging = sink, session, f"hmmkit_{uuid4().hex}"
+        self.sink, self.session = sink, session
+        self.staging = self._staging_name = f"hmmkit_{uuid4().hex}"
+        self.place: dict[str, Any] = {"temporary": True}
         try:
             self.target = self.begin()
             self.columns = {field.name: self.column(field) for field in schema}
             if len(self.columns) < len(schema):
                 raise HmmkitError("two columns have the same name. Rename one.")
-            fields = enumerate(column.staged for column in self.columns.values())
-            self._staged = pa.schema((f"c{at}", kind) for at, kind in fields)
-            self._ingest(pa.RecordBatchReader.from_batches(self._staged, []), "create")
-            if (old := self._checked()) and sink.mode == "append":  # fail now, if it cannot work
-                session.run(f"EXPLAIN {self._insertion(old.columns)}")
+            old = self._checked()
+            self.stage(self._definitions("staged"), is_new=not self._stays(old))
+            if old and sink.mode == "append":  # fail now, if it cannot work
+                session.run(f"EXPLAIN {self.insertion(old.columns)}")
         except BaseException:
             self.abort()
             raise
@@ -185,11 +188,24 @@ class SqlTransaction(Transaction):
         """Keep other writers from the table until the commit."""
 
     @abstractmethod
-    def create(self, columns: str, is_ours: bool) -> None: ...
+    def create(self, columns: str, is_ours: bool) -> None:
+        """Make the output table, with the staged rows."""
 
-    def converted(self, staged: str, column: Column, declared: str) -> str:
+    def stage(self, columns: str, is_new: bool) -> None:
+        """Make the staging table. `is_new` says that the commit should end in `create`."""
+        self.session.run(f"CREATE TEMPORARY TABLE {self.staging} ({columns})")
+
+    def converted(self, name: str, declared: str) -> str:
         """Give the SQL for a staged column's values in a column of the type `declared`."""
-        return staged
+        return quoted(name)
+
+    def insertion(self, declared: Mapping[str, str]) -> str:
+        names = ", ".join(map(quoted, self.columns))
+        values = ", ".join(self.converted(name, declared.get(name, "")) for name in self.columns)
+        return f"INSERT INTO {self.target} ({names}) SELECT {values} FROM {self.staging}"
+
+    def _definitions(self, kind: Literal["declared", "staged"]) -> str:
+        return ", ".join(f"{quoted(name)} {getattr(c, kind)}" for name, c in self.columns.items())
 
     def _checked(self) -> Existing | None:
         old = self.existing()
@@ -203,43 +219,39 @@ class SqlTransaction(Transaction):
             )
         return old
 
-    def _ingest(self, data: object, mode: str) -> None:
-        with self.session.cursor() as cursor:
-            cursor.adbc_ingest(self.staging, data, mode, temporary=True)
+    def _stays(self, old: Existing | None) -> bool:
+        """Tell whether the rows go into the old table, so that it keeps its indexes and views."""
+        if not old or self.sink.mode == "append":
+            return bool(old)
+        if not old.is_ours:
+            return old.columns.keys() == self.columns.keys()
+        new = [(name, column.declared) for name, column in self.columns.items()]
+        return [*old.columns.items()] == new and not old.is_bare
 
     def write(self, batch: pa.RecordBatch) -> None:
-        columns = []
-        for name, values, staged in zip(self.columns, batch.columns, self._staged, strict=True):
+        sent = []
+        for (name, column), values in zip(self.columns.items(), batch.columns, strict=True):
             try:
-                is_text = staged.type == pa.large_string()
-                columns.append(to_text(values) if is_text else values.cast(staged.type))
+                is_text = column.sent == pa.large_string()
+                sent.append(to_text(values) if is_text else values.cast(column.sent))
             except pa.ArrowInvalid as error:
                 raise HmmkitError(f"the column {name!r} does not fit ({error}). Cast it.") from None
-        self._ingest(pa.RecordBatch.from_arrays(columns, schema=self._staged), "append")
-
-    def _insertion(self, declared: dict[str, str]) -> str:
-        values = (
-            self.converted(f"c{at}", column, declared.get(name, column.declared))
-            for at, (name, column) in enumerate(self.columns.items())
-        )
-        names = ", ".join(map(quoted, self.columns))
-        return f"INSERT INTO {self.target} ({names}) SELECT {', '.join(values)} FROM {self.staging}"
+        with self.session.cursor() as cursor:
+            rows = pa.RecordBatch.from_arrays(sent, list(self.columns))
+            cursor.adbc_ingest(self._staging_name, rows, "append", **self.place)
 
     def commit(self) -> None:
         self.lock()
-        old, new = self._checked(), {name: c.declared for name, c in self.columns.items()}
-        if old and self.sink.mode != "append":
-            # Refilling a table keeps its indexes, its grants and the views on it.
-            same = [*old.columns.items()] == [*new.items()]
-            if same or (not old.is_ours and old.columns.keys() == new.keys()):
+        old, appends = self._checked(), self.sink.mode == "append"
+        if old and self._stays(old):
+            if not appends:
                 self.session.run(f"{self.emptying} {self.target}")
-            else:
+            self.session.run(self.insertion(old.columns), f"DROP TABLE {self.staging}")
+        else:
+            if old:
                 self.session.run(f"DROP TABLE {self.target}")
-                old = None
-        if not old:
-            columns = ", ".join(f"{quoted(name)} {kind}" for name, kind in new.items())
-            self.create(columns, is_ours=self.sink.mode != "append")
-        self.session.run(self._insertion(old.columns if old else new), "COMMIT")
+            self.create(self._definitions("declared"), is_ours=not appends)
+        self.session.run("COMMIT")
         self.session.close()
 
     def abort(self) -> None:

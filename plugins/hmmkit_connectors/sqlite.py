@@ -156,7 +156,7 @@ class _Write(sql.SqlTransaction):
 
     def create(self, columns: str, is_ours: bool) -> None:
         mark = f"/* {sql.OUR_MARK} */ " * is_ours  # SQLite keeps a definition as it was written
-        self.session.run(f"CREATE TABLE {self.target} ({mark}{columns})")
+        self.session.run(f"CREATE TABLE {self.target} ({mark}{columns})", self.insertion({}))
 
     def abort(self) -> None:
         super().abort()

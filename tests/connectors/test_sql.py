@@ -277,10 +277,11 @@ def check_round_trip(postgres, values, source):
         "INSERT INTO t (address) VALUES (NULL)",
     )
     postgres.label(source)
+    postgres.label(source, {"mode": "append"})
     sizes = "atttypmod" if "table" in source else "-1"
     types = f"SELECT format_type(atttypid, {sizes}) FROM pg_attribute WHERE attname ~ '^c\\d' AND "
     for query in (
-        f"SELECT ROW({', '.join(names)})::text FROM TABLE ORDER BY address",
+        f"SELECT DISTINCT address, ROW({', '.join(names)})::text FROM TABLE ORDER BY address",
         f"{types} attrelid = 'TABLE'::regclass ORDER BY attnum",
     ):
         before, after = (postgres.rows(query.replace("TABLE", name)) for name in ("t", "out"))
@@ -300,7 +301,7 @@ def test_postgres_columns_keep_their_types_and_values(postgres, source, tmp_path
 def test_postgres_values_that_arrow_lacks_are_kept_as_text(postgres):
     with pytest.warns(HmmkitWarning, match="is read as text") as warned:
         check_round_trip(postgres, MISFITS, {"table": "t"})
-    assert len(warned) == len(MISFITS)
+    assert len({str(warning.message) for warning in warned}) == len(MISFITS)
 
 
 def test_the_types_of_a_file_get_a_fitting_column(db, tmp_path):
@@ -333,6 +334,24 @@ def test_postgres_does_not_cut_a_name_or_a_value_short(postgres):
     )
     with pytest.raises(HmmkitError, match="too long"):
         postgres.label(output={"table": "sales.out", "mode": "append", "columns": ["error"]})
+
+
+@slow
+@pytest.mark.parametrize(
+    ("change", "count"),
+    [
+        ("GRANT SELECT ON out TO PUBLIC", "pg_class WHERE relname = 'out' AND relacl IS NOT NULL"),
+        ("CREATE INDEX ON out (id)", "pg_indexes WHERE tablename = 'out'"),
+        ("COMMENT ON COLUMN out.id IS 'ours'", "pg_description WHERE description = 'ours'"),
+    ],
+)
+def test_what_was_added_to_our_table_outlasts_a_run(postgres, change, count):
+    postgres.put("customers", CUSTOMERS)
+    postgres.label()
+    postgres.run(change)
+    postgres.label()
+    assert postgres.rows(f"SELECT count(*) FROM {count}") == [(1,)]
+    assert suburbs(postgres) == LABELLED
 
 
 @slow
