@@ -11,6 +11,7 @@ from benchmarks import (
     cleaning,
     connectors,
     crf,
+    crowding,
     csv_run,
     decoders,
     deduplicating,
@@ -40,6 +41,7 @@ _PARTS = {
     "crf": crf.figures,
     "clean": cleaning.figures,
     "match": matching.figures,
+    "crowds": crowding.figures,
     "dedupe": deduplicating.figures,
     "hmm": baum_welch.figures,
 }
