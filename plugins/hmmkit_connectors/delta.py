@@ -144,7 +144,8 @@ class DeltaSource(Source):
         with _reading():
             table = (version := _Version(self)).table()
             schema, metadata = pa.schema(table.schema().to_arrow()), table.metadata()
-            files = pa.table(table.get_add_actions())
+            # `pa.table` would import pandas.
+            files = pa.RecordBatchReader.from_stream(table.get_add_actions()).read_all()
         by = metadata.partition_columns
         if not (len(files) and all(_is_exact(schema.field(name).type) for name in by)):
             by = []

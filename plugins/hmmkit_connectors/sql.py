@@ -12,7 +12,7 @@ import pyarrow as pa
 from pydantic import Field, model_validator
 
 from hmmkit import HmmkitError, Sink, Source, Transaction
-from hmmkit.columns import strings, to_text
+from hmmkit.columns import to_text
 
 OUR_MARK = "Written by hmmkit, which replaces it on each run."
 _MOST_TABLES_LISTED = 30
@@ -67,7 +67,7 @@ class Session:
 
     def rows(self, statement: str, *values: str) -> list[tuple[Any, ...]]:
         with self.cursor() as cursor:
-            cursor.execute(statement, _bound(values))
+            cursor.execute(statement, values or None)
             columns = cursor.fetch_record_batch().read_all().columns
         return list(zip(*(column.to_pylist() for column in columns), strict=True))
 
@@ -76,14 +76,6 @@ class Session:
             for statement in statements:
                 cursor.adbc_statement.set_sql_query(statement)
                 cursor.adbc_statement.execute_update()
-
-
-def _bound(values: Sequence[str]) -> pa.RecordBatch | None:
-    """Given Python's values, the driver would import pandas to convert them."""
-    columns = [strings([value]) for value in values]
-    return (
-        pa.RecordBatch.from_arrays(columns, list(map(str, range(len(values))))) if values else None
-    )
 
 
 def _named(url: str, table: str | None) -> str:
