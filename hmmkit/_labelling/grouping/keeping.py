@@ -51,7 +51,7 @@ def _moment(text: str, day_first: bool) -> float:
             # Spreadsheets write a month as Mar-25, and 2025-04-03 never has its day first.
             text = re.sub(r"^([A-Za-z]{3,9})[- ]'?(\d\d)$", r"1 \1 \2", text)
             day_first &= bool(_NUMERIC_DATE.search(text))
-            moment = parser.parse(text, default=_NO_YEAR, dayfirst=day_first)
+            moment: datetime = parser.parse(text, default=_NO_YEAR, dayfirst=day_first)
             if moment.year != _NO_YEAR.year:
                 return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
     return np.nan

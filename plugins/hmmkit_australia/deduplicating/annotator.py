@@ -1,7 +1,7 @@
 """The grouper `dedupe`."""
 
 from collections.abc import Callable, Iterable, Mapping
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 import pyarrow as pa
@@ -74,7 +74,7 @@ class Dedupe(Grouper):
             sites = sites.where(is_box | has_street, _NO_SITE)
             has_site = sites.map(any).mask()
             names = combine(_names, parts.names, addresses.fields["building_name"].where(~has_site))
-            columns: dict[str, Column[Iterable[str]]] = {
+            columns: dict[str, Column[Any]] = {
                 "street": parts.street.unless(is_box, parts.site.map(_box_street)),
                 "cross_street": parts.cross_street.where(~has_site, _NO_STREET),
                 "site": sites,

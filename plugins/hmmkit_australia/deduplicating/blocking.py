@@ -207,10 +207,11 @@ def families(count: int, members: Integers, labels: Offsets) -> Ids:
     return components(count, Pairs(following - 1, following).of(members))
 
 
-def pairs_within(blocks: Offsets, members: Integers) -> tuple[Pairs, Mask]:
+def pairs_within(blocks: Offsets, members: Integers) -> tuple[Pairs, Offsets]:
     """Pair the members of each block, which is given as a hash.
 
-    A block of more than `MOST_CANDIDATES` gives no pair. Also tell which entries are in one.
+    A block of more than `MOST_CANDIDATES` gives no pair. Also give, for each member from 0 to the
+    greatest, the size of the largest such block that it is in, or 0.
     """
     ordered, is_first = _sorted_by(blocks, members)
     starts = np.flatnonzero(is_first)
@@ -219,5 +220,7 @@ def pairs_within(blocks: Offsets, members: Integers) -> tuple[Pairs, Mask]:
     stops = (starts + sizes)[is_paired]
     owners, places = _spans(starts[is_paired], stops)
     left, right = _spans(places + 1, stops[owners])
-    is_crowded = np.isin(members, ordered[np.repeat(sizes > MOST_CANDIDATES, sizes)])
-    return Pairs(places[left], right).of(ordered), is_crowded
+    crowds, is_crowd = np.zeros(members.max(initial=-1) + 1, np.int64), sizes > MOST_CANDIDATES
+    owners, crowded = _spans(starts[is_crowd], (starts + sizes)[is_crowd])
+    np.maximum.at(crowds, ordered[crowded], sizes[is_crowd][owners])
+    return Pairs(places[left], right).of(ordered), crowds

@@ -44,6 +44,8 @@ from hmmkit_australia.deduplicating.comparing import (
 )
 from hmmkit_australia.distinct import indices_of
 
+_MOST_PARTED = 5 * blocking.MOST_CANDIDATES
+
 
 class Candidates(NamedTuple):
     pairs: Pairs
@@ -87,7 +89,8 @@ class Table:
         self._towns, self._name_ids = (ids[one_of_each(streets)] for ids in (towns, names))
         self.streets = streets[places]
         self.street_names = self._streets.name_texts.take(from_numpy(self._name_ids))
-        owners, labels = self._filed(localities, spellings, self._streets.labels())
+        self._street_labels = self._streets.labels()
+        owners, labels = self._filed(localities, spellings, self._street_labels)
         self._filed_streets = streets[owners], labels
         self._families = blocking.families(len(firsts), owners, labels)[places]
 
@@ -122,11 +125,10 @@ class Table:
         places = np.minimum(np.searchsorted(listed, wanted), len(listed) - 1)
         return np.where(listed[places] == wanted, places, streets)
 
-    def _paired(self, addresses: Integers, blocks: Offsets) -> tuple[Pairs, Mask]:
+    def _paired(self, addresses: Integers, blocks: Offsets) -> tuple[Pairs, Offsets]:
         """Pair the entries that are in one block, and whose premises may be the same."""
         owners, units = self._unit_labels.spread(self._unit[addresses])
-        pairs, is_crowded = blocking.pairs_within(mixed(blocks[owners], units), owners)
-        return pairs, np.bincount(owners[is_crowded], minlength=len(addresses)) > 0
+        return blocking.pairs_within(mixed(blocks[owners], units), owners)
 
     def candidates(self) -> Candidates:
         """Find the pairs that may be one address: by their site, their corner or their name."""
@@ -139,13 +141,19 @@ class Table:
         addresses = np.concatenate([addresses, corners[owners]])
         blocks = np.concatenate([blocks, mixed(meant, self._corner[corners[owners]], meant)])
 
-        pairs, is_crowded = self._paired(addresses, blocks)
+        pairs, crowds = self._paired(addresses, blocks)
         found = [pairs.of(addresses).codes()]
-        # In a crowd, look only at the streets of the very same name.
-        addresses, blocks = addresses[is_crowded], blocks[is_crowded]
+        # A family can spread through a large town, so part its crowds by their labels.
+        is_parted = (crowds > 0) & (crowds <= _MOST_PARTED)
+        owners, labels = self._street_labels.spread(self._street[addresses[is_parted]])
+        parted = addresses[is_parted][owners]
+        pairs, still = self._paired(parted, mixed(blocks[is_parted][owners], labels))
+        found.append(pairs.of(parted).codes())
+        # In a greater crowd, look only at the streets of the very same name.
+        addresses, blocks = addresses[crowds > _MOST_PARTED], blocks[crowds > _MOST_PARTED]
         names = self._streets.names[self._street[addresses]]
         found.append(self._paired(addresses, mixed(blocks, names))[0].of(addresses).codes())
-        crowded = [addresses, self._link_names()]
+        crowded = [addresses, parted[still > 0], self._link_names()]
         pairs = unpacked(distinct(np.concatenate([*found, self._by_name[0]])))
         is_crowded = np.bincount(np.concatenate(crowded), minlength=self.count) > 0
         return Candidates(pairs.kept(pairs.left != pairs.right), is_crowded)
@@ -170,7 +178,7 @@ class Table:
         is_sought = np.isin(families, families[~self.has_site[addresses]])
         addresses, names, families = addresses[is_sought], names[is_sought], families[is_sought]
 
-        pairs, is_crowded = self._paired(addresses, mixed(families))
+        pairs, crowds = self._paired(addresses, mixed(families))
         pairs = pairs.kept(~np.logical_and(*pairs.of(self.has_site[addresses])))
         codes, places = np.unique(pairs.of(names).codes(), return_inverse=True)
         sides = (self._name_texts.take(from_numpy(side)).to_pylist() for side in unpacked(codes))
@@ -179,7 +187,7 @@ class Table:
         codes, found = pairs.of(addresses).codes()[found < CONFLICT], found[found < CONFLICT]
         order = np.lexsort((found, codes))  # of several names, the surest counts
         self._by_name = codes[order], found[order]
-        return np.asarray(addresses[is_crowded])
+        return np.asarray(addresses[crowds > 0])
 
     def compare(self, pairs: Pairs) -> Offsets:
         """Give the reasons and findings of each pair. Call `candidates` first."""
@@ -191,7 +199,8 @@ class Table:
         found[is_sited] |= once_each(self._streets.compare, sited.of(self._street))
         found[~is_sited] |= self._compare_without_site(pairs.kept(~is_sited))
         # Shop 4, 48 Heron St and Unit 4, 46-50 Heron St are more likely neighbours.
-        return found | CONFLICT * (found & (KIND | RANGE) == KIND | RANGE)
+        found[found & (KIND | RANGE) == KIND | RANGE] |= CONFLICT
+        return found
 
     def _compare_without_site(self, pairs: Pairs) -> Offsets:
         def streets(ours: Ids, theirs: Ids) -> Offsets:

@@ -269,11 +269,22 @@ def test_grouping_one_row_of_each_group_merges_nothing_more():
 
 
 def test_a_crowd_of_near_names_is_cut_short_with_a_warning():
-    names = [f"Kestre{a}{b}" for a, b in product("bcdfgjkmnpqv", repeat=2)]
+    names = [f"Kestre{''.join(end)}" for end in product("bcdfgjkm", repeat=3)]
     texts = [f"5 {name} St, Coburg" for name in names] + [f"5-7 {names[0]} St, Coburg"]
-    with pytest.warns(hmmkit.HmmkitWarning, match="145 spellings of an address had over 100"):
+    with pytest.warns(hmmkit.HmmkitWarning, match="513 spellings of an address had over 100"):
         groups = groups_of(texts)
     assert len(groups) == len(names) and {0, len(names)} in groups
+
+
+def test_a_typo_is_found_in_a_town_whose_street_names_run_into_each_other():
+    # Each name is an edit or two from the next, so that they make one family of over 100.
+    word, random = list("kbdfgjmpqvxz"), Random(0)
+    texts = []
+    for _ in range(130):
+        word = [*word[1:], random.choice("bcdfgjkmpqvxz")]
+        texts.append(f"5 {''.join(word).title()} St, Coburg")
+    groups = groups_of([*texts, f"{texts[0][:8]}a{texts[0][8:]}"])
+    assert {0, len(texts)} in groups
 
 
 def test_the_reasons_for_names_lists_and_plans():
