@@ -17,7 +17,7 @@ from hmmkit_australia.address.reading import AddressReader, Typed
 from hmmkit_australia.address.spelling import name_key
 from hmmkit_australia.distinct import Column
 from hmmkit_australia.localities.atlas import Atlas
-from hmmkit_australia.localities.listing import POSTCODE
+from hmmkit_australia.localities.listing import postcode_of
 from hmmkit_australia.localities.places import state_code
 
 AMBIGUOUS, BOX_POSTCODE, UNLISTED_PAIR = "ambiguous_locality", "box_postcode", "suburb_postcode"
@@ -73,7 +73,7 @@ class Decided:
         ):
             if state and not state_code(state):
                 _warn(f"{place}: {state} is no state, and is written as it stands.")
-            if postcode and not POSTCODE.fullmatch(postcode):
+            if postcode and not postcode_of(postcode):
                 _warn(f"{place}: {postcode} is no postcode, and is written as it stands.")
         streets = list(map(split_street, cells["street"]))
         self._values = {name: cells[name] for name in PLACE_FIELDS}
@@ -109,8 +109,7 @@ class _Locality(NamedTuple):
 
 def _alternatives(atlas: Atlas, typed: _Locality, is_box: bool) -> Iterator[tuple[int, _Locality]]:
     """Yield the listed places that a row may mean, each with a score for how well it fits."""
-    digits = POSTCODE.fullmatch(typed.postcode)
-    postcode = int(digits[1]) if digits else 0
+    postcode = postcode_of(typed.postcode)
     named = [
         place for one in atlas.names.candidates(typed.suburb) for place in atlas.named(one.key)
     ]

@@ -13,11 +13,12 @@ from pydantic import BeforeValidator, TypeAdapter, ValidationInfo
 
 from hmmkit import DataFile, DataTable, HmmkitError
 from hmmkit_australia import MODEL_PATH
-from hmmkit_australia.address.spelling import name_key
+from hmmkit_australia.address.spelling import CACHED_VALUES, name_key
 from hmmkit_australia.localities.places import state_code, states_of_postcode
 
 BUNDLED_PATH = MODEL_PATH.with_name("au-localities.csv.gz")  # written by modelling/gazetteer.py
 POSTCODE = re.compile(r"([0-9]{3,4})(?:\.0)?")
+_SPREADSHEET_MARK = re.compile(r"^'|(?<=^\d)[\s,.](?=\d{3}$)")
 
 _HEADERS = {
     "locality": {"locality", "localityname", "suburb", "suburbname", "placename", "town", "city"},
@@ -29,6 +30,13 @@ _HEADERS = {
 _GEONAMES = {"postcode": 1, "locality": 2, "state": 3, "latitude": 9, "longitude": 10}
 _LEAST_GEONAMES_COLUMNS = 5
 _HEADERLESS = {"locality": 0, "state": 1, "postcode": 2}
+
+
+@lru_cache(CACHED_VALUES)
+def postcode_of(text: str) -> int:
+    """Return a postcode, or 0. A spreadsheet may have written it as 3101.0, 3,101 or '3101."""
+    digits = POSTCODE.fullmatch(_SPREADSHEET_MARK.sub("", text.strip()))
+    return int(digits[1]) if digits else 0
 
 
 def _bundled_or_file(value: object, info: ValidationInfo) -> object:

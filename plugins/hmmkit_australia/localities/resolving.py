@@ -15,7 +15,7 @@ from hmmkit_australia.address.spelling import CACHED_VALUES, name_key, name_word
 from hmmkit_australia.distinct import Column, combine, compacted
 from hmmkit_australia.localities import weighing
 from hmmkit_australia.localities.atlas import Atlas, Place, km
-from hmmkit_australia.localities.listing import POSTCODE
+from hmmkit_australia.localities.listing import postcode_of
 from hmmkit_australia.localities.names import (
     Candidate,
     Likeness,
@@ -75,12 +75,6 @@ class Name(NamedTuple):
     state: str = ""
     postcode: str = ""
     stem: str = ""  # the listed suburb that a mail centre is named after
-
-
-@lru_cache(CACHED_VALUES)
-def _postcode_of(text: str) -> int:
-    digits = POSTCODE.fullmatch(text.strip())
-    return int(digits[1]) if digits else 0
 
 
 def _agreed(values: set[int]) -> int:
@@ -219,14 +213,14 @@ class Resolver:
         `street` is blank where the post goes to a box. A settled row is never corrected.
         """
         is_open = np.ones(len(is_box), np.bool_) if is_settled is None else ~is_settled
-        is_swapped = suburb.map(str.isdigit).mask() & ~postcode.map(_postcode_of).mask()
+        is_swapped = suburb.map(str.isdigit).mask() & ~postcode.map(postcode_of).mask()
         suburb, postcode = suburb.unless(is_swapped, postcode), postcode.unless(is_swapped, suburb)
         names = combine(self._candidates.name, suburb.map(str.upper).merged(), city)
         is_split = names.map(attrgetter("is_split")).mask()
         if is_split.any():
             state = state.unless(~state.mask(), names.map(attrgetter("state")))
             postcode = postcode.unless(~postcode.mask(), names.map(attrgetter("postcode")))
-        codes = postcode.map(_postcode_of)
+        codes = postcode.map(postcode_of)
         typed_codes = codes.numbers()
         is_centre = names.map(attrgetter("stem")).mask() & street.mask() & is_open
         if is_centre.any():  # a street is in the suburb itself, and has that one's postcode

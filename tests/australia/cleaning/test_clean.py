@@ -172,6 +172,11 @@ def test_a_box_and_a_street_each_take_their_own_postcode(labeller):
     ("known", "cleaned", "change"),
     [
         ({"suburb": "BAULKHAM HILLS NSW"}, "BAULKHAM HILLS NSW 2153", "suburb_split"),
+        (
+            {"suburb": "Kew", "state": "VIC", "postcode": "3,101"},
+            "KEW VIC 3101",
+            "postcode_corrected",
+        ),
         ({"suburb": "3101", "postcode": "Kew"}, "KEW VIC 3101", "suburb_postcode_swapped"),
     ],
 )
