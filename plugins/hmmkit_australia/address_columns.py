@@ -18,7 +18,7 @@ from hmmkit_australia.address.spelling import (
     standard_type,
     type_spellings,
 )
-from hmmkit_australia.localities.listing import POSTCODE, bundled
+from hmmkit_australia.localities.listing import bundled, postcode_of
 from hmmkit_australia.localities.places import AUSTRALIA, state_code, states_of_postcode
 
 Sample: TypeAlias = Mapping[str, Sequence[str]]  # some rows of each column, with "" for a blank
@@ -62,7 +62,6 @@ _PLACE_WORD = re.compile(
 )
 _NUMBER = re.compile(r"(?i)([a-z]+\.? ?)?[0-9]{1,5}(\.0)? ?[a-z]?([-/&][0-9]+[a-z]?)?|[a-z]|[lu]g")
 _NUMBERED = re.compile(r"[0-9][A-Za-z]?,? +[^\W\d]{2}")
-_SPREADSHEET_MARK = re.compile(r"^'|(?<=^[0-9])[,. ](?=[0-9]{3}$)")  # as in '0800 and 3,101
 _BOX = re.compile(r"(?i)\b(box|bag|[rp]mb|rsd|lot)\W*[0-9]")
 # What hmmkit's own commands add, by a column that shows which of them wrote the table.
 _ADDED = {
@@ -135,8 +134,8 @@ def _joined(sample: Sample, names: Sequence[str]) -> list[str]:
 
 
 def _postcode(cell: str) -> int:
-    digits = POSTCODE.fullmatch(_SPREADSHEET_MARK.sub("", cell))
-    return int(digits[1]) if digits and states_of_postcode(int(digits[1])) else 0
+    postcode = postcode_of(cell)
+    return postcode if states_of_postcode(postcode) else 0
 
 
 def _entries(cell: str) -> Sequence[int]:
