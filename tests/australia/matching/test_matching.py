@@ -216,7 +216,9 @@ def test_a_real_table_finds_every_row_in_itself(data):
     found = match_accuracy.matched(texts, data / "au-matching" / "polling-2013.csv", known)
     cells = {row["id"]: list(row.values())[1:8] for row in rows}
     matched = [cells.get(match["match_id"]) for match in found]
-    assert [row for row, own in zip(rows, matched, strict=True) if own != list(row.values())[1:8]] == []
+    assert [
+        row for row, own in zip(rows, matched, strict=True) if own != list(row.values())[1:8]
+    ] == []
 
 
 @pytest.mark.slow
