@@ -148,7 +148,9 @@ def test_a_broken_plugin_costs_a_warning_that_names_it(install, hooks):
 
 def test_a_name_clash_names_both_plugins(install):
     install(rival={"hmmkit_smoothers": {"add-1": Faulty}})
-    with pytest.raises(HmmkitError, match="'add-1' is claimed by the plugins builtin and rival"):
+    with pytest.raises(
+        HmmkitError, match="'add-1' is claimed by the plugins hmmkit_builtin and rival"
+    ):
         hmmkit.load(SAMPLE_MODEL)
 
 
