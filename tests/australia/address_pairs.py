@@ -53,6 +53,7 @@ Lot 10 DP 402211 Jacana Rd ! Lot 10 SP 402211 Jacana Road
 Lot 11 PS 402211K Jacana Rd ! Lot 11 PS 818003B Jacana Road
 Lot 12 Sec 3 DP 4022 Jacana Rd ! Lot 12 Sec 4 DP 4022 Jacana Road
 Loc 71 Jacana Rd ! 71 Jacana Road
+CA 73 Jacana Rd ! 73 Jacana Road
 Lot 72 Jacana Rd ! 72 Jacana Road
 3 14th Ave = 3 Fourteenth Avenue
 5 Fourteenth St ! 5 Thirteenth Street

@@ -31,7 +31,7 @@ class KeyParts(NamedTuple):
 
 
 def _lot(lot: str) -> str:
-    return lot if lot.startswith("LOC ") or not lot else f"LOT {lot}"
+    return lot if " " in lot or not lot else f"LOT {lot}"
 
 
 @lru_cache(CACHED_VALUES)

@@ -55,7 +55,7 @@ _INNER_PLACE = re.compile(
 _PLAN = re.compile(
     r"(?:\bSEC(?:TION)? (\w+),? )?\b(DP|SP|RP|LP|PS|TP|CP|FP|GTP|BUP|PLAN|[DPF]) ?(\d{3,}[A-Z]?)\b"
 )
-_LOCATION = re.compile(r"(?:.* )?(?:LOC|LOCN|LOCATION)(?: (\d+))?")
+_LOCATION = re.compile(r"(?:.* )?(?:LOC|LOCN|LOCATION)(?: (\d+))?|(CA)(?: (\d+))?")
 # These may stand alone as a unit. Others, such as HALL, are then only a building's name.
 _NUMBERLESS_UNITS = {"PENTHOUSE", "ROOF TERRACE"}
 
@@ -74,7 +74,7 @@ class Premises(NamedTuple):
 
 class Site(NamedTuple):
     number: str  # 12A or 45-49
-    lot: str  # 5, or LOC 33 for a Western Australian location
+    lot: str  # 5, or LOC 33 for a Western Australian location, or CA 33 for a Crown allotment
     plan: str  # DP 123456
     box: str  # POBOX 77
 
@@ -115,7 +115,7 @@ class _Asides(NamedTuple):
     kind: str = ""
     unit: str = ""
     plan: str = ""
-    location: str | None = None  # "" if its number was read as the street number
+    location: str = ""  # LOC 33, or only "LOC " if its number was read as the street number
 
 
 def _segments(*texts: str) -> list[str]:
@@ -141,7 +141,9 @@ def _aside(text: str) -> _Asides:
     if _WING.fullmatch(text):
         return _Asides(block=text)
     if location := _LOCATION.fullmatch(text):
-        return _Asides(location=number_key(location[1] or ""))
+        return _Asides(
+            location=f"{location[2] or 'LOC'} {number_key(location[1] or location[3] or '')}"
+        )
     if lettered := _LETTERED_UNIT.fullmatch(text):
         return _Asides(inner=f"UNIT {lettered[1]}", kind="UNIT", unit=lettered[1])
     inner = " ".join(map(number_key, text.split())) if _INNER_PLACE.fullmatch(text) else ""
@@ -163,7 +165,7 @@ def _asides(addressee: str, building: str, remarks: str) -> _Asides:
         unit.kind,
         unit.unit,
         next((aside.plan for aside in found if aside.plan), ""),
-        next((aside.location for aside in found if aside.location is not None), None),
+        next((aside.location for aside in found if aside.location), ""),
     )
 
 
@@ -192,17 +194,16 @@ def _premises(
 
 @lru_cache(CACHED_VALUES)
 def _site(
-    positions: str, plan: str, location: str | None, number: str, lot: str, box_type: str, box: str
+    positions: str, plan: str, location: str, number: str, lot: str, box_type: str, box: str
 ) -> Site:
     if in_lot := _PLAN.search(lot.upper(), 1):
         plan, lot = _plan_key(in_lot), lot[: in_lot.start()]
     number, lot = number_key(number), number_key(lot)
-    if location == "" and number:
-        location, number = number, ""
-    if lot and _LOCATION.search(positions):
-        location, lot = lot, ""
-    if location and not lot:
-        lot = f"LOC {location}"
+    if location.endswith(" "):
+        location, number = number and location + number, ""
+    if lot and _LOCATION.fullmatch(positions):
+        lot = f"LOC {lot}"
+    lot = lot or location
     box_type = type_key(standard_type("box_type", box_type)) or "POBOX"
     return Site(number, lot, plan, box and f"{box_type} {number_key(box)}")
 
@@ -247,7 +248,7 @@ def _corner(name: str, street_type: str, suffix: str, cross_street: str) -> str:
 
 
 def _is_name(aside: _Asides) -> bool:
-    return not (aside.kind or aside.plan) and aside.location is None
+    return not (aside.kind or aside.plan or aside.location)
 
 
 @lru_cache(CACHED_VALUES)

@@ -18,7 +18,7 @@ from hmmkit_australia.address.comparing import (
 from hmmkit_australia.address.parts import Name, Parts
 from hmmkit_australia.address.spelling import CACHED_VALUES
 from hmmkit_australia.distinct import Column, combine
-from hmmkit_australia.localities.listing import POSTCODE
+from hmmkit_australia.localities import listing
 
 # The hashes of a row's first two names and of its corner. `commons` has a bit for each of the two
 # that is a common name. `building` is a code of the first name, and `whole` of them all.
@@ -56,5 +56,4 @@ def keys_of(parts: Parts) -> Keys:
 
 
 def postcode_of(text: str) -> int:
-    found = POSTCODE.fullmatch(text.strip())
-    return int(found[1]) if found else NONE
+    return listing.postcode_of(text) or NONE
