@@ -57,7 +57,7 @@ def doubts(columns: Mapping[str, pa.Array]) -> Floats:
         (present(columns["match_level"]), 0.3),
         (~_has(columns["flags"], "not_address", "foreign"), 0.2),
     ]
-    return np.select([rows for rows, _ in cases], [doubt for _, doubt in cases], 0.1)
+    return np.asarray(np.select([rows for rows, _ in cases], [doubt for _, doubt in cases], 0.1))
 
 
 class Cards:
@@ -123,7 +123,8 @@ class Cards:
 
     def _lookalikes(self, text: str, match: Record, offered: Sequence[Entry]) -> list[Entry]:
         """Find entries that read like the text. The search gives one for a site, or none at all."""
-        query, addresses = utils.default_process(text), {}
+        query = utils.default_process(text)
+        addresses: dict[int, None] = {}
         # The nearest come first. Those in the row's own street need not be much alike.
         for level in range(min(int(match["level"]), SITE), NONE - 1, -1):
             start, stop = self._addresses_in(match, level)
