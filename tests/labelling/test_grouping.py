@@ -3,6 +3,7 @@
 import datetime
 import pickle
 from random import Random
+from types import SimpleNamespace
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -117,7 +118,7 @@ def test_a_previous_output_that_does_not_fit(tmp_path):
         [2, 10, 11],
         [-1.5, 0.0, float("inf")],
         [datetime.date(2024, month, 1) for month in (1, 2, 3)],
-        ["9", "10", "100"],
+        ["9", "１０", "100"],
         ["(40)", "$9.50", "1,200"],
         ["9,5", "10", "1.200,25"],
         ["2024-03-04", "2024-04-03 09:00", "2024-04-03T10:00:00"],
@@ -196,6 +197,15 @@ def test_decisions_outrank_the_grouper_in_any_order(tmp_path):
     assert (doubts > 0).tolist() == [True] + [False] * 8
     backwards = grouped({"text": texts[::-1]}, decisions=decisions)
     assert backwards["group_size"] == table["group_size"][::-1]
+
+
+def test_cards_share_a_label_in_a_group_and_among_groups_of_one_text():
+    columns = {"group": pa.array([1, 1, 3, 3, 5]), "reason": pa.array([None, "tail"] * 2 + [None])}
+    tokens = SimpleNamespace(texts=pa.array(["a", "ab", "a", "ac", "b"]))
+    cards = Initials().build_cards(None)(SimpleNamespace(tokens=tokens, known={}, columns=columns))
+    labels = [card.choices[0].decision["group"] for card in cards]
+    assert len(set(labels[:4])) == 1 and labels[4] not in ("", labels[0])
+    assert cards[1].notes == ["tail"] and cards[1].choices[1].decision == {"group": ""}
 
 
 def test_every_option_on_no_rows(tmp_path):

@@ -99,7 +99,7 @@ def _readings(name: str, texts: Sequence[str], date_order: str | None) -> list[F
 def _values(name: str, cells: pa.Array, date_order: str | None) -> list[Floats]:
     """Give each row a number that orders it, or NaN, for each way to read the column."""
     if pa.types.is_large_string(cells.type):
-        texts = pc.utf8_trim_whitespace(cell_texts(cells))
+        texts = pc.utf8_trim_whitespace(pc.utf8_normalize(cell_texts(cells), "NFKC"))
         cells = arrays.nullify(texts, np.diff(arrays.value_offsets(texts)) > 0)
         for kind in (pa.int64(), pa.timestamp("us"), pa.timestamp("us", "UTC")):
             with suppress(pa.ArrowException):  # plain forms need no Python for each value

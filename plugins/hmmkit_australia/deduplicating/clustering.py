@@ -7,6 +7,9 @@ Grouping one row of each group again merges nothing, whichever rows were kept. A
 become one address, and losing a twin changes no comparison. The counts that vouch for a typo can
 only fall as rows are dropped, and those that speak against it can only rise. A new rule must keep
 that true, which is why none counts the rows of the rarer spelling.
+
+It can fail where a link leaves a torn cluster: a name that only a dropped row had, or a spelling
+whose count crosses `_LONG`. Keeping every such link would cost half a percent of the true pairs.
 """
 
 from typing import NamedTuple
