@@ -15,6 +15,7 @@ from benchmarks import (
     csv_run,
     decoders,
     deduplicating,
+    geography,
     kernel,
     matching,
     nightly,
@@ -42,6 +43,7 @@ _PARTS = {
     "clean": cleaning.figures,
     "match": matching.figures,
     "crowds": crowding.figures,
+    "regions": geography.figures,
     "dedupe": deduplicating.figures,
     "hmm": baum_welch.figures,
 }
