@@ -190,6 +190,22 @@ def _storable(kind: pa.DataType) -> pa.DataType:
     return pa.float32() if pa.types.is_float16(kind) else kind
 
 
+def _parquet_settings(schema: pa.Schema) -> Any:
+    """Inside lists and structs, statistics and dictionaries nearly double the time of a write."""
+    library = _library()
+    plain = {
+        field.name: library.ColumnProperties(not pa.types.is_floating(field.type), "CHUNK")
+        for field in schema
+        if not field.type.num_fields
+    }
+    return library.WriterProperties(
+        max_row_group_size=_GROUP_ROWS,
+        compression="SNAPPY",
+        default_column_properties=library.ColumnProperties(False, "NONE"),
+        column_properties=plain,
+    )
+
+
 class _Write(Transaction):
     """deltalake reads the rows on a thread of its own, and commits only if their stream ends."""
 
@@ -230,11 +246,7 @@ class _Write(Transaction):
             predicate=f"({self._kept}) IS NOT TRUE" if self._kept else None,
             storage_options=_access(self._sink),
             target_file_size=_FILE_BYTES,
-            writer_properties=library.WriterProperties(
-                max_row_group_size=_GROUP_ROWS,
-                compression="SNAPPY",
-                default_column_properties=library.ColumnProperties(statistics_enabled="CHUNK"),
-            ),
+            writer_properties=_parquet_settings(self._schema),
             # After another writer's commit, the kept partitions may not be what the stamp says.
             commit_properties=library.CommitProperties(
                 {_STAMP: self._new_stamp}, max_commit_retries=0 if self._kept else None

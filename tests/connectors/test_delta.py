@@ -49,8 +49,11 @@ def commit(path, number, *actions):
 def test_a_version_is_read_and_each_write_is_one_commit(lake):
     assert label(lake).output == lake / "out"
     assert rows(lake / "out") == [(2, "Kingsford"), (3, None)]
+    assert not DeltaTable(lake / "out").file_uris(file_pruning_predicate="id > 3")
     label(lake, {"version": "0"}, {"format": None, "layout": "nested"})
     assert DeltaTable(lake / "out").version() == 1
+    in_coburg = DeltaTable(lake / "out").scan(predicate="fields.suburb = 'Coburg'")
+    assert len(pa.table(in_coburg)) == 1
     assert rows(lake / "out", "id", "labels")[0][1][0] == "street_number"
     label(lake, output={"mode": "append", "layout": "nested"})
     assert len(rows(lake / "out", "id")) == 5
