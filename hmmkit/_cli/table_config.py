@@ -17,6 +17,7 @@ from hmmkit._base.text_arrays import is_list
 from hmmkit._cli.presets import input_flags, known_fields
 from hmmkit._cli.terminal import naming_flags, say
 from hmmkit._components.grouping import Grouper, shared_options
+from hmmkit._labelling.batch.first_run import compile_in_parallel, is_first_run
 from hmmkit._labelling.columns.layouts import is_earlier_output
 from hmmkit._labelling.inputs.guessing import (
     field_columns,
@@ -137,6 +138,8 @@ class _Guesser:
 
     @cached_property
     def stages(self) -> Stages:
+        if is_first_run():
+            compile_in_parallel(assemble(self.model, dict(self._config), self._origin))
         return assemble(self.model, {**dict(self._config), "annotators": None}, self._origin)
 
     def check_grouping_columns(self, source: Source) -> None:

@@ -29,17 +29,16 @@ from hmmkit.kernels._text.numbering import number_spans
 _LONGEST_WAIT = 120  # seconds
 
 
-def _is_first_run() -> bool:
-    """Tell whether a kernel that every run needs is missing from a cache that can be written."""
-    dispatcher: Any = getattr(number_spans, "dispatcher", None)
+def is_first_run() -> bool:
+    """Tell whether a command has a second core, and an empty cache that can be written."""
+    dispatcher: Any = getattr(number_spans, "dispatcher", None)  # every run needs this kernel
     is_empty = getattr(getattr(dispatcher, "_cache", None), "is_empty", None)
-    return bool(is_empty and not dispatcher.signatures and is_empty())
+    is_possible = is_command_line.get() and usable_cores() > 1
+    return bool(is_possible and is_empty and not dispatcher.signatures and is_empty())
 
 
 def compile_in_parallel(stages: Stages) -> None:
-    """Do nothing unless this is a command's first run, and there is a second core."""
-    if not (is_command_line.get() and usable_cores() > 1 and _is_first_run()):
-        return
+    """Compile decoding and the annotators at once. Call it only if `is_first_run`."""
     state = pickling.state_of(stages)
     named = (chosen for chosen in stages.components if not chosen.from_profile)
     state["components"] = [

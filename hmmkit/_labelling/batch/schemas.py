@@ -7,7 +7,7 @@ import pyarrow as pa
 from hmmkit._base import arrays
 from hmmkit._base.errors import unknown_name
 from hmmkit._base.options import Key, Origin
-from hmmkit._labelling.batch.first_run import compile_in_parallel
+from hmmkit._labelling.batch.first_run import compile_in_parallel, is_first_run
 from hmmkit._labelling.batch.flow import label_rows
 from hmmkit._labelling.columns.names import ALL_COLUMNS, DEFAULT_COLUMNS, choose_columns
 from hmmkit._labelling.stages.stages import Stages
@@ -20,7 +20,8 @@ def annotator_columns(stages: Stages, *, named_only: bool = False) -> list[tuple
         return []
     if not annotators.have_run:
         annotators.build_named()  # before any kernel compiles
-        compile_in_parallel(stages)
+        if is_first_run():
+            compile_in_parallel(stages)
         label_rows(stages, arrays.strings([]), ["flags"])
     return [
         annotators.columns_of(at)
