@@ -101,6 +101,8 @@ def normalizer(field: str) -> Callable[[str], str]:
 
     @lru_cache(CACHED_VALUES)
     def normalize(text: str) -> str:
+        if text.isdigit():
+            return text
         if not text.isprintable():
             text = "".join(character if character.isprintable() else " " for character in text)
         text = " ".join(text.upper().split())
