@@ -118,6 +118,9 @@ class _Asides(NamedTuple):
     location: str = ""  # LOC 33, or only "LOC " if its number was read as the street number
 
 
+_NO_ASIDES = _Asides()
+
+
 def _segments(*texts: str) -> list[str]:
     """Split at commas, without repeats."""
     joined = ", ".join(texts).upper().replace(".", "")
@@ -158,7 +161,9 @@ def _aside(text: str) -> _Asides:
 def _asides(addressee: str, building: str, remarks: str) -> _Asides:
     is_repeated = building.upper() == addressee or plain_words(building) == plain_words(addressee)
     found = list(map(_aside, _segments(addressee, "" if is_repeated else building, remarks)))
-    unit = next((aside for aside in found if aside.kind), _Asides())
+    if not any(map(any, found)):  # as for nearly every name
+        return _NO_ASIDES
+    unit = next((aside for aside in found if aside.kind), _NO_ASIDES)
     return _Asides(
         " ".join(sorted({aside.block for aside in found} - {""})),
         ", ".join(sorted({aside.inner for aside in found} - {""})),
