@@ -48,6 +48,7 @@ _ANY_USE, _HOME, _BUSINESS, _ANCILLARY = range(4)
 _USES = {"home": _HOME, "business": _BUSINESS, "ancillary": _ANCILLARY}
 _STRUCT_CODES = {"i4": "i", "i8": "q", "f4": "f", "f8": "d"}
 _MOST_DIGITS = 9
+_FIRST_LETTERED = 1_000_000_000
 _NUMBERS = re.compile(r"([A-Z]*)([0-9]+)([A-Z]*|\.[0-9]+)(?:([-&])[A-Z0-9&-]*?([0-9]+))?[&A-Z-]*")
 _DASHED = re.compile(r"([0-9A-Z]+)-([0-9]{1,9})")
 _LETTERED = re.compile(r"([A-Z])([0-9]{0,4})")
@@ -68,7 +69,7 @@ def code_of(key: str) -> int:
         return int(key)
     if lettered := _LETTERED.fullmatch(key):
         letter, number = ord(lettered[1]) - ord("A"), lettered[2]
-        return 10**_MOST_DIGITS + ((letter + 1) * 10**5 + int(number) if number else letter)
+        return _FIRST_LETTERED + ((letter + 1) * 100_000 + int(number) if number else letter)
     return NONE - 1 - (zlib.crc32(key.encode()) >> 2)
 
 
@@ -182,7 +183,7 @@ def _includes(first: int, last: int, members: int, code: int) -> bool:
 def _compare_units(typed: Record, listed: Record) -> int:
     ours, theirs = typed["unit"], listed["unit"]
     if ours == NONE or theirs == NONE:
-        return levels.UNIT_NOT_LISTED * (ours != NONE) | levels.OTHER_UNIT * (theirs != NONE)
+        return int(levels.UNIT_NOT_LISTED * (ours != NONE) | levels.OTHER_UNIT * (theirs != NONE))
     use, other_use = typed["use"], listed["use"]
     if _ANCILLARY in (use, other_use) and typed["kind"] != listed["kind"]:
         return levels.PREMISES_DIFFER

@@ -2,6 +2,7 @@
 
 import json
 import math
+from collections.abc import Mapping
 from functools import cache
 from typing import NamedTuple
 
@@ -43,7 +44,7 @@ class Weights(NamedTuple):
     of_features: Floats
 
     @classmethod
-    def of(cls, weights: dict[str, float]) -> "Weights":
+    def of(cls, weights: Mapping[str, float]) -> "Weights":
         """Take the table's own weight for any name that `weights` lacks."""
         of_bits = np.zeros(64)
         of_bits[: len(LEVELS)] = [weights.get(level.name, level.weight) for level in LEVELS]
