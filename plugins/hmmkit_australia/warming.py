@@ -47,6 +47,8 @@ def warm(folder: Path) -> None:
             labeller.label(table, "text", known=known, columns=["risk", "flags", "normalized"])
             for text in _TYPED:
                 _ = labeller.parse(text, known=dict.fromkeys(known, "Coburg")).columns
+    # Decoders differ in whether their labels are writable, and each kind is compiled apart.
+    hmmkit.load(decoder="top-k", annotators=["clean"]).label(table, "text")
     hmmkit.load(annotators=[match, {"name": "nearest", "places": reference}]).label(table, "text")
     suggest("2/12 herron st c", reference)
     corrections = [{"text": "Coburg | Heron St 9", "fields": {"street_number": "9"}}]
