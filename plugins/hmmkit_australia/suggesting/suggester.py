@@ -119,7 +119,8 @@ class Suggester:
         for text in (own.label, f"1/1 X{own.street}, {place}", f"1 {own.street} X{place}", "Café"):
             self.suggest(text, 1)
             self._matched(text)
-        self._labeller.label(["1 Example St North Sydney NSW 2060"])  # the gazetteer rescores this
+        # The gazetteer rescores the first, and the second builds the table of localities' typos.
+        self._labeller.label(["1 Example St North Sydney NSW 2060", "1 Example St, Exampl VIC"])
         self.reverse(0.0, 0.0, 1, 0.0)
 
     def suggest(self, text: str, limit: int) -> list[Suggestion]:
