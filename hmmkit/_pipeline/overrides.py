@@ -73,7 +73,7 @@ def name_table(arguments: dict[str, Any], table: str) -> None:
     for name in ["file"] * ("input.query" not in assigned) + ["corpus", "output", "to"]:
         paths = given if isinstance(given := arguments.get(name), list | tuple) else [given]
         if any(map(needs_table, paths)):
-            named = [with_table(path, table) if needs_table(path) else path for path in paths]
+            named = [with_table(str(path), table) if needs_table(path) else path for path in paths]
             arguments[name] = named if paths is given else named[0]
             return
     raise HmmkitError("--table names a table of a database, such as sqlite:///crm.db. Remove it.")

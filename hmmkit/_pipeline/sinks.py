@@ -140,7 +140,7 @@ class _Partitions:
             # A table cannot tell an empty value from a null one.
             values = tuple(file.keys.get(name) or None for name in source_keys)
             self.files.setdefault(values, []).append(replace(file, checks_keys=True))
-        earlier = {}
+        earlier: dict[str, Any] = {}
         with suppress(FileNotFoundError, ValueError):  # then every partition is labelled
             earlier = json.loads((self._folder / stamp).read_bytes()) if stamp.isalnum() else {}
         self._hashes = Hashes([earlier])

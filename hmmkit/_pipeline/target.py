@@ -65,7 +65,7 @@ class Target:
             if output.path == STANDARD_STREAM:
                 raise origin.error(("output", "path"), f"a {link.format} table needs a path.")
             return cls(None, link.format, False, link)
-        target = replace(cls._named_by(output, link and link.format, origin), link=link)
+        target = replace(cls._named_by(output, link.format if link else None, origin), link=link)
         if output.keep_partitions and not target.is_folder:
             problem = "partitions need a folder. End output.path with /, or remove this key."
             raise origin.error(("output", "keep_partitions"), problem)

@@ -14,13 +14,13 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 from moto.s3.models import s3_backends
-from s3_server import KEY, SECRET, refusal
 
 import hmmkit
 from hmmkit import HmmkitError, HmmkitWarning
 from hmmkit._base.atomic import remove
 from hmmkit._base.storage import location_of, open_binary
 from hmmkit._tables.discovery import find_files
+from s3_server import KEY, SECRET, refusal
 from support import ADDRESSES, SAMPLE_MODEL, SAMPLES, run, write_config
 
 pytestmark = pytest.mark.slow

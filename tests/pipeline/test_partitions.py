@@ -18,11 +18,11 @@ import pyarrow.dataset as ds
 import pyarrow.parquet as pq
 import pytest
 from days import nightly, put
-from s3_server import KEY, SECRET
 
 import hmmkit
 from hmmkit import CheckError, HmmkitError, HmmkitWarning
 from hmmkit._pipeline import receipts
+from s3_server import KEY, SECRET
 from support import SAMPLE_MODEL, cli, snapshot, write_config
 
 pytestmark = pytest.mark.slow

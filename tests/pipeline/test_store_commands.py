@@ -6,11 +6,11 @@ import logging
 import shlex
 
 import pytest
-from s3_server import KEY, SECRET
 from typer.testing import CliRunner
 
 import hmmkit
 from hmmkit._cli.app import app
+from s3_server import KEY, SECRET
 from support import ADDRESSES, SAMPLE_MODEL, SAMPLES
 
 pytestmark = pytest.mark.slow

@@ -14,7 +14,6 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 from fsspec.implementations.memory import MemoryFileSystem
-from s3_server import KEY, SECRET, refusal
 from werkzeug import Response
 
 import hmmkit
@@ -22,6 +21,7 @@ from hmmkit import HmmkitError
 from hmmkit._base.atomic import replacing
 from hmmkit._base.storage import location_of
 from hmmkit._pipeline import dask_engine
+from s3_server import KEY, SECRET, refusal
 from support import ADDRESSES, HMMKIT, ROOT, SAMPLE_MODEL, cli, run, write_config
 
 pytestmark = pytest.mark.slow
