@@ -125,7 +125,7 @@ def test_columns_made_from_python_lists_get_their_type():
 
 
 def test_row_numbers_run_through_the_batches(monkeypatch):
-    monkeypatch.setattr("hmmkit._labelling.labeller.BATCH_ROWS", 2)
+    monkeypatch.setattr("hmmkit._labelling.streams.BATCH_ROWS", 2)
     labeller = hmmkit.load(annotators=[giving(at=lambda r: pa.array(r.row_numbers))])
     assert labeller.label(["a", "b", None, "d", "e"])["at"].to_pylist() == [1, 2, None, 4, 5]
 

@@ -47,9 +47,7 @@ def dedupe(
     ] = False,
     keep_max: Annotated[
         str | None,
-        typer.Option(
-            metavar="COLUMN", help="Keep the row with the greatest number or date."
-        ),
+        typer.Option(metavar="COLUMN", help="Keep the row with the greatest number or date."),
     ] = None,
     keep_min: Annotated[
         str | None,
