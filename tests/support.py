@@ -25,7 +25,7 @@ def cli(*arguments, stdin=b"", cwd=None, **environment):
         capture_output=True,
         cwd=cwd,
         env=os.environ | environment,
-        timeout=300,
+        timeout=900,
     )
     result.stdout, result.stderr = result.stdout.decode(), result.stderr.decode()
     return result

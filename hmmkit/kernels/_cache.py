@@ -25,9 +25,9 @@ def _announce_compiling(is_unwritable: bool) -> None:
     log = logging.getLogger("hmmkit")
     if is_unwritable:  # Python shows a warning even where logging is not set up
         log.warning(
-            "hmmkit is compiling kernels, as it will at each start: no cache folder is writable, "
-            "and none holds them for this processor. Run `hmmkit warm` while building the image, "
-            "or point NUMBA_CACHE_DIR at a writable folder."
+            "compiling kernels, as hmmkit will at each start: no cache folder is writable, and "
+            "none holds them for this processor. Run `hmmkit warm` while building the image, or "
+            "point NUMBA_CACHE_DIR at a writable folder."
         )
     else:
         log.info("compiling kernels; later runs reuse them")

@@ -83,7 +83,7 @@ def test_a_warmed_cache_that_is_read_only_is_used(plugin, tmp_path):
 
     assert said(tmp_path / "cache") == said(os.sep) == ""
     (tmp_path / "constants.py").write_text("EXTRA = 20")
-    assert "WARNING:hmmkit:hmmkit is compiling kernels, as it will at each start" in said(os.sep)
+    assert "WARNING:hmmkit:compiling kernels, as hmmkit will at each start" in said(os.sep)
 
 
 @jit

@@ -82,7 +82,9 @@ def test_a_command_that_writes(s3, command, tmp_path, line, written):
     command(line.replace("@", "s3://source/"))
     assert set(tmp_path.rglob("*")) == before
     command(line.replace("@", ""))
-    assert plain(s3.get(f"source/{written}")) == plain((tmp_path / written).read_bytes())
+    # A taught model remembers its corrections only where they are local files.
+    local = plain((tmp_path / written).read_bytes()).replace(b',"files":["fixes.jsonl"]', b"")
+    assert plain(s3.get(f"source/{written}")) == local
 
 
 @pytest.mark.parametrize(
