@@ -10,7 +10,8 @@ from typing import Annotated, Any, ClassVar, Generic, Self, TypeVar
 from urllib.parse import quote as escaped
 from urllib.parse import unquote
 
-from pydantic import BeforeValidator, Field, ModelWrapValidatorHandler, PrivateAttr, model_validator
+from pydantic import BeforeValidator, Field, PrivateAttr, model_validator
+from pydantic.functional_validators import ModelWrapValidatorHandler
 
 from hmmkit._base.drivers import StorageOptions, StoreError, checked_options, secrets_in
 from hmmkit._base.errors import HmmkitError, quote, unknown_name
