@@ -115,10 +115,15 @@ def string_array(data: Bytes | bytes, offsets: NDArray[Any], valid: Mask | None 
 def strings(texts: Sequence[str]) -> pa.Array:
     """Make a string array. Lone surrogates become invalid bytes, for a later check to flag."""
     joined = "".join(texts)
-    if joined.isascii():
-        return string_array(joined.encode(), offsets_of(list(map(len, texts))))
-    pieces = list(map(encoded, texts))
-    return string_array(b"".join(pieces), offsets_of(list(map(len, pieces))))
+    try:
+        data = np.frombuffer(joined.encode(), np.uint8)
+    except UnicodeEncodeError:
+        pieces = list(map(encoded, texts))
+        return string_array(b"".join(pieces), offsets_of(list(map(len, pieces))))
+    bounds = offsets_of(np.fromiter(map(len, texts), np.int64, len(texts)))
+    if len(data) > len(joined):  # so far, the bounds count characters
+        bounds = np.append(np.flatnonzero(data & 0xC0 != 0x80), len(data))[bounds]
+    return string_array(data, bounds)
 
 
 def encoded(text: str) -> bytes:

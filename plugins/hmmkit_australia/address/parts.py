@@ -6,7 +6,7 @@
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, partial
 from operator import attrgetter
 from typing import NamedTuple, TypeAlias
 
@@ -209,7 +209,7 @@ def _site(
     if lot and _LOCATION.fullmatch(positions):
         lot = f"LOC {lot}"
     lot = lot or location
-    box_type = type_key(standard_type("box_type", box_type)) or "POBOX"
+    box_type = _type_key("box_type", box_type) or "POBOX"
     return Site(number, lot, plan, box and f"{box_type} {number_key(box)}")
 
 
@@ -217,14 +217,27 @@ def type_key(standard: str) -> str:
     return standard.replace(" ", "").replace("-", "")
 
 
-@lru_cache(4 * CACHED_VALUES)
+@lru_cache(CACHED_VALUES)
+def _type_key(field: str, text: str) -> str:
+    return type_key(standard_type(field, text))
+
+
+def _street(key: str, street_type: str, suffix: str) -> Street:
+    if street_type and key == "THE":  # The Avenue
+        return Street(street_type, "", suffix)
+    return Street(key, street_type, suffix)
+
+
 def street_of(name: str, street_type: str, suffix: str) -> Street:
     """Give the standard parts of a street's three fields."""
-    street_type = standard_type("street_type", street_type)
-    suffix = standard_type("street_suffix", suffix)
-    if street_type and name.upper() == "THE":  # The Avenue
-        name, street_type = street_type, ""
-    return Street(street_key(name), type_key(street_type), type_key(suffix))
+    types = _type_key("street_type", street_type), _type_key("street_suffix", suffix)
+    return _street(street_key(name), *types)
+
+
+def _streets(fields: Fields) -> Column[Street]:
+    """Like `street_of` for a batch, with each field's key worked out apart."""
+    types = (fields[name].map(partial(_type_key, name)) for name in STREET_FIELDS[1:])
+    return combine(_street, fields["street_name"].map(street_key), *types)
 
 
 @lru_cache(CACHED_VALUES)
@@ -283,7 +296,7 @@ def parts_of(fields: Fields) -> Parts:
             asides.map(attrgetter("location")).merged(),
             *map(fields.__getitem__, numbers),
         ),
-        combine(street_of, *map(fields.__getitem__, STREET_FIELDS)),
+        _streets(fields),
         crossing.map(_cross_street),
         combine(_corner, *(fields[name].where(is_corner) for name in STREET_FIELDS), crossing),
         names,

@@ -186,6 +186,9 @@ def plain_words(text: str) -> list[str]:
 
 def name_words(text: str) -> list[str]:
     """Give the words of a street's or locality's name, each in one standard form."""
+    if text.isascii() and text.isalpha():  # one word, as most are
+        word = _WORDS.get(text.upper(), text.upper())
+        return [word] if word else []
     words = plain_words(text)
     if not _WORDS.keys().isdisjoint(words):
         words = [word for short in words if (word := _WORDS.get(short, short))]
@@ -220,7 +223,7 @@ def name_key(text: str) -> str:
     return "".join(name_words(text))
 
 
-@lru_cache(CACHED_VALUES)
+@lru_cache(4 * CACHED_VALUES)
 def street_key(name: str) -> str:
     """Like `name_key`, without a leading The: The Esplanade is Esplanade."""
     words = name_words(name)
