@@ -32,6 +32,8 @@ def _terminate(number: int, frame: object) -> NoReturn:
 def main() -> None:
     # Start-up makes many long-lived objects and little garbage, so collect rarely.
     gc.set_threshold(200_000)
+    # A worker needs the GIL for a moment between kernels, while another may run Python for long.
+    sys.setswitchinterval(0.0003)
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its idle threads spin on our cores
     # Batches reserve far more than they touch, and a huge page is cleared whole.
     os.environ.setdefault("NUMPY_MADVISE_HUGEPAGE", "0")

@@ -178,6 +178,8 @@ class _Guesser:
     def hint(self, sample: pa.RecordBatch, sources: Sequence[str], given: Input) -> str | None:
         """Give all the flags that would use the columns that this run leaves out."""
         names = [find_nested(sample.schema, name).name for name in sources]
+        if set(names) == set(sample.schema.names):
+            return None
         try:
             found = self._guessed_around(sample, names)
         except HmmkitError as error:

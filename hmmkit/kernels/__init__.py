@@ -12,10 +12,12 @@ from hmmkit.kernels._dense.single_run import single_run_viterbi
 from hmmkit.kernels._forward_backward import log_likelihood, posteriors
 from hmmkit.kernels._jit import jit
 from hmmkit.kernels._rescoring import add_by_class, restrict
+from hmmkit.kernels._text.numbering import Numbering
 from hmmkit.kernels._text.spans import char_at
 
 __all__ = [
     "MAX_K",
+    "Numbering",
     "RowBuffers",
     "add_by_class",
     "char_at",

@@ -23,8 +23,8 @@ PUBLIC = {
         options_of output_file run_preset say shell_command side_table warn
     """,
     "hmmkit.kernels": """
-        MAX_K RowBuffers add_by_class char_at forward_backward jit log_likelihood posteriors
-        restrict score_labels single_run_viterbi top_k utf8 viterbi
+        MAX_K Numbering RowBuffers add_by_class char_at forward_backward jit log_likelihood
+        posteriors restrict score_labels single_run_viterbi top_k utf8 viterbi
     """,
     "hmmkit.testing": """
         check_annotator check_decoder check_emission check_sink check_smoother check_source

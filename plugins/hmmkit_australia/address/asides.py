@@ -11,6 +11,7 @@ from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
+import pyarrow as pa
 
 from hmmkit import Tokens
 from hmmkit.columns import Bytes, Offsets, string_array
@@ -104,14 +105,14 @@ def openers_of(labels: Sequence[str], wanted: Mapping[str, int]) -> Bytes:
     return np.array([wanted.get(label, 0) for label in labels], np.uint8)
 
 
-def cut(tokens: Tokens, openers: Bytes) -> Column[str]:
+def cut(tokens: Tokens, openers: Bytes, kind: str) -> Column[str]:
     """Return each row's runs as one text. `openers` has each token's opener, or 0."""
     if not openers.any():
-        return Column([""], np.zeros(len(tokens.texts), np.int32))
+        return column_of(pa.nulls(len(tokens.texts), pa.string()), kind)
     data = utf8(tokens.texts)[0]
     out, bounds = np.empty(len(data) + len(openers), np.uint8), np.zeros_like(tokens.offsets)
     _cut(data, tokens.offsets, tokens.starts, tokens.ends, openers, out, bounds)
-    return column_of(string_array(out, bounds))
+    return column_of(string_array(out, bounds), kind)
 
 
 def tidied(text: str) -> str:
@@ -140,7 +141,6 @@ def _markers(typed: str) -> Heading:
     )
 
 
-@lru_cache(CACHED_VALUES)
 def heading(runs: str, known_name: str = "") -> Heading:
     """Read the runs of markers and names. A known name comes first, unless the text has it too."""
     addressee, is_corner, has_and, changed, names = "", False, False, 0, []
@@ -163,7 +163,6 @@ def heading(runs: str, known_name: str = "") -> Heading:
     return Heading(tidied(addressee).rstrip(","), positions, is_corner, has_and, changed)
 
 
-@lru_cache(CACHED_VALUES)
 def remarks(atlas: Atlas, runs: str, keeps_places: bool = False) -> Remarks:
     """Keep the notes that are more than a placeholder, a long number or the name of a place."""
     kept, positions, city, changed = [], [], "", 0
@@ -236,10 +235,9 @@ def without_repeats(remarks: Remarks, unit_type: str, unit: str, *rest: str) -> 
     return remarks._replace(kept=kept, changes=changed)
 
 
-@lru_cache(CACHED_VALUES)
-def may_repeat(atlas: Atlas, addressee: str) -> bool:
+def may_repeat(atlas: Atlas, heading: Heading) -> bool:
     """Return whether one of the names is a street's or a locality's. Few are, so ask this first."""
-    for name in addressee.split(", "):
+    for name in heading.addressee.split(", "):
         if type_of_cross_street(name.rpartition(" ")[2]) in COMMON_TYPES:
             return True
         if atlas.is_listed(name.replace(" ", "")):

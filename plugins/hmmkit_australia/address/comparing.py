@@ -6,7 +6,6 @@ import re
 import struct
 import zlib
 from collections.abc import Callable
-from functools import lru_cache
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -16,7 +15,7 @@ from hmmkit.kernels import jit
 from hmmkit_australia.address import levels
 from hmmkit_australia.address.levels import CONTRADICTION
 from hmmkit_australia.address.parts import Name, Premises, Site, Street
-from hmmkit_australia.address.spelling import CACHED_VALUES, COMMON_TYPES, USES, near_names
+from hmmkit_australia.address.spelling import COMMON_TYPES, USES, near_names
 from hmmkit_australia.distinct import Column
 
 Records: TypeAlias = NDArray[Any]
@@ -89,7 +88,7 @@ def packer(kind: np.dtype[Any]) -> Callable[..., bytes]:
 
 def records(column: Column[bytes], kind: np.dtype[Any]) -> Records:
     """Give each row's record, from a column of packed ones."""
-    return np.frombuffer(b"".join(column.values), kind).take(column.ids, axis=0)
+    return column.records(kind).take(column.ids, axis=0)
 
 
 BOX = code_of("#BOX")  # the type of the "street" that holds one kind of box
@@ -106,7 +105,6 @@ def _listed(key: str, prefix: str = "") -> tuple[int, int, int, int]:
     return code_of(prefix + key), first, spans[-1][-1], members
 
 
-@lru_cache(CACHED_VALUES)
 def premises_record(premises: Premises) -> bytes:
     unit = premises.unit or premises.kind  # a penthouse has no number
     twin = unit[1:] if unit[:1] == "G" and unit[1:].isdigit() else "G" * unit.isdigit() + unit
@@ -144,7 +142,6 @@ def parse_number(key: str) -> tuple[int, int, int]:
     return first, last, code_of(f"{prefix}#{suffix}" if prefix else suffix)
 
 
-@lru_cache(CACHED_VALUES)
 def site_record(site: Site) -> bytes:
     dashed = _DASHED.fullmatch(site.number)
     flat, base = (code_of(dashed[1]), int(dashed[2])) if dashed else (NONE, NONE)
@@ -152,7 +149,6 @@ def site_record(site: Site) -> bytes:
     return _pack_site(*parse_number(site.number), code_of(lot), code_of(site.plan), flat, base)
 
 
-@lru_cache(4 * CACHED_VALUES)
 def street_record(street: Street, box_type: str = "") -> bytes:
     """A row with no street and a box is on the "street" of its kind of box."""
     if box_type and not street.name:

@@ -4,8 +4,6 @@ Users store the key, so tests pin it: only a key that joins two places, or parts
 """
 
 from collections.abc import Sequence
-from functools import lru_cache
-from operator import attrgetter
 from typing import NamedTuple
 
 import pyarrow as pa
@@ -13,7 +11,7 @@ import pyarrow as pa
 from hmmkit.columns import Mask
 from hmmkit_australia.address.parts import Premises, Site
 from hmmkit_australia.address.reading import Addresses
-from hmmkit_australia.address.spelling import CACHED_VALUES, USES, name_key
+from hmmkit_australia.address.spelling import USES, name_key
 from hmmkit_australia.distinct import Column, combine, joined, marked
 
 
@@ -34,7 +32,6 @@ def _lot(lot: str) -> str:
     return lot if " " in lot or not lot else f"LOT {lot}"
 
 
-@lru_cache(CACHED_VALUES)
 def _premises(premises: Premises, lot: str) -> str:
     """A unit's kind is left out, because `3/41` has none. That of a car space or a store stays."""
     position, block, inner, kind, unit, level_type, level = premises
@@ -49,12 +46,16 @@ def _site(site: Site) -> str:
     return site.box or site.number or (site.lot and f"{_lot(site.lot)} {site.plan}".strip())
 
 
+def _named_site(name: str) -> str:
+    return name and f"AT {name_key(name)}"
+
+
 def key_parts(addresses: Addresses) -> KeyParts:
     parts, building = addresses.parts, addresses.fields["building_name"]
-    lots, street = parts.site.map(attrgetter("lot")).merged(), parts.street
-    by_box = parts.site.map(attrgetter("box")).mask()
-    has_street = street.map(attrgetter("name")).mask() & ~by_box
-    by_number = has_street & parts.site.map(attrgetter("number")).mask()
+    lots, street = parts.site.field("lot"), parts.street
+    by_box = parts.site.field("box").mask()
+    has_street = street.field("name").mask() & ~by_box
+    by_number = has_street & parts.site.field("number").mask()
     by_lot = has_street & ~by_number & lots.mask()
     by_corner = has_street & ~by_number & ~by_lot & parts.corner.mask()
     # A name is a site on a street, or with a unit in it. With only a suburb, it may be a person's.
@@ -63,7 +64,7 @@ def key_parts(addresses: Addresses) -> KeyParts:
 
     site = [
         parts.site.map(_site).where(by_box | by_number | by_lot),
-        combine(lambda name: name and f"AT {name_key(name)}", building.where(by_name)),
+        building.where(by_name).map(_named_site),
     ]
     on_street = has_street & ~by_corner
     localities = addresses.localities
@@ -74,9 +75,9 @@ def key_parts(addresses: Addresses) -> KeyParts:
     return KeyParts(
         combine(_premises, parts.premises, lots.where(~by_lot)).where(~by_box),
         site,
-        street.map(attrgetter("name")).where(on_street),
-        street.map(attrgetter("type")).where(on_street),
-        street.map(attrgetter("suffix")).where(on_street),
+        street.field("name").where(on_street),
+        street.field("type").where(on_street),
+        street.field("suffix").where(on_street),
         parts.corner.where(by_corner),
         [suburb, has_both, postcode, marked("|", has_locality), localities.state_key],
         addresses.usable & has_site & has_locality,

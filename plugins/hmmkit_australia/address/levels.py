@@ -176,7 +176,7 @@ def with_notes(*codes: str) -> int:
     return sum(1 << at for at, level in enumerate(LEVELS) if level.note in codes)
 
 
-def notes_of(levels: int, notes: int = 0) -> list[str]:
+def notes_of(levels: int, notes: int = 0) -> tuple[str, ...]:
     """Give the codes of a set of levels and of a set of `note_bit`s, in the order of `NOTES`."""
     found = {level.note for at, level in enumerate(LEVELS) if levels >> at & 1}
-    return [code for at, code in enumerate(NOTES) if code in found or notes >> at & 1]
+    return tuple(code for at, code in enumerate(NOTES) if code in found or notes >> at & 1)

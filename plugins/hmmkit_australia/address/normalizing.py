@@ -5,10 +5,10 @@ The patterns must suit both RE2, which applies them to that column, and Python.
 
 import re
 from collections.abc import Callable
-from functools import cache, lru_cache
+from functools import cache
 from typing import Any
 
-from hmmkit_australia.address.spelling import CACHED_VALUES, TYPES, type_spellings
+from hmmkit_australia.address.spelling import TYPES, type_spellings
 
 _Rewrites = list[tuple[str, str]]
 
@@ -99,7 +99,6 @@ def normalizer(field: str) -> Callable[[str], str]:
     rewrite, spellings = _compiled(rules["rewrites"]), rules.get("spellings", {})
     unlisted = _compiled(_NAME if rules["rewrites"] is _SQUEEZED else rules["rewrites"])
 
-    @lru_cache(CACHED_VALUES)
     def normalize(text: str) -> str:
         if text.isdigit():
             return text

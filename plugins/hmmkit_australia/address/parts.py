@@ -7,7 +7,6 @@ import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property, lru_cache, partial
-from operator import attrgetter
 from typing import NamedTuple, TypeAlias
 
 from hmmkit_australia.address.spelling import (
@@ -157,7 +156,6 @@ def _aside(text: str) -> _Asides:
     return _Asides(inner=inner)
 
 
-@lru_cache(CACHED_VALUES)
 def _asides(addressee: str, building: str, remarks: str) -> _Asides:
     is_repeated = building.upper() == addressee or plain_words(building) == plain_words(addressee)
     found = list(map(_aside, _segments(addressee, "" if is_repeated else building, remarks)))
@@ -174,7 +172,6 @@ def _asides(addressee: str, building: str, remarks: str) -> _Asides:
     )
 
 
-@lru_cache(CACHED_VALUES)
 def _premises(
     positions: str, asides: _Asides, kind: str, unit: str, level_type: str, level: str
 ) -> Premises:
@@ -197,7 +194,6 @@ def _premises(
     return Premises(" ".join(sorted(placed)), block, " ".join(inner), kind, unit, level_type, level)
 
 
-@lru_cache(CACHED_VALUES)
 def _site(
     positions: str, plan: str, location: str, number: str, lot: str, box_type: str, box: str
 ) -> Site:
@@ -240,7 +236,6 @@ def _streets(fields: Fields) -> Column[Street]:
     return combine(_street, fields["street_name"].map(street_key), *types)
 
 
-@lru_cache(CACHED_VALUES)
 def _cross_street(text: str) -> Street:
     """A cross street is one field, so find its type and its suffix at the end."""
     words, suffix = plain_words(text), ""
@@ -269,7 +264,6 @@ def _is_name(aside: _Asides) -> bool:
     return not (aside.kind or aside.plan or aside.location)
 
 
-@lru_cache(CACHED_VALUES)
 def names_of(addressee: str, building: str) -> tuple[Name, ...]:
     """List a row's names, without those such as `Building B` that are part of its premises."""
     # The model's field runs several names together, and the addressee keeps them apart.
@@ -283,7 +277,7 @@ def names_of(addressee: str, building: str) -> tuple[Name, ...]:
 def parts_of(fields: Fields) -> Parts:
     """Take a column for each of `FIELDS`, as typed or in its standard spelling."""
     names = fields["addressee"], fields["building_name"]
-    asides = combine(_asides, *names, fields["remarks"]).merged()
+    asides = combine(_asides, *names, fields["remarks"])
     numbers = ("street_number", "lot_number", "box_type", "box_number")
     crossing = fields["cross_street"]
     is_corner = crossing.mask()
@@ -292,8 +286,8 @@ def parts_of(fields: Fields) -> Parts:
         combine(
             _site,
             fields["positions"],
-            asides.map(attrgetter("plan")).merged(),
-            asides.map(attrgetter("location")).merged(),
+            asides.field("plan"),
+            asides.field("location"),
             *map(fields.__getitem__, numbers),
         ),
         _streets(fields),

@@ -2,8 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import lru_cache, partial
-from operator import attrgetter
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -24,7 +23,6 @@ from hmmkit_australia.address.parts import (
     parts_of,
 )
 from hmmkit_australia.address.spelling import (
-    CACHED_VALUES,
     COMMON_TYPES,
     near_names,
     type_of_cross_street,
@@ -40,6 +38,7 @@ _IN_ORDER = (*UNIT_FIELDS, "street_number", *STREET_FIELDS, *PLACE_FIELDS)
 _AT_A_POST_OFFICE = {"PO BOX", "GPO BOX", "LPO BOX", "LOCKED BAG", "PRIVATE BAG", "BAG"}
 _COMMON_TYPES = sorted(COMMON_TYPES)
 _A, _Z, _TAG = b"az<"
+_with_commas, _with_spaces = ", ".join, " ".join
 
 
 class Typed(NamedTuple):
@@ -90,7 +89,6 @@ def _inspect(
         is_repeated[row], has_filler[row] = again != 0, is_word
 
 
-@lru_cache(CACHED_VALUES)
 def _corrected_type(street_type: str) -> str:
     """Return the one common street type that an unlisted one is a typo of, or ""."""
     if not street_type or type_of_cross_street(street_type.replace(" ", "")):
@@ -130,37 +128,35 @@ class AddressReader:
 
     def typed(self, reading: Reading) -> Typed:
         atlas, tokens, labels = self.resolver(reading).atlas, reading.tokens, reading.labels
-        fields = {name: column_of(reading.fields[name]) for name in MODEL_FIELDS}
+        fields = {name: column_of(reading.fields[name], name) for name in MODEL_FIELDS}
         is_tangled, changed = self._inspected(reading)
-        notes = asides.cut(tokens, self._notes[labels])
+        notes = asides.cut(tokens, self._notes[labels], "notes")
         remarks = notes.map(partial(asides.remarks, atlas))
         if is_tangled.any():
             remarks = self._untangle(reading, is_tangled, fields, remarks, changed)
         for name, column in fields.items():
             if name not in _AS_TYPED:
-                fields[name] = column.map(normalizer(name)).merged()
+                fields[name] = column.map(normalizer(name))
         corrected = fields["street_type"].map(_corrected_type)
-        if any(corrected.values):
+        if corrected.mask().any():
             fields["street_type"] = fields["street_type"].unless(corrected.mask(), corrected)
             changed[corrected.mask()] |= changes.STREET_TYPE_CORRECTED
 
         headings = self._read_headings(reading, atlas, fields)
-        if any(map(attrgetter("kept"), remarks.values)):
-            has_remarks = remarks.map(attrgetter("kept")).mask()
+        if (has_remarks := remarks.field("kept").mask()).any():
             said = (fields[name].where(has_remarks) for name in _IN_ORDER)
             remarks = combine(asides.without_repeats, remarks, *said)
-        both = (column.map(attrgetter("positions")).merged() for column in (headings, remarks))
+        both = (column.field("positions") for column in (headings, remarks))
         positions: Column[Sequence[str]] = combine(tuple.__add__, *both)
         for aside in headings, remarks:
-            changed |= aside.map(attrgetter("changes")).numbers()
-        if any(map(attrgetter("has_and"), headings.values)):
-            has_and = headings.map(attrgetter("has_and")).mask()
+            changed |= aside.field("changes").numbers()
+        if (has_and := headings.field("has_and").mask()).any():
             changed[has_and & ~fields["cross_street"].mask()] |= changes.FILLER_REMOVED
         fields |= {
-            "addressee": headings.map(attrgetter("addressee")),
-            "remarks": remarks.map(lambda found: ", ".join(found.kept)).merged(),
-            "positions": positions.map(" ".join),
-            "city": remarks.map(attrgetter("city")).merged(),
+            "addressee": headings.field("addressee"),
+            "remarks": remarks.field("kept").map(_with_commas),
+            "positions": positions.map(_with_spaces),
+            "city": remarks.field("city"),
         }
         return Typed(fields, headings, positions, changed)
 
@@ -191,27 +187,27 @@ class AddressReader:
         """Update `fields` and `changed` in these rows, and return the new remarks."""
         atlas, tokens = self.resolver(reading).atlas, reading.tokens
         openers = self._all_runs[reading.labels] * np.repeat(rows, np.diff(tokens.offsets))
-        names = tuple(reading.known)
         found = combine(
-            lambda runs, *values: untangling.untangled(runs, names, *values),
-            asides.cut(tokens, openers),
-            *(column_of(values).where(rows) for values in reading.known.values()),
+            partial(untangling.untangled, tuple(reading.known)),
+            asides.cut(tokens, openers, "runs"),
+            *(column_of(values, name).where(rows) for name, values in reading.known.items()),
         )
-        for name in {name for one in found.values for name in one.fields}:
-            values = Column([one.fields.get(name) for one in found.values], found.ids)
-            is_given = values.map(lambda value: value is not None).mask()
-            fields[name] = fields[name].unless(is_given, values.map(lambda value: value or ""))
-        changed |= found.map(attrgetter("changes")).numbers()
-        new = found.map(lambda one: asides.remarks(atlas, one.notes, one.keeps_places))
+        for name in {name for one in found.encoded().values for name, _ in one.fields}:
+            values = combine(partial(untangling.new_value, name), found, fields[name].where(rows))
+            fields[name] = fields[name].unless(rows, values)
+        changed |= found.field("changes").numbers()
+        new = combine(
+            partial(asides.remarks, atlas), found.field("notes"), found.field("keeps_places")
+        )
         return remarks.unless(rows, new)
 
     def _read_headings(self, reading: Reading, atlas: Atlas, fields: Fields) -> Column[Heading]:
-        runs = asides.cut(reading.tokens, self._headings[reading.labels])
+        runs = asides.cut(reading.tokens, self._headings[reading.labels], "headings")
         if (known := reading.known.get("building_name")) is None:
             headings = runs.map(asides.heading)
         else:
-            headings = combine(asides.heading, runs, column_of(known))
-        is_doubtful = headings.map(lambda one: asides.may_repeat(atlas, one.addressee)).mask()
+            headings = combine(asides.heading, runs, column_of(known, "building_name"))
+        is_doubtful = headings.map(partial(asides.may_repeat, atlas)).mask()
         if known is not None:  # a name in its own column is meant as one
             is_doubtful = is_doubtful & ~present(known)
         if not is_doubtful.any():
@@ -219,7 +215,8 @@ class AddressReader:
         said = (
             fields[name].where(is_doubtful) for name in ("street_name", "street_type", "suburb")
         )
-        return combine(asides.without_repeated_names, headings, *said)
+        doubted = headings.where(is_doubtful, asides.heading(""))
+        return headings.unless(is_doubtful, combine(asides.without_repeated_names, doubted, *said))
 
     def __call__(self, reading: Reading) -> Addresses:
         return self.addresses(reading, self.typed(reading))

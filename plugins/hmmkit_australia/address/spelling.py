@@ -152,9 +152,10 @@ _ORDINAL_ENDING = re.compile(r"(?<=\d)(?:ST|ND|RD|TH)\b")
 
 _SHORTEST_WITH_TYPOS = 4, 9  # letters, for one typo and for two
 _DISTINGUISHING = re.compile("|".join(["[0-9]+", *sorted(DIRECTIONS), "^OLD", "^NEW"]))
-_NUMBER_WORD = re.compile(
-    "|".join(sorted({*_CARDINALS.values(), *_ORDINALS.values()}, key=len, reverse=True))
-)
+_NUMBER_WORDS = {*_CARDINALS.values(), *_ORDINALS.values()}
+_NUMBER_WORD = re.compile("|".join(sorted(_NUMBER_WORDS, key=len, reverse=True)))
+# Few names have any of these, which is far quicker to find out.
+_NUMBER_STEM = re.compile("|".join(sorted({word[:3] for word in _NUMBER_WORDS})))
 
 
 def _capitals(text: str) -> str:
@@ -223,7 +224,6 @@ def name_key(text: str) -> str:
     return "".join(name_words(text))
 
 
-@lru_cache(4 * CACHED_VALUES)
 def street_key(name: str) -> str:
     """Like `name_key`, without a leading The: The Esplanade is Esplanade."""
     words = name_words(name)
@@ -305,5 +305,7 @@ def are_opposed(key: str, other: str) -> bool:
     has_digits = any(map(str.isdigit, ours + theirs))
     if ours != theirs and (has_digits or len(ours) == len(theirs)):
         return True
+    if not (_NUMBER_STEM.search(key) and _NUMBER_STEM.search(other)):
+        return False
     rest = _NUMBER_WORD.sub("#", key)
     return "#" in rest and key != other and rest == _NUMBER_WORD.sub("#", other)

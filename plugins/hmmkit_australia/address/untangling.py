@@ -4,8 +4,7 @@ A field joins all its runs of tokens, so "Shop 15, Shop 17" gives the type "Shop
 value hides whatever else the text has for that field.
 """
 
-from collections.abc import Mapping, Sequence
-from functools import lru_cache
+from collections.abc import Sequence
 from itertools import groupby
 from typing import NamedTuple
 
@@ -13,7 +12,7 @@ from hmmkit_australia.address import changes
 from hmmkit_australia.address.asides import RUN
 from hmmkit_australia.address.normalizing import normalizer
 from hmmkit_australia.address.parts import MODEL_FIELDS, STREET_FIELDS
-from hmmkit_australia.address.spelling import CACHED_VALUES, name_key, plain_words
+from hmmkit_australia.address.spelling import name_key, plain_words
 
 _LABELS = ("", *MODEL_FIELDS, "marker", "note", "other", "separator")
 OPENERS = {label: opener for opener, label in enumerate(_LABELS)}  # for `asides.cut`
@@ -30,7 +29,7 @@ _LISTED = ("unit_number", "level_number", "lot_number", "cross_street")  # may h
 
 
 class Untangled(NamedTuple):
-    fields: Mapping[str, str]  # only those that get another value
+    fields: tuple[tuple[str, str], ...]  # the names and values of those that get another value
     notes: str  # as `asides.cut` gives them, with the runs that no field can hold
     keeps_places: bool  # a note such as North Steyne may be the street that the row seems to lack
     changes: int
@@ -87,8 +86,7 @@ def _chosen(
     return values, [mentions[at] for at in distinct if at != best], changed
 
 
-@lru_cache(CACHED_VALUES)
-def untangled(cut: str, known_fields: tuple[str, ...], *known_values: str) -> Untangled:
+def untangled(known_fields: tuple[str, ...], cut: str, *known_values: str) -> Untangled:
     """`cut` has all of a row's runs. A known value is "" where the row has none."""
     runs = [_Run(_LABELS[ord(opener)], text) for opener, text in RUN.findall(cut)]
     known = {name: value for name, value in zip(known_fields, known_values, strict=True) if value}
@@ -120,4 +118,9 @@ def untangled(cut: str, known_fields: tuple[str, ...], *known_values: str) -> Un
     stretches = groupby(zip(is_note, runs, strict=True), key=lambda pair: pair[0])
     notes = [" ".join(run.text for _, run in pairs) for is_kept, pairs in stretches if is_kept]
     is_unread = not has_street and bool(known)
-    return Untangled(fields, "".join(f"\n{note}" for note in notes), is_unread, changed)
+    text = "".join(f"\n{note}" for note in notes)
+    return Untangled(tuple(fields.items()), text, is_unread, changed)
+
+
+def new_value(field: str, found: Untangled, value: str) -> str:
+    return dict(found.fields).get(field, value)

@@ -1,6 +1,7 @@
 """Corrects streets and completes localities by what `match` finds in an index."""
 
 from functools import lru_cache
+from operator import itemgetter
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from hmmkit_australia.address.comparing import NONE, Records, code_of
 from hmmkit_australia.address.normalizing import split_street
 from hmmkit_australia.address.reading import Typed
 from hmmkit_australia.address.spelling import name_key
-from hmmkit_australia.distinct import Column, column_of, combine, compacted
+from hmmkit_australia.distinct import Column, column_of, compacted
 from hmmkit_australia.localities.listing import Entry, Listing, bundled
 from hmmkit_australia.localities.places import STATES, state_code
 from hmmkit_australia.matching.index.reader import OWN_CELLS, SPELLING, Index
@@ -73,6 +74,17 @@ def listing_with(index: DataTable) -> Listing:
         return _listing(opened)
 
 
+_first, _second = itemgetter(0), itemgetter(1)
+
+
+def _postal_state(place: tuple[str, str]) -> str:
+    return "" if place[1] == "OT" else place[1]
+
+
+def _postcode(code: int) -> str:
+    return f"{code:04}" if code > 0 else ""
+
+
 class Indexed:
     def __init__(self, index: DataTable) -> None:
         self._matcher = open_matcher(index, ReferenceColumns())
@@ -106,12 +118,14 @@ class Indexed:
             return
         index = self._matcher.index
         texts = np.where(rows, index.tables.streets["text"][best["street"] * rows], NONE)
-        listed = column_of(index.cells(texts, OWN_CELLS)[SPELLING]).map(split_street)
-        names, types = listed.map(lambda street: street[0]), listed.map(lambda street: street[1])
+        listed = column_of(index.cells(texts, OWN_CELLS)[SPELLING], "listed street").map(
+            split_street
+        )
+        names, types = listed.map(_first), listed.map(_second)
         typed_names, typed_types = fields["street_name"].where(rows), fields["street_type"]
         rows = rows & (types.mask() | ~typed_types.mask())  # a typed type is never dropped
-        is_renamed = rows & combine(str.__ne__, names, typed_names).mask()
-        is_retyped = rows & combine(str.__ne__, types, typed_types).mask()
+        is_renamed = rows & names.differs(typed_names)
+        is_retyped = rows & types.differs(typed_types)
         changed[is_renamed] |= changes.STREET_CORRECTED
         changed[is_retyped & typed_types.mask()] |= changes.STREET_TYPE_CORRECTED
         changed[is_retyped & ~typed_types.mask()] |= changes.STREET_TYPE_FILLED
@@ -130,15 +144,9 @@ class Indexed:
         postcodes = np.full(len(rows), NONE, np.int32)
         postcodes[has_site] = tables.sites["postcode"][best["site"][has_site]]
         found = {
-            "suburb": (places.map(lambda place: place[0]), changes.SUBURB_FILLED),
-            "state": (
-                places.map(lambda place: place[1] * (place[1] != "OT")),
-                changes.STATE_FILLED,
-            ),
-            "postcode": (
-                compacted(postcodes).map(lambda code: f"{code:04}" * (code > 0)),
-                changes.POSTCODE_FILLED,
-            ),
+            "suburb": (places.map(_first), changes.SUBURB_FILLED),
+            "state": (places.map(_postal_state), changes.STATE_FILLED),
+            "postcode": (compacted(postcodes).map(_postcode), changes.POSTCODE_FILLED),
         }
         for name, (values, change) in found.items():
             is_filled = values.mask() & ~fields[name].mask()

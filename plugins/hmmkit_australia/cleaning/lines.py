@@ -1,15 +1,15 @@
 """Postal lines, in the style of Australia Post's address presentation standard."""
 
 from collections.abc import Sequence
-from functools import lru_cache
-from operator import attrgetter
+from functools import partial
+from operator import eq
 
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from hmmkit.columns import strings
 from hmmkit_australia.address.reading import Addresses
-from hmmkit_australia.address.spelling import CACHED_VALUES, POSTAL_TYPES
+from hmmkit_australia.address.spelling import POSTAL_TYPES
 from hmmkit_australia.distinct import Column, combine, joined, marked
 
 _COMMA = strings([", "])[0]
@@ -32,7 +32,6 @@ def _cross_street(street: str) -> str:
     return street
 
 
-@lru_cache(CACHED_VALUES)
 def _premises(
     positions: Sequence[str],
     unit_type: str,
@@ -57,12 +56,16 @@ def _premises(
     )
 
 
+def _says_between(positions: Sequence[str]) -> bool:
+    return "BETWEEN" in positions
+
+
 def _street(addresses: Addresses) -> list[Column[str]]:
     fields = addresses.fields
     names = ("unit_type", "unit_number", "level_type", "level_number", "lot_number")
-    has_number = fields["street_number"].map(bool).merged()
-    is_between = addresses.positions.map(lambda words: "BETWEEN" in words).mask()
-    says_corner = addresses.headings.map(attrgetter("is_corner")).mask()
+    has_number = fields["street_number"].map(bool)
+    is_between = addresses.positions.map(_says_between).mask()
+    says_corner = addresses.headings.field("is_corner").mask()
     is_corner = says_corner | (fields["cross_street"].mask() & ~is_between)
     has_cross = fields["cross_street"].mask()
     # CNR HIGH ST & BELL ST, but 12 HIGH ST CNR BELL ST.
@@ -88,8 +91,8 @@ def postal_columns(addresses: Addresses) -> dict[str, pa.Array]:
     fields, localities, usable = addresses.fields, addresses.localities, addresses.usable
     street, has_box = _street(addresses), addresses.has_box
     has_both = has_box & (fields["street_name"].mask() | street[0].mask() | addresses.has_number)
-    addressee = addresses.headings.map(attrgetter("addressee"))
-    is_bare = addressee.map("C/-".__eq__).mask()  # in care of the box or the street itself
+    addressee = addresses.headings.field("addressee")
+    is_bare = addressee.map(partial(eq, "C/-")).mask()  # in care of the box or the street itself
     addressee, care_of = addressee.where(~is_bare), marked("C/-", is_bare)
     beside_box = _spaced(*(piece.where(has_both) for piece in street))
     first = joined([addressee, ", ", addresses.remarks, ", ", *beside_box], usable)
@@ -101,9 +104,9 @@ def postal_columns(addresses: Addresses) -> dict[str, pa.Array]:
         "clean_address": _with_commas(_with_commas(first, second), last),
         "clean_line_1": first,
         "clean_line_2": second,
-        "clean_suburb": joined([suburb], usable),
-        "clean_state": joined([state], usable),
-        "clean_postcode": joined([postcode], usable),
+        "clean_suburb": suburb.to_arrow(usable & suburb.mask()),
+        "clean_state": state.to_arrow(usable & state.mask()),
+        "clean_postcode": postcode.to_arrow(usable & postcode.mask()),
     }
 
 

@@ -15,7 +15,7 @@ from hmmkit_australia.address.normalizing import normalizer, split_street
 from hmmkit_australia.address.parts import PLACE_FIELDS, STREET_FIELDS, Fields
 from hmmkit_australia.address.reading import AddressReader, Typed
 from hmmkit_australia.address.spelling import name_key
-from hmmkit_australia.distinct import Column
+from hmmkit_australia.distinct import compacted
 from hmmkit_australia.localities.atlas import Atlas
 from hmmkit_australia.localities.listing import postcode_of
 from hmmkit_australia.localities.places import state_code
@@ -80,11 +80,14 @@ class Decided:
         self._values["state"] = list(map(normalizer("state"), cells["state"]))
         for at, name in enumerate(STREET_FIELDS):
             self._values[name] = [street[at] for street in streets]
+        for values in self._values.values():
+            values.append("")  # for a row with no decision, whose place is -1
 
     def __call__(self, reading: Reading, typed: Typed) -> tuple[Typed, Mask, Mask]:
         """Return the batch with its decided values, and the rows with a locality and a street."""
         found = self._decisions.find(reading)
-        columns = {name: Column(["", *values], found + 1) for name, values in self._values.items()}
+        places = compacted(found)
+        columns = {name: places.map(values.__getitem__) for name, values in self._values.items()}
         has_street = columns["street_name"].mask()
         has_place = np.any([columns[name].mask() for name in PLACE_FIELDS], axis=0)
         fields = dict(typed.fields)
@@ -165,7 +168,7 @@ def cards(reader: AddressReader, reading: Reading, clean_fields: Fields) -> list
             *(row["changes"] or ()),
             *(code for code, rows in reading.flags.items() if rows[at]),
         }
-        clean = (clean_fields[name].values[clean_fields[name].ids[at]] for name in STREET_FIELDS)
+        clean = (clean_fields[name][at] for name in STREET_FIELDS)
         is_asked = not codes.isdisjoint(("street_corrected", "street_type_corrected"))
         street = " ".join(filter(None, clean)) if is_asked else ""
         typed_street = " ".join(filter(None, map(row.get, STREET_FIELDS)))

@@ -1,6 +1,7 @@
 """The grouper `dedupe`."""
 
 from collections.abc import Callable, Iterable, Mapping
+from functools import partial
 from typing import Any, Literal
 
 import numpy as np
@@ -23,7 +24,7 @@ from hmmkit_australia.deduplicating.comparing import (
     SEPARATOR,
     TYPO,
 )
-from hmmkit_australia.distinct import Column, combine, joined, marked
+from hmmkit_australia.distinct import Column, combine, forget, joined, marked
 
 _NO_STREET, _NO_SITE, _NO_PREMISES = Street(*[""] * 3), Site(*[""] * 4), Premises(*[""] * 7)
 # These join two different addresses more often than the other reasons do.
@@ -31,11 +32,10 @@ _LEAST_SURE = ("street_spelling", "number_range", "unit_in_list", "name_spelling
 
 
 def _key(column: Column[Iterable[str]], is_enough: Mask) -> pa.Array:
-    texts = strings(list(map(SEPARATOR.join, column.values)))
-    return texts.take(from_numpy(column.ids, is_enough))
+    return column.map(SEPARATOR.join).to_arrow(is_enough)
 
 
-def _site(site: Site, by_site: bool) -> Site:
+def _site(by_site: bool, site: Site) -> Site:
     """A box stands alone, and a lot beside a number counts as premises."""
     if site.box:
         return _NO_SITE._replace(box=site.box)
@@ -49,10 +49,10 @@ def _box_street(site: Site) -> Street:
     return Street("#", "", site.box.partition(" ")[0])
 
 
-def _names(names: tuple[Name, ...], building: str) -> list[str]:
+def _names(names: tuple[Name, ...], building: str) -> tuple[str, ...]:
     """`Building B` alone is no name, but it may be all that a row has for a site."""
     found = names or [Name(name_key(building), is_common=True)] * bool(building)
-    return [name.key + COMMON_MARK * name.is_common for name in found]
+    return tuple(name.key + COMMON_MARK * name.is_common for name in found)
 
 
 class Dedupe(Grouper):
@@ -68,9 +68,9 @@ class Dedupe(Grouper):
             addresses = read(reading)
             parts, localities = addresses.parts, addresses.localities
             enough = key_parts(addresses).is_enough
-            is_box = parts.site.map(lambda site: site.box).mask()
-            has_street = parts.street.map(lambda street: street.name).mask()
-            sites = parts.site.map(lambda site: _site(site, by_site))
+            is_box = parts.site.field("box").mask()
+            has_street = parts.street.field("name").mask()
+            sites = parts.site.map(partial(_site, by_site))
             sites = sites.where(is_box | has_street, _NO_SITE)
             has_site = sites.map(any).mask()
             names = combine(_names, parts.names, addresses.fields["building_name"].where(~has_site))
@@ -95,6 +95,7 @@ class Dedupe(Grouper):
     def group(self, keys: Mapping[str, pa.Array], rows: Offsets) -> tuple[Offsets, pa.Array]:
         if not len(rows):
             return rows, strings([])
+        forget()  # grouping needs the room
         table = Table(keys)
         groups = grouped(table, rows)[table.of_keys]
         leaders = one_of_each(groups)[groups]

@@ -6,7 +6,6 @@ the findings of pairs of values. Those depend on the pair alone, and never on ho
 
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
-from functools import lru_cache
 from itertools import product
 
 import numpy as np
@@ -36,7 +35,6 @@ from hmmkit_australia.address.comparing import (
 from hmmkit_australia.address.levels import CONTRADICTION
 from hmmkit_australia.address.parts import Name, Premises, Site, Street
 from hmmkit_australia.address.spelling import (
-    CACHED_VALUES,
     COMMON_TYPES,
     USES,
     are_opposed,
@@ -221,6 +219,7 @@ class StreetColumn:
         )
         encoded = self._names.dictionary_encode()
         self.names, self.name_texts = indices_of(encoded), encoded.dictionary
+        self._name_objects = np.array(self.name_texts.to_pylist(), object)
         self.is_stated = np.diff(utf8(self._names)[1]) > 0
         endings = [indices_of(part.dictionary_encode()) for part in (self._types, self._suffixes)]
         self._endings = numbered(*endings)
@@ -252,23 +251,23 @@ class StreetColumn:
         for ours, theirs in (pairs, pairs[::-1]):
             at = np.flatnonzero(self._has_rare_type[ours] & (found & OTHER_STREET != 0))
             own = Pairs(ours[at], theirs[at])
-            retyped = _compare_texts(own, self._with_type, self._names) | _NO_TYPE
+            with_type = self._with_type.take(from_numpy(own.left)).to_pylist()
+            names = self._name_objects[self.names[own.right]].tolist()
+            retyped = _compare_texts(with_type, names) | _NO_TYPE
             fits = (retyped & OTHER_STREET == 0) & _are_equal(own, self._suffixes, self._suffixes)
             found[at[fits]] = retyped[fits]
         return np.where(_are_equal(pairs, self._fully, self._fully), 0, found)
 
     def compare_names(self, pairs: Pairs) -> Offsets:
-        return _compare_texts(pairs, self.name_texts, self.name_texts)
+        return _compare_texts(*(side.tolist() for side in pairs.of(self._name_objects)))
 
 
 def _are_equal(pairs: Pairs, ours: pa.Array, theirs: pa.Array) -> Mask:
     return truths(pc.equal(ours.take(from_numpy(pairs.left)), theirs.take(from_numpy(pairs.right))))
 
 
-def _compare_texts(pairs: Pairs, ours: pa.Array, theirs: pa.Array) -> Offsets:
-    """Compare the names of streets."""
-    sides = ours.take(from_numpy(pairs.left)), theirs.take(from_numpy(pairs.right))
-    names = [side.to_pylist() for side in sides]
+def _compare_texts(*names: list[str]) -> Offsets:
+    """Compare two lists of the names of streets, pair by pair."""
     edits = process.cpdist(*names, scorer=OSA.distance, score_cutoff=1).ravel()
     found, near = np.where(edits, OTHER_STREET, 0), np.flatnonzero(edits == 1)
     are_typos = map(_is_typo, *(map(side.__getitem__, near.tolist()) for side in names))
@@ -276,7 +275,6 @@ def _compare_texts(pairs: Pairs, ours: pa.Array, theirs: pa.Array) -> Offsets:
     return found
 
 
-@lru_cache(4 * CACHED_VALUES)
 def _is_typo(one: str, other: str) -> bool:
     """Accept a single edit, where `match` may accept two."""
     is_near = OSA.distance(one, other, score_cutoff=1) == 1

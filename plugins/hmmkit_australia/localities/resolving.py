@@ -4,7 +4,6 @@ import re
 import struct
 from collections.abc import Iterator
 from functools import cache, lru_cache
-from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -189,8 +188,8 @@ def _settle(found: weighing.Verdicts, rows: Mask, states: Ids, postcodes: Ids) -
     found.notes[rows] &= weighing.KEYED_BY_POSTCODE
 
 
-def _differs(one: Column[str], other: Column[str]) -> Mask:
-    return combine(str.__ne__, one, other).mask()
+def _is_padded(postcode: str) -> bool:
+    return len(postcode) != len("0800")
 
 
 class Resolver:
@@ -215,19 +214,19 @@ class Resolver:
         is_open = np.ones(len(is_box), np.bool_) if is_settled is None else ~is_settled
         is_swapped = suburb.map(str.isdigit).mask() & ~postcode.map(postcode_of).mask()
         suburb, postcode = suburb.unless(is_swapped, postcode), postcode.unless(is_swapped, suburb)
-        names = combine(self._candidates.name, suburb.map(str.upper).merged(), city)
-        is_split = names.map(attrgetter("is_split")).mask()
+        names = combine(self._candidates.name, suburb.map(str.upper), city)
+        is_split = names.field("is_split").mask()
         if is_split.any():
-            state = state.unless(~state.mask(), names.map(attrgetter("state")))
-            postcode = postcode.unless(~postcode.mask(), names.map(attrgetter("postcode")))
+            state = state.unless(~state.mask(), names.field("state"))
+            postcode = postcode.unless(~postcode.mask(), names.field("postcode"))
         codes = postcode.map(postcode_of)
         typed_codes = codes.numbers()
-        is_centre = names.map(attrgetter("stem")).mask() & street.mask() & is_open
+        is_centre = names.field("stem").mask() & street.mask() & is_open
         if is_centre.any():  # a street is in the suburb itself, and has that one's postcode
-            stems = names.map(attrgetter("stem")).where(is_centre)
+            stems = names.field("stem").where(is_centre)
             names = names.unless(is_centre, combine(self._candidates.name, stems, city))
             codes = codes.unless(is_centre, combine(self._suburbs_postcode, stems, codes))
-        typed = names.map(attrgetter("text"))
+        typed = names.field("text")
         has_name, typed_states = typed.mask(), state.map(_state_bit)
 
         found = self._weighed(names, typed_states.numbers(), codes, has_name, is_box)
@@ -239,15 +238,15 @@ class Resolver:
         is_named, notes = found.named_as >= 0, found.notes
         named_as = compacted(found.named_as)
         places = named_as.map(self._listed_name)
-        is_respelt = is_named & has_name & _differs(places.map(str.upper), typed)
+        is_respelt = is_named & has_name & places.map(str.upper).differs(typed)
         if is_respelt.any():
             rows = compacted(np.where(is_respelt, found.named_as, np.int32(NOWHERE)))
             is_kept = combine(self._keeps_spaces, rows, typed.where(is_respelt)).mask()
             places, is_respelt = places.unless(is_kept, typed), is_respelt & ~is_kept
         new_state = compacted(found.state).map(_STATES.__getitem__)
         new_postcode = compacted(found.postcode).map(_POSTCODES.__getitem__)
-        is_new_state = (found.state > 0) & _differs(new_state, state.map(state_code))
-        is_padded = postcode.map(lambda text: len(text) != len("0800")).mask()
+        is_new_state = (found.state > 0) & new_state.differs(state.map(state_code))
+        is_padded = postcode.map(_is_padded).mask()
         is_new_postcode = (found.postcode > 0) & ((found.postcode != typed_codes) | is_padded)
         had_state, had_postcode = state.mask(), postcode.mask()
         is_other_name = notes & _RENAMED > 0
@@ -267,7 +266,7 @@ class Resolver:
         }
         is_for_a_box = (notes & weighing.BOX_POSTCODE > 0) | _box_postcodes()[found.postcode]
         listed_keys = named_as.map(self._listed_key)
-        keys = names.map(attrgetter("key")).unless(is_named, listed_keys)
+        keys = names.field("key").unless(is_named, listed_keys)
         return Localities(
             typed.unless(is_named, places),
             state.unless(found.state > 0, new_state),
@@ -312,14 +311,12 @@ class Resolver:
     def _weighed(
         self, names: Column[Name], states: Ids, codes: Column[int], has_name: Mask, is_box: Mask
     ) -> weighing.Verdicts:
-        packed = [name.candidates for name in names.values]
-        facts = b"".join(map(self._candidates.postcode_facts, codes.values))
+        packed, facts = names.field("candidates"), codes.map(self._candidates.postcode_facts)
         rows = weighing.Rows(
-            names.ids,
-            np.cumsum([0, *map(len, packed)], dtype=np.int64) // weighing.CANDIDATE.itemsize,
-            np.frombuffer(b"".join(packed), weighing.CANDIDATE),
-            codes.ids,
-            np.frombuffer(facts, weighing.POSTCODE_FACTS),
+            packed.ids,
+            *packed.record_lists(weighing.CANDIDATE),
+            facts.ids,
+            facts.records(weighing.POSTCODE_FACTS),
             states,
             has_name,
             is_box,
@@ -337,7 +334,7 @@ class Resolver:
         asked = rows & street.mask() & (found.place >= 0)
         if (
             asked.any()
-            and (asked := asked & names.map(lambda name: name.key in CITIES).mask()).any()
+            and (asked := asked & names.field("key").map(CITIES.__contains__).mask()).any()
         ):
             places = compacted(np.where(asked, found.place, np.int32(weighing.NOWHERE)))
             chosen = combine(self._street_postcode, places, street.where(asked)).numbers()

@@ -80,7 +80,7 @@ class Cards:
         fields, usable = self._reader.fields(reading), usable_rows(reading)
         found, ties, _ = self._matcher.match(fields, usable, self._cut, _MOST_CANDIDATES)
         places = self._matcher.places.records(fields)
-        typed = np.frombuffer(b"".join(places.values), PLACE)[places.ids]
+        typed = places.records(PLACE)[places.ids]
         columns = reading.tokens.texts, *reading.known.values()
         texts = [
             " ".join(filter(None, row))

@@ -1,6 +1,6 @@
 """A batch's standard parts as packed records, for a reference and a query alike."""
 
-from functools import lru_cache, reduce
+from functools import reduce
 from operator import xor
 from typing import NamedTuple
 
@@ -15,8 +15,7 @@ from hmmkit_australia.address.comparing import (
     site_record,
     street_record,
 )
-from hmmkit_australia.address.parts import Name, Parts
-from hmmkit_australia.address.spelling import CACHED_VALUES
+from hmmkit_australia.address.parts import Name, Parts, Site
 from hmmkit_australia.distinct import Column, combine
 from hmmkit_australia.localities import listing
 
@@ -36,7 +35,6 @@ class Keys(NamedTuple):
     names: Column[bytes]
 
 
-@lru_cache(CACHED_VALUES)
 def names_record(names: tuple[Name, ...], corner: str = "") -> bytes:
     hashes = [hash_of(name.key) for name in names] + [NO_NAME] * MOST_NAMES
     commons = sum(name.is_common << at for at, name in enumerate(names[:MOST_NAMES]))
@@ -44,8 +42,12 @@ def names_record(names: tuple[Name, ...], corner: str = "") -> bytes:
     return _pack_names(*hashes[:MOST_NAMES], hash_of(corner), commons, codes[0], reduce(xor, codes))
 
 
+def _box_type(site: Site) -> str:
+    return site.box.partition(" ")[0]
+
+
 def keys_of(parts: Parts) -> Keys:
-    box_types = parts.site.map(lambda site: site.box.partition(" ")[0]).merged()
+    box_types = parts.site.map(_box_type)
     return Keys(
         parts.premises.map(premises_record),
         parts.site.map(site_record),

@@ -1,7 +1,6 @@
 """The columns of `match`."""
 
 from collections.abc import Sequence
-from functools import lru_cache
 
 import numpy as np
 import pyarrow as pa
@@ -35,9 +34,6 @@ OWN_COLUMNS = (
     "notes",
 )
 _DECIMALS = 5  # of a degree: a metre, which is all that a site's float32 holds
-
-
-_codes = lru_cache(2**12)(notes_of)
 
 
 class Output:
@@ -91,7 +87,9 @@ class Output:
         is_rated = is_found & ~np.isnan(matches["confidence"])  # a point's match is not
         columns["confidence"] = from_numpy(matches["confidence"], is_rated)
         return columns | {
-            "notes": lists(combine(_codes, *map(compacted, (matches["levels"], matches["notes"]))))
+            "notes": lists(
+                combine(notes_of, *map(compacted, (matches["levels"], matches["notes"])))
+            )
         }
 
     def _with_localities(self, addresses: pa.Array, matches: Records) -> pa.Array:

@@ -20,6 +20,7 @@ from hmmkit_australia.address.comparing import (
     premises_record,
     site_record,
 )
+from hmmkit_australia.address.parts import Premises, Site
 from hmmkit_australia.address.spelling import plain_words
 from hmmkit_australia.geography.annotators import once
 from hmmkit_australia.geography.reverse import address_tree
@@ -177,7 +178,9 @@ class Suggester:
                 hits += _hits(STREET, streets, street_costs, limit)
                 hits += _hits(LOCALITY, *self._localities.find(graph(way.words)), limit)
             elif len(streets):
-                hits += self._addresses(way, streets, street_costs + way.cost, limit)
+                hits += self._addresses(
+                    way.site, way.premises, streets, street_costs + way.cost, limit
+                )
                 more = way.cost + costs.NUMBER_NOT_LISTED
                 bare_streets += _hits(STREET, streets, street_costs + more, limit)
         with_address = {self._entries.lineage(hit.row)[1] for hit in hits if hit.kind == ADDRESS}
@@ -188,11 +191,15 @@ class Suggester:
         ranked = list(cheapest.values())[:limit]
         return [hit for hit in ranked if hit.cost < ranked[0].cost + costs.MARGIN]
 
-    def _addresses(self, way: Reading, streets: Ids, street_costs: Ids, limit: int) -> list[Hit]:
+    def _addresses(
+        self, site: Site, premises: Premises, streets: Ids, street_costs: Ids, limit: int
+    ) -> list[Hit]:
         rows, row_costs = np.full(limit, NONE, np.int64), np.full(limit, float(IMPOSSIBLE))
-        site = np.frombuffer(site_record(way.site), SITE)
-        premises = np.frombuffer(premises_record(way.premises), PREMISES)
-        find_addresses(self._index.tables, streets, street_costs, site, premises, rows, row_costs)
+        typed = (
+            np.frombuffer(site_record(site), SITE),
+            np.frombuffer(premises_record(premises), PREMISES),
+        )
+        find_addresses(self._index.tables, streets, street_costs, *typed, rows, row_costs)
         return _hits(ADDRESS, rows[rows != NONE], row_costs, limit)
 
     def _matched(self, text: str) -> Suggestion | None:

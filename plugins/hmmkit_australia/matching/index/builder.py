@@ -54,8 +54,8 @@ _ROWS_AT_ONCE = 2**17
 
 def _numbered(column: Column[K], ids: dict[K, int]) -> Ids:
     """Give each row its value's id, and a value that is new the next id."""
-    found = [ids.setdefault(value, len(ids)) for value in column.values]
-    return np.array(found, np.int32)[column.ids]
+    values, places = column.encoded()
+    return np.array([ids.setdefault(value, len(ids)) for value in values], np.int32)[places]
 
 
 def _table(kind: np.dtype[Any], /, **fields: Any) -> Records:
@@ -130,8 +130,7 @@ class Builder:
         ids = _numbered(packed, self._streets)
         new = np.flatnonzero(ids >= len(self._street_texts))
         for row in new[np.unique(ids[new], return_index=True)[1]].tolist():
-            cells = spelling.values[spelling.ids[row]], streets.values[streets.ids[row]].name
-            self._street_texts.append(_text_of(*cells))
+            self._street_texts.append(_text_of(spelling[row], streets[row].name))
         return ids
 
     def _listed_street_ids(self, listed: Mapping[str, pa.Array]) -> Ids:
@@ -150,7 +149,7 @@ class Builder:
         # Without a number, only its name tells one site from another on the same street.
         name = np.where(names["first"] != NO_NAME, names["first"], names["corner"])
         is_named = (number["first"] == NONE) & (number["lot"] == NONE) & (name != NO_NAME)
-        premises = np.frombuffer(b"".join(keys.premises.values), comparing.PREMISES)
+        premises = keys.premises.records(comparing.PREMISES)
         units = np.where(
             premises["first"] == premises["last"], premises["unit"], tables.SEVERAL_UNITS
         )
@@ -181,7 +180,7 @@ class Builder:
             self._extend(column, values[usable])
         self._extend("address", addresses)
         crossing = records(keys.cross_streets, comparing.STREET)["name"][usable]
-        site_names = rows.site_names.map(lambda name: names_of("", name))
+        site_names = rows.site_names.map(partial(names_of, ""))
         for own, rank in [(site_names, 0), *((parts.names, rank) for rank in range(MOST_NAMES))]:
             self._add_names(own.map(partial(_name_at, rank)), usable, crossing)
         self._add_names(parts.corner, usable, crossing)
@@ -387,8 +386,12 @@ def _name_at(rank: int, names: tuple[Name, ...]) -> str:
     return names[rank].key if rank < len(names) else ""
 
 
+def _place(suburb: str, state: str, postcode: str) -> tuple[str, str, str]:
+    return suburb, state, postcode
+
+
 def _places_of(fields: Fields) -> Column[tuple[str, str, str]]:
-    return combine(lambda *place: place, *map(fields.__getitem__, PLACE_FIELDS))
+    return combine(_place, *map(fields.__getitem__, PLACE_FIELDS))
 
 
 def _street_of(sites: NDArray[Any], streets: Records) -> Offsets:

@@ -205,9 +205,13 @@ class IndexFile:
         except (KeyError, TypeError, ValueError):
             raise self.damaged() from None
 
+    def has_checked(self, section: str) -> bool:
+        start, stop = self.header["sections"][section]
+        return self.is_checked or bool(self._checked[start // _BLOCK : -(-stop // _BLOCK)].all())
+
     def check(self, section: str, starts: NDArray[Any], stops: NDArray[Any], size: int = 1) -> None:
         """Raise if these ranges of a section's items, each of `size` bytes, are damaged."""
-        if self.is_checked:
+        if self.has_checked(section):
             return
         base, end = self.header["sections"][section]
         first = np.clip(base + starts.astype(np.int64) * size, base, end - 1) // _BLOCK

@@ -10,7 +10,7 @@ from pydantic import BaseModel, ValidationError
 
 from hmmkit.columns import Ids, from_numpy
 from hmmkit_australia.address.comparing import Records
-from hmmkit_australia.distinct import Column, column_of
+from hmmkit_australia.distinct import Encoded, encoded
 from hmmkit_australia.matching.index.container import IndexFile
 from hmmkit_australia.matching.index.tables import TYPES, Tables
 
@@ -141,15 +141,16 @@ class Index:
 
     def check_used(self, streets: Ids, sites: Ids) -> None:
         """Raise if the entries of these streets or sites are damaged. Negative ids are skipped."""
-        if not self.file.is_checked:
+        if not self.file.has_checked("sites"):
             used = self.tables.streets[streets[streets >= 0]]
             self._check("sites", used["start"], used["stop"])
+        if not self.file.has_checked("addresses"):
             used = self.tables.sites[sites[sites >= 0]]
             self._check("addresses", used["start"], used["stop"])
 
-    def keys(self, table: Records) -> Column[str]:
+    def keys(self, table: Records) -> Encoded[str]:
         """Give the spelling key of each street, locality or alias."""
-        return column_of(self.cells(table["text"], OWN_CELLS)[KEY])
+        return encoded(self.cells(table["text"], OWN_CELLS)[KEY])
 
     @cached_property
     def locality_keys(self) -> list[str]:

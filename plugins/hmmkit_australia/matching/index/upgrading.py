@@ -86,7 +86,7 @@ class _Stored:
             "postcode": from_numpy(postcodes, postcodes != NONE).cast(pa.string()),
         }
         blank, fields = pa.nulls(len(rows), pa.string()), parsed_fields(labels, parts)
-        is_alias, site_names = np.zeros(len(rows), np.bool_), column_of(blank)
+        is_alias, site_names = np.zeros(len(rows), np.bool_), column_of(blank, "site name")
         return Rows(
             numbers, cells, *fields, labels, ids, north, east, is_alias, blank, blank, site_names
         )

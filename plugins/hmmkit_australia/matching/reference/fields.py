@@ -7,7 +7,7 @@ import pyarrow as pa
 
 import hmmkit
 from hmmkit import Annotator, Counts, Findings, Reading
-from hmmkit.columns import from_numpy, present, strings
+from hmmkit.columns import present
 from hmmkit_australia.address.parts import FIELDS, STREET_FIELDS, Fields
 from hmmkit_australia.address.reading import AddressReader
 from hmmkit_australia.distinct import Column, column_of, combine
@@ -23,14 +23,9 @@ class _ReadFields(Annotator):
         reader = AddressReader(counts)
 
         def annotate(reading: Reading) -> Findings:
-            typed = (column_of(reading.fields[name]) for name in _SPELT)
+            typed = (column_of(reading.fields[name], name) for name in _SPELT)
             fields = {**reader.fields(reading), "spelling": combine(_street, *typed)}
-            return Findings(
-                columns={
-                    f"_{name}": strings(column.values).take(from_numpy(column.ids))
-                    for name, column in fields.items()
-                }
-            )
+            return Findings(columns={f"_{name}": each.to_arrow() for name, each in fields.items()})
 
         return annotate
 
@@ -59,12 +54,12 @@ def parsed_fields(labels: pa.Array, parts: Mapping[str, pa.Array]) -> tuple[Fiel
     table = pa.Table.from_arrays([labels, *given.values()], ["text", *given])
     known = {name: name for name in given}
     parsed = _parser().label(table, "text", columns=["error"], known=known)
-    fields = {n: column_of(parsed[f"_{n}"].combine_chunks()) for n in (*FIELDS, "spelling")}
+    fields = {n: column_of(parsed[f"_{n}"].combine_chunks(), n) for n in (*FIELDS, "spelling")}
     return fields, fields["spelling"]
 
 
 def given_fields(parts: Mapping[str, pa.Array]) -> tuple[Fields, Column[str]]:
     """Like `parsed_fields`, for fields that need no parsing."""
     parts = every_part(parts, len(next(iter(parts.values()))))
-    fields = {name: column_of(parts[name]) for name in FIELDS}
+    fields = {name: column_of(parts[name], name) for name in FIELDS}
     return fields, combine(_street, *map(fields.__getitem__, _SPELT))

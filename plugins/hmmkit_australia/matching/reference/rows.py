@@ -216,7 +216,7 @@ class Reference:
         """Tell which rows are current and in the chosen states."""
         is_chosen = np.ones(rows, np.bool_)
         if self._states and not self._release:
-            states = column_of(tidied(cells[self.layout.parts["state"]]))
+            states = column_of(tidied(cells[self.layout.parts["state"]]), "state")
             is_chosen = states.map(lambda name: (state_code(name) or name) in self._states).mask()
         is_retired = gnaf.is_retired(self._of_gnaf(cells), rows) & is_chosen
         self._retired += int(np.count_nonzero(is_retired))
@@ -258,7 +258,7 @@ class Reference:
             is_marked | truths(pc.not_equal(principal_ids, gnaf_column(gnaf.ID))),
             principal_ids,
             gnaf_column(gnaf.PRIMARY_ID),
-            column_of(gnaf_column(gnaf.SITE_NAME)),
+            column_of(gnaf_column(gnaf.SITE_NAME), "site name"),
         )
 
 

@@ -106,14 +106,13 @@ class Places:
         ]
         self._forms = lru_cache(CACHED_VALUES)(self._find_forms)
         self._keys_in = cache(self._find_keys_in)
-        self._cached_record = lru_cache(2 * CACHED_VALUES)(self._record)
 
     def records(self, fields: Fields) -> Column[bytes]:
         """Give each row's PLACE, working it out once for all the ways of typing it."""
         return combine(
-            self._cached_record,
-            fields["suburb"].map(str.upper).merged(),
-            fields["state"].map(state_code).map(code_of).merged(),
+            self._record,
+            fields["suburb"].map(str.upper),
+            fields["state"].map(state_code).map(code_of),
             fields["postcode"].map(postcode_of),
             fields["city"],
         )

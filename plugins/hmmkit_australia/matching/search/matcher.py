@@ -57,20 +57,20 @@ class Matcher:
             return Matches(best, ties, workspace)
         parts = parts_of(fields)
         columns = self.places.records(fields), *keys_of(parts)
-        distinct = [
-            np.frombuffer(b"".join(column.values), kind)
-            for column, kind in zip(columns, _KINDS, strict=True)
-        ]
+        distinct = [column.records(kind) for column, kind in zip(columns, _KINDS, strict=True)]
         ids = np.stack([column.ids for column in columns], axis=1)
         queries = Queries._make([*distinct, ids, np.zeros((count, SPELLINGS), SPELLING)])
         inputs = self.index.tables, trial_weights or fitted_weights(), queries
         unsettled = np.zeros(count, np.int64)
         buffers = np.empty(1, comparing.PREMISES), np.empty(MOST_STREETS, FOUND_STREET)
         outputs = *buffers, workspace, best, ties, unsettled
-        match_rows(*inputs, np.flatnonzero(wanted), float(cut), *outputs)
+        # In the order of the index's keys, neighbouring rows find much in the processor's cache.
+        rows = np.argsort(queries.streets["name"][queries.ids[:, 3]])
+        rows = rows[wanted[rows]]
+        match_rows(*inputs, rows, float(cut), *outputs)
         if unsettled.any():
-            crowded = self._spellings.fill(queries, fields, parts, unsettled)
-            rows = np.flatnonzero((queries.spellings["name"] != NO_NAME).any(axis=1))
+            crowded = self._spellings.fill(queries, fields, parts, columns[0], unsettled)
+            rows = rows[(queries.spellings["name"] != NO_NAME).any(axis=1)[rows]]
             match_rows(*inputs, rows, float(cut), *outputs)
             best["notes"][crowded, 0] |= TOO_MANY
         self.index.check_used(best["street"], best["site"])

@@ -1,7 +1,7 @@
 """The listed names that a street, corner or building which was not found may be a typo of."""
 
-from collections.abc import Iterator, Sequence
-from functools import cached_property, lru_cache
+from collections.abc import Iterable
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -9,16 +9,15 @@ import numpy as np
 from hmmkit.columns import Bytes, Ids, Offsets, strings, utf8
 from hmmkit.kernels import jit
 from hmmkit_australia.address import levels
-from hmmkit_australia.address.comparing import NO_NAME, NONE, Records, hash_of
-from hmmkit_australia.address.parts import Fields, Parts
+from hmmkit_australia.address.comparing import NO_NAME, NONE, Records, hash_of, packer, records
+from hmmkit_australia.address.parts import Fields, Name, Parts
 from hmmkit_australia.address.spelling import (
-    CACHED_VALUES,
     near_names,
     other_street_keys,
     shorter_street_keys,
     typos_allowed,
 )
-from hmmkit_australia.distinct import Column, combine
+from hmmkit_australia.distinct import Column, combine, combine_all, compacted
 from hmmkit_australia.matching.index.reader import Index
 from hmmkit_australia.matching.search.candidates import (
     MOST_SPELLINGS,
@@ -29,6 +28,7 @@ from hmmkit_australia.matching.search.candidates import (
     Queries,
     run_of,
 )
+from hmmkit_australia.matching.search.localities import PLACE
 from hmmkit_australia.matching.search.ranking import (
     CORNER_UNSETTLED,
     NAME_UNSETTLED,
@@ -37,7 +37,9 @@ from hmmkit_australia.matching.search.ranking import (
 
 # For one typed name: how many listed ones are glanced at, and how many are compared in full.
 MOST_SCANNED, MOST_COMPARED = 20_000, 48
-_listed_hash = lru_cache(CACHED_VALUES)(hash_of)
+# The listed names that are nearest to a typed one, and whether there were too many to compare.
+_TYPOS = np.dtype([("spellings", SPELLING, MOST_SPELLINGS), ("is_crowded", np.bool_)])
+_NO_TYPOS, _pack = bytes(_TYPOS.itemsize), packer(SPELLING)
 
 
 @jit
@@ -70,11 +72,11 @@ def _shortlist(
 ) -> None:
     """List the keys in each place's localities and postcode that a signature does not rule out.
 
-    `typed` has rows of a signature, the typos allowed and a place. A count past the width of `out`
+    `typed` has rows of a signature and the typos allowed. A count past the width of `out`
     means that some were left out.
     """
     for row in range(len(typed)):
-        signature, most_bits, place = typed[row, 0], 2 * typed[row, 1], places[typed[row, 2]]
+        signature, most_bits, place = typed[row, 0], 2 * typed[row, 1], places[row]
         homes, count, scanned = place["homes"], 0, 0
         others = postcodes[run_of(postcodes["postcode"], place["postcode"])]
         for step in range(len(homes) + len(others) * (place["postcode"] != NONE)):
@@ -107,21 +109,29 @@ class _Names:
         self._listed = _Listed(bounds, keys.ids, _signatures(keys.values).take(keys.ids))
         self.known = frozenset(keys.values)
 
-    def near(
-        self, typed: Sequence[tuple[str, int]], places: Records
-    ) -> Iterator[tuple[int, list[tuple[str, int]], bool]]:
-        """For each key and place that may have any, give its position, its near keys with their
-        edits, and whether there were too many to compare."""
-        keys, place_ids = zip(*typed, strict=True)
+    def typos(self, typed: Iterable[str], packed_places: Iterable[bytes]) -> list[bytes]:
+        """Return the `_TYPOS` of each key in its PLACE."""
+        keys, places = list(typed), np.frombuffer(bytearray().join(packed_places), PLACE)
         allowed = [typos_allowed(f"{key} ") for key in keys]
-        rows = np.column_stack([_signatures(list(keys)), allowed, place_ids])
+        rows = np.column_stack([_signatures(keys), allowed])
         out, counts = np.zeros((len(keys), MOST_COMPARED), np.int32), np.empty(len(keys), np.int32)
         _shortlist(self._listed, self._postcodes, places, rows, out, counts)
-        for at, count in enumerate(counts.tolist()):
-            if count and keys[at]:
-                others = list({self._keys[each]: None for each in out[at, :count].tolist()})
-                near = [(others[n], edits) for n, edits in near_names(keys[at], others) if edits]
-                yield at, sorted(near, key=lambda pair: pair[::-1]), count > MOST_COMPARED
+        return [
+            self._nearest(key, out[at, :count].tolist(), count > MOST_COMPARED)
+            if count and key
+            else _NO_TYPOS
+            for at, (key, count) in enumerate(zip(keys, counts.tolist(), strict=True))
+        ]
+
+    def _nearest(self, key: str, shortlist: list[int], is_crowded: bool) -> bytes:
+        others = list({self._keys[each]: None for each in shortlist})
+        near = sorted((edits, others[at]) for at, edits in near_names(key, others) if edits)
+        own = levels.TYPO_IS_A_NAME * (key in self.known)  # Grey for Gray, unlike Gary
+        spellings = b"".join(
+            _pack(hash_of(other), own | (levels.STREET_TYPO if edits == 1 else levels.STREET_TYPOS))
+            for edits, other in near[:MOST_SPELLINGS]
+        )
+        return spellings.ljust(_TYPOS.itemsize - 1, b"\0") + bytes([is_crowded])
 
 
 class Spellings:
@@ -139,25 +149,29 @@ class Spellings:
         named = tables.building_keys
         return _Names(self._index, named, tables.streets["locality"][named["street"]])
 
-    def fill(self, queries: Queries, fields: Fields, parts: Parts, unsettled: Offsets) -> Offsets:
+    def fill(
+        self,
+        queries: Queries,
+        fields: Fields,
+        parts: Parts,
+        places: Column[bytes],
+        unsettled: Offsets,
+    ) -> Offsets:
         """Fill in `queries.spellings`, and give the rows that had too many names to compare."""
         crowded = [np.empty(0, np.int64)]
 
         def respell(part: int, keys: Column[str], names: str, first: int, most: int = 1) -> None:
             rows = np.flatnonzero(unsettled & part)
             if len(rows):
-                places = Column(list(range(len(queries.places))), queries.ids[rows, 0])
-                typed = combine(lambda *pair: pair, Column(keys.values, keys.ids[rows]), places)
-                found, is_crowded = _typos(getattr(self, names), typed.values, queries.places, most)
-                queries.spellings[rows, first : first + most] = found[typed.ids]
-                crowded.append(rows[is_crowded[typed.ids]])
+                typos = combine_all(getattr(self, names).typos, keys.take(rows), places.take(rows))
+                found = records(typos, _TYPOS)
+                queries.spellings[rows, first : first + most] = found["spellings"][:, :most]
+                crowded.append(rows[found["is_crowded"]])
 
-        streets, crossing = (c.map(lambda s: s.name) for c in (parts.street, parts.cross_street))
-        respell(STREET_UNSETTLED, streets, "_streets", 0, MOST_SPELLINGS)
-        respell(CORNER_UNSETTLED, crossing, "_streets", OF_CROSS_STREET)
+        respell(STREET_UNSETTLED, parts.street.field("name"), "_streets", 0, MOST_SPELLINGS)
+        respell(CORNER_UNSETTLED, parts.cross_street.field("name"), "_streets", OF_CROSS_STREET)
         respell(CORNER_UNSETTLED, parts.corner, "_buildings", OF_CORNER)
-        names = parts.names.map(lambda names: names[0].key if names else "")
-        respell(NAME_UNSETTLED, names, "_buildings", OF_NAME)
+        respell(NAME_UNSETTLED, parts.names.map(_first_key), "_buildings", OF_NAME)
         self._add_other_forms(queries, fields, np.flatnonzero(unsettled & STREET_UNSETTLED))
         return np.concatenate(crowded)
 
@@ -166,28 +180,19 @@ class Spellings:
         if not len(rows):
             return
         has_number = queries.sites["first"][queries.ids[rows, 2]] != NONE
-        names = Column(fields["street_name"].values, fields["street_name"].ids[rows])
-        forms = combine(self._other_form, names, Column([False, True], has_number.astype(np.int32)))
-        found = np.array(forms.values, SPELLING)[forms.ids]
+        names = fields["street_name"].take(rows)
+        found = records(combine(self._other_form, names, compacted(has_number)), SPELLING)
         has_form = found["name"] != NO_NAME
         queries.spellings[rows[has_form], MOST_SPELLINGS - 1] = found[has_form]
 
-    def _other_form(self, name: str, has_number: bool) -> tuple[int, int]:
+    def _other_form(self, name: str, has_number: bool) -> bytes:
         forms = [(key, levels.OTHER_FORM) for key in other_street_keys(name)]
         if not has_number:  # with no number between them, a building's name may have run into it
             forms += [(key, levels.WORDS_DROPPED) for key in shorter_street_keys(name)]
         known = self._streets.known
-        return next(((_listed_hash(key), own) for key, own in forms if key in known), (NO_NAME, 0))
+        key, own = next(((key, own) for key, own in forms if key in known), ("", 0))
+        return _pack(hash_of(key), own)
 
 
-def _typos(
-    names: _Names, typed: Sequence[tuple[str, int]], places: Records, most: int
-) -> tuple[Records, Records]:
-    """Give the nearest SPELLINGs of each key in its place, and whether it had too many."""
-    found, is_crowded = np.zeros((len(typed), most), SPELLING), np.zeros(len(typed), np.bool_)
-    for at, near, is_crowded[at] in names.near(typed, places):
-        own = levels.TYPO_IS_A_NAME * (typed[at][0] in names.known)  # Grey for Gray, unlike Gary
-        for rank, (key, edits) in enumerate(near[:most]):
-            typos = levels.STREET_TYPO if edits == 1 else levels.STREET_TYPOS
-            found[at, rank] = _listed_hash(key), own | typos
-    return found, is_crowded
+def _first_key(names: tuple[Name, ...]) -> str:
+    return names[0].key if names else ""
