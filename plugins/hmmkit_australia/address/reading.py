@@ -30,7 +30,7 @@ from hmmkit_australia.address.spelling import (
 from hmmkit_australia.distinct import Column, column_of, combine
 from hmmkit_australia.localities.atlas import Atlas, atlas_of
 from hmmkit_australia.localities.listing import GazetteerOption
-from hmmkit_australia.localities.resolving import Localities, Resolver
+from hmmkit_australia.localities.resolving import Localities, Resolver, resolver_of
 
 _AS_TYPED = ("building_name", "suburb", "postcode")
 _IN_ORDER = (*UNIT_FIELDS, "street_number", *STREET_FIELDS, *PLACE_FIELDS)
@@ -119,7 +119,7 @@ class AddressReader:
         """Without a list of its own, use the smoother's, so that parsing and correcting agree."""
         if self._resolver is None:
             source = self._gazetteer or getattr(reading.smoother, "gazetteer", None) or "bundled"
-            self._resolver = Resolver(atlas_of(source))
+            self._resolver = resolver_of(atlas_of(source))
         return self._resolver
 
     def fields(self, reading: Reading) -> Fields:

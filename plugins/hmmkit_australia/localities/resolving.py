@@ -347,3 +347,9 @@ class Resolver:
         place = self.atlas.places[row]
         keys = {f"{name_key(street)}{kind}{place.key}" for kind in ("ROAD", "ST")}
         return next((code for code in place.postcodes if keys & set(self.atlas.within(code))), 0)
+
+
+@lru_cache(maxsize=4)
+def resolver_of(atlas: Atlas) -> Resolver:
+    """Annotators that use one list share its resolver, and so what it has worked out."""
+    return Resolver(atlas)
