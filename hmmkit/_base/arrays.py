@@ -114,6 +114,9 @@ def string_array(data: Bytes | bytes, offsets: NDArray[Any], valid: Mask | None 
 
 def strings(texts: Sequence[str]) -> pa.Array:
     """Make a string array. Lone surrogates become invalid bytes, for a later check to flag."""
+    if len(texts) == 1:  # as for `parse`, where the general way would be much of the cost
+        only = encoded(texts[0])
+        return string_array(only, np.array([0, len(only)], np.int32))
     joined = "".join(texts)
     try:
         data = np.frombuffer(joined.encode(), np.uint8)

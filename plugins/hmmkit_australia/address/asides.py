@@ -165,6 +165,8 @@ def heading(runs: str, known_name: str = "") -> Heading:
 
 def remarks(atlas: Atlas, runs: str, keeps_places: bool = False) -> Remarks:
     """Keep the notes that are more than a placeholder, a long number or the name of a place."""
+    if not runs:
+        return Remarks(())
     kept, positions, city, changed = [], [], "", 0
     changed |= changes.FILLER_REMOVED * bool(LINE_BREAK.search(runs))
     for text in map(str.strip, tidied(runs[1:].replace("\n", ",")).split(",")):

@@ -113,4 +113,6 @@ def postal_columns(addresses: Addresses) -> dict[str, pa.Array]:
 def _with_commas(one: pa.Array, other: pa.Array) -> pa.Array:
     if one.null_count == len(one):
         return other
+    if len(one) == 1:  # Arrow's functions take far longer to start than one row needs
+        return strings([f"{one[0].as_py()}, {other[0].as_py()}"]) if other[0].is_valid else one
     return pc.coalesce(pc.binary_join_element_wise(one, other, _COMMA), one, other)

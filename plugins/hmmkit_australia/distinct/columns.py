@@ -5,8 +5,9 @@ remembered only if it is the same from batch to batch: a named function, a metho
 """
 
 from collections.abc import Callable, Hashable, Iterable
-from functools import cache, partial
-from operator import attrgetter, truth
+from functools import cache, lru_cache, partial
+from operator import attrgetter, call, truth
+from types import FunctionType
 from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
@@ -19,7 +20,7 @@ from hmmkit_australia.distinct.memory import Dictionary, dictionary, identity, m
 T = TypeVar("T")
 R = TypeVar("R")
 
-_getter = cache(attrgetter)
+_getter, _cached_call = cache(attrgetter), lru_cache(2**14, typed=True)(call)
 _NULL = pa.nulls(1, pa.string())
 
 
@@ -37,6 +38,13 @@ def _bytes(values: list[Any]) -> Bytes:
 
 def _lengths(values: list[Any]) -> Offsets:
     return np.fromiter(map(len, values), np.int64, len(values))
+
+
+def _called(function: Callable[..., R], *values: Any) -> R:
+    """Call a function for one row. A method's results are not kept, nor its object with them."""
+    if isinstance(function, FunctionType):
+        return _cached_call(function, *values)  # type: ignore[no-any-return]
+    return function(*values)
 
 
 class Encoded(NamedTuple, Generic[T]):
@@ -160,7 +168,7 @@ class _Single(Column[T]):
         return self
 
     def map(self, function: Callable[[T], R]) -> Column[R]:
-        return _Single(function(self._value))
+        return _Single(_called(function, self._value))
 
     def field(self, name: str) -> Column[Any]:
         return _Single(getattr(self._value, name))
@@ -255,7 +263,7 @@ def compacted(numbers: NDArray[Any]) -> Column[int]:
 def combine(function: Callable[..., R], *columns: Column[Any]) -> Column[R]:
     """Call a function once for each combination of the columns' values that some row has."""
     if len(columns[0].ids) == 1:
-        return _Single(function(*[column[0] for column in columns]))
+        return _Single(_called(function, *[column[0] for column in columns]))
     return combine_all(partial(map, function), *columns, name=identity(function))
 
 

@@ -72,14 +72,13 @@ def joined(pieces: Sequence[Column[str] | str], keep: Mask) -> pa.Array:
         text = _joined_row(pieces) if keep[0] else ""
         return strings([text]) if text else _NULL
     marks = ["", *{piece: None for piece in pieces if isinstance(piece, str)}]
-    texts, rows, gaps = [strings(marks)], [], []
+    texts, gaps = [strings(marks)], []
+    rows: list[Ids] = []
     for piece, following in zip(pieces, [*pieces[1:], ""], strict=True):
-        if not isinstance(piece, str) and piece.mask().any():
+        if not isinstance(piece, str) and (not rows or piece.mask().any()):
             rows.append(piece.ids + np.int32(sum(map(len, texts))))
             gaps.append(marks.index(following) if isinstance(following, str) else 0)
             texts.append(piece.texts())
-    if not rows:
-        return pa.nulls(len(keep), pa.string())
     ids, after = np.array(rows) * keep, np.array(gaps, np.int32)
     data, bounds = utf8(pa.concat_arrays(texts))
     sizes = bounds[1:] - bounds[:-1]

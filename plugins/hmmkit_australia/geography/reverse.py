@@ -1,5 +1,6 @@
 """Reverse look-up: from a point, typed as text or not, to the nearest addresses of an index."""
 
+import re
 import threading
 from collections.abc import Sequence
 from typing import Any
@@ -57,7 +58,10 @@ def typed_points(texts: pa.Array) -> tuple[Offsets, Floats, Floats]:
 
     Either coordinate may come first, since no Australian longitude could be a latitude.
     """
-    rows = np.flatnonzero(truths(pc.match_substring_regex(texts, _MAY_BE_POINT)))
+    if len(texts) == 1:  # Arrow would compile the pattern anew for each `parse`
+        rows = np.flatnonzero([bool(re.match(_MAY_BE_POINT, texts[0].as_py() or ""))])
+    else:
+        rows = np.flatnonzero(truths(pc.match_substring_regex(texts, _MAY_BE_POINT)))
     if not len(rows):
         return rows, np.empty(0), np.empty(0)
     found = pc.extract_regex(pc.utf8_upper(texts.take(from_numpy(rows))), _POINT)
