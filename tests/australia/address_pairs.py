@@ -59,6 +59,7 @@ Lot 72 Jacana Rd ! 72 Jacana Road
 5 Fourteenth St ! 5 Thirteenth Street
 210 6 Mile Rd = 210 Six Mile Road
 90 Ten Mile Rd ! 90 Two Mile Road
+92 Seventh Creek Rd ! 92 Seventy Creek Road
 12 Lt Shearwater St = 12 Little Shearwater Street
 14 Ltl Shearwater St ! 14 Shearwater Street
 400 Gt Cormorant Hwy = 400 Great Cormorant Highway

@@ -150,12 +150,14 @@ _LEADING_ZEROS = re.compile(r"(?<![\d.])0+(?=\d)")
 _DETACHED_LETTER = re.compile(r"^(\d+)-([A-Z])$")
 _ORDINAL_ENDING = re.compile(r"(?<=\d)(?:ST|ND|RD|TH)\b")
 
-_SHORTEST_WITH_TYPOS = 4, 9  # letters, for one typo and for two
+SHORTEST_WITH_TYPOS = 4, 9  # letters, for one typo and for two
 _DISTINGUISHING = re.compile("|".join(["[0-9]+", *sorted(DIRECTIONS), "^OLD", "^NEW"]))
 _NUMBER_WORDS = {*_CARDINALS.values(), *_ORDINALS.values()}
 _NUMBER_WORD = re.compile("|".join(sorted(_NUMBER_WORDS, key=len, reverse=True)))
 # Few names have any of these, which is far quicker to find out.
 _NUMBER_STEM = re.compile("|".join(sorted({word[:3] for word in _NUMBER_WORDS})))
+# Of two keys that `are_opposed`, at least one matches this.
+OPPOSABLE = f"{_DISTINGUISHING.pattern}|{_NUMBER_STEM.pattern}"
 
 
 def _capitals(text: str) -> str:
@@ -279,7 +281,7 @@ def level_key(text: str) -> str:
 
 def typos_allowed(key: str) -> int:
     """Give the most edits that may part a name of this length from another spelling of it."""
-    return bisect_right(_SHORTEST_WITH_TYPOS, len(key))
+    return bisect_right(SHORTEST_WITH_TYPOS, len(key))
 
 
 def near_names(key: str, keys: Sequence[str]) -> list[tuple[int, int]]:

@@ -13,7 +13,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from hmmkit.columns import Bytes, Ids, Mask, Offsets, from_numpy, truths, utf8
+from hmmkit.columns import Bytes, Ids, Mask, Offsets, from_numpy, present, to_numpy, utf8
 from hmmkit.kernels import jit
 
 Integers: TypeAlias = NDArray[Any]
@@ -123,11 +123,12 @@ def _spans(starts: Integers, stops: Integers) -> tuple[Offsets, Offsets]:
 def matches(wanted: Offsets, values: Offsets) -> tuple[Offsets, Offsets]:
     """Pair the position of each wanted value with those of the values that equal it."""
     order = np.argsort(wanted)
-    hits = np.flatnonzero(truths(pc.is_in(from_numpy(values), from_numpy(wanted))))
-    values = values[hits]
-    starts, stops = (np.searchsorted(wanted[order], values, side) for side in ("left", "right"))
-    found, places = _spans(starts, stops)
-    return order[places], hits[found]
+    is_first = _is_first(wanted[order])
+    bounds = np.append(np.flatnonzero(is_first), len(order))
+    kinds = pc.index_in(from_numpy(values), from_numpy(wanted[order[is_first]]))
+    hits = np.flatnonzero(present(kinds))
+    found, places = Lists(bounds, order).spread(to_numpy(kinds, np.int32)[hits])
+    return places, hits[found]
 
 
 def mixed(*columns: Integers) -> Offsets:

@@ -14,7 +14,7 @@ import pyarrow.compute as pc
 from rapidfuzz import process
 from rapidfuzz.distance import OSA
 
-from hmmkit.columns import Mask, Offsets, from_numpy, strings, truths, utf8
+from hmmkit.columns import Mask, Offsets, from_numpy, strings, to_numpy, truths, utf8
 from hmmkit.kernels import jit
 from hmmkit_australia.address import levels
 from hmmkit_australia.address.comparing import (
@@ -36,6 +36,8 @@ from hmmkit_australia.address.levels import CONTRADICTION
 from hmmkit_australia.address.parts import Name, Premises, Site, Street
 from hmmkit_australia.address.spelling import (
     COMMON_TYPES,
+    OPPOSABLE,
+    SHORTEST_WITH_TYPOS,
     USES,
     are_opposed,
     typos_allowed,
@@ -220,6 +222,7 @@ class StreetColumn:
         encoded = self._names.dictionary_encode()
         self.names, self.name_texts = indices_of(encoded), encoded.dictionary
         self._name_objects = np.array(self.name_texts.to_pylist(), object)
+        self._takes_any_typo = _takes_any_typo(self.name_texts)
         self.is_stated = np.diff(utf8(self._names)[1]) > 0
         endings = [indices_of(part.dictionary_encode()) for part in (self._types, self._suffixes)]
         self._endings = numbered(*endings)
@@ -253,26 +256,33 @@ class StreetColumn:
             own = Pairs(ours[at], theirs[at])
             with_type = self._with_type.take(from_numpy(own.left)).to_pylist()
             names = self._name_objects[self.names[own.right]].tolist()
-            retyped = _compare_texts(with_type, names) | _NO_TYPE
+            retyped = _compare_texts(with_type, names, np.False_) | _NO_TYPE
             fits = (retyped & OTHER_STREET == 0) & _are_equal(own, self._suffixes, self._suffixes)
             found[at[fits]] = retyped[fits]
         return np.where(_are_equal(pairs, self._fully, self._fully), 0, found)
 
     def compare_names(self, pairs: Pairs) -> Offsets:
-        return _compare_texts(*(side.tolist() for side in pairs.of(self._name_objects)))
+        ours, theirs = (side.tolist() for side in pairs.of(self._name_objects))
+        return _compare_texts(ours, theirs, np.logical_and(*pairs.of(self._takes_any_typo)))
 
 
 def _are_equal(pairs: Pairs, ours: pa.Array, theirs: pa.Array) -> Mask:
     return truths(pc.equal(ours.take(from_numpy(pairs.left)), theirs.take(from_numpy(pairs.right))))
 
 
-def _compare_texts(*names: list[str]) -> Offsets:
+def _takes_any_typo(names: pa.Array) -> Mask:
+    """Tell which names are long enough for a typo, and have no number or direction."""
+    is_long = to_numpy(pc.utf8_length(names), np.int32) >= SHORTEST_WITH_TYPOS[0]
+    return is_long & ~truths(pc.match_substring_regex(names, OPPOSABLE))
+
+
+def _compare_texts(ours: list[str], theirs: list[str], takes_any_typo: Mask | np.bool_) -> Offsets:
     """Compare two lists of the names of streets, pair by pair."""
-    edits = process.cpdist(*names, scorer=OSA.distance, score_cutoff=1).ravel()
-    found, near = np.where(edits, OTHER_STREET, 0), np.flatnonzero(edits == 1)
-    are_typos = map(_is_typo, *(map(side.__getitem__, near.tolist()) for side in names))
-    found[near[np.fromiter(are_typos, np.bool_)]] = TYPO
-    return found
+    edits = process.cpdist(ours, theirs, scorer=OSA.distance, score_cutoff=1).ravel()
+    is_typo = edits == 1
+    unsure = np.flatnonzero(is_typo & ~takes_any_typo).tolist()
+    is_typo[unsure] = [_is_typo(ours[at], theirs[at]) for at in unsure]
+    return np.where(is_typo, TYPO, np.where(edits, OTHER_STREET, 0))
 
 
 def _is_typo(one: str, other: str) -> bool:

@@ -197,6 +197,11 @@ def test_a_typo_joins_the_commoner_spelling():
     assert frozenset([0, 1]) in groups_of(texts)
 
 
+def test_a_name_of_three_letters_has_no_typo():
+    texts = ["5 Asp St, Coburg", *(f"{number} Ash St, Coburg" for number in (5, 7, 9))]
+    assert len(groups_of(texts)) == 4
+
+
 def test_a_model_that_was_saved_with_dedupe_groups_when_asked(tmp_path):
     hmmkit.load(annotators=["dedupe"]).save(tmp_path / "m.hmm")
     table = hmmkit.load(tmp_path / "m.hmm").label([f"5 {HERON}"] * 2, columns=["group"])
