@@ -199,7 +199,7 @@ def test_a_typo_joins_the_commoner_spelling():
 
 def test_a_name_of_three_letters_has_no_typo():
     texts = ["5 Asp St, Coburg", *(f"{number} Ash St, Coburg" for number in (5, 7, 9))]
-    assert len(groups_of(texts)) == 4
+    assert frozenset([0]) in groups_of([*texts, "9 Ashp St, Coburg"])  # which makes them a family
 
 
 def test_a_model_that_was_saved_with_dedupe_groups_when_asked(tmp_path):
