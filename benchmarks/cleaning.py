@@ -1,4 +1,4 @@
-"""`hmmkit clean` against `hmmkit label`, as whole processes."""
+"""`clean` against `label`, as whole processes; `match` and `dedupe` too, on the real rows."""
 
 from collections.abc import Iterator
 from pathlib import Path
@@ -13,6 +13,7 @@ from benchmarks.measuring import DATA, Figure, process
 from benchmarks.retyping import retyped, slip
 from hmmkit_australia.localities.listing import bundled
 
+_REFERENCE = DATA / "au-matching" / "reference.parquet"
 _ROWS = 1_000_000
 _TURNS = 3
 _TYPED_LOCALITIES = 200_000
@@ -31,11 +32,16 @@ def listed_localities() -> list[str]:
     return texts
 
 
-def beside_label(command: str, source: Path, turns: int) -> tuple[list[float], list[float]]:
+def beside_label(
+    command: str, source: Path, turns: int, *own_flags: object
+) -> tuple[list[float], list[float]]:
     """Give the median seconds and peak memory of a command, and then those of `label`."""
     flags = "--column", "address", "--set", "engine.workers=2"
     runs = [
-        [process("-m", "hmmkit", name, source, *flags) for name in (command, "label")]
+        [
+            process("-m", "hmmkit", *job, source, *flags)
+            for job in ((command, *own_flags), ["label"])
+        ]
         for _ in range(turns)
     ]
     ours, label = ([median(turn[at][unit] for turn in runs) for unit in (0, 1)] for at in (0, 1))
@@ -44,7 +50,7 @@ def beside_label(command: str, source: Path, turns: int) -> tuple[list[float], l
 
 def _write_retyped(path: Path) -> Path:
     """Real addresses, each typed in some way by rule. They lie in few localities."""
-    listed = pq.read_table(DATA / "au-matching" / "reference.parquet")["address"].to_pylist()
+    listed = pq.read_table(_REFERENCE)["address"].to_pylist()
     random = Random(1)
     texts = [retyped(address, random) for address in random.choices(listed, k=_ROWS)]
     pq.write_table(pa.table({"address": texts}), path)
@@ -53,8 +59,9 @@ def _write_retyped(path: Path) -> Path:
 
 def figures(addresses: Addresses, folder: Path) -> Iterator[Figure]:
     national = addresses.with_localities(listed_localities())
+    real, index = _write_retyped(folder / "real.parquet"), folder / "real.index"
     inputs = [
-        ("retyped real addresses", _write_retyped(folder / "real.parquet"), 2.2),
+        ("retyped real addresses", real, 2.2),
         ("every locality", national.write(folder / "national.parquet", _ROWS), 4.0),
     ]
     for name, source, most in inputs:
@@ -62,3 +69,8 @@ def figures(addresses: Addresses, folder: Path) -> Iterator[Figure]:
         measure = f"`hmmkit clean`, {name}"
         yield Figure(measure, ours[0], "`hmmkit label`", label[0], "s", at_most=most)
         yield Figure(measure, ours[1], "`hmmkit label`", label[1], "MB", at_most=1.5)
+    process("-m", "hmmkit", "index", _REFERENCE, "-o", index)
+    for command, flags, most in ("match", ("--to", index), 3.2), ("dedupe", (), 3.5):
+        ours, label = beside_label(command, real, _TURNS, *flags)
+        measure = f"`hmmkit {command}`, retyped real addresses"
+        yield Figure(measure, ours[0], "`hmmkit label`", label[0], "s", at_most=most)

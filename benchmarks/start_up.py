@@ -16,6 +16,12 @@ _COMMANDS = (
 )
 
 
+def _clean_and_then_match(folder: Path) -> list[float]:
+    files, cache = ("pipelines/data/orders.csv", "-o", folder / "out.csv"), mkdtemp(dir=folder)
+    jobs = ["clean"], ["match", "--to", "pipelines/data/properties.csv"]
+    return [process("-m", "hmmkit", *job, *files, NUMBA_CACHE_DIR=cache)[0] for job in jobs]
+
+
 def figures(addresses: Addresses, folder: Path) -> Iterator[Figure]:
     rounds = [[process(*command)[0] for command in _COMMANDS] for _ in range(_ROUNDS)]
     imports, parse, usage = map(median, zip(*rounds, strict=True))
@@ -30,3 +36,6 @@ def figures(addresses: Addresses, folder: Path) -> Iterator[Figure]:
         caches = (mkdtemp(dir=folder) for _ in range(ROUNDS))
         cold = median(process("-m", "hmmkit", *command, NUMBA_CACHE_DIR=c)[0] for c in caches)
         yield Figure(f"First run, compiling, {job}", cold, against, imports, "s")
+    turns = [_clean_and_then_match(folder) for _ in range(ROUNDS)]
+    for job, times in zip(("`clean`", "and then `match`"), zip(*turns, strict=True), strict=True):
+        yield Figure(f"First run, compiling, {job}", median(times), against, imports, "s")
