@@ -66,11 +66,8 @@ class Cards:
         self._reader, self._output = AddressReader(counts), Output(matcher.index, carry)
         self._spellings = lru_cache(16)(self._spell)
         contents = matcher.index.contents
-        self._address_cells = [
-            OWN_CELLS + at
-            for at, name in enumerate(contents.columns)
-            if repr(name) in contents.layout.partition("; ")[0]
-        ]
+        names = list(contents.columns)
+        self._address_cells = [OWN_CELLS + names.index(name) for name in contents.address_columns]
 
     def __call__(self, reading: Reading) -> list[Card]:
         with self._index.file.reading():

@@ -68,7 +68,7 @@ class MatchDecisions:
 
     def _moved_rows(self) -> dict[int, str]:
         """Find the ids that are row numbers, and now stand for another address than was saved."""
-        if "row numbers as ids" not in self._index.contents.layout:
+        if self._index.contents.has_ids:
             return {}
         columns = self._decisions.columns
         listed = self._index.cells(self._matches["text"], OWN_CELLS)[SPELLING].to_pylist()

@@ -14,7 +14,7 @@ from hmmkit_australia.matching.index.reader import KEY, OWN_CELLS, Index
 from hmmkit_australia.matching.loading import is_index, open_matcher
 from hmmkit_australia.matching.options import ReferenceColumns
 from hmmkit_australia.matching.reference.cells import blanks_as_null, text_cells, trimmed
-from hmmkit_australia.matching.reference.rows import GNAF_LAYOUT, opened_reference
+from hmmkit_australia.matching.reference.rows import opened_reference
 
 _Batches: TypeAlias = Iterator[tuple[pa.RecordBatch, pa.Array]]  # rows, and their ids
 _BATCH_ROWS = 2**17
@@ -54,7 +54,7 @@ def write_unmatched(
 ) -> tuple[int, int]:
     """Write the rows whose ids are not in `matched`. Give the count of all rows, and of those."""
     index, ids = open_matcher(table, given).index, strings(list(matched))
-    is_stored = is_index(table) or index.contents.layout.startswith(GNAF_LAYOUT)
+    is_stored = is_index(table) or index.contents.is_gnaf
     batches = _stored_rows(index) if is_stored else _table_rows(table, given)
     first, counts = next(batches), np.zeros(2, np.int64)
 

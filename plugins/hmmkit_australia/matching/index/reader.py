@@ -13,6 +13,7 @@ from hmmkit_australia.address.comparing import Records
 from hmmkit_australia.distinct import Encoded, encoded
 from hmmkit_australia.matching.index.container import IndexFile
 from hmmkit_australia.matching.index.tables import TYPES, Tables
+from hmmkit_australia.matching.reference.columns import GNAF_LAYOUT, NO_IDS, NO_POINTS
 
 SEPARATOR = "\x1f"
 # A text's cells. An address's own are followed by the reference's columns.
@@ -43,9 +44,22 @@ class Contents(BaseModel):
 
     def __str__(self) -> str:
         lacking = f" (missing for {self.without_point:,})"
-        is_partial = self.without_point > 0 and not self.layout.endswith("no coordinates")
+        is_partial = self.without_point > 0 and not self.layout.endswith(NO_POINTS)
         retired = f"; {self.retired:,} retired left out" * bool(self.retired)
         return f"{self.addresses:,} {self.layout}{lacking * is_partial}{retired}"
+
+    @property
+    def is_gnaf(self) -> bool:
+        return self.layout.startswith(GNAF_LAYOUT)
+
+    @property
+    def has_ids(self) -> bool:
+        return f"; {NO_IDS}; " not in self.layout
+
+    @property
+    def address_columns(self) -> list[str]:
+        listed = self.layout.rsplit("; ", 2)[0]
+        return [name for name in self.columns if repr(name) in listed]
 
     @property
     def examples_wanted(self) -> int:

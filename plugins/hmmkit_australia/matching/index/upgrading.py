@@ -24,7 +24,7 @@ from hmmkit_australia.matching.reference import gnaf
 from hmmkit_australia.matching.reference.cells import tidied, trimmed
 from hmmkit_australia.matching.reference.coordinates import in_australia
 from hmmkit_australia.matching.reference.fields import parsed_fields
-from hmmkit_australia.matching.reference.rows import GNAF_LAYOUT, Reference, Rows
+from hmmkit_australia.matching.reference.rows import Reference, Rows
 
 _TYPES = {
     "localities": record_type(
@@ -56,9 +56,6 @@ class _Stored:
         self._suburbs, self._states = (strings(list(texts)) for texts in zip(*names, strict=True))
         self._site_of_address, self._postcodes = _parents(sites), sites["postcode"]
         self._locality_of_site = streets["locality"][_parents(streets)]
-        # The layout lists an address's columns, and a building's name is one of them.
-        listed = self.contents.layout.rpartition("; ")[0].rpartition("; ")[0]
-        self._named = [name for name in self.contents.columns if repr(name) in listed]
         self._gnaf: Reference | None = None
 
     def __iter__(self) -> Iterator[Rows]:
@@ -95,7 +92,7 @@ class _Stored:
         """Format 1 took ADDRESS_VIEW for any table, and so lacks some of its parts."""
         upper = {name.strip().upper() for name in self.contents.columns}
         is_view = gnaf.is_view(upper) and bool(gnaf.part_columns(upper))
-        return is_view or self.contents.layout.startswith(GNAF_LAYOUT)
+        return is_view or self.contents.is_gnaf
 
     def _buildings(
         self, cells: Mapping[str, pa.Array], labels: pa.Array, addresses: Records
@@ -105,7 +102,7 @@ class _Stored:
         It is the one column of the address that was kept out of the labels, and is filled only
         in rows that have a building.
         """
-        for name in self._named:
+        for name in self.contents.address_columns:
             values = tidied(cells[name])
             filled = np.flatnonzero(truths(pc.match_substring_regex(values, "[A-Za-z]{2}")))
             if len(filled) and np.mean(addresses["building"][filled] != 0) > 1 / 2:

@@ -18,6 +18,9 @@ from hmmkit_australia.matching.options import ReferenceColumns
 from hmmkit_australia.matching.reference.cells import as_text, tidied, trimmed
 from hmmkit_australia.matching.reference.coordinates import find_point
 
+# An index stores the description of its reference, so this wording is part of its format.
+GNAF_LAYOUT, NO_IDS, NO_POINTS = "addresses in G-NAF", "row numbers as ids", "no coordinates"
+
 _SAMPLE_ROWS, _ROWS_OF_A_SPARSE_COLUMN = 300, 3
 _ID_WORDS = ("id", "pid", "uid", "uuid", "guid", "key", "code", "ref", "number", "no", "num")
 _CODE = re.compile(r"[A-Za-z]*[-_]?[0-9]+")  # a `Store` of S7 is an id, and not a name
@@ -51,9 +54,9 @@ class Layout:
         return list(dict.fromkeys((*self.address, *self.parts.values())))
 
     def ids_and_points(self) -> str:
-        key = f"ids from {self.id!r}" if self.id else "row numbers as ids"
+        key = f"ids from {self.id!r}" if self.id else NO_IDS
         point = f"coordinates from {self.latitude!r} and {self.longitude!r}"
-        return f"{key}; {point if self.latitude else 'no coordinates'}"
+        return f"{key}; {point if self.latitude else NO_POINTS}"
 
     def __str__(self) -> str:
         address = ", ".join(map(repr, self.address_columns))

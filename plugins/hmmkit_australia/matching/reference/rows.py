@@ -18,12 +18,15 @@ from hmmkit_australia.localities.places import state_code
 from hmmkit_australia.matching.options import ReferenceColumns
 from hmmkit_australia.matching.reference import gnaf
 from hmmkit_australia.matching.reference.cells import joined, text_cells, tidied, trimmed
-from hmmkit_australia.matching.reference.columns import find_layout, under_one_header, unused_parts
+from hmmkit_australia.matching.reference.columns import (
+    GNAF_LAYOUT,
+    find_layout,
+    under_one_header,
+    unused_parts,
+)
 from hmmkit_australia.matching.reference.coordinates import read_points
 from hmmkit_australia.matching.reference.fields import every_part, given_fields, parsed_fields
 from hmmkit_australia.matching.reference.release import STATES, Gazetteer, Release, opened_release
-
-GNAF_LAYOUT = "addresses in G-NAF"  # how the description of such a reference starts
 
 _ROWS_LOOKED_AT = 2**17  # to find the columns
 
