@@ -2,6 +2,8 @@
 
 import math
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
+from contextvars import copy_context
 from functools import partial
 from itertools import pairwise
 from typing import IO, Any, TypeVar
@@ -457,9 +459,14 @@ def build_index(reference: Reference, file: IO[bytes], advance: Callable[[int], 
         layout=str(reference), columns=reference.columns, has_aliases=reference.has_aliases
     )
     builder = Builder(contents, file)
-    for rows in reference:
-        builder.add(rows)
-        advance(len(rows.ids))
+    # Each batch is read and parsed on another thread, while the one before it is indexed.
+    with ThreadPoolExecutor(1, "hmmkit-reference") as pool:
+        read = partial(copy_context().run, next, iter(reference), None)
+        upcoming = pool.submit(read)
+        while rows := upcoming.result():
+            upcoming = pool.submit(read)
+            builder.add(rows)
+            advance(len(rows.ids))
     if not (contents.addresses or contents.unusable):
         raise HmmkitError("it has no current rows in the chosen states. Check the file.")
     for gazetteer in reference.gazetteers:

@@ -186,18 +186,9 @@ class Release:
             state = _State(self, name)
             self.retired += len(state.retired)
             self.gazetteers.append(state.gazetteer())
-            yield from _read_ahead(state.batches())
+            yield from state.batches()
             del state
             pa.default_memory_pool().release_unused()
-
-
-def _read_ahead(batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
-    """Make each batch on another thread, while the one before it is indexed."""
-    with ThreadPoolExecutor(1, "hmmkit-release") as pool:
-        upcoming = pool.submit(next, batches, None)
-        while batch := upcoming.result():
-            upcoming = pool.submit(next, batches, None)
-            yield batch
 
 
 def _filtered(table: Columns, is_kept: Mask) -> dict[str, pa.Array]:
