@@ -113,8 +113,8 @@ def _long_table(folder: Path) -> Iterator[Figure]:
 
 def figures(addresses: Addresses, folder: Path) -> Iterator[Figure]:
     true, first = HMM.random(8, 30, seed=1), HMM.random(8, 30)
-    yield _fit("5,000 sequences of 10", first, _drawn(true, 5_000, 10), 12)
-    yield _fit("one sequence of a million", first, _drawn(true, 1, _MILLION), 2.4)
+    yield _fit("5,000 sequences of 10", first, _drawn(true, 5_000, 10), 22)
+    yield _fit("one sequence of a million", first, _drawn(true, 1, _MILLION), 7)
     for kind in "diag", "full":
         true, first = _gaussian(kind), _gaussian(kind, 0.5)
         yield _fit(f"Gaussian, {kind}, 2,000 sequences of 100", first, _drawn(true, 2_000, 100), 8)

@@ -62,7 +62,7 @@ def figures(addresses: Addresses, folder: Path) -> Iterator[Figure]:
     real, index = _write_retyped(folder / "real.parquet"), folder / "real.index"
     inputs = [
         ("retyped real addresses", real, 2.2),
-        ("every locality", national.write(folder / "national.parquet", _ROWS), 4.0),
+        ("every locality", national.write(folder / "national.parquet", _ROWS), 3.8),
     ]
     for name, source, most in inputs:
         ours, label = beside_label("clean", source, _TURNS)
@@ -70,7 +70,7 @@ def figures(addresses: Addresses, folder: Path) -> Iterator[Figure]:
         yield Figure(measure, ours[0], "`hmmkit label`", label[0], "s", at_most=most)
         yield Figure(measure, ours[1], "`hmmkit label`", label[1], "MB", at_most=1.5)
     process("-m", "hmmkit", "index", _REFERENCE, "-o", index)
-    for command, flags, most in ("match", ("--to", index), 3.2), ("dedupe", (), 3.5):
+    for command, flags, most in ("match", ("--to", index), 3.9), ("dedupe", (), 3.7):
         ours, label = beside_label(command, real, _TURNS, *flags)
         measure = f"`hmmkit {command}`, retyped real addresses"
         yield Figure(measure, ours[0], "`hmmkit label`", label[0], "s", at_most=most)

@@ -56,13 +56,13 @@ def _write(path: Path, country: Country, rows: int, shape: str) -> Path:
 def figures(addresses: object, folder: Path) -> Iterator[Figure]:
     source = _write(folder / "rows.parquet", Country(_COUNTRY_ROWS), _ROWS, "varied")
     ours, label = beside_label("dedupe", source, 3)
-    yield Figure(f"`dedupe`, {_ROWS:,} rows", ours[0], "`label`", label[0], "s", at_most=5)
+    yield Figure(f"`dedupe`, {_ROWS:,} rows", ours[0], "`label`", label[0], "s", at_most=4)
     seconds = []
     for rows in (_NEAR_NAMES // 10, _NEAR_NAMES):
         pq.write_table(_near_names(rows), source)
         seconds.append(beside_label("dedupe", source, 1)[0][0])
     name = f"`dedupe`, {_NEAR_NAMES:,} near-identical street names"
-    yield Figure(name, seconds[1], "a tenth of the rows", seconds[0], "s", at_most=10)
+    yield Figure(name, seconds[1], "a tenth of the rows", seconds[0], "s", at_most=2.5)
 
 
 def _at_scale(folder: Path) -> Iterator[Figure]:
@@ -72,8 +72,8 @@ def _at_scale(folder: Path) -> Iterator[Figure]:
         many, label = beside_label("dedupe", _write(source, country, _MANY_ROWS, shape), 1)
         repeats = pq.read_table(folder / "rows.deduped.parquet", columns=["duplicate"])[0]
         name = f"`dedupe`, {shape}, {_MANY_ROWS - pc.sum(repeats).as_py():,} groups"
-        yield Figure(name, many[0], "`label`", label[0], "s", at_most=5)
-        yield Figure(name, many[0], "a tenth of the rows", few[0], "s", at_most=12)
+        yield Figure(name, many[0], "`label`", label[0], "s", at_most=3.7)
+        yield Figure(name, many[0], "a tenth of the rows", few[0], "s", at_most=10)
         yield Figure(name, many[1], "the limit", _MEMORY_MB, "MB", at_most=1)
 
 

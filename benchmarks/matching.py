@@ -49,7 +49,7 @@ def _figures(rows: int, form: str, folder: Path) -> Iterator[Figure]:
         _seconds("match", many, "--to", index, *output),
         _seconds("label", many, *output),
     )
-    most = 4 if rows <= _ROWS else 8
+    most = 3.5 if rows <= _ROWS else 8
     yield Figure(f"`match`, {_QUERIES:,} rows", matching, "`label`", labelling, "s", at_most=most)
     small = medians(
         {

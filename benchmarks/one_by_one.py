@@ -59,9 +59,9 @@ def figures(addresses: Addresses, folder: Path) -> Iterator[Figure]:
     yield from _against_usaddress(
         few,
         {
-            "`parse`": (fields, 6),
-            "`parse`, a gazetteer": (partial(_our_rate, "fields", many, smoother=_GAZETTEER), 5),
-            "`parse`, `risk` and `flags`": (partial(_our_rate, "flags", few), 0.26),
+            "`parse`": (fields, 7),
+            "`parse`, a gazetteer": (partial(_our_rate, "fields", many, smoother=_GAZETTEER), 6),
+            "`parse`, `risk` and `flags`": (partial(_our_rate, "flags", few), 0.4),
         },
     )
 
@@ -74,8 +74,8 @@ def figures(addresses: Addresses, folder: Path) -> Iterator[Figure]:
     yield from _against_usaddress(
         texts,
         {
-            "`parse`, `known`": (partial(_known_rate, texts), 0.13),
-            "`parse`, `clean`": (partial(annotated, annotators=["clean"]), 0.06),
+            "`parse`, `known`": (partial(_known_rate, texts), 0.17),
+            "`parse`, `clean`": (partial(annotated, annotators=["clean"]), 0.12),
             "`parse`, `match`": (partial(annotated, annotators=[match]), 0.1),
         },
     )

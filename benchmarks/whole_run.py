@@ -63,10 +63,10 @@ def figures(addresses: Addresses, folder: Path) -> Iterator[Figure]:
     }
     rates = medians(contenders)
     jobs = [
-        ("`hmmkit label`", "label", 3.0),
-        ("`hmmkit run`, default columns", "default columns", 3.7),
-        ("`hmmkit run`, with `confidence`", "with `confidence`", 3.1),
-        ("`hmmkit run`, the sample config", "the sample config", 2.3),
+        ("`hmmkit label`", "label", 3.6),
+        ("`hmmkit run`, default columns", "default columns", 4.3),
+        ("`hmmkit run`, with `confidence`", "with `confidence`", 3.5),
+        ("`hmmkit run`, the sample config", "the sample config", 2.7),
     ]
     for measure, name, target in jobs:
         yield Figure(measure, rates[name], _BOTH_CORES, rates[_BOTH_CORES], "rows/s")
