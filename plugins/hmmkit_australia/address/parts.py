@@ -77,6 +77,10 @@ class Site(NamedTuple):
     plan: str  # DP 123456
     box: str  # POBOX 77
 
+    @property
+    def box_type(self) -> str:
+        return self.box.partition(" ")[0]
+
 
 class Street(NamedTuple):
     name: str

@@ -38,7 +38,6 @@ _IN_ORDER = (*UNIT_FIELDS, "street_number", *STREET_FIELDS, *PLACE_FIELDS)
 _AT_A_POST_OFFICE = {"PO BOX", "GPO BOX", "LPO BOX", "LOCKED BAG", "PRIVATE BAG", "BAG"}
 _COMMON_TYPES = sorted(COMMON_TYPES)
 _A, _Z, _TAG = b"az<"
-_with_commas, _with_spaces = ", ".join, " ".join
 
 
 class Typed(NamedTuple):
@@ -154,8 +153,8 @@ class AddressReader:
             changed[has_and & ~fields["cross_street"].mask()] |= changes.FILLER_REMOVED
         fields |= {
             "addressee": headings.field("addressee"),
-            "remarks": remarks.field("kept").map(_with_commas),
-            "positions": positions.map(_with_spaces),
+            "remarks": remarks.field("kept").map(", ".join),
+            "positions": positions.map(" ".join),
             "city": remarks.field("city"),
         }
         return Typed(fields, headings, positions, changed)

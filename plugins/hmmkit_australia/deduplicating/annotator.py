@@ -46,7 +46,7 @@ def _site(by_site: bool, site: Site) -> Site:
 
 def _box_street(site: Site) -> Street:
     """Each kind of box is a street of its own, with its kind as a suffix, which must agree."""
-    return Street("#", "", site.box.partition(" ")[0])
+    return Street("#", "", site.box_type)
 
 
 def _names(names: tuple[Name, ...], building: str) -> tuple[str, ...]:

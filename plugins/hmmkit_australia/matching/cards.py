@@ -12,7 +12,7 @@ from rapidfuzz import fuzz, process, utils
 
 from hmmkit import Card, Choice, Counts, Reading
 from hmmkit.columns import Floats, Ids, Mask, present, strings, to_numpy, truths
-from hmmkit_australia.address.comparing import NONE, Record, Records
+from hmmkit_australia.address.comparing import NONE, Record, Records, records
 from hmmkit_australia.address.levels import NOTES
 from hmmkit_australia.address.reading import AddressReader, usable_rows
 from hmmkit_australia.localities.atlas import Point, km
@@ -76,8 +76,7 @@ class Cards:
     def _cards(self, reading: Reading) -> list[Card]:
         fields, usable = self._reader.fields(reading), usable_rows(reading)
         found, ties, _ = self._matcher.match(fields, usable, self._cut, _MOST_CANDIDATES)
-        places = self._matcher.places.records(fields)
-        typed = places.records(PLACE)[places.ids]
+        typed = records(self._matcher.places.records(fields), PLACE)
         columns = reading.tokens.texts, *reading.known.values()
         texts = [
             " ".join(filter(None, row))

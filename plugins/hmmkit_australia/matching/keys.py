@@ -15,7 +15,7 @@ from hmmkit_australia.address.comparing import (
     site_record,
     street_record,
 )
-from hmmkit_australia.address.parts import Name, Parts, Site
+from hmmkit_australia.address.parts import Name, Parts
 from hmmkit_australia.distinct import Column, combine
 from hmmkit_australia.localities import listing
 
@@ -42,12 +42,8 @@ def names_record(names: tuple[Name, ...], corner: str = "") -> bytes:
     return _pack_names(*hashes[:MOST_NAMES], hash_of(corner), commons, codes[0], reduce(xor, codes))
 
 
-def _box_type(site: Site) -> str:
-    return site.box.partition(" ")[0]
-
-
 def keys_of(parts: Parts) -> Keys:
-    box_types = parts.site.map(_box_type)
+    box_types = parts.site.field("box_type")
     return Keys(
         parts.premises.map(premises_record),
         parts.site.map(site_record),

@@ -215,12 +215,15 @@ class Reference:
             if is_kept.any():
                 yield self.rows(cells, numbers[is_kept])
 
+    def _is_chosen_state(self, name: str) -> bool:
+        return (state_code(name) or name) in self._states
+
     def _kept(self, cells: Mapping[str, pa.Array], rows: int) -> Mask:
         """Tell which rows are current and in the chosen states."""
         is_chosen = np.ones(rows, np.bool_)
         if self._states and not self._release:
             states = column_of(tidied(cells[self.layout.parts["state"]]), "state")
-            is_chosen = states.map(lambda name: (state_code(name) or name) in self._states).mask()
+            is_chosen = states.map(self._is_chosen_state).mask()
         is_retired = gnaf.is_retired(self._of_gnaf(cells), rows) & is_chosen
         self._retired += int(np.count_nonzero(is_retired))
         return is_chosen & ~is_retired
