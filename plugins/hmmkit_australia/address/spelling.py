@@ -154,7 +154,7 @@ SHORTEST_WITH_TYPOS = 4, 9  # letters, for one typo and for two
 _DISTINGUISHING = re.compile("|".join(["[0-9]+", *sorted(DIRECTIONS), "^OLD", "^NEW"]))
 _NUMBER_WORDS = {*_CARDINALS.values(), *_ORDINALS.values()}
 _NUMBER_WORD = re.compile("|".join(sorted(_NUMBER_WORDS, key=len, reverse=True)))
-# Few names have any of these, which is far quicker to find out.
+# The number words' first letters: a quick test that rules out most names before `_NUMBER_WORD`.
 _NUMBER_STEM = re.compile("|".join(sorted({word[:3] for word in _NUMBER_WORDS})))
 # Of two keys that `are_opposed`, at least one matches this.
 OPPOSABLE = f"{_DISTINGUISHING.pattern}|{_NUMBER_STEM.pattern}"

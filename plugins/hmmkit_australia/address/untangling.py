@@ -123,4 +123,5 @@ def untangled(known_fields: tuple[str, ...], cut: str, *known_values: str) -> Un
 
 
 def new_value(field: str, found: Untangled, value: str) -> str:
+    """Return the value that untangling gave this field, or `value` if it gave none."""
     return dict(found.fields).get(field, value)

@@ -15,12 +15,12 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from hmmkit.columns import Bytes, Ids, Mask, Offsets, from_numpy, present, strings, to_numpy, utf8
-from hmmkit_australia.distinct.memory import Dictionary, dictionary, identity, memo
+from hmmkit_australia.distinct.memory import Dictionary, cache_key, dictionary, memo
 
 T = TypeVar("T")
 R = TypeVar("R")
 
-_getter, _cached_call = cache(attrgetter), lru_cache(2**14, typed=True)(call)
+_getter, _lru_call = cache(attrgetter), lru_cache(2**14, typed=True)(call)
 _NULL = pa.nulls(1, pa.string())
 
 
@@ -40,10 +40,10 @@ def _lengths(values: list[Any]) -> Offsets:
     return np.fromiter(map(len, values), np.int64, len(values))
 
 
-def _called(function: Callable[..., R], *values: Any) -> R:
-    """Call a function for one row. A method's results are not kept, nor its object with them."""
+def _call_cached(function: Callable[..., R], *values: Any) -> R:
+    """Call a function for one row. Only plain functions are cached, so no object is kept alive."""
     if isinstance(function, FunctionType):
-        return _cached_call(function, *values)  # type: ignore[no-any-return]
+        return _lru_call(function, *values)  # type: ignore[no-any-return]
     return function(*values)
 
 
@@ -80,7 +80,7 @@ class Column(Generic[T]):
         return Column(self._dictionary, self.ids.take(rows))
 
     def map(self, function: Callable[[T], R]) -> "Column[R]":
-        return self._into(dictionary(identity(function)), function)
+        return self._into(dictionary(cache_key(function)), function)
 
     def _into(self, results: Dictionary[R], function: Callable[[T], R] | None) -> "Column[R]":
         """Put the function's results in a dictionary, or without one the values themselves."""
@@ -168,7 +168,7 @@ class _Single(Column[T]):
         return self
 
     def map(self, function: Callable[[T], R]) -> Column[R]:
-        return _Single(_called(function, self._value))
+        return _Single(_call_cached(function, self._value))
 
     def field(self, name: str) -> Column[Any]:
         return _Single(getattr(self._value, name))
@@ -263,8 +263,8 @@ def compacted(numbers: NDArray[Any]) -> Column[int]:
 def combine(function: Callable[..., R], *columns: Column[Any]) -> Column[R]:
     """Call a function once for each combination of the columns' values that some row has."""
     if len(columns[0].ids) == 1:
-        return _Single(_called(function, *[column[0] for column in columns]))
-    return combine_all(partial(map, function), *columns, name=identity(function))
+        return _Single(_call_cached(function, *[column[0] for column in columns]))
+    return combine_all(partial(map, function), *columns, name=cache_key(function))
 
 
 def combine_all(
@@ -273,7 +273,7 @@ def combine_all(
     """Like `combine`, with one call for all new combinations. Each argument is an iterable."""
     if len(columns[0].ids) == 1:
         return _Single(*function(*[[column[0]] for column in columns]))
-    results = dictionary(("combined", name or identity(function)))
+    results = dictionary(("combined", name or cache_key(function)))
     ids = memo(results, *(column._dictionary for column in columns)).of_spans(
         *_spans(np.stack([column.ids for column in columns], axis=1)),
         lambda rows: function(*(column.at(rows) for column in columns)),

@@ -75,6 +75,7 @@ def joined(pieces: Sequence[Column[str] | str], keep: Mask) -> pa.Array:
     texts, gaps = [strings(marks)], []
     rows: list[Ids] = []
     for piece, following in zip(pieces, [*pieces[1:], ""], strict=True):
+        # Blank columns are skipped, except the first, so that even an empty batch runs the kernel.
         if not isinstance(piece, str) and (not rows or piece.mask().any()):
             rows.append(piece.ids + np.int32(sum(map(len, texts))))
             gaps.append(marks.index(following) if isinstance(following, str) else 0)

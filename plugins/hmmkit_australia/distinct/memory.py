@@ -1,7 +1,7 @@
-"""What columns remember from batch to batch: each function's distinct results, and for what.
+"""The cache that columns share across batches: each function's results, by its arguments.
 
-Threads share it. When it grows too large it is dropped whole, and starts again. A batch that is
-under way keeps the dictionaries that it holds.
+It is thread-safe. When it grows past `MOST_BYTES` it is cleared whole. A batch that is under way
+keeps the dictionaries that it holds.
 """
 
 import threading
@@ -52,7 +52,7 @@ class Dictionary(Generic[T]):
     def array(self, convert: Callable[[list[Any]], A]) -> A:
         """Return all values as a NumPy or Arrow array, converting only those that are new."""
         with self._lock:
-            done, array = self._arrays.get(key := identity(convert), (0, None))
+            done, array = self._arrays.get(key := cache_key(convert), (0, None))
             if array is None or done < len(self.values):
                 new: Any = convert(self.values[done:])
                 join = pa.concat_arrays if isinstance(new, pa.Array) else np.concatenate
@@ -65,7 +65,7 @@ Compute = Callable[[Offsets], Iterable[Any]]  # the values of some rows
 
 
 class Memo:
-    """For each key that has been met, the id of a function's result."""
+    """Memoizes one function: maps the key of its arguments to the id of its result."""
 
     def __init__(self) -> None:
         self._results = np.empty(0, np.int32)  # negative for a key that has none yet
@@ -73,7 +73,10 @@ class Memo:
         self._lock = threading.Lock()
 
     def of_ids(self, keys: Ids, bound: int, compute: Compute, results: Dictionary[Any]) -> Ids:
-        """Return each row's result. Keys lie below `bound`, and one row is computed for each."""
+        """Return the id of each row's result. `compute` gets one row of each key not yet cached.
+
+        Keys are integers below `bound`.
+        """
         with self._lock:
             return self._looked_up(keys, bound, compute, results)
 
@@ -117,18 +120,18 @@ _memory = _Memory()
 
 
 def forget() -> None:
-    """Free the memory, as when a table has been read to its end."""
+    """Clear the cache, as when a table has been read to its end."""
     global _memory
     _memory = _Memory()
 
 
-def identity(function: Callable[..., Any]) -> Hashable:
-    """Return what stands for a function in each batch, without keeping its object alive.
+def cache_key(function: Callable[..., Any]) -> Hashable:
+    """Return a key that is equal for one function in every batch, and keeps no object alive.
 
     A lambda or a closure that is made anew for each batch is a new function each time.
     """
     if isinstance(function, partial) and not function.keywords:
-        return identity(function.func), function.args
+        return cache_key(function.func), function.args
     if isinstance(function, MethodType):
         return weakref.WeakMethod(function)
     if not hasattr(function, "__self__"):  # as a built-in method has, which is made anew too
@@ -146,7 +149,10 @@ def dictionary(name: Hashable) -> Dictionary[Any]:
 
 
 def memo(results: Dictionary[Any], *arguments: Dictionary[Any], copies: bool = False) -> Memo:
-    """Return the memo that leads from some dictionaries to another: its function's, or a copy's."""
+    """Return the memo from ids in the `arguments` dictionaries to ids in `results`.
+
+    With `copies`, it maps each value to the same value in `results`, not to a function's result.
+    """
     key, known = (copies, results.serial, *(one.serial for one in arguments)), _memory.memos
     if key not in known:
         _memory.size += _MEMO_BYTES

@@ -188,7 +188,7 @@ def _settle(found: weighing.Verdicts, rows: Mask, states: Ids, postcodes: Ids) -
     found.notes[rows] &= weighing.KEYED_BY_POSTCODE
 
 
-def _is_padded(postcode: str) -> bool:
+def _needs_padding(postcode: str) -> bool:
     return len(postcode) != len("0800")
 
 
@@ -246,8 +246,8 @@ class Resolver:
         new_state = compacted(found.state).map(_STATES.__getitem__)
         new_postcode = compacted(found.postcode).map(_POSTCODES.__getitem__)
         is_new_state = (found.state > 0) & new_state.differs(state.map(state_code))
-        is_padded = postcode.map(_is_padded).mask()
-        is_new_postcode = (found.postcode > 0) & ((found.postcode != typed_codes) | is_padded)
+        needs_padding = postcode.map(_needs_padding).mask()
+        is_new_postcode = (found.postcode > 0) & ((found.postcode != typed_codes) | needs_padding)
         had_state, had_postcode = state.mask(), postcode.mask()
         is_other_name = notes & _RENAMED > 0
         changed = {

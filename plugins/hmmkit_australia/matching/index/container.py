@@ -151,8 +151,8 @@ class IndexFile:
 
     def __init__(self, file: IO[bytes], name: str) -> None:
         self.name, size = name, file.seek(0, 2)
-        self.is_checked = size <= _CHECKED_WHOLE
-        self._mapping = None if self.is_checked else _Mapping(file, name)
+        self._is_small = size <= _CHECKED_WHOLE
+        self._mapping = None if self._is_small else _Mapping(file, name)
         self._log: _Log | None = None
         file.seek(0)
         with self.reading():
@@ -190,7 +190,7 @@ class IndexFile:
         except ValueError:
             raise self.damaged() from None
         self._checked = np.zeros(blocks, np.bool_)
-        self._check_blocks(0, blocks - 1 if self.is_checked else 0)
+        self._check_blocks(0, blocks - 1 if self._is_small else 0)
 
     def damaged(self) -> HmmkitError:
         return HmmkitError(
@@ -206,8 +206,9 @@ class IndexFile:
             raise self.damaged() from None
 
     def has_checked(self, section: str) -> bool:
+        """Return whether every block of a section has passed its checksum."""
         start, stop = self.header["sections"][section]
-        return self.is_checked or bool(self._checked[start // _BLOCK : -(-stop // _BLOCK)].all())
+        return self._is_small or bool(self._checked[start // _BLOCK : -(-stop // _BLOCK)].all())
 
     def check(self, section: str, starts: NDArray[Any], stops: NDArray[Any], size: int = 1) -> None:
         """Raise if these ranges of a section's items, each of `size` bytes, are damaged."""

@@ -64,7 +64,7 @@ class Matcher:
         unsettled = np.zeros(count, np.int64)
         buffers = np.empty(1, comparing.PREMISES), np.empty(MOST_STREETS, FOUND_STREET)
         outputs = *buffers, workspace, best, ties, unsettled
-        # In the order of the index's keys, neighbouring rows find much in the processor's cache.
+        # Search in the order of the index's street keys, which makes fewer CPU cache misses.
         rows = np.argsort(queries.streets["name"][queries.ids[:, 3]])
         rows = rows[wanted[rows]]
         match_rows(*inputs, rows, float(cut), *outputs)
